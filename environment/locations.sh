@@ -1,0 +1,46 @@
+# Decides which environment serves this checkout, and where it is cached.
+# Sourced by ./run and setup.sh, with $root set to the checkout.
+
+pins=$root/environment
+cache=${PORETOP_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/poretop}
+platform="$(uname -m) $(grep -hE '^(ID|VERSION_ID)=' /etc/os-release 2>/dev/null || true)"
+
+checksum() { sha256sum | cut -c1-12; }
+
+# A Firedrake that the user has activated. One from our own cache does not count: it may
+# belong to other pins.
+active_firedrake=
+if [ -z "${PORETOP_BUILD:-}" ]; then
+    active_firedrake=$(python3 -c '
+import importlib.util
+spec = importlib.util.find_spec("firedrake")
+print(spec and spec.origin or "")' 2>/dev/null || true)
+    case $active_firedrake in "$cache"/python-*) active_firedrake= ;; esac
+fi
+
+# PETSc has a key of its own, so that a new Python pin does not rebuild it.
+petsc_dir=$cache/petsc-$({
+    echo "$platform"
+    cat "$pins/build-petsc.sh" "$pins/patch_petsc_for_hypre.py"
+} | checksum)
+
+if [ -n "$active_firedrake" ]; then
+    base_python=python3
+    venv=$cache/layer-$({ echo "$active_firedrake"; cat "$pins/requirements.txt"; } | checksum)
+else
+    # The distribution's Python is the default because its headers are among the packages.
+    base_python=${PORETOP_PYTHON:-/usr/bin/python3}
+    venv=$cache/python-$({
+        echo "${petsc_dir##*/} $base_python"
+        cat "$pins/requirements.txt"
+    } | checksum)
+fi
+
+missing_packages() {
+    [ -z "$active_firedrake" ] || return 0
+    # shellcheck disable=SC2046
+    comm -23 <(sort "$pins/debian-packages.txt") <(
+        dpkg-query -W -f '${db:Status-Status} ${Package}\n' $(cat "$pins/debian-packages.txt") \
+            2>/dev/null | sed -n 's/^installed //p' | sort -u
+    )
+}
