@@ -1,0 +1,21 @@
+"""Errors that a user can act on. Commands print them without a traceback."""
+
+
+class PoretopError(Exception):
+    """Base class of every error that poretop raises on purpose."""
+
+
+class StudyError(PoretopError):
+    """The input is invalid. `problems` holds one message for each fault."""
+
+    def __init__(self, *problems: str) -> None:
+        self.problems = list(dict.fromkeys(problems))
+        super().__init__("\n".join(self.problems))
+
+
+class ConvergenceError(PoretopError):
+    """A solve did not converge."""
+
+
+class Interrupted(PoretopError):  # noqa: N818
+    """An optimisation was asked to stop, and has saved a checkpoint."""

@@ -1,0 +1,1 @@
+"""Meshes, shapes and printable parts. Imports no Firedrake."""

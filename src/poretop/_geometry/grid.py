@@ -1,0 +1,101 @@
+"""A simplex mesh with fields, as plain arrays, and its `.vtu` file."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import meshio
+import numpy as np
+from numpy.typing import NDArray
+
+from poretop._errors import PoretopError
+from poretop._files import atomic
+
+Array = NDArray[Any]
+CELL_TYPES = {1: "line", 2: "triangle", 3: "tetra"}
+
+
+@dataclass(frozen=True)
+class Grid:
+    points: Array  # (vertices, dimension)
+    cells: Array  # (cells, dimension + 1)
+    cell_data: dict[str, Array] = field(default_factory=dict)
+    point_data: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
+
+    @cached_property
+    def centroids(self) -> Array:
+        return np.asarray(sum(self.points[corner] for corner in self.cells.T) / len(self.cells.T))
+
+    @cached_property
+    def signed_volumes(self) -> Array:
+        edges = self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+        return np.asarray(np.linalg.det(edges) / math.factorial(self.dimension))
+
+    @property
+    def volumes(self) -> Array:
+        return np.abs(self.signed_volumes)
+
+    @property
+    def cell_size(self) -> float:
+        """The edge of a regular simplex of the mean volume."""
+        regular = math.sqrt(3) / 4 if self.dimension == 2 else math.sqrt(2) / 12
+        return float((self.volumes.mean() / regular) ** (1 / self.dimension))
+
+    @property
+    def points_3d(self) -> Array:
+        return np.pad(self.points, ((0, 0), (0, 3 - self.dimension)))
+
+    def with_fields(self, cell_data: dict[str, Array], **point_data: Array) -> Self:
+        return replace(self, cell_data=cell_data, point_data=point_data)
+
+    def at_vertices(self, cell_values: Array) -> Array:
+        """Average cell values around each vertex, by volume."""
+        corners, size = self.cells.ravel(), len(self.points)
+        weights = np.repeat(self.volumes, self.dimension + 1)
+        weighted = weights * np.repeat(cell_values, self.dimension + 1)
+        return np.bincount(corners, weighted, size) / np.bincount(corners, weights, size)
+
+    def mirrored(self, axes: tuple[int, ...]) -> Self:
+        """The whole electrode. Vertices on a mirror plane are shared, so there is no seam."""
+        if not axes:
+            return self
+        axis, count = axes[0], len(self.points)
+        is_copied = np.abs(self.points[:, axis]) > 1e-9 * np.ptp(self.points[:, axis])
+        images = self.points[is_copied] * np.where(np.arange(self.dimension) == axis, -1, 1)
+        image_of = np.where(is_copied, count + np.cumsum(is_copied) - 1, np.arange(count))
+        flipped = image_of[self.cells][:, [1, 0, *range(2, self.dimension + 1)]]
+        return type(self)(
+            np.concatenate([self.points, images]),
+            np.concatenate([self.cells, flipped]),
+            {name: np.concatenate([v, v]) for name, v in self.cell_data.items()},
+            {name: np.concatenate([v, v[is_copied]]) for name, v in self.point_data.items()},
+        ).mirrored(axes[1:])
+
+    def write(self, path: Path) -> None:
+        mesh = meshio.Mesh(
+            self.points_3d,
+            [(CELL_TYPES[self.dimension], self.cells)],
+            point_data=self.point_data,
+            cell_data={name: [values] for name, values in self.cell_data.items()},
+        )
+        with atomic(path) as scratch:
+            meshio.vtu.write(str(scratch), mesh)
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            mesh = meshio.vtu.read(str(path))
+            (block,) = mesh.cells
+            dimension = {name: number for number, name in CELL_TYPES.items()}[block.type]
+        except Exception as error:  # A damaged file fails in the XML, zlib or meshio layer.
+            raise PoretopError(
+                f"{path}: not a readable .vtu file of triangles or tetrahedra ({error})"
+            ) from error
+        cell_data = {name: values[0] for name, values in mesh.cell_data.items()}
+        return cls(mesh.points[:, :dimension], block.data, cell_data, dict(mesh.point_data))

@@ -1,0 +1,127 @@
+"""What the optimiser and the analysis need from a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import firedrake as fd
+from ufl import Form
+from ufl.core.expr import Expr
+
+from poretop._errors import PoretopError
+from poretop._geometry.grid import Array, Grid
+from poretop._physics.conduction import ELECTRONIC, IONIC
+from poretop._physics.materials import Materials
+from poretop._solvers.assembly import Functional
+from poretop._solvers.domain import Domain
+from poretop._solvers.newton import SteadySolver
+from poretop._solvers.transient import RampSolver
+from poretop._study.case import Case
+
+CaseT = TypeVar("CaseT", bound=Case)
+Metrics = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A limit on a form's value over the whole electrode."""
+
+    name: str
+    form: Form
+    limit: float
+    # The value's load on the limit: 1 at the limit, and more where it is broken.
+    load: Callable[[Any], Any]
+    is_robust: bool = True  # whether it holds for the eroded and dilated design too
+
+
+class Electrode(ABC, Generic[CaseT]):
+    """A model's equations on a domain, for whatever `density` holds."""
+
+    solver: SteadySolver | RampSolver
+    unknown: fd.Function  # what the solver computes
+    state: Expr  # (Φ1, Φ2), at the end of the charge if the model is transient
+
+    def __init__(self, case: CaseT, domain: Domain) -> None:
+        self.case, self.domain = case, domain
+        self.density = fd.Function(domain.densities)
+        self.penalty = fd.Constant(3.0)  # the paper's p; a model need not use it
+        # Constants, so that all cases share one set of compiled kernels.
+        pore_factor = case.tortuosity_factor ** (1 / case.bruggeman_exponent)
+        self.materials = Materials(
+            porosity=fd.Constant(case.porosity),
+            ionic_porosity=fd.Constant(pore_factor * case.porosity),
+            second_porosity=fd.Constant(case.second_material.porosity),
+            second_area=fd.Constant(case.second_material.specific_area),
+            exponent=case.bruggeman_exponent,
+        )
+
+    @abstractmethod
+    def objective(self) -> Form: ...
+
+    @abstractmethod
+    def activity(self) -> Expr:
+        """The field that `case.ACTIVITY` names."""
+
+    @abstractmethod
+    def measure(self) -> Metrics:
+        """The physical results of the last solve."""
+
+    @abstractmethod
+    def sweep(self) -> Iterator[Metrics]:
+        """Solve the present design along its performance curve."""
+
+    def bounds(self) -> list[Bound]:
+        """The model's own constraints, and the limit on material."""
+        share = self.case.manufacturing.max_material
+        if share is None:
+            return []
+        limit = share * self.domain.volume
+        material = self.density * self.domain.dx
+        return [Bound("max_material", material, limit, lambda v: v / limit, is_robust=False)]
+
+    def match(self, design: Metrics) -> Metrics | None:
+        """Operate the present design so that it compares fairly with one that gave `design`.
+
+        None if the case's own operating point is fair already.
+        """
+        return None
+
+    def time_integral(self, quadratic: Callable[[Expr], Expr]) -> Expr:
+        raise PoretopError(f"the {self.case.model} model is steady, so it has no time integrals")
+
+    def functional(self, form: Form) -> Functional:
+        return Functional(form, self.domain.copies, self.density, self.unknown)
+
+    @cached_property
+    def _objective(self) -> Functional:
+        return self.functional(self.objective())
+
+    def resolve(self) -> Metrics:
+        """Solve again after a parameter has changed."""
+        return self.simulate(self.density.dat.data_ro.copy())
+
+    def simulate(self, density: Array) -> Metrics:
+        self.solver.apply(density)
+        return {
+            "objective": self._objective(),
+            "volume": self.domain.volume,
+            "material": self.domain.mean(density),
+            **self.measure(),
+        }
+
+    def fields(self) -> Grid:
+        """The last solve on the whole mesh, on rank 0."""
+        domain = self.domain
+        potentials = fd.Function(domain.potentials).interpolate(self.state).dat.data_ro
+        activity = fd.assemble(self.activity() * fd.TestFunction(domain.densities) * domain.dx)
+        cell_data = {
+            "physical_density": self.density.dat.data_ro,
+            self.case.ACTIVITY: activity.dat.data_ro / domain.cell_volumes,
+        }
+        return domain.grid.with_fields(
+            {name: domain.cells.gather(values) for name, values in cell_data.items()},
+            electronic_potential=domain.vertices.gather(potentials[:, ELECTRONIC]),
+            ionic_potential=domain.vertices.gather(potentials[:, IONIC]),
+        )

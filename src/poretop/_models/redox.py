@@ -1,0 +1,52 @@
+"""The redox electrode: least membrane potential at a given current."""
+
+from collections.abc import Iterator
+
+import firedrake as fd
+import numpy as np
+from ufl import Form
+from ufl.core.expr import Expr
+
+from poretop._geometry.tags import COLLECTOR
+from poretop._models.electrode import Electrode, Metrics
+from poretop._physics import redox
+from poretop._solvers.domain import Domain
+from poretop._solvers.newton import SteadySolver
+from poretop._study.models import RedoxCase
+
+CURVE_CURRENTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2])  # times the case's
+
+
+class RedoxElectrode(Electrode[RedoxCase]):
+    def __init__(self, case: RedoxCase, domain: Domain) -> None:
+        super().__init__(case, domain)
+        self.mu = fd.Constant(case.mu)
+        self.groups = redox.Groups(
+            fd.Constant(case.tau), fd.Constant(case.delta), self.mu, fd.Constant(case.cathodic_ratio)
+        )
+        self.state = self.unknown = fd.Function(domain.potentials)
+        test = fd.TestFunction(domain.potentials)
+        self.residual = redox.residual(
+            self.state, test, self.density, self.materials, self.groups, domain.dx, domain.membrane
+        )
+        fixed = domain.fixed_unknowns(electronic=COLLECTOR)
+        self.solver = SteadySolver(
+            self.residual, self.state, self.density, fixed, domain, case.solver
+        )
+
+    def objective(self) -> Form:
+        return redox.membrane_potential(self.state, self.domain.membrane)
+
+    def activity(self) -> Expr:
+        return redox.transfer_current(self.state, self.density, self.materials, self.groups)
+
+    def measure(self) -> Metrics:
+        mean, mu = self._objective() / self.domain.membrane_area, float(self.mu)
+        # The last is the overpotential in units of RT / (αF), which do not vary with the current.
+        return {"mu": mu, "mean_potential": mean, "scaled_overpotential": mu * mean}
+
+    def sweep(self) -> Iterator[Metrics]:
+        for factor in CURVE_CURRENTS:
+            self.mu.assign(factor * self.case.mu)
+            yield self.resolve()
+        self.mu.assign(self.case.mu)

@@ -1,0 +1,102 @@
+"""The supercapacitor: least loss during a charge that stores a given energy."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property
+
+import firedrake as fd
+import numpy as np
+from scipy.optimize import brentq
+from ufl import Form
+from ufl.core.expr import Expr
+
+from poretop._geometry.tags import COLLECTOR, MEMBRANE
+from poretop._models.electrode import Bound, Electrode, Metrics
+from poretop._physics import supercapacitor as physics
+from poretop._solvers.assembly import Functional
+from poretop._solvers.chebyshev import expand_ramp
+from poretop._solvers.domain import Domain
+from poretop._solvers.transient import RampSolver
+from poretop._study.models import SupercapacitorCase
+
+CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
+
+
+class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
+    def __init__(self, case: SupercapacitorCase, domain: Domain) -> None:
+        super().__init__(case, domain)
+        self.tau, self.xi = fd.Constant(case.tau), fd.Constant(case.xi)
+        density, materials = self.density, self.materials
+        # The solver counts time in charging times, 1 / ξ.
+        self.solver = self._ramp = RampSolver(
+            lambda u, v: physics.capacitance(u, v, density, materials),
+            lambda u, v: physics.conductance(u, v, density, materials, self.tau) / self.xi,
+            density,
+            domain.fixed_unknowns(electronic=COLLECTOR, ionic=MEMBRANE),
+            expand_ramp(case.time_steps, case.ramp_lag, case.solver.tolerance),
+            domain,
+            case.solver,
+        )
+        self.unknown, self.state = self._ramp.response, self._ramp.final_state
+
+    def time_integral(self, quadratic: Callable[[Expr], Expr]) -> Expr:
+        return sum(map(quadratic, self._ramp.modes)) / self.xi
+
+    def _loss(self, power: Callable[..., Expr]) -> Form:
+        loss = self.time_integral(lambda u: power(u, self.density, self.materials, self.tau))
+        return loss * self.domain.dx
+
+    def objective(self) -> Form:
+        return self._loss(physics.penalised_power_loss)
+
+    def bounds(self) -> list[Bound]:
+        energy = physics.stored_energy(self.state, self.density**self.penalty, self.materials)
+        limit = self.case.min_energy * self.domain.volume / 2  # Σ E_max
+        bound = Bound("min_energy", energy * self.domain.dx, limit, lambda value: limit / value)
+        return [bound, *super().bounds()]
+
+    def activity(self) -> Expr:
+        return physics.stored_energy(self.state, self.density, self.materials)
+
+    @cached_property
+    def _energies(self) -> tuple[Functional, Functional]:
+        stored, lost = self.activity() * self.domain.dx, self._loss(physics.power_loss)
+        return self.functional(stored), self.functional(lost)
+
+    def measure(self) -> Metrics:
+        stored, lost = (energy() for energy in self._energies)
+        return {
+            "xi": float(self.xi),
+            "energy_stored": stored,
+            "energy_loss": lost,
+            "efficiency": stored / (stored + lost),
+        }
+
+    def sweep(self) -> Iterator[Metrics]:
+        for factor in CURVE_SCAN_RATES:
+            self.xi.assign(factor * self.case.xi)
+            yield self.resolve()
+        self.xi.assign(self.case.xi)
+
+    def charge_for(self, factor: float) -> Metrics:
+        """Charge at the case's scan rate for `factor` times as long, and so as high."""
+        self.xi.assign(self.case.xi / factor)
+        self.resolve()
+        self.unknown.dat.data[...] *= factor  # The equations are linear.
+        metrics = self.measure() | {"charging_time_factor": factor}
+        self.xi.assign(self.case.xi)
+        return metrics
+
+    def match(self, design: Metrics) -> Metrics | None:
+        """Charge until as much energy is stored as in `design`."""
+        if design["energy_stored"] <= 0:
+            return None
+
+        @cache
+        def excess(log_factor: float) -> float:
+            stored = self.charge_for(np.exp(log_factor))["energy_stored"]
+            return float(np.log(stored / design["energy_stored"]))
+
+        # The energy grows at least as the square of the time, which brackets the root.
+        bracket = sorted((0.0, -excess(0.0) / 1.9))
+        root = brentq(excess, *bracket, xtol=1e-7) if abs(excess(0.0)) > 1e-7 else 0.0
+        return self.charge_for(float(np.exp(root)))

@@ -1,0 +1,1 @@
+"""Filter, projection, design problems, MMA and checkpoints."""

@@ -1,0 +1,128 @@
+"""The design loop, one iteration at a time."""
+
+import json
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from poretop._geometry.grid import Array
+from poretop._optimization.mma import MIN_DENSITY, MMA, MMAState
+from poretop._optimization.problem import DesignProblem, Evaluation
+from poretop._optimization.schedule import Stage
+from poretop._solvers.domain import Memory
+
+FEASIBLE_LOAD = 1.002  # a bound counts as met to within 0.2%
+CONVERGENCE_WINDOW = 10  # iterations over which `optimizer.tolerance` is tested
+
+
+class Step(NamedTuple):
+    """A row of `history.csv`: the design after `iteration` updates."""
+
+    iteration: int
+    objective: float
+    seconds: float
+    violation: float  # of the worst bound, as a fraction; NaN without bounds
+    stage: int
+
+
+class Optimizer:
+    def __init__(self, problem: DesignProblem, stages: list[Stage], start: Array) -> None:
+        self.problem, self.stages = problem, stages
+        self.design = np.clip(start, MIN_DENSITY, 1)
+        self.history: list[Step] = []
+        self.snapshots: dict[int, Array] = {}
+        self.is_finished = False
+        self.mma = MMA(problem.domain.cell_volumes, len(problem.bounds))
+        self._mma_state = MMAState()
+        self._stage = 0
+        self._scale = 0.0
+        self._last_feasible: Array | None = None
+        self._clock = time.perf_counter()
+
+    def iterate(self) -> None:
+        """Evaluate the design and, unless it is the last, update it."""
+        stage = self.stages[self._stage]
+        self.problem.set_stage(stage)
+        evaluation = self.problem.evaluate(self.design)
+        self._take_snapshot()
+        index, is_last = self._stage, self._stage == len(self.stages) - 1
+        is_feasible = (evaluation.nominal_loads <= FEASIBLE_LOAD).all()
+        is_converged = is_feasible and self._has_converged(evaluation.nominal_objective)
+        if is_last and is_feasible:
+            self._last_feasible = self.design
+        if is_last and (is_converged or self._mma_state.steps >= stage.iterations):
+            self.is_finished = True
+            if not is_feasible and self._last_feasible is not None:
+                # MMA crosses a bound to and fro; end on its right side.
+                self.design = self._last_feasible
+                evaluation = self.problem.evaluate(self.design)
+        else:
+            self._update(evaluation, stage)
+            if not is_last and (is_converged or self._mma_state.steps >= stage.iterations):
+                self._stage, self._mma_state = self._stage + 1, MMAState()
+        self.evaluation = evaluation
+        self._log(evaluation, index)
+
+    def _update(self, evaluation: Evaluation, stage: Stage) -> None:
+        if stage.rescale or not self._scale:
+            # Against a constraint of order 1, the objective must be of order 1 too.
+            is_scaled = self.problem.bounds and evaluation.objective
+            self._scale = 1 / abs(evaluation.objective) if is_scaled else 1.0
+        gradients = self.problem.gradients()
+        gradients[0] *= self._scale
+        self.design = self.mma.update(
+            self.design, evaluation.loads - 1, gradients, stage.move, self._mma_state
+        )
+
+    def _has_converged(self, objective: float) -> bool:
+        tolerance = self.problem.case.optimizer.tolerance
+        if tolerance is None or self._mma_state.steps < CONVERGENCE_WINDOW:
+            return False
+        recent = [step.objective for step in self.history[-CONVERGENCE_WINDOW:]]
+        return bool(np.ptp([*recent, objective]) <= tolerance * abs(objective))
+
+    def _take_snapshot(self) -> None:
+        every = self.problem.case.optimizer.snapshot_every
+        if every and len(self.history) % every == 0:
+            density = self.problem.densities()["physical_density"]
+            self.snapshots[len(self.history)] = np.round(255 * density).astype(np.uint8)
+
+    def _log(self, evaluation: Evaluation, stage: int) -> None:
+        started, self._clock = self._clock, time.perf_counter()
+        violation = float(max(evaluation.nominal_loads - 1, default=np.nan))
+        seconds = self._clock - started
+        self.history.append(
+            Step(len(self.history), evaluation.nominal_objective, seconds, violation, stage)
+        )
+
+    def memory(self) -> Memory:
+        """Everything that the rest of the run depends on."""
+        memory = Memory(cells={"design": self.design})
+        if self._last_feasible is not None:
+            memory.cells["last_feasible"] = self._last_feasible
+        memory.include("mma", Memory(cells=self._mma_state.arrays))
+        memory.include("snapshot", Memory(cells={str(k): v for k, v in self.snapshots.items()}))
+        for number, electrode in enumerate(self.problem.electrodes):
+            memory.include(f"solver{number}", electrode.solver.memory())
+        progress = {
+            "stage": self._stage,
+            "scale": self._scale,
+            "steps": self._mma_state.steps,
+            "multiplier": self._mma_state.multiplier,
+            "history": self.history,
+        }
+        memory.shared["progress"] = np.array(json.dumps(progress).encode())
+        return memory
+
+    def recall(self, memory: Memory) -> None:
+        progress = json.loads(memory.shared["progress"].item())
+        self.design = memory.cells["design"]
+        self._last_feasible = memory.cells.get("last_feasible")
+        self._stage, self._scale = progress["stage"], progress["scale"]
+        arrays = memory.part("mma").cells
+        self._mma_state = MMAState(progress["steps"], progress["multiplier"], arrays)
+        self.history = [Step(*row) for row in progress["history"]]
+        self.snapshots = {int(k): v for k, v in memory.part("snapshot").cells.items()}
+        for number, electrode in enumerate(self.problem.electrodes):
+            electrode.solver.recall(memory.part(f"solver{number}"))

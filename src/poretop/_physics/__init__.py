@@ -1,0 +1,1 @@
+"""Material laws and weak forms, as functions that return UFL."""

@@ -1,0 +1,39 @@
+"""Effective properties of a mix of two porous materials, as functions of the density ρ.
+
+Material N is at ρ = 1 and material M, by default pure electrolyte, at ρ = 0.
+"""
+
+from dataclasses import dataclass
+
+from ufl.core.expr import Expr
+
+Scalar = Expr | float
+
+
+@dataclass(frozen=True)
+class Materials:
+    porosity: Scalar  # ε_N
+    ionic_porosity: Scalar  # f_p ε_N: the porosity that ions see in material N
+    second_porosity: Scalar  # ε_M
+    second_area: Scalar  # a_M / a_N
+    exponent: float  # Bruggeman's η
+
+
+def mix(density: Scalar, at_zero: Scalar, at_one: Scalar) -> Expr:
+    return (1 - density) * at_zero + density * at_one
+
+
+def ionic_conductivity(density: Scalar, materials: Materials) -> Expr:
+    """κ / κ0 = ((1 − ρ) ε_M + ρ f_p ε_N)^η"""
+    return mix(density, materials.second_porosity, materials.ionic_porosity) ** materials.exponent
+
+
+def electronic_conductivity(density: Scalar, materials: Materials) -> Expr:
+    """σ / σ0 = (1 − ε)^η, with ε = (1 − ρ) ε_M + ρ ε_N"""
+    solid_fraction = mix(density, 1 - materials.second_porosity, 1 - materials.porosity)
+    return solid_fraction**materials.exponent
+
+
+def specific_area(density: Scalar, materials: Materials) -> Expr:
+    """a / a_N = (1 − ρ) a_M / a_N + ρ"""
+    return mix(density, materials.second_area, 1.0)

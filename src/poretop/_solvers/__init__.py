@@ -1,0 +1,1 @@
+"""Linear, Newton and transient solves, and the pyadjoint block that tapes them."""

@@ -1,0 +1,182 @@
+"""The distributed mesh with its spaces, and the passage of fields to and from one rank."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+
+from poretop._errors import PoretopError
+from poretop._geometry.grid import Array, Grid
+from poretop._geometry.tags import COLLECTOR, MEMBRANE
+from poretop._solvers.assembly import Sparsity
+
+T = TypeVar("T")
+
+# Integrates the product of two linear functions exactly, and keeps the kernels small.
+QUADRATURE_DEGREE = 2
+
+
+@dataclass
+class Memory:
+    """Named arrays, sorted by where they live, which says how they are split among ranks."""
+
+    cells: dict[str, Array] = field(default_factory=dict)
+    vertices: dict[str, Array] = field(default_factory=dict)
+    shared: dict[str, Array] = field(default_factory=dict)  # the same on every rank
+
+    def include(self, prefix: str, other: "Memory") -> None:
+        for place, arrays in vars(other).items():
+            vars(self)[place] |= {f"{prefix}.{name}": values for name, values in arrays.items()}
+
+    def part(self, prefix: str) -> "Memory":
+        """What was included under `prefix`."""
+        start = f"{prefix}."
+        return Memory(
+            *(
+                {k.removeprefix(start): v for k, v in arrays.items() if k.startswith(start)}
+                for arrays in vars(self).values()
+            )
+        )
+
+
+class Ordering:
+    """Moves values between the ranks that own them and one array on rank 0.
+
+    That array's order depends on the mesh alone, so files are the same on any number of ranks.
+    """
+
+    def __init__(self, comm: MPI.Comm, owned: int, order: Array | None) -> None:
+        self._comm, self._order = comm, order
+        self._ends = np.cumsum(comm.allgather(owned))
+
+    def gather(self, values: Array) -> Array:
+        """The whole array on rank 0, and an empty one elsewhere."""
+        pieces = self._comm.gather(values)
+        return np.concatenate(pieces)[self._order] if pieces else values[:0]
+
+    def scatter(self, values: Array | None) -> Array:
+        pieces = None
+        if self._order is not None and values is not None:
+            unordered = np.empty_like(values)
+            unordered[self._order] = values
+            pieces = np.split(unordered, self._ends[:-1])
+        return np.array(self._comm.scatter(pieces))
+
+
+class Domain:
+    """The computed part of the electrode, which is mirrored along `mirrored_axes`."""
+
+    def __init__(self, mesh_file: Path, mirrored_axes: tuple[int, ...]) -> None:
+        self.mesh = fd.Mesh(str(mesh_file), name="domain")
+        self.comm = self.mesh.comm
+        self.dimension: int = self.mesh.geometric_dimension
+        self.mirrored_axes = mirrored_axes
+        self.copies = 2 ** len(mirrored_axes)
+        self.densities = fd.FunctionSpace(self.mesh, "DG", 0)
+        self.potentials = fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=2)
+        self.dx = fd.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
+        self.collector = fd.ds(COLLECTOR, domain=self.mesh, degree=QUADRATURE_DEGREE)
+        self.membrane = fd.ds(MEMBRANE, domain=self.mesh, degree=QUADRATURE_DEGREE)
+        self.cell_volumes: Array = fd.assemble(
+            fd.TestFunction(self.densities) * self.dx
+        ).dat.data_ro.copy()
+        self.volume = self.copies * self.total(self.cell_volumes.sum())
+        # Firedrake would integrate over a missing boundary as zero.
+        for name, tag in (("collector", COLLECTOR), ("membrane", MEMBRANE)):
+            if not self.total(len(self.nodes_on(tag))):
+                raise PoretopError(f"{mesh_file} has no {name} on its boundary")
+
+    @property
+    def is_root(self) -> bool:
+        return bool(self.comm.rank == 0)
+
+    def total(self, local: float) -> float:
+        return float(self.comm.allreduce(local))
+
+    def on_root(self, task: Callable[[], T]) -> T | None:
+        """Run `task` on rank 0. If it fails, every rank raises, so that none is left waiting."""
+        result, failure = None, None
+        if self.is_root:
+            try:
+                result = task()
+            except PoretopError as error:
+                failure = error
+        if failure := self.comm.bcast(failure):
+            raise failure
+        return result
+
+    def mean(self, cell_values: Array) -> float:
+        return self.copies * self.total(self.cell_volumes @ cell_values) / self.volume
+
+    def nodes_on(self, tag: int) -> Array:
+        """This rank's own vertices on a tagged boundary."""
+        if tag not in self.mesh.exterior_facets.unique_markers:
+            return np.empty(0, dtype=int)
+        nodes = fd.DirichletBC(self.potentials, 0, tag).nodes
+        return np.asarray(nodes[nodes < self.potentials.node_set.size])
+
+    def fixed_unknowns(self, **tags: int) -> Array:
+        """Marks the unknowns with a given value: `electronic` and `ionic` name their boundary."""
+        fixed = np.zeros((self.potentials.node_set.size, 2), dtype=bool)
+        for component, name in enumerate(("electronic", "ionic")):
+            if name in tags:
+                fixed[self.nodes_on(tags[name]), component] = True
+        return fixed
+
+    @cached_property
+    def membrane_area(self) -> float:
+        return self.copies * float(fd.assemble(1 * self.membrane))
+
+    @cached_property
+    def sparsity(self) -> Sparsity:
+        return Sparsity(self.potentials)
+
+    @cached_property
+    def centres(self) -> fd.Function:
+        space = fd.VectorFunctionSpace(self.mesh, "DG", 0)
+        return fd.Function(space).interpolate(fd.SpatialCoordinate(self.mesh))
+
+    @property
+    def centroids(self) -> Array:
+        return np.asarray(self.centres.dat.data_ro)
+
+    @property
+    def grid(self) -> Grid:
+        """The whole mesh on rank 0, and an empty one elsewhere."""
+        return self._numbering[0]
+
+    @property
+    def vertices(self) -> Ordering:
+        return self._numbering[1]
+
+    @property
+    def cells(self) -> Ordering:
+        return self._numbering[2]
+
+    @cached_property
+    def _numbering(self) -> tuple[Grid, Ordering, Ordering]:
+        """Sort the vertices by their coordinates, and the cells by their vertices."""
+        points = self.mesh.coordinates.dat.data_ro
+        vertices = self._sorted(points)
+        sorted_points = vertices.gather(points)
+        index = fd.Function(fd.FunctionSpace(self.mesh, "CG", 1))
+        index.dat.data_wo[:] = vertices.scatter(np.arange(len(sorted_points)))
+        corners = np.empty((len(self.cell_volumes), self.dimension + 1), dtype=np.int32)
+        corners[self.densities.cell_node_map().values[:, 0]] = np.sort(
+            index.dat.data_ro_with_halos[index.cell_node_map().values], axis=1
+        )
+        cells = self._sorted(corners)
+        connectivity = cells.gather(corners)
+        inverted = Grid(sorted_points, connectivity).signed_volumes < 0
+        connectivity[inverted, :2] = connectivity[inverted, 1::-1]
+        return Grid(sorted_points, connectivity), vertices, cells
+
+    def _sorted(self, rows: Array) -> Ordering:
+        pieces = self.comm.gather(rows)
+        order = np.lexsort(np.concatenate(pieces).T) if pieces else None
+        return Ordering(self.comm, len(rows), order)

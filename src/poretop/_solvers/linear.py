@@ -1,0 +1,80 @@
+"""Solves with a symmetric positive definite matrix whose values change."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+from poretop._errors import ConvergenceError
+from poretop._geometry.grid import Array
+from poretop._solvers.options import Options
+
+MAX_ITERATIONS = 1000
+_REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+_prefixes = (f"poretop{number}_" for number in itertools.count())
+
+
+class LinearSolver:
+    """Conjugate gradients, whose preconditioner changes only when `refresh` is called.
+
+    With a factorisation that is up to date, a solve is a single substitution.
+    """
+
+    def __init__(self, matrix: PETSc.Mat, options: Options, name: str) -> None:
+        self._matrix, self._name = matrix, name
+        self._options = {"ksp_type": "cg", "ksp_max_it": MAX_ITERATIONS} | options
+        self.is_direct = options["pc_type"] in ("python", "cholesky", "lu")
+        self._solution, self._load = matrix.createVecs()
+        self._ksp = PETSc.KSP().create(matrix.comm)
+        self._ksp.setOptionsPrefix(next(_prefixes))
+        self._ksp.setOperators(matrix)
+        self._pc = self._ksp.getPC()
+        self._factored_state: int | None = None
+        self.solves = self.iterations = 0  # running totals
+
+    @contextmanager
+    def _petsc_calls(self) -> Iterator[None]:
+        try:
+            yield
+        except PETSc.Error as error:
+            cause = str(error).strip().splitlines()[-1]
+            raise ConvergenceError(f"PETSc failed in the {self._name} solve: {cause}") from error
+
+    def refresh(self) -> None:
+        """Build the preconditioner for the matrix as it is now."""
+        with self._petsc_calls():
+            if self._factored_state is None:
+                database = PETSc.Options(self._ksp.getOptionsPrefix())
+                for key, value in self._options.items():
+                    database[key] = value
+                self._ksp.setFromOptions()
+            self._pc.setReusePreconditioner(False)
+            self._pc.setUp()
+            self._pc.setReusePreconditioner(True)
+        self._factored_state = self._matrix.stateGet()
+
+    @property
+    def is_fresh(self) -> bool:
+        return bool(self._factored_state == self._matrix.stateGet())
+
+    def solve(self, load: Array, rtol: float, atol: float = 0.0) -> Array:
+        """The tolerances bound the preconditioned residual, which estimates the error."""
+        self._load.array_w[:] = load
+        self.solves += 1
+        with self._petsc_calls():
+            if self.is_direct and self.is_fresh:
+                self._pc.apply(self._load, self._solution)
+                reason = 0 if np.isfinite(self._solution.sum()) else self._ksp.ConvergedReason.DIVERGED_NANORINF
+            else:
+                self._ksp.setTolerances(float(str(self._options.get("ksp_rtol", rtol))), atol)
+                self._ksp.solve(self._load, self._solution)
+                self.iterations += self._ksp.getIterationNumber()
+                reason = self._ksp.getConvergedReason()
+        if reason < 0:
+            raise ConvergenceError(
+                f"the linear solver for the {self._name} did not converge: {_REASONS[reason]} "
+                f"after {self._ksp.getIterationNumber()} iterations"
+            )
+        return np.array(self._solution.array_r)

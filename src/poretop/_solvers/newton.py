@@ -1,0 +1,152 @@
+"""Newton's method for a residual that is the gradient of a convex energy, and its adjoint."""
+
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+from ufl import Form
+
+from poretop._errors import ConvergenceError
+from poretop._geometry.grid import Array
+from poretop._solvers import options
+from poretop._solvers.assembly import KeptMatrix, KeptVector
+from poretop._solvers.domain import Domain, Memory
+from poretop._solvers.linear import LinearSolver
+from poretop._study.settings import Solver
+
+MAX_NEWTON_ITERATIONS = 200
+MAX_STEP_HALVINGS = 60
+# An old preconditioner is kept until a diagonal entry has changed by this factor, ...
+MAX_DRIFT = 2.0
+# ... or until the iterations spent on an old factor would have paid for a new one.
+ITERATIONS_PER_FACTORISATION = 40
+
+
+class SteadySolver:
+    """The map from density to state. Each solve starts from the state of the last."""
+
+    def __init__(
+        self,
+        residual: Form,
+        state: fd.Function,
+        density: fd.Function,
+        fixed: Array,
+        domain: Domain,
+        settings: Solver,
+    ) -> None:
+        self.space = state.function_space()
+        self._form, self._state, self._density, self._domain = residual, state, density, domain
+        self._tolerance = settings.tolerance
+        self._assemble_residual = KeptVector(residual)
+        self._jacobian = KeptMatrix(fd.derivative(residual, state), domain.sparsity, fixed)
+        chosen = options.for_potentials(domain, settings, "few")
+        self.linear = LinearSolver(self._jacobian.matrix, chosen, "potentials")
+        self._adjoint = fd.Function(self.space)
+        self._diagonal: Array | None = None  # of the matrix behind the preconditioner
+        self._refreshed_at: tuple[Array, Array] = self._point()
+        self._spent = 0
+
+    def apply(self, density: Array) -> Array:
+        self._density.dat.data_wo[:] = density
+        state = self._state.dat.data_ro.ravel().copy()
+        residual = self._residual(state)
+        if not np.isfinite(self._norm(residual)):  # The last state may not suit new parameters.
+            state[:] = 0
+            residual = self._residual(state)
+        forcing = 1e-3
+        for _ in range(MAX_NEWTON_ITERATIONS):
+            self._jacobian.assemble()
+            step = self._solve(-residual, forcing, self._norm(state))
+            size = self._largest(step) / self._largest(state + step)
+            if size <= self._tolerance:
+                self._state.dat.data_wo[...] = (state + step).reshape(-1, 2)
+                return np.asarray(self._state.dat.data_ro)
+            state, residual = self._damped(state, step, residual)
+            forcing = min(1e-3, size)
+        raise ConvergenceError(
+            f"Newton's method did not converge in {MAX_NEWTON_ITERATIONS} iterations: "
+            f"its last step changed the potentials by {size:.1e} of their size"
+        )
+
+    def pull_back(self, seed: Array) -> list[Array]:
+        """Solve the adjoint equation with the last Jacobian, which is its own transpose."""
+        guess = self._adjoint.dat.data_ro.ravel()
+        load = np.where(self._jacobian.fixed, 0, seed.ravel()) - self._jacobian @ guess
+        adjoint = guess + self._solve(load, self._tolerance, self._norm(guess))
+        if self._norm(adjoint) < 0.5 * self._norm(guess):  # The guess set too loose a tolerance.
+            self._adjoint.dat.zero()
+            return self.pull_back(seed)
+        self._adjoint.dat.data_wo[...] = adjoint.reshape(-1, 2)
+        return [-self._sensitivity()]
+
+    @cached_property
+    def _sensitivity(self) -> KeptVector:
+        return KeptVector(fd.derivative(fd.action(self._form, self._adjoint), self._density))
+
+    def _residual(self, state: Array) -> Array:
+        self._state.dat.data_wo[...] = state.reshape(-1, 2)
+        return np.where(self._jacobian.fixed, 0, self._assemble_residual().ravel())
+
+    def _damped(self, state: Array, step: Array, residual: Array) -> tuple[Array, Array]:
+        """Halve the step until it ends near or before the energy's minimum along it."""
+        descent = abs(self._domain.total(residual @ step))
+        for halvings in range(MAX_STEP_HALVINGS):
+            trial = state + step / 2**halvings
+            with np.errstate(over="ignore", invalid="ignore"):
+                residual = self._residual(trial)
+                slope = self._domain.total(residual @ step)
+            if np.isfinite(slope) and slope <= 0.5 * descent + np.finfo(float).eps:
+                return trial, residual
+        raise ConvergenceError("Newton's method found no step that lowers the energy")
+
+    def _solve(self, load: Array, rtol: float, solution_norm: float) -> Array:
+        if not self.linear.is_fresh and self._is_stale():
+            self._refresh()
+        before = self.linear.iterations
+        solution = self.linear.solve(load, rtol, 0.2 * self._tolerance * solution_norm)
+        if self.linear.is_direct:
+            self._spent += self.linear.iterations - before
+        return solution
+
+    def _is_stale(self) -> bool:
+        if self._diagonal is None or self._spent > ITERATIONS_PER_FACTORISATION:
+            return True
+        ratio = self._jacobian.diagonal() / self._diagonal
+        return self._largest(np.maximum(ratio, 1 / ratio)) > MAX_DRIFT
+
+    def _refresh(self) -> None:
+        self.linear.refresh()
+        self._diagonal, self._refreshed_at, self._spent = self._jacobian.diagonal(), self._point(), 0
+
+    def _point(self) -> tuple[Array, Array]:
+        return self._density.dat.data_ro.copy(), self._state.dat.data_ro.copy()
+
+    def _norm(self, vector: Array) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return float(np.sqrt(self._domain.total(vector @ vector)))
+
+    def _largest(self, vector: Array) -> float:
+        return float(self._domain.comm.allreduce(np.abs(vector).max(initial=0), MPI.MAX))
+
+    def memory(self) -> Memory:
+        """All that one solve hands to the next, so that a resumed run repeats every digit."""
+        density, state = self._refreshed_at
+        return Memory(
+            cells={"factored_density": density},
+            vertices={
+                "factored_state": state,
+                "state": self._state.dat.data_ro,
+                "adjoint": self._adjoint.dat.data_ro,
+            },
+            shared={"spent": np.array(self._spent)},
+        )
+
+    def recall(self, memory: Memory) -> None:
+        self._density.dat.data_wo[:] = memory.cells["factored_density"]
+        self._state.dat.data_wo[...] = memory.vertices["factored_state"]
+        self._jacobian.assemble()
+        self._refresh()
+        self._state.dat.data_wo[...] = memory.vertices["state"]
+        self._adjoint.dat.data_wo[...] = memory.vertices["adjoint"]
+        self._spent = int(memory.shared["spent"])

@@ -1,0 +1,77 @@
+"""Which linear solver suits a problem, as PETSc options."""
+
+from firedrake.petsc import PETSc
+
+from poretop._solvers.cholesky import BlockCholesky, nested_dissection
+from poretop._solvers.domain import Domain
+from poretop._study.settings import Solver
+
+Options = dict[str, object]
+
+# In 3D, multigrid overtakes a factorisation at about this many unknowns for each right-hand
+# side that shares the matrix. docs/performance.md has the measurements.
+DIRECT_LIMIT_3D = {"few": 10_000, "many": 80_000}
+
+BOOMERAMG: Options = {
+    "pc_type": "hypre",
+    "pc_hypre_boomeramg_coarsen_type": "HMIS",
+    "pc_hypre_boomeramg_interp_type": "ext+i",
+    "pc_hypre_boomeramg_P_max": 4,
+    "pc_hypre_boomeramg_agg_nl": 1,
+    # A forward sweep down and a backward sweep up keep the cycle symmetric, as CG needs.
+    "pc_hypre_boomeramg_relax_type_down": "l1-Gauss-Seidel",
+    "pc_hypre_boomeramg_relax_type_up": "backward-l1-Gauss-Seidel",
+    "pc_hypre_boomeramg_no_CF": True,
+}
+GAMG: Options = {
+    "pc_type": "gamg",
+    "pc_gamg_threshold": 0.02,
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+}
+
+
+def multigrid() -> Options:
+    return BOOMERAMG if PETSc.Sys.hasExternalPackage("hypre") else GAMG
+
+
+def cholesky(domain: Domain) -> Options:
+    if domain.comm.size > 1:
+        return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+    supernodal = domain.dimension == 3 and PETSc.Sys.hasExternalPackage("suitesparse")
+    return {
+        "pc_type": "cholesky",
+        "pc_factor_mat_solver_type": "cholmod" if supernodal else "petsc",
+        "pc_factor_mat_ordering_type": nested_dissection(),
+    }
+
+
+def block_gauss_seidel() -> Options:
+    """The paper's preconditioner: a symmetric sweep with one multigrid cycle for each block."""
+    block = {"ksp_type": "preonly", **multigrid()}
+    return {
+        "pc_type": "fieldsplit",
+        "pc_fieldsplit_type": "symmetric_multiplicative",
+        "pc_fieldsplit_block_size": 2,
+        **{f"fieldsplit_{i}_{key}": value for i in (0, 1) for key, value in block.items()},
+    }
+
+
+def for_potentials(domain: Domain, solver: Solver, right_hand_sides: str) -> Options:
+    """Options for the coupled system. `right_hand_sides` is a key of `DIRECT_LIMIT_3D`."""
+    is_small = domain.potentials.dim() <= DIRECT_LIMIT_3D[right_hand_sides]
+    automatic = "direct" if domain.dimension == 2 or is_small else "iterative"
+    if (automatic if solver.method == "auto" else solver.method) == "iterative":
+        options = block_gauss_seidel()
+    elif domain.dimension == 2 and domain.comm.size == 1:
+        python_type = f"{BlockCholesky.__module__}.{BlockCholesky.__name__}"
+        options = {"pc_type": "python", "pc_python_type": python_type}
+    else:
+        options = cholesky(domain)
+    return options | solver.petsc_options
+
+
+def for_filter(domain: Domain, solver: Solver) -> Options:
+    is_direct = solver.method == "direct" or (solver.method == "auto" and domain.dimension == 2)
+    return cholesky(domain) if is_direct else multigrid()

@@ -1,0 +1,72 @@
+"""Puts an operator that keeps its own assemblers and factors on pyadjoint's tape."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import firedrake as fd
+from pyadjoint import AdjFloat, Block, get_working_tape, stop_annotating
+from ufl import FunctionSpace
+
+from poretop._geometry.grid import Array
+
+
+class Operator(Protocol):
+    """A differentiable map. Fields pass through it as arrays of this rank's values."""
+
+    space: FunctionSpace | None  # of the output; None if that is a number
+
+    def apply(self, *inputs: Any) -> Any: ...
+
+    def pull_back(self, seed: Any) -> Sequence[Any]:
+        """Turn the derivative by the latest output into one by each input."""
+        ...
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value)
+    return value.dat.data_ro if hasattr(value, "dat") else value
+
+
+def _run(operator: Operator, inputs: Sequence[Any]) -> Any:
+    output = operator.apply(*map(_plain, inputs))
+    if operator.space is None:
+        return AdjFloat(output)
+    return _filled(fd.Function(operator.space), output)
+
+
+def _filled(field: Any, values: Array) -> Any:
+    field.dat.data_wo[...] = values
+    return field
+
+
+class OperatorBlock(Block):
+    def __init__(self, operator: Operator, inputs: Sequence[Any]) -> None:
+        super().__init__()
+        self.operator = operator
+        for value in inputs:
+            self.add_dependency(value)
+
+    def recompute_component(self, inputs: Any, _variable: Any, _index: int, _prepared: Any) -> Any:
+        return _run(self.operator, inputs)
+
+    def prepare_evaluate_adj(self, _inputs: Any, seeds: Any, _relevant: Any) -> Sequence[Any]:
+        return self.operator.pull_back(_plain(seeds[0]))
+
+    def evaluate_adj_component(
+        self, inputs: Any, _seeds: Any, variable: Any, index: int, derivatives: Sequence[Any]
+    ) -> Any:
+        # Between blocks, derivatives stay arrays: adding two Cofunctions takes milliseconds.
+        if derivatives[index] is None or not variable.is_control:
+            return derivatives[index]
+        return _filled(fd.Cofunction(inputs[index].function_space().dual()), derivatives[index])
+
+
+def taped(operator: Operator, *inputs: Any) -> Any:
+    """Apply `operator` and record it. It may stand only once on a tape, as it has state."""
+    block = OperatorBlock(operator, inputs)
+    get_working_tape().add_block(block)
+    with stop_annotating():
+        output = _run(operator, inputs)
+    block.add_output(output.create_block_variable())
+    return output

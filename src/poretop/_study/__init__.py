@@ -1,0 +1,1 @@
+"""Typed cases, sweeps, units and result paths. Imports no Firedrake."""

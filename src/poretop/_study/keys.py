@@ -1,0 +1,65 @@
+"""The table of a case's keys, and the forgiving way in which they are spelt."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, get_args
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from poretop._study.models import CASE_TYPES
+
+_SYNONYMS = {
+    "τ": "tau",
+    "δ": "delta",
+    "μ": "mu",
+    "ξ": "xi",
+    "optimiser": "optimizer",
+    "anodic_transfer_coefficient": "transfer_coefficient",
+}
+
+
+def tidy_key(key: object) -> str:
+    """Drop differences of letter case, spacing and hyphens."""
+    text = unicodedata.normalize("NFKC", str(key)).strip().lower()
+    parts = (re.sub(r"[\s\-_]+", "_", part.strip()) for part in text.split("."))
+    return ".".join(_SYNONYMS.get(part, part) for part in parts)
+
+
+def _section_type(annotation: Any) -> type[BaseModel] | None:
+    for candidate in (annotation, *get_args(annotation)):
+        if isinstance(candidate, type) and issubclass(candidate, BaseModel):
+            return candidate
+    return None
+
+
+@cache
+def fields_of(section: type[BaseModel]) -> dict[str, FieldInfo]:
+    """Every key under `section`, by dotted path, with the sections themselves."""
+    table = {}
+    for name, field in section.model_fields.items():
+        table[name] = field
+        if inner := _section_type(field.annotation):
+            table |= {f"{name}.{key}": value for key, value in fields_of(inner).items()}
+    return table
+
+
+@cache
+def all_keys() -> tuple[str, ...]:
+    """The dotted keys that hold a value, over all models."""
+    keys = {key: None for kind in CASE_TYPES.values() for key in fields_of(kind)}
+    return tuple(key for key in keys if not any(other.startswith(f"{key}.") for other in keys))
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, comparing also the last part of dotted ones."""
+    choices = list(choices)
+    spellings = {choice.rpartition(".")[2]: choice for choice in reversed(choices)}
+    spellings |= {choice: choice for choice in choices}
+    for spelling in (word, word.rpartition(".")[2]):
+        if close := difflib.get_close_matches(spelling[:80], spellings, n=1, cutoff=0.65):
+            return f" Did you mean '{spellings[close[0]]}'?"
+    return ""

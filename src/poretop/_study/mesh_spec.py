@@ -1,0 +1,35 @@
+"""The settings that decide a mesh. Cases with equal ones share it."""
+
+from typing import Self
+
+from poretop._files import text_hash
+from poretop._study.case import Case
+from poretop._study.settings import Section
+
+
+class MeshSpec(Section):
+    dimension: int
+    size: float
+    file: str | None
+    unit: float
+    width: float
+    contact_widths: tuple[float, float]
+    mirrored_axes: tuple[int, ...]
+
+    @classmethod
+    def of(cls, case: Case) -> Self:
+        width = case.geometry.width
+        collector, membrane = (min(w, width) for w in case.geometry.contact_widths)
+        return cls(
+            dimension=case.mesh.dimension,
+            size=case.mesh.size,
+            file=case.mesh.file,
+            unit=case.mesh.unit if case.mesh.file else 1.0,
+            width=width,
+            contact_widths=(collector, membrane),
+            mirrored_axes=case.mirrored_axes,
+        )
+
+    @property
+    def name(self) -> str:
+        return f"{self.dimension}d-{text_hash(self.model_dump_json())[:10]}"

@@ -1,0 +1,147 @@
+"""Each model's own keys, dimensionless groups and results in units."""
+
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from poretop._study.case import Case, Cell, Curve, Group
+from poretop._study.settings import Choice, Flag, Positive, Unit
+
+FARADAY = 96485.33212  # C/mol
+GAS_CONSTANT = 8.314462618  # J/(mol K)
+
+
+class RedoxCell(Cell):
+    exchange_current_density: Annotated[Positive | None, Unit("A/m^2", "0.1 mA/cm^2")] = None
+    current_density: Annotated[Positive | None, Unit("A/m^2", "100 mA/cm^2")] = None
+    temperature: Annotated[Positive | None, Unit("K", "25 degC")] = None
+    transfer_coefficient: float | None = Field(None, gt=0, le=4)
+    cathodic_transfer_coefficient: float | None = Field(None, gt=0, le=4)
+
+
+_KINETIC = ("thickness", "electrolyte_conductivity", "temperature", "transfer_coefficient")
+
+
+class RedoxCase(Case):
+    model: Annotated[Literal["redox"], Choice]
+    delta: float = Field(ge=1e-6, le=1e6)
+    mu: float = Field(ge=1e-6, le=1e4)
+    cathodic_ratio: float = Field(1.0, ge=0.01, le=100)
+    cell: RedoxCell = RedoxCell()
+
+    GROUPS: ClassVar[dict[str, Group]] = Case.GROUPS | {
+        "delta": Group(("exchange_current_density",), (*_KINETIC, "specific_area")),
+        "mu": Group(("current_density",), _KINETIC),
+        "cathodic_ratio": Group(("cathodic_transfer_coefficient",), ("transfer_coefficient",)),
+    }
+    PARAMETERS = ("tau", "delta", "mu")
+    INITIAL_DENSITY = 0.5
+    MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.1, 3: 0.1}
+    RELATIVE_COST = 1.0
+    ACTIVITY = "current_density"
+
+    @classmethod
+    def group_value(cls, group: str, known: Mapping[str, float]) -> float:
+        if group == "tau":
+            return super().group_value(group, known)
+        if group == "cathodic_ratio":
+            return known["cathodic_transfer_coefficient"] / known["transfer_coefficient"]
+        thermal_voltage = GAS_CONSTANT * known["temperature"] / FARADAY
+        length, conductivity = known["thickness"], known["electrolyte_conductivity"]
+        per_current = known["transfer_coefficient"] * length / (thermal_voltage * conductivity)
+        if group == "mu":
+            return per_current * known["current_density"]
+        exchange = known["specific_area"] * length * known["exchange_current_density"]
+        return per_current * exchange * (1 + known["tau"])
+
+    def in_units(self, metrics: Mapping[str, float]) -> dict[str, float]:
+        cell = self.cell
+        if not (cell.current_density and cell.thickness and cell.electrolyte_conductivity):
+            return {}
+        current = cell.current_density * metrics.get("mu", self.mu) / self.mu
+        volts = cell.thickness * current / cell.electrolyte_conductivity
+        return {
+            "current_density_A_per_m2": current,
+            "overpotential_V": metrics["mean_potential"] * volts,
+        }
+
+    @property
+    def curve(self) -> Curve:
+        if self.cell.current_density:
+            return Curve("current_density_A_per_m2", ("overpotential_V",), log_x=False)
+        return Curve("mu", ("scaled_overpotential",), log_x=False)
+
+
+class SupercapacitorCell(Cell):
+    double_layer_capacitance: Annotated[Positive | None, Unit("F/m^2", "10 uF/cm^2")] = None
+    scan_rate: Annotated[Positive | None, Unit("V/s", "100 mV/s")] = None
+    voltage_window: Annotated[Positive | None, Unit("V", "1 V")] = None
+
+
+class SupercapacitorCase(Case):
+    model: Annotated[Literal["supercapacitor"], Choice]
+    xi: float = Field(ge=1e-6, le=1e3)
+    min_energy: float = Field(0.5, gt=0, le=1)
+    time_steps: int = Field(200, ge=2, le=100_000)
+    ramp_lag: Flag = False
+    cell: SupercapacitorCell = SupercapacitorCell()
+
+    GROUPS: ClassVar[dict[str, Group]] = Case.GROUPS | {
+        "xi": Group(
+            ("double_layer_capacitance", "scan_rate", "voltage_window"),
+            ("thickness", "electrolyte_conductivity", "specific_area"),
+        )
+    }
+    PARAMETERS = ("tau", "xi", "min_energy")
+    INITIAL_DENSITY = 0.6
+    MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.2, 3: 0.05}
+    RELATIVE_COST = 3.0
+    ACTIVITY = "energy_density"
+
+    @classmethod
+    def group_value(cls, group: str, known: Mapping[str, float]) -> float:
+        if group == "tau":
+            return super().group_value(group, known)
+        capacitance = known["specific_area"] * known["double_layer_capacitance"]
+        relaxation = capacitance * known["thickness"] ** 2 / known["electrolyte_conductivity"]
+        return relaxation * known["scan_rate"] / known["voltage_window"]
+
+    def in_units(self, metrics: Mapping[str, float]) -> dict[str, float]:
+        cell = self.cell
+        if not (cell.scan_rate and cell.voltage_window and cell.double_layer_capacitance):
+            return {}
+        assert cell.specific_area
+        assert cell.thickness
+        per_volume = cell.specific_area * cell.double_layer_capacitance * cell.voltage_window**2
+        joules = per_volume * cell.thickness**3 * (self.depth if self.mesh.dimension == 2 else 1)
+        scan_rate = cell.scan_rate * metrics.get("xi", self.xi) / self.xi
+        return {
+            "scan_rate_V_per_s": scan_rate,
+            "charging_time_s": cell.voltage_window / scan_rate,
+            "energy_stored_J": metrics["energy_stored"] * joules,
+            "energy_loss_J": metrics["energy_loss"] * joules,
+            "energy_stored_J_per_m3": metrics["energy_stored"] * per_volume / metrics["volume"],
+            "efficiency_percent": 100 * metrics["efficiency"],
+        }
+
+    @property
+    def curve(self) -> Curve:
+        if self.cell.scan_rate:
+            return Curve("scan_rate_V_per_s", ("energy_stored_J", "efficiency_percent"), True)
+        return Curve("xi", ("energy_stored", "efficiency"), log_x=True)
+
+    @property
+    def relaxed_start(self) -> bool:
+        # The paper finds that it helps at a bound of 0.5 and harms at 0.2.
+        return self.min_energy > 0.35
+
+
+CASE_TYPES: dict[str, type[Case]] = {"redox": RedoxCase, "supercapacitor": SupercapacitorCase}
+
+
+def case_from_settings(settings: Mapping[str, Any] | str) -> Case:
+    """Rebuild a case from its resolved settings, as a mapping or as JSON."""
+    mapping = json.loads(settings) if isinstance(settings, str) else settings
+    return CASE_TYPES[mapping["model"]].model_validate(mapping)

@@ -1,0 +1,224 @@
+"""Turn one case as written (units, strings, relative paths) into a typed `Case`."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails
+
+from poretop._study import units
+from poretop._study.case import Case, Fault
+from poretop._study.keys import all_keys, fields_of, suggestion, tidy_key
+from poretop._study.mesh_file import inspect_mesh_file
+from poretop._study.models import CASE_TYPES
+from poretop._study.settings import FILE, LENGTH, Unit
+
+# A case as written, by dotted key.
+Flat = dict[str, Any]
+REGIONS = "geometry.regions"
+PETSC_OPTIONS = "solver.petsc_options"
+
+
+def flatten(mapping: Mapping[Any, Any], faults: list[Fault], prefix: str = "") -> Flat:
+    """Give every value a tidy dotted key. Empty values are dropped."""
+    flat: Flat = {}
+    for written, value in mapping.items():
+        key = prefix + tidy_key(written)
+        if key == "design" and not isinstance(value, Mapping):
+            key = "design.file"
+        if isinstance(value, Mapping) and key != PETSC_OPTIONS:
+            entries = flatten(value, faults, f"{key}.")
+        else:
+            entries = {} if value is None else {key: value}
+        faults.extend((repeated, "is given twice") for repeated in entries.keys() & flat.keys())
+        flat |= entries
+    return flat
+
+
+def _nest(flat: Flat) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for key, value in flat.items():
+        *sections, leaf = key.split(".")
+        target = nested
+        for section in sections:
+            target = target.setdefault(section, {})
+        target[leaf] = value
+    return nested
+
+
+def _holds_number(annotation: Any) -> bool:
+    return annotation in (int, float) or any(map(_holds_number, get_args(annotation)))
+
+
+class _Resolver:
+    """Converts a case's values one by one, and collects every fault on the way."""
+
+    def __init__(self, kind: type[Case], folder: Path) -> None:
+        self.kind, self.folder = kind, folder
+        self.fields = fields_of(kind)
+        self.values: Flat = {}
+        self.faults: list[Fault] = []
+
+    def convert_all(self, flat: Flat) -> None:
+        # The datasheet comes first: other keys are measured against it.
+        for key in sorted(flat, key=lambda key: not key.startswith("cell.")):
+            try:
+                self.values[key] = self._convert(key, flat[key])
+            except ValueError as error:
+                self.faults.append((key, str(error)))
+
+    def _convert(self, key: str, value: Any) -> Any:
+        field = self._field(key)
+        if key == REGIONS:
+            return self._regions(value)
+        if key == PETSC_OPTIONS:
+            if not isinstance(value, Mapping):
+                raise ValueError("should map PETSc option names to values")
+            return {str(k).lstrip("-"): "" if v is None else str(v) for k, v in value.items()}
+        if isinstance(value, (Mapping, list)):
+            raise ValueError("should be a single value")
+        if FILE in field.metadata:
+            return str(self._existing_file(value))
+        if key == "optimizer.start_from" and str(value).lower().endswith(".vtu"):
+            return str(self._existing_file(value))
+        if key == "bruggeman" or not _holds_number(field.annotation):
+            return value.strip() if isinstance(value, str) else value
+        return self._number(key, field, value)
+
+    def _field(self, key: str) -> FieldInfo:
+        is_value = key in all_keys() and not key.startswith(f"{REGIONS}.")
+        if key in self.fields and (is_value or key == REGIONS):
+            return self.fields[key]
+        if inner := [k.rpartition(".")[2] for k in self.fields if k.rpartition(".")[0] == key]:
+            raise ValueError(f"should be a section with keys such as {', '.join(inner[:3])}")
+        if is_value:
+            owner = next(name for name, kind in CASE_TYPES.items() if key in fields_of(kind))
+            raise ValueError(f"belongs to the {owner} model")
+        raise ValueError("unknown key." + suggestion(key, self.fields.keys() - {key}))
+
+    def _number(self, key: str, field: FieldInfo, value: Any) -> float:
+        wanted = next((note for note in field.metadata if isinstance(note, Unit)), None)
+        if key == "mesh.unit" and str(value)[:1].isalpha():
+            value = f"1 {value}"
+        number, unit = units.split_quantity(value)
+        if wanted is None:
+            if unit:
+                raise ValueError(f"should be a plain number, not '{str(value)[:40]}'")
+            return number
+        if key.startswith("cell."):
+            return units.to_si(number, unit, wanted)
+        if not unit:
+            return number
+        si = units.to_si(number, unit, wanted)
+        reference = "cell.thickness" if wanted == LENGTH else "cell.specific_area"
+        if self.values.get(reference, 0) <= 0:
+            raise ValueError(f"has a unit, so the case needs a valid {reference}")
+        # Rounding off the conversion lets equal lengths in different units share a mesh.
+        return float(f"{si / self.values[reference]:.12g}")
+
+    def _regions(self, regions: Any) -> list[Flat]:
+        if not isinstance(regions, list) or not all(isinstance(r, Mapping) for r in regions):
+            raise ValueError("should be a list such as [{fill: solid, y: [0, 0.1]}]")
+        converted = []
+        for region in regions:
+            entries = flatten(region, self.faults)
+            for axis in entries.keys() & set("xyz"):
+                key, span = f"{REGIONS}.{axis}", entries[axis]
+                if not isinstance(span, (list, tuple)) or len(span) != 2:
+                    raise ValueError(f"{axis} should be [low, high]")
+                entries[axis] = [self._number(key, self.fields[key], end) for end in span]
+            converted.append(entries)
+        return converted
+
+    def _existing_file(self, value: Any) -> Path:
+        path = self.folder / Path(str(value).strip().replace("\\", "/")).expanduser()
+        try:
+            if path.is_file():
+                return path.resolve()
+        except OSError as error:
+            raise ValueError(f"cannot be read: {error.strerror}") from error
+        raise ValueError(f"there is no file {path}")
+
+    def derive_groups(self, flat: Flat) -> None:
+        """Compute the dimensionless groups for which the case gives quantities."""
+        known = {key.removeprefix("cell."): value for key, value in self.values.items()}
+        for name, group in self.kind.GROUPS.items():
+            given = [f"cell.{key}" for key in group.own if f"cell.{key}" in flat]
+            missing = [key for key in (*group.own, *group.shared) if f"cell.{key}" not in flat]
+            if name in flat:
+                if given:
+                    self.faults.append((name, f"give either it or {', '.join(given)}, not both"))
+            elif given and missing:
+                self.faults += [(f"cell.{key}", f"is needed to compute {name}") for key in missing]
+                self.values[name] = None
+            elif given:
+                try:
+                    self.values[name] = known[name] = self.kind.group_value(name, known)
+                except (KeyError, ArithmeticError):
+                    self.values[name] = None  # One of its quantities has a fault of its own.
+
+    def read_mesh_dimension(self) -> None:
+        if "mesh.file" not in self.values:
+            return
+        try:
+            dimension = inspect_mesh_file(Path(self.values["mesh.file"]))
+        except ValueError as error:
+            self.faults.append(("mesh.file", str(error)))
+            return
+        if dimension and self.values.setdefault("mesh.dimension", dimension) != dimension:
+            self.faults.append(("mesh.dimension", f"mesh.file is {dimension}D"))
+
+    def build(self, flat: Flat) -> Case | None:
+        reported = {key for key, _ in self.faults}
+        try:
+            case = self.kind.model_validate(_nest(self.values))
+        except ValidationError as invalid:
+            for error in invalid.errors():
+                key = ".".join(map(str, error["loc"]))
+                if key not in reported and error["input"] is not None:
+                    self.faults.append((key, self._explain(key, error, derived=key not in flat)))
+            return None
+        self.faults.extend(case.faults())
+        return case
+
+    def _explain(self, key: str, error: ErrorDetails, derived: bool) -> str:
+        group = self.kind.GROUPS.get(key)
+        if error["type"] == "missing":
+            return "is missing" + (f"; give it, or cell.{group.own[0]}" if group else "")
+        if error["type"] == "extra_forbidden":
+            return "unknown key." + suggestion(key, self.fields)
+        message = re.sub(r"^(Input|Value error,) ", "", error["msg"])
+        value = error["input"]
+        shown = f"{value:g}" if isinstance(value, float) else f"'{str(value)[:40]}'"
+        source = " as computed from cell" if group and derived else ""
+        choices = re.findall(r"'(\w+)'", message)
+        return f"{message}, not {shown}{source}." + suggestion(str(value).lower(), choices)
+
+
+def _faults_without_model(flat: Flat) -> Iterator[Fault]:
+    models = " or ".join(f"'{name}'" for name in CASE_TYPES)
+    if "model" in flat:
+        written = str(flat["model"])[:40]
+        hint = suggestion(written.lower(), CASE_TYPES)
+        yield "model", f"should be {models}, not '{written}'.{hint}"
+    else:
+        yield "model", f"is missing; it should be {models}"
+    for key in flat:
+        if key not in (*all_keys(), REGIONS):
+            yield key, "unknown key." + suggestion(key, all_keys())
+
+
+def resolve(flat: Flat, folder: Path) -> tuple[Case | None, list[Fault]]:
+    """Return the case, or None and all of its faults. Paths are relative to `folder`."""
+    kind = CASE_TYPES.get(tidy_key(flat.get("model", "")))
+    if kind is None:
+        return None, list(_faults_without_model(flat))
+    resolver = _Resolver(kind, folder)
+    resolver.convert_all(flat)
+    resolver.derive_groups(flat)
+    resolver.read_mesh_dimension()
+    case = resolver.build(flat)
+    return None if resolver.faults else case, resolver.faults

@@ -1,0 +1,110 @@
+"""The sections of a case. Lengths here are in units of the electrode's thickness."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Marks a key that a study gives with a unit, and that a case holds in `si`."""
+
+    si: str
+    example: str
+
+
+# A length may be a bare number, in thicknesses, or carry a unit.
+LENGTH = Unit("m", "200 um")
+# Marks a key that names a file, relative to the study.
+FILE = "file"
+
+
+def _tidy_choice(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Choice = BeforeValidator(_tidy_choice)
+Flag = Annotated[bool, Choice]
+Positive = Annotated[float, Field(gt=0)]
+Span = Annotated[tuple[float, float] | None, LENGTH]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Mesh(Section):
+    dimension: int = Field(2, ge=2, le=3)
+    size: Annotated[float, LENGTH] = Field(0.0125, gt=0, le=0.5)
+    file: Annotated[str | None, FILE] = None
+    unit: Annotated[float, LENGTH] = Field(1.0, gt=0)
+
+
+class Region(Section):
+    fill: Annotated[Literal["solid", "open"], Choice]
+    x: Span = None
+    y: Span = None
+    z: Span = None
+
+
+class Geometry(Section):
+    width: Annotated[float, LENGTH] = Field(2.0, gt=0)
+    collector_width: Annotated[Positive | None, LENGTH] = None
+    membrane_width: Annotated[Positive | None, LENGTH] = None
+    depth: Annotated[Positive | None, LENGTH] = None
+    symmetry: Annotated[Literal["none", "x", "y", "xy"] | None, Choice] = None
+    regions: tuple[Region, ...] = ()
+
+    @property
+    def contact_widths(self) -> tuple[float, float]:
+        """The collector's and the membrane's width: three quarters of the whole by default."""
+        default = 0.75 * self.width
+        return self.collector_width or default, self.membrane_width or default
+
+
+class SecondMaterial(Section):
+    """What fills the places where the density is 0. The default is pure electrolyte."""
+
+    porosity: float = Field(1.0, gt=0, le=1)
+    specific_area: Annotated[float, Unit("1/m", "2e4 1/m")] = Field(0.0, ge=0, le=1)
+
+
+class Optimizer(Section):
+    iterations: int = Field(300, ge=0, le=100_000)
+    search: Annotated[Literal["single", "thorough"], Choice] = "single"
+    initial_density: float | None = Field(None, gt=0, le=1)
+    start_from: str | None = None
+    move_limit: float | None = Field(None, gt=0, le=1)
+    tolerance: float | None = Field(None, gt=0, lt=1)
+    snapshot_every: int = Field(0, ge=0)
+    checkpoint_seconds: float = Field(30.0, ge=0)
+
+
+class Fins(Section):
+    pitch: Annotated[float, LENGTH] = Field(gt=0)
+    fill: float = Field(0.5, gt=0, le=1)
+    base: Annotated[float, LENGTH] = Field(0.1, ge=0)
+    height: Annotated[float, LENGTH] = Field(1.0, gt=0)
+
+
+class Design(Section):
+    file: Annotated[str | None, FILE] = None
+    fins: Fins | None = None
+
+
+class Manufacturing(Section):
+    min_feature: Annotated[Positive | None, LENGTH] = None
+    max_material: float | None = Field(None, gt=0, le=1)
+    base_plate: Annotated[float, LENGTH] = Field(0.0, ge=0)
+
+
+class Solver(Section):
+    method: Annotated[Literal["auto", "direct", "iterative"], Choice] = "auto"
+    tolerance: float = Field(1e-5, ge=1e-12, le=1e-2)
+    petsc_options: dict[str, str] = Field(default_factory=dict)
+
+
+class Compare(Section):
+    fins: Flag = True
+    curve: Flag = True

@@ -1,0 +1,202 @@
+"""Read and validate a whole study."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter, ValidationError
+
+from poretop._errors import StudyError
+from poretop._study import sweeps, tables
+from poretop._study.case import Case, Fault
+from poretop._study.keys import all_keys, fields_of, suggestion, tidy_key
+from poretop._study.models import CASE_TYPES
+from poretop._study.names import folder_name
+from poretop._study.resolve import Flat, flatten, resolve
+from poretop._study.settings import Flag
+from poretop._study.sheets import read_sheet
+from poretop._study.yaml_file import read_yaml
+
+MAX_CASES = 5000
+STUDY_KEYS = ("study", "compare_with_paper", "defaults", "cases")
+
+
+@dataclass(frozen=True)
+class Study:
+    """A validated study. `cases` is keyed by each case's folder name."""
+
+    name: str
+    cases: dict[str, Case]
+    compare_with_paper: bool = False
+
+
+class _Entry(NamedTuple):
+    """A case as written, before its sweeps are expanded."""
+
+    source: str
+    flat: Flat
+
+
+def _applies(key: str, model: object) -> bool:
+    """A default is passed over by the cases whose model has no such key."""
+    kind = CASE_TYPES.get(tidy_key(model))
+    return kind is None or key in fields_of(kind) or key not in all_keys()
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.problems: list[str] = []
+        self.cases: dict[str, Case] = {}
+        self.sources: dict[str, str] = {}  # of every case, valid or not, by lower-case folder
+
+    def report(self, source: str, faults: list[Fault]) -> None:
+        self.problems += [f"{source}: {key[:80]}: {message}" for key, message in faults]
+
+    def read(self) -> Study:
+        if self.path.suffix.lower() in tables.SUFFIXES:
+            document: Any = {"cases": self.path.name}
+        else:
+            document = read_yaml(self.path, self.problems)
+        if not isinstance(document, dict):
+            raise StudyError(f"{self.path}: a study needs the keys 'study' and 'cases'")
+        name, with_paper = self._header(document)
+        defaults = self._flat(f"{self.path}: defaults", document.get("defaults") or {})
+        entries = list(self._entries(document.get("cases")))
+        if not entries and not self.problems:
+            self.report(str(self.path), [("cases", "should list at least one case")])
+        self._add_all(entries, defaults)
+        self._link_starts()
+        if self.problems:
+            raise StudyError(*self.problems)
+        return Study(name, self.cases, with_paper)
+
+    def _header(self, document: dict[str, Any]) -> tuple[str, bool]:
+        faults = [
+            (key, "unknown key." + suggestion(key, STUDY_KEYS))
+            for key in document
+            if key not in STUDY_KEYS
+        ]
+        name, with_paper = document.get("study") or self.path.stem, False
+        try:
+            if not isinstance(name, str):
+                raise ValueError("should be a name")
+            name = folder_name(name)
+        except ValueError as error:
+            faults.append(("study", str(error)))
+        try:
+            with_paper = TypeAdapter(Flag).validate_python(document.get("compare_with_paper") or 0)
+        except ValidationError:
+            faults.append(("compare_with_paper", "should be true or false"))
+        self.report(str(self.path), faults)
+        return name, with_paper
+
+    def _flat(self, source: str, written: Any) -> Flat:
+        if not isinstance(written, Mapping):
+            self.problems.append(f"{source}: should be a mapping of keys to values")
+            return {}
+        faults: list[Fault] = []
+        flat = flatten(written, faults)
+        self.report(source, faults)
+        return flat
+
+    def _entries(self, listed: Any) -> Iterator[_Entry]:
+        listed = [] if listed is None else listed if isinstance(listed, list) else [listed]
+        for number, written in enumerate(listed, 1):
+            written = {"sheet": written} if isinstance(written, str) else written
+            flat = self._flat(f"{self.path}: case {number}", written)
+            if "sheet" in flat:
+                sheet = self.path.parent / str(flat.pop("sheet")).strip().replace("\\", "/")
+                yield from self._sheet_entries(sheet, flat)
+            elif isinstance(written, Mapping):
+                yield _Entry(str(self.path), {"name": f"case{number}"} | flat)
+
+    def _sheet_entries(self, sheet: Path, shared: Flat) -> Iterator[_Entry]:
+        try:
+            if sheet.suffix.lower() not in tables.SUFFIXES:
+                raise StudyError(f"{self.path}: cases: '{sheet.name}' is not a CSV, TSV or xlsx file")
+            rows = read_sheet(sheet, self.problems)
+        except StudyError as error:
+            self.problems += error.problems
+            return
+        for count, (row, flat) in enumerate(rows, 1):
+            yield _Entry(f"{sheet}, row {row}", shared | {"name": f"{sheet.stem}{count}"} | flat)
+
+    def _add_all(self, entries: list[_Entry], defaults: Flat) -> None:
+        total = sum(sweeps.sweep_size(defaults | entry.flat) for entry in entries)
+        if total > MAX_CASES:
+            largest = max(entries, key=lambda entry: sweeps.sweep_size(defaults | entry.flat))
+            raise StudyError(
+                *self.problems,
+                f"{self.path}: has {min(total, 10**15):,} cases, and the limit is {MAX_CASES:,}. "
+                f"The largest sweep is in case '{str(largest.flat['name'])[:60]}'",
+            )
+        for source, flat in entries:
+            model = flat.get("model", defaults.get("model"))
+            self._add(source, {k: v for k, v in defaults.items() if _applies(k, model)} | flat)
+
+    def _add(self, source: str, flat: Flat) -> None:
+        name = flat["name"]
+        source = f"{source}: case '{str(name).strip()[:60]}'"
+        if empty := sweeps.empty_sweeps(flat):
+            self.report(source, [(key, "is a list with no value, or an empty one") for key in empty])
+            return
+        for suffix, single in sweeps.expand(flat):
+            if isinstance(name, str):
+                single["name"] = name.strip() + suffix
+            case, faults = resolve(single, self.path.parent)
+            try:
+                folder = folder_name(str(single["name"]))
+                if folder.lower() in self.sources:
+                    raise ValueError(f"'{folder}' is the name of another case too")
+                self.sources[folder.lower()] = source
+                if case:
+                    self.cases[folder] = case
+            except ValueError as error:
+                faults.append(("name", str(error)))
+            self.report(source, faults)
+
+    def _link_starts(self) -> None:
+        """Point each `start_from` that names a case at that case's folder."""
+        folders = {folder.lower(): folder for folder in self.cases}
+        parents = {}
+        for folder, case in self.cases.items():
+            start = case.optimizer.start_from
+            if start is None or os.path.isabs(start) and start.lower().endswith(".vtu"):
+                continue
+            try:
+                wanted = folder_name(start).lower()
+            except ValueError:
+                wanted = ""
+            if wanted in folders:
+                parents[folder] = folders[wanted]
+                optimizer = case.optimizer.model_copy(update={"start_from": folders[wanted]})
+                self.cases[folder] = case.changed(optimizer=optimizer)
+            elif wanted not in self.sources:
+                hint = suggestion(start, self.cases)
+                self._report_start(folder, f"there is no case '{start[:60]}'.{hint}")
+        for folder in parents:
+            chain = [folder]
+            while chain[-1] in parents and parents[chain[-1]] not in chain:
+                chain.append(parents[chain[-1]])
+            if parents.get(chain[-1]) == folder:
+                self._report_start(folder, f"goes in a circle: {' > '.join([*chain, folder])}")
+
+    def _report_start(self, folder: str, message: str) -> None:
+        self.report(self.sources[folder.lower()], [("optimizer.start_from", message)])
+
+
+def read_study(path: str | os.PathLike[str]) -> Study:
+    """Read a YAML study or a sheet of cases. Raises `StudyError` with all of its faults."""
+    return _Reader(Path(path)).read()
+
+
+def make_case(**keys: Any) -> Case:
+    """Build one case from the keys of a study file. Raises `StudyError` with all its faults."""
+    faults: list[Fault] = []
+    case, more = resolve(flatten(keys, faults), Path.cwd())
+    if case is None or faults:
+        raise StudyError(*(f"{key}: {message}" for key, message in faults + more))
+    return case

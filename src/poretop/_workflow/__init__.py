@@ -1,0 +1,1 @@
+"""What the Snakefile and its scripts share. Imports no Firedrake."""
