@@ -1,5 +1,33 @@
+"""Design porous electrodes by topology optimisation.
+
+The names in `__all__` are the public interface. Whatever starts with an underscore is private.
+"""
+
 import os
 
 # One thread for each rank. CHOLMOD ignores OMP_NUM_THREADS and is slower with its own four.
 for _variable in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
+
+from poretop._api import evaluate, optimize
+from poretop._errors import ConvergenceError, PoretopError, StudyError
+from poretop._goals import Constraint, Fields
+from poretop._result import Result
+from poretop._study.case import Case
+from poretop._study.study import Study, make_case, read_study
+
+__version__ = "0.1.0"
+__all__ = [
+    "Case",
+    "Constraint",
+    "ConvergenceError",
+    "Fields",
+    "PoretopError",
+    "Result",
+    "Study",
+    "StudyError",
+    "evaluate",
+    "make_case",
+    "optimize",
+    "read_study",
+]

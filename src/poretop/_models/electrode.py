@@ -1,5 +1,6 @@
 """What the optimiser and the analysis need from a model."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import firedrake as fd
+import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
@@ -14,6 +16,7 @@ from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._physics.conduction import ELECTRONIC, IONIC
 from poretop._physics.materials import Materials
+from poretop._result import FEASIBLE_LOAD
 from poretop._solvers.assembly import Functional
 from poretop._solvers.domain import Domain
 from poretop._solvers.newton import SteadySolver
@@ -91,6 +94,14 @@ class Electrode(ABC, Generic[CaseT]):
     def time_integral(self, quadratic: Callable[[Expr], Expr]) -> Expr:
         raise PoretopError(f"the {self.case.model} model is steady, so it has no time integrals")
 
+    def is_quadratic(self, integrand: Expr) -> bool:
+        """Whether scaling the unknown by −2 scales `integrand` by 4, tried on random values."""
+        functional = self.functional(integrand**2 * self.domain.dx)
+        density = np.full_like(self.domain.cell_volumes, 0.5)
+        sample = np.random.default_rng(0).random(self.unknown.dat.data_ro.shape)
+        once, scaled = (functional.apply(density, factor * sample) for factor in (1, -2))
+        return math.isclose(scaled, 16 * once, rel_tol=1e-9)
+
     def functional(self, form: Form) -> Functional:
         return Functional(form, self.domain.copies, self.density, self.unknown)
 
@@ -110,6 +121,17 @@ class Electrode(ABC, Generic[CaseT]):
             "material": self.domain.mean(density),
             **self.measure(),
         }
+
+    def verdict(self) -> dict[str, Any]:
+        """Whether the last solve meets the bounds, and by how much it misses if not."""
+        values = [(bound, self.functional(bound.form)()) for bound in self.bounds()]
+        misses = [
+            f"{bound.name} is not met: the design has {value / bound.limit:.1%} of the bound"
+            for bound, value in values
+            if bound.load(value) > FEASIBLE_LOAD
+        ]
+        shares = {f"{bound.name}_ratio": value / bound.limit for bound, value in values}
+        return shares | {"feasible": not misses, "status": "; ".join(misses) or "ok"}
 
     def fields(self) -> Grid:
         """The last solve on the whole mesh, on rank 0."""

@@ -51,7 +51,8 @@ class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
     def bounds(self) -> list[Bound]:
         energy = physics.stored_energy(self.state, self.density**self.penalty, self.materials)
         limit = self.case.min_energy * self.domain.volume / 2  # Σ E_max
-        bound = Bound("min_energy", energy * self.domain.dx, limit, lambda value: limit / value)
+        # The tiny term keeps the load finite for a design with no material.
+        bound = Bound("min_energy", energy * self.domain.dx, limit, lambda v: limit / (v + 1e-30))
         return [bound, *super().bounds()]
 
     def activity(self) -> Expr:

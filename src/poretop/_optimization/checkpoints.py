@@ -75,7 +75,6 @@ class Checkpoints:
         return {}
 
     def discard(self) -> None:
-        """Call once the results are on disk."""
         if self._domain.is_root:
             for path in self._folder.glob(f"*{self._latest.stem}*"):
                 path.unlink()

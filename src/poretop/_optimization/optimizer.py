@@ -2,7 +2,6 @@
 
 import json
 import time
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +9,10 @@ from poretop._geometry.grid import Array
 from poretop._optimization.mma import MIN_DENSITY, MMA, MMAState
 from poretop._optimization.problem import DesignProblem, Evaluation
 from poretop._optimization.schedule import Stage
+from poretop._result import FEASIBLE_LOAD, Step
 from poretop._solvers.domain import Memory
 
-FEASIBLE_LOAD = 1.002  # a bound counts as met to within 0.2%
 CONVERGENCE_WINDOW = 10  # iterations over which `optimizer.tolerance` is tested
-
-
-class Step(NamedTuple):
-    """A row of `history.csv`: the design after `iteration` updates."""
-
-    iteration: int
-    objective: float
-    seconds: float
-    violation: float  # of the worst bound, as a fraction; NaN without bounds
-    stage: int
 
 
 class Optimizer:
@@ -61,7 +50,6 @@ class Optimizer:
             self._update(evaluation, stage)
             if not is_last and (is_converged or self._mma_state.steps >= stage.iterations):
                 self._stage, self._mma_state = self._stage + 1, MMAState()
-        self.evaluation = evaluation
         self._log(evaluation, index)
 
     def _update(self, evaluation: Evaluation, stage: Stage) -> None:
@@ -90,11 +78,7 @@ class Optimizer:
 
     def _log(self, evaluation: Evaluation, stage: int) -> None:
         started, self._clock = self._clock, time.perf_counter()
-        violation = float(max(evaluation.nominal_loads - 1, default=np.nan))
-        seconds = self._clock - started
-        self.history.append(
-            Step(len(self.history), evaluation.nominal_objective, seconds, violation, stage)
-        )
+        self.history.append(evaluation.as_step(len(self.history), self._clock - started, stage))
 
     def memory(self) -> Memory:
         """Everything that the rest of the run depends on."""

@@ -9,7 +9,7 @@ from pyadjoint import Control, ReducedFunctional, Tape, set_working_tape
 from pyadjoint.tape import continue_annotation, pause_annotation
 from ufl import Form
 
-from poretop._errors import ConvergenceError
+from poretop._errors import ConvergenceError, PoretopError
 from poretop._geometry.grid import Array
 from poretop._geometry.shapes import region_values
 from poretop._models import build_electrode
@@ -17,6 +17,7 @@ from poretop._models.electrode import Bound, Electrode
 from poretop._optimization import projection
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.schedule import Stage
+from poretop._result import Step
 from poretop._solvers.domain import Domain
 from poretop._solvers.taping import taped
 from poretop._study.case import Case
@@ -27,6 +28,13 @@ Goals = Callable[[Electrode[Any]], tuple[Form, list[Bound]]]
 
 def model_goals(electrode: Electrode[Any]) -> tuple[Form, list[Bound]]:
     return electrode.objective(), electrode.bounds()
+
+
+def _fixed_densities(case: Case, domain: Domain) -> Array:
+    for index, region in enumerate(case.geometry.regions):
+        if not domain.total(np.isfinite(region_values([region], domain.centroids)).sum()):
+            raise PoretopError(f"geometry.regions.{index}: holds the centre of no cell of the mesh")
+    return region_values(case.geometry.regions, domain.centroids)
 
 
 class SmoothMaximum:
@@ -51,6 +59,10 @@ class Evaluation(NamedTuple):
     nominal_objective: float
     nominal_loads: Array
 
+    def as_step(self, iteration: int, seconds: float, stage: int) -> Step:
+        violation = float(max(self.nominal_loads - 1, default=np.nan))
+        return Step(iteration, self.nominal_objective, seconds, violation, stage)
+
 
 class DesignProblem:
     """design → filter → projection → state → objective and constraints, replayed by pyadjoint.
@@ -72,7 +84,7 @@ class DesignProblem:
         )
         self.goals = [goals(electrode) for electrode in self.electrodes]
         self.bounds = self.goals[0][1]
-        self._fixed = region_values(case.geometry.regions, domain.centroids)
+        self._fixed = _fixed_densities(case, domain)
         self._design = fd.Function(domain.densities)
         self._functionals: list[ReducedFunctional] = []
 

@@ -21,6 +21,19 @@ T = TypeVar("T")
 QUADRATURE_DEGREE = 2
 
 
+def on_root(comm: MPI.Comm, task: Callable[[], T]) -> T | None:
+    """Run `task` on rank 0. If it fails, every rank raises, so that none is left waiting."""
+    result, failure = None, None
+    if comm.rank == 0:
+        try:
+            result = task()
+        except PoretopError as error:
+            failure = error
+    if failure := comm.bcast(failure):
+        raise failure
+    return result
+
+
 @dataclass
 class Memory:
     """Named arrays, sorted by where they live, which says how they are split among ranks."""
@@ -72,6 +85,7 @@ class Domain:
     """The computed part of the electrode, which is mirrored along `mirrored_axes`."""
 
     def __init__(self, mesh_file: Path, mirrored_axes: tuple[int, ...]) -> None:
+        self.mesh_file = mesh_file
         self.mesh = fd.Mesh(str(mesh_file), name="domain")
         self.comm = self.mesh.comm
         self.dimension: int = self.mesh.geometric_dimension
@@ -99,16 +113,17 @@ class Domain:
         return float(self.comm.allreduce(local))
 
     def on_root(self, task: Callable[[], T]) -> T | None:
-        """Run `task` on rank 0. If it fails, every rank raises, so that none is left waiting."""
-        result, failure = None, None
-        if self.is_root:
-            try:
-                result = task()
-            except PoretopError as error:
-                failure = error
-        if failure := self.comm.bcast(failure):
-            raise failure
-        return result
+        return on_root(self.comm, task)
+
+    def cell_field(self, compute: Callable[[Grid], Array]) -> Array:
+        """Compute cell values from the whole mesh on rank 0, and give each rank its own."""
+        grid = self.grid
+        return self.cells.scatter(self.on_root(lambda: compute(grid)))
+
+    @cached_property
+    def cell_size(self) -> float:
+        grid = self.grid
+        return float(self.comm.bcast(self.on_root(lambda: grid.cell_size)))
 
     def mean(self, cell_values: Array) -> float:
         return self.copies * self.total(self.cell_volumes @ cell_values) / self.volume

@@ -1,0 +1,5 @@
+import sys
+
+from poretop._cli import main
+
+sys.exit(main())

@@ -1,0 +1,37 @@
+"""Reads the files in one case's folder, each when it is first needed."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from poretop._files import read_record
+from poretop._geometry.grid import Grid
+from poretop._result import Result
+from poretop._study import paths
+from poretop._study.case import Case
+from poretop._study.models import case_from_settings
+
+
+class CaseFiles:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        record = read_record(folder / paths.METRICS)
+        self.case: Case = case_from_settings(record["settings"])
+        self.numbers: dict[str, Any] = record["numbers"]
+
+    @cached_property
+    def result(self) -> Result:
+        return Result.load(self.folder)
+
+    @cached_property
+    def as_built(self) -> dict[str, Any]:
+        return read_record(self.folder / paths.AS_BUILT)
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        return pd.read_csv(self.folder / paths.CURVE)
+
+    def grid(self, name: str = paths.FIELDS) -> Grid:
+        return Grid.read(self.folder / name)

@@ -1,0 +1,38 @@
+"""Table 1: Newton iterations on the uniform design, under the paper's own solver settings."""
+
+import firedrake as fd
+
+from poretop._errors import ConvergenceError
+from poretop._geometry.tags import COLLECTOR
+from poretop._models.redox import RedoxElectrode
+from poretop._physics.conduction import ELECTRONIC
+from poretop._solvers import options
+from poretop._solvers.domain import Domain
+from poretop._study.case import Case
+from poretop._study.models import RedoxCase
+
+PAPER_NEWTON = {
+    "snes_type": "newtonls",
+    "snes_linesearch_type": "secant",  # which PETSc called l2 at the time of the paper
+    "snes_rtol": 1e-4,
+    "mat_type": "aij",
+    "ksp_type": "cg",
+    "ksp_rtol": 1e-4,
+}
+
+
+def count_newton_iterations(case: Case, domain: Domain) -> int:
+    assert isinstance(case, RedoxCase)
+    electrode = RedoxElectrode(case, domain)
+    electrode.density.assign(case.INITIAL_DENSITY)
+    ground = fd.DirichletBC(domain.potentials.sub(ELECTRONIC), 0, COLLECTOR)
+    untuned = {k: v for k, v in options.block_gauss_seidel().items() if "boomeramg" not in k}
+    solver = fd.NonlinearVariationalSolver(
+        fd.NonlinearVariationalProblem(electrode.residual, electrode.state, ground),
+        solver_parameters=PAPER_NEWTON | untuned,
+    )
+    try:
+        solver.solve()
+    except fd.ConvergenceError as error:
+        raise ConvergenceError(f"{case.name}: {error}") from error
+    return int(solver.snes.getIterationNumber())

@@ -1,0 +1,88 @@
+"""Optimise or evaluate one case from Python. Firedrake loads on the first call."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from poretop._errors import PoretopError
+from poretop._goals import Constraint, Fields, user_goals
+from poretop._result import Result, best_of
+from poretop._study.case import Case
+from poretop._study.mesh_spec import MeshSpec
+from poretop._study.search import strategies
+
+if TYPE_CHECKING:
+    from ufl import Form
+
+    from poretop._solvers.domain import Domain
+
+
+@contextmanager
+def meshed(case: Case) -> Iterator[Domain]:
+    """The case's domain. Rank 0 meshes it into a file that lasts as long as the context."""
+    from firedrake import COMM_WORLD
+
+    from poretop._geometry.meshing import write_mesh
+    from poretop._solvers.domain import Domain, on_root
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = COMM_WORLD.bcast(Path(folder, "mesh.msh"))
+        on_root(COMM_WORLD, lambda: write_mesh(MeshSpec.of(case), path))
+        yield Domain(path, case.mirrored_axes)
+
+
+def optimize(
+    case: Case,
+    *,
+    objective: Callable[[Fields], Form] | None = None,
+    constraints: Sequence[Constraint] = (),
+    checkpoints: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Optimise `case`. If it gives a design, that is returned with its objective.
+
+    `objective` replaces the model's, and `constraints` add to the case's. With a folder for
+    `checkpoints`, the same call continues a run that was cut off.
+    """
+    from poretop._optimization.problem import model_goals
+    from poretop._optimization.run import Run, adopt_design
+
+    start = case.optimizer.start_from
+    if start and not start.lower().endswith(".vtu"):
+        raise PoretopError("optimizer.start_from: outside the workflow, give a design.vtu file")
+    goals = user_goals(objective, constraints) if objective or constraints else model_goals
+    with meshed(case) as domain:
+        if case.design:
+            return adopt_design(case, domain, goals)
+        results = []
+        for strategy in strategies(case):
+            folder = Path(checkpoints, strategy) if checkpoints else None
+            run = Run(case, domain, strategy, Path(start) if start else None, folder, goals)
+            results.append(run.finish())
+            run.discard_checkpoints()
+        return best_of(results)
+
+
+def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
+    """Simulate `design` under the conditions of `case`, and return its numbers.
+
+    Without `design`, this takes the one that the case gives, or else the monolith. The keys are
+    those of `summary.csv`.
+    """
+    from poretop._analysis.simulation import Simulation
+    from poretop._geometry.shapes import transferred
+
+    if design is None and case.design:
+        design = optimize(case)
+    with meshed(case) as domain:
+        simulation = Simulation(case, domain)
+        if design is None:
+            return simulation.run(simulation.monolith)
+        source = design._grid
+        return simulation.run(
+            domain.cell_field(lambda grid: transferred(source, "physical_density", grid.centroids))
+        )

@@ -1,0 +1,34 @@
+"""One case from its density to its part."""
+
+import pyvista as pv
+from matplotlib.figure import Figure
+
+from poretop._analysis.case_files import CaseFiles
+from poretop._figures import style
+from poretop._figures.raster import Raster
+from poretop._figures.rendering import render
+from poretop._study import paths
+
+
+def draw_part(files: CaseFiles) -> Figure:
+    case, built = files.case, files.as_built
+    design, cut = files.grid(paths.DESIGN), files.grid(paths.CUT_DESIGN)
+    figure = style.new_figure(style.PAGE, 4.8)
+    figure.suptitle(style.plain(case.name), fontsize=9)
+    (variables, physical), (as_built, solid) = figure.subplots(2, 2, height_ratios=(1, 1.25))
+    raster = Raster(design, case.mirrored_axes)
+    raster.show(variables, design.cell_data["density"])
+    variables.set_title("(a) design variables")
+    raster.show_field(physical, design, "physical_density")
+    reported = style.objective(files.numbers["objective"])
+    physical.set_title(f"(b) as optimised: {reported}, greyness {built['greyness']:.1%}")
+    Raster(cut, case.mirrored_axes).show_field(as_built, cut, "physical_density")
+    as_built.set_title(f"(c) as built: {style.objective(built['as_built_objective'])}")
+    suffix, unit = ("_mm", "mm") if case.cell.thickness else ("", "thicknesses")
+    wall, channel = (built[f"min_{phase}_feature{suffix}"] for phase in ("solid", "open"))
+    as_built.set_xlabel(f"smallest solid {wall:.3g} and channel {channel:.3g} {unit}")
+    surface = pv.read(files.folder / paths.STL)
+    solid.imshow(render(surface.rotate_x(90) if design.dimension == 2 else surface))
+    solid.set_title(f"(d) {paths.STL}")
+    solid.set_axis_off()
+    return figure

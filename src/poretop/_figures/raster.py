@@ -1,0 +1,97 @@
+"""Draws mesh fields as images, which have no seams between cells and keep a PDF small."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.image import AxesImage
+from matplotlib.tri import Triangulation
+
+from poretop._geometry.grid import Array, Grid
+
+COLOURS = {"physical_density": "gray_r", "current_density": "magma", "energy_density": "magma"}
+OUTSIDE = "#dfe6ee"  # where a user's geometry has no domain
+
+
+def values_of(grid: Grid, name: str) -> Array:
+    values = (grid.cell_data | grid.point_data)[name]
+    return np.abs(values) if name == "current_density" else values
+
+
+def shared_scale(grids: Iterable[Grid], name: str) -> Normalize:
+    if name == "physical_density":
+        return Normalize(0, 1)
+    # The ends of the contacts are singular, so the few largest values would set the scale.
+    top = max(np.percentile(values_of(grid, name), 99.8) for grid in grids)
+    return Normalize(0, top or 1)
+
+
+class Raster:
+    """The whole of a 2D electrode, or a section through the middle of a 3D one, sampled on pixels."""
+
+    def __init__(self, grid: Grid, mirrored_axes: tuple[int, ...], pixels: int = 900) -> None:
+        self._is_mirrored = 0 in mirrored_axes
+        self._corners = grid.cells
+        low, high = grid.points.min(axis=0), grid.points.max(axis=0)
+        self.extent = (-high[0] if self._is_mirrored else low[0], high[0], low[-1], high[-1])
+        pitch = max(self.extent[1] - self.extent[0], high[-1] - low[-1]) / pixels
+        x, height = np.meshgrid(*(_centres(low[i], high[i], pitch) for i in (0, -1)))
+        if grid.dimension == 2:
+            points = np.stack([x, height], axis=-1)
+            found = Triangulation(*grid.points.T, grid.cells).get_trifinder()(x, height)
+        else:
+            from poretop._geometry.vtk import containing_cells
+
+            middle = 1e-6 if 1 in mirrored_axes else (low[1] + high[1]) / 2
+            points = np.stack([x, np.full_like(x, middle), height], axis=-1)
+            found = containing_cells(grid, points)
+        self._outside, self._cells = found < 0, np.maximum(found, 0)
+        # The barycentric coordinates of each pixel in its cell.
+        used, position = np.unique(self._cells, return_inverse=True)
+        corners = grid.points[grid.cells[used]]
+        inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+        local = np.einsum("...i,...ij->...j", points - corners[position, 0], inverses[position])
+        self._weights = np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
+
+    @property
+    def aspect(self) -> float:
+        """Height over width, within what a page can hold."""
+        left, right, bottom, top = self.extent
+        return float(np.clip((top - bottom) / (right - left), 0.15, 1.5))
+
+    def image(self, values: Array, whole: bool = True) -> Array:
+        """Sample cell or vertex values, with NaN outside the domain."""
+        if len(values) == len(self._corners):
+            image = values[self._cells].astype(float)
+        else:
+            image = (values[self._corners[self._cells]] * self._weights).sum(axis=-1)
+        image[self._outside] = np.nan
+        return np.hstack([image[:, ::-1], image]) if whole and self._is_mirrored else image
+
+    def show(self, axes: Axes, values: Array, whole: bool = True, cmap: str = "gray_r", norm: Normalize | None = None) -> AxesImage:
+        left, right, bottom, top = self.extent
+        drawn = axes.imshow(
+            self.image(values, whole),
+            cmap=colormaps[cmap].with_extremes(bad=OUTSIDE),
+            norm=norm or Normalize(0, 1),
+            extent=(left if whole or not self._is_mirrored else 0, right, bottom, top),
+            origin="lower",
+        )
+        frame(axes)
+        return drawn
+
+    def show_field(self, axes: Axes, grid: Grid, name: str, norm: Normalize | None = None) -> AxesImage:
+        norm = norm or shared_scale([grid], name)
+        return self.show(axes, values_of(grid, name), cmap=COLOURS.get(name, "viridis"), norm=norm)
+
+
+def _centres(low: float, high: float, pitch: float) -> Array:
+    count = max(round((high - low) / pitch), 1)
+    return low + (high - low) * (np.arange(count) + 0.5) / count
+
+
+def frame(axes: Axes) -> None:
+    axes.set(xticks=[], yticks=[])
+    axes.spines[:].set_visible(True)

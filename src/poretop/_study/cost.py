@@ -1,0 +1,46 @@
+"""Rough time and memory of a case's jobs, fitted to the figures in docs/performance.md."""
+
+from poretop._study.case import Case
+from poretop._study.search import strategies
+
+START_SECONDS = 6.0
+START_MB = 400.0  # for each rank
+# For each cell of a redox case, by dimension.
+SECONDS_PER_CELL = {2: 2.5e-6, 3: 8e-6}
+MB_PER_CELL = {2: 6e-3, 3: 2.5e-3}
+PARALLEL_EFFICIENCY = 0.7
+ANALYSIS_ITERATIONS = 60  # what the baselines cost, and at most what the metrics do
+
+
+def _states(case: Case) -> int:
+    return 3 if case.manufacturing.min_feature else 1
+
+
+def seconds(case: Case, iterations: float) -> float:
+    """The wall time of a job that does the work of `iterations` design iterations."""
+    speed = max(1, PARALLEL_EFFICIENCY * case.ranks)
+    each = SECONDS_PER_CELL[case.mesh.dimension] * case.estimated_cells * case.RELATIVE_COST
+    return START_SECONDS + iterations * each / speed
+
+
+def optimization_seconds(case: Case) -> float:
+    """Of one start."""
+    return seconds(case, 1 if case.design else _states(case) * case.optimizer.iterations)
+
+
+def core_seconds(case: Case) -> float:
+    starts = 1 if case.design else len(strategies(case))
+    analysis = seconds(case, ANALYSIS_ITERATIONS) + seconds(case, ANALYSIS_ITERATIONS / 4)
+    return case.ranks * (starts * optimization_seconds(case) + analysis)
+
+
+def memory_mb(case: Case) -> float:
+    """Of one job, over all of its ranks."""
+    per_cell = MB_PER_CELL[case.mesh.dimension] * max(_states(case), 1.5)
+    return START_MB * case.ranks + per_cell * case.estimated_cells
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

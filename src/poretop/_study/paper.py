@@ -1,0 +1,62 @@
+"""Finds the paper's cases in a study, and the figures and tables that they allow."""
+
+import csv
+from collections.abc import Mapping
+from pathlib import Path
+
+from poretop._study.case import Case
+from poretop._study.models import case_from_settings
+
+GRID_FIGURES = (4, 5, 6, 7, 10, 11, 12, 13)
+INSET_ITERATIONS = (15, 30, 50, 200)  # of Figure 8
+
+_THREE_DIMENSIONAL = {
+    "15a": {"model": "redox", "tau": 0.005, "delta": 25, "mu": 5},
+    "15c": {"model": "supercapacitor", "tau": 0.05, "xi": 0.01, "min_energy": 0.5},
+}
+# How a case is solved may differ from the paper; the problem that it poses may not.
+_FREE_KEYS = {
+    *("name", "notes", "filter_radius", "optimizer", "solver", "ranks", "compare", "as_built"),
+    *("time_steps", "ramp_lag", "mesh"),
+}
+
+
+def _panels(*figures: int) -> tuple[str, ...]:
+    return tuple(f"{figure}{panel}" for figure in figures for panel in "abcd")
+
+
+# The cases that each item needs, by the panel in which the paper shows their design.
+FIGURES: dict[str, tuple[str, ...]] = {
+    "figure_3": (),
+    **{f"figure_{number}": _panels(number) for number in GRID_FIGURES},
+    "figure_8": ("7a",),
+    "figure_9": ("4a", "7a"),
+    "figure_14": ("11c", "13c"),
+    "figure_15": tuple(_THREE_DIMENSIONAL),
+}
+TABLES = {"table_1": _panels(4, 5), "table_2": ("11c",), "table_3": ("13c",)}
+
+
+def _problem(case: Case) -> tuple[int, bool, str]:
+    return case.mesh.dimension, case.mesh.file is None, case.model_dump_json(exclude=_FREE_KEYS)
+
+
+def find_panels(cases: Mapping[str, Case], published: Path) -> dict[str, str]:
+    """The folder of the first case that poses each panel's problem."""
+    with published.open(newline="") as stream:
+        rows = {row.pop("figure"): row for row in csv.DictReader(stream)}
+    problems = {
+        panel: {key: value for key, value in row.items() if value and key != "objective"}
+        for panel, row in rows.items()
+    }
+    in_3d = {"bruggeman": "modified", "mesh": {"dimension": 3}}
+    problems |= {panel: keys | in_3d for panel, keys in _THREE_DIMENSIONAL.items()}
+    folders = {_problem(case): folder for folder, case in reversed(list(cases.items()))}
+    found = {panel: folders.get(_problem(case_from_settings(k))) for panel, k in problems.items()}
+    return {panel: folder for panel, folder in found.items() if folder}
+
+
+def has_insets(case: Case) -> bool:
+    every = case.optimizer.snapshot_every
+    is_saved = every > 0 and not any(iteration % every for iteration in INSET_ITERATIONS)
+    return is_saved and case.optimizer.iterations >= INSET_ITERATIONS[0]

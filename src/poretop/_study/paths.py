@@ -1,0 +1,26 @@
+"""The names of the files in a case's folder. docs/outputs.md says what they hold."""
+
+DESIGN = "design.vtu"
+HISTORY = "history.csv"
+RECORD = "case.json"
+SNAPSHOTS = "snapshots.npz"
+CHECKPOINTS = "checkpoints"
+PROGRESS = ".progress.json"
+
+BASELINE = "baseline.json"
+MONOLITH = "monolith.vtu"
+FINS = "fins.vtu"
+
+METRICS = "metrics.json"
+FIELDS = "fields.vtu"
+MATCHED_MONOLITH = "monolith_matched.vtu"
+CURVE = "curve.csv"
+
+PART = "part.json"
+STL = "electrode.stl"
+OUTLINE_SVG = "outline.svg"
+OUTLINE_DXF = "outline.dxf"
+CUT_DESIGN = "cut.vtu"
+CUT_MESH = "cut.msh"
+AS_BUILT = "as_built.json"
+AS_BUILT_FIELDS = "as_built.vtu"

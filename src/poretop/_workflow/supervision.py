@@ -1,0 +1,74 @@
+"""Looks after one running optimisation: its log, its progress file and requests to stop."""
+
+import json
+import logging
+import os
+import signal
+import time
+from pathlib import Path
+from types import FrameType
+from typing import IO
+
+from poretop._files import try_lock
+from poretop._result import Step
+from poretop._study.paths import CHECKPOINTS, PROGRESS
+
+log = logging.getLogger(__name__)
+
+REPORT_SECONDS = 1.0
+
+
+class Supervisor:
+    """An observer for `Run.finish`. Only the leader, rank 0, touches files."""
+
+    def __init__(self, folder: Path, iterations: int, is_leader: bool) -> None:
+        self._folder, self._iterations, self._is_leader = folder, iterations, is_leader
+        self._stop_file = folder / CHECKPOINTS / ".stop"
+        self._must_stop = False
+        self._reported_at = 0.0
+        if is_leader:
+            self._lock = self._take_over()
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+            signal.signal(number, self._request_stop)
+
+    def _take_over(self) -> IO[str]:
+        """A job can outlive a killed Snakemake. Ask it to checkpoint, and then take its place."""
+        while not (lock := try_lock(self._stop_file.with_name(".lock"))):
+            if not self._stop_file.exists():
+                log.info("An earlier job still runs this case; asking it to stop.")
+                self._stop_file.touch()
+            time.sleep(0.2)
+        self._stop_file.unlink(missing_ok=True)
+        return lock
+
+    def _request_stop(self, _number: int, _frame: FrameType | None) -> None:
+        self._must_stop = True
+
+    def __call__(self, history: list[Step]) -> bool:
+        step = history[-1]
+        log.info("iteration %d: objective %.8g, violation %.2g", *step[:2], step.violation)
+        if self._is_leader and time.monotonic() - self._reported_at > REPORT_SECONDS:
+            self._reported_at = time.monotonic()
+            self._must_stop |= self._stop_file.exists()
+            self._report(history)
+        return self._must_stop
+
+    def _report(self, history: list[Step]) -> None:
+        step = history[-1]
+        recent = sorted(earlier.seconds for earlier in history[1:][-21:])
+        progress = {
+            "iteration": step.iteration,
+            "iterations": self._iterations,
+            "objective": step.objective,
+            "seconds_each": recent[len(recent) // 2] if recent else None,
+        }
+        scratch = self._folder / f"{PROGRESS}.{os.getpid()}"
+        try:
+            scratch.write_text(json.dumps(progress))
+            scratch.replace(self._folder / PROGRESS)
+        except OSError:
+            scratch.unlink(missing_ok=True)  # Progress is not worth a run.
+
+    def close(self) -> None:
+        if self._is_leader:
+            (self._folder / PROGRESS).unlink(missing_ok=True)

@@ -1,0 +1,53 @@
+# In 2D this also writes the outlines, and the mesh that follows the part's boundary.
+rule part:
+    input:
+        mesh=plan.mesh,
+        design=f"{CASE}/{paths.DESIGN}",
+    output:
+        record=f"{CASE}/{paths.PART}",
+        stl=f"{CASE}/{paths.STL}",
+        cut=f"{CASE}/{paths.CUT_DESIGN}",
+    params:
+        settings=plan.settings,
+    log:
+        f"{RESULTS}/logs/part/{{case}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/part/{{case}}.tsv"
+    resources:
+        mem_mb=plan.memory,
+        runtime=plan.analysis_minutes,
+    message:
+        "Extracting the part from {wildcards.case}"
+    shell:
+        "{PYTHON:q} {SCRIPTS:q}/part.py {params.settings:q} {input.mesh:q} {input.design:q}"
+        " >{log:q} 2>&1"
+
+
+rule as_built:
+    input:
+        part=rules.part.output.record,
+        cut=rules.part.output.cut,
+        mesh=plan.mesh,
+    output:
+        record=f"{CASE}/{paths.AS_BUILT}",
+        fields=f"{CASE}/{paths.AS_BUILT_FIELDS}",
+    params:
+        settings=plan.settings,
+        mesh=plan.built_mesh,
+        python=plan.python,
+    log:
+        f"{RESULTS}/logs/as_built/{{case}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/as_built/{{case}}.tsv"
+    threads: plan.ranks
+    resources:
+        tasks=plan.ranks,
+        cpus_per_task=1,
+        mpi=plan.mpi,
+        mem_mb=plan.memory,
+        runtime=plan.analysis_minutes,
+    message:
+        "Simulating {wildcards.case} as built"
+    shell:
+        "{params.python} {SCRIPTS:q}/as_built.py {params.settings:q} {params.mesh:q}"
+        " {output.record:q} >{log:q} 2>&1"

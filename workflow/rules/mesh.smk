@@ -1,0 +1,18 @@
+rule mesh:
+    input:
+        source=plan.mesh_source,
+    output:
+        mesh=f"{RESULTS}/meshes/{{mesh}}.msh",
+    params:
+        settings=plan.mesh_settings,
+    log:
+        f"{RESULTS}/logs/mesh/{{mesh}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/mesh/{{mesh}}.tsv"
+    resources:
+        mem_mb=plan.memory,
+        runtime=plan.mesh_minutes,
+    message:
+        "Meshing {wildcards.mesh}"
+    shell:
+        "{PYTHON:q} {SCRIPTS:q}/mesh.py {params.settings:q} {output.mesh:q} >{log:q} 2>&1"

@@ -1,0 +1,15 @@
+"""Animate a design's evolution."""
+
+from pathlib import Path
+
+from poretop._analysis.case_files import CaseFiles
+from poretop._figures.animation import write_animation
+from poretop._workflow import job
+
+
+def main(animation: Path) -> None:
+    write_animation(CaseFiles(animation.parent), animation)
+
+
+if __name__ == "__main__":
+    job.run(main)

@@ -1,0 +1,16 @@
+"""Simulate a case's monolith, and find its best straight fins."""
+
+from pathlib import Path
+
+from poretop._analysis.simulation import write_baselines
+from poretop._solvers.domain import Domain
+from poretop._study.case import Case
+from poretop._workflow import job
+
+
+def main(case: Case, mesh: Path, record: Path) -> None:
+    write_baselines(case, Domain(mesh, case.mirrored_axes), record.parent)
+
+
+if __name__ == "__main__":
+    job.run(main)

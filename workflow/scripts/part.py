@@ -1,0 +1,15 @@
+"""Cut a design to black and white, measure the part, and export it."""
+
+from pathlib import Path
+
+from poretop._analysis.part import write_part
+from poretop._study.case import Case
+from poretop._workflow import job
+
+
+def main(case: Case, mesh: Path, design: Path) -> None:
+    write_part(case, mesh, design.parent)
+
+
+if __name__ == "__main__":
+    job.run(main)

@@ -1,0 +1,16 @@
+"""Draw one case from its density to its part."""
+
+from pathlib import Path
+
+from poretop._analysis.case_files import CaseFiles
+from poretop._figures.part import draw_part
+from poretop._figures.style import save
+from poretop._workflow import job
+
+
+def main(figure: Path) -> None:
+    save(draw_part(CaseFiles(figure.parent)), figure, dpi=200)
+
+
+if __name__ == "__main__":
+    job.run(main)

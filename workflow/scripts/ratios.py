@@ -1,0 +1,17 @@
+"""Draw the ratios of computed to published objectives."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from poretop._figures.ratios import draw_ratios
+from poretop._figures.style import save
+from poretop._workflow import job
+
+
+def main(comparison: Path, figure: Path) -> None:
+    save(draw_ratios(pd.read_csv(comparison)), figure)
+
+
+if __name__ == "__main__":
+    job.run(main)
