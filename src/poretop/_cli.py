@@ -51,7 +51,7 @@ def run(path: Path, flags: list[str]) -> None:
     read_study(path)
     root = workflow_root()
     for index, flag in enumerate(flags[:-1]):
-        shipped = root / "workflow" / "profiles" / flags[index + 1]
+        shipped = root / "profiles" / flags[index + 1]
         if flag == "--profile" and not Path(flags[index + 1]).exists() and shipped.is_dir():
             flags[index + 1] = str(shipped)
     cores = [] if any(flag.startswith(_CORE_FLAGS) for flag in flags) else ["--cores", "all"]

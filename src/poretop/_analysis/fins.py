@@ -45,11 +45,14 @@ class FinSearch:
     """Doubles the pitch from the finest that can be made, for as long as that helps.
 
     At each pitch, SLSQP tunes the fill, the base and the height under the case's own bounds.
+    The fins are as sharp as the design that they compete with: they pass through the filter if
+    that design is grey, and not if it is given or printable.
     """
 
     def __init__(self, case: Case, domain: Domain) -> None:
         self._domain = domain
-        self.problem = DesignProblem(case, domain, filtered=False)
+        is_grey = not case.design and not case.manufacturing.min_feature
+        self._problem = DesignProblem(case, domain, filtered=is_grey)
         self._thinnest = max(2 * domain.cell_size, case.manufacturing.min_feature or 0)
         self._tried: list[Candidate] = []
 
@@ -61,7 +64,11 @@ class FinSearch:
         comm.Allreduce(MPI.IN_PLACE, high, MPI.MAX)
         return low, high
 
-    def density(self, fins: Fins) -> Array:
+    def physical_density(self, fins: Fins) -> Array:
+        self._problem.evaluate(self._density(fins))
+        return self._problem.densities()["physical_density"]
+
+    def _density(self, fins: Fins) -> Array:
         domain = self._domain
         return fin_density(fins, domain.centroids, domain.cell_size, self._box[0][-1])
 
@@ -89,7 +96,7 @@ class FinSearch:
             if shape.tobytes() not in evaluated:
                 if len(evaluated) == MAX_EVALUATIONS:
                     raise _BudgetSpent
-                objective, loads, *_ = self.problem.evaluate(self.density(_fins(pitch, shape)))
+                objective, loads, *_ = self._problem.evaluate(self._density(_fins(pitch, shape)))
                 excess = max(loads.max(initial=0) - FEASIBLE_LOAD, 0)
                 self._tried.append(Candidate(excess, objective, pitch, tuple(shape)))
                 evaluated[shape.tobytes()] = np.array([objective, *loads])
@@ -100,7 +107,7 @@ class FinSearch:
                 if shape.tobytes() != next(reversed(evaluated), None):
                     evaluated.pop(shape.tobytes(), None)  # The tape must be at this shape.
                 scales = np.exp(values(shape))[:, None]
-                local = self.problem.gradients() @ self._density_slopes(pitch, shape).T
+                local = self._problem.gradients() @ self._density_slopes(pitch, shape).T
                 differentiated[shape.tobytes()] = self._domain.comm.allreduce(local) / scales
             return differentiated[shape.tobytes()]
 
@@ -116,7 +123,7 @@ class FinSearch:
                 jac=lambda x: 0.2 * slopes(x)[0],
                 method="SLSQP",
                 bounds=limits,
-                constraints=[room] if self.problem.bounds else [],
+                constraints=[room] if self._problem.bounds else [],
                 options={"maxiter": MAX_ITERATIONS, "ftol": 2e-4},
             )
         except _BudgetSpent:
@@ -127,7 +134,7 @@ class FinSearch:
         steps = np.diag(self._domain.cell_size / 2 * np.array([1 / pitch, 1, 1]))
         return np.array(
             [
-                (self.density(_fins(pitch, shape + step)) - self.density(_fins(pitch, shape - step)))
+                (self._density(_fins(pitch, shape + step)) - self._density(_fins(pitch, shape - step)))
                 / (2 * step.max())
                 for step in steps
             ]

@@ -68,7 +68,7 @@ def write_baselines(case: Case, domain: Domain, folder: Path) -> None:
     if case.compare.fins:
         search = FinSearch(case, domain)
         fins = search.best().fins
-        density = search.problem.with_regions(search.density(fins))
+        density = search.physical_density(fins)
         numbers |= prefixed("fins", simulation.run(density, folder / paths.FINS) | fins.model_dump())
     simulation.write_record(folder / paths.BASELINE, {"numbers": numbers, "curve": curve})
 

@@ -24,8 +24,9 @@ def shared_scale(grids: Iterable[Grid], name: str) -> Normalize:
     if name == "physical_density":
         return Normalize(0, 1)
     # The ends of the contacts are singular, so the few largest values would set the scale.
-    top = max(np.percentile(values_of(grid, name), 99.8) for grid in grids)
-    return Normalize(0, top or 1)
+    ranges = np.array([np.percentile(values_of(grid, name), (0, 99.8)) for grid in grids])
+    bottom, top = ranges.min() if name == "ionic_potential" else 0, ranges.max()
+    return Normalize(bottom, top if top > bottom else bottom + 1)
 
 
 class Raster:

@@ -6,7 +6,7 @@ import ezdxf
 import meshio
 import numpy as np
 import shapely
-from manifold3d import CrossSection, Error, FillRule, Manifold, Mesh64
+from manifold3d import CrossSection, Error, Manifold, Mesh64
 from shapely.geometry.base import BaseGeometry
 
 from poretop._errors import PoretopError
@@ -25,7 +25,7 @@ def _rings(outline: BaseGeometry) -> list[Array]:
 
 
 def extruded(outline: BaseGeometry, depth: float) -> Manifold:
-    return CrossSection(_rings(outline), FillRule.EvenOdd).extrude(depth)
+    return CrossSection.even_odd(_rings(outline)).extrude(depth)
 
 
 def carved(whole: Grid) -> Manifold:

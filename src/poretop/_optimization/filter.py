@@ -11,6 +11,11 @@ from poretop._solvers.linear import LinearSolver
 from poretop._study.settings import Solver
 
 
+# In radii. At 1, solid would meet a wall at ρ = 0.5 and leave a grey film along it. At 2 it
+# meets the wall at 2/3, and a lining needs 90% of a free wall's thickness to survive erosion.
+WALL_DECAY = 2.0
+
+
 class DensityFilter:
     """Solves −r² ∇²ρ + ρ = γ with two-point fluxes, which keep ρ within the bounds of γ.
 
@@ -42,8 +47,8 @@ class DensityFilter:
         if not open_walls:
             return form
         x, normal = fd.SpatialCoordinate(domain.mesh), fd.FacetNormal(domain.mesh)
-        # Outside, ρ decays over the length r, in series with the half cell inside.
-        flux = radius**2 / (radius + fd.dot(x - centres, normal)) * rho * v
+        # Outside, ρ decays over this length, in series with the half cell inside.
+        flux = radius**2 / (WALL_DECAY * radius + fd.dot(x - centres, normal)) * rho * v
         for axis in domain.mirrored_axes:
             flux *= fd.conditional(abs(x[axis]) > 1e-9, 1, 0)
         return form + flux * fd.ds(degree=1) - flux * domain.collector(degree=1)

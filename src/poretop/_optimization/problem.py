@@ -96,7 +96,7 @@ class DesignProblem:
         for step in self.projections:
             step.sharpness = stage.sharpness
 
-    def with_regions(self, density: Array) -> Array:
+    def _with_regions(self, density: Array) -> Array:
         return projection.FixedRegions(self.domain, self._fixed).apply(density)
 
     def _fix(self, density: fd.Function) -> fd.Function:
@@ -150,12 +150,12 @@ class DesignProblem:
     def densities(self) -> dict[str, Array]:
         """The fields of the last evaluation, as `design.vtu` names them."""
         fields = {
-            "density": self.with_regions(self._design.dat.data_ro),
+            "density": self._with_regions(self._design.dat.data_ro),
             "physical_density": self.electrodes[0].density.dat.data_ro.copy(),
         }
         if self.projections:
             filtered = self._filtered.block_variable.saved_output.dat.data_ro
-            fields["filtered_density"] = self.with_regions(filtered)
+            fields["filtered_density"] = self._with_regions(filtered)
         return fields
 
 

@@ -36,7 +36,7 @@ def stages(case: Case, strategy: Strategy) -> list[Stage]:
             count,
             max(least_radius, leg.widening * case.filter_radius),
             leg.penalty,
-            min(move * strategy.boldness, 1),
+            move,
             rescale=strategy.rescale,
         )
         for count, leg in zip(counts, strategy.legs, strict=True)

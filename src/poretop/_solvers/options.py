@@ -39,11 +39,12 @@ def multigrid() -> Options:
 def cholesky(domain: Domain) -> Options:
     if domain.comm.size > 1:
         return {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
-    supernodal = domain.dimension == 3 and PETSc.Sys.hasExternalPackage("suitesparse")
+    supernodal = domain.dimension == 3 and PETSc.Sys.hasExternalPackage("cholmod")
     return {
         "pc_type": "cholesky",
         "pc_factor_mat_solver_type": "cholmod" if supernodal else "petsc",
         "pc_factor_mat_ordering_type": nested_dissection(),
+        "pc_factor_zeropivot": 1e-100,  # Where there is no material, pivots are rightly tiny.
     }
 
 

@@ -15,14 +15,23 @@ class Strategy(NamedTuple):
     legs: tuple[Leg, ...]
     initial_density: float | None = None  # in place of the case's
     rescale: bool = False
-    boldness: float = 1.0  # times the move limit
 
 
 PLAIN = "plain"
+
+# No one of these wins everywhere.
+THOROUGH = {
+    # Lets the layout form while grey material is cheap.
+    "gradual": Strategy(tuple(Leg(1, penalty=p) for p in (1, 1.5, 2, 3)), rescale=True),
+    # A wide filter lets edges travel far, and leaves the detail for later.
+    "coarse": Strategy((Leg(1, 3, 1), Leg(1, 2, 2), Leg(1, 1.5), Leg(1)), rescale=True),
+    # Grows fine branches from little material.
+    "sparse": Strategy((Leg(1, 0.7, 1.5), Leg(3)), initial_density=0.2, rescale=True),
+}
 
 
 def strategies(case: Case) -> dict[str, Strategy]:
     """By name. The first is the paper's way, which is all that a single search uses."""
     relaxed = case.relaxed_start and not case.optimizer.start_from
     plain = Strategy((Leg(1, penalty=1), Leg(2)) if relaxed else (Leg(1),))
-    return {PLAIN: plain}
+    return {PLAIN: plain} | (THOROUGH if case.optimizer.search == "thorough" else {})

@@ -24,8 +24,12 @@ _FIGURE_CODE = Path(__file__).parents[1] / "_figures"
 
 
 def as_argument(value: Any) -> str:
-    """JSON in ASCII. With `<` escaped too, no name can become markup in the report."""
-    return json.dumps(value, default=lambda v: v.model_dump(mode="json")).replace("<", "\\u003c")
+    """JSON in ASCII. With `<` escaped too, no name can become markup in the report.
+
+    Defaults are left out, so that a key added in a later release reruns nothing.
+    """
+    text = json.dumps(value, default=lambda v: v.model_dump(mode="json", exclude_defaults=True))
+    return text.replace("<", "\\u003c")
 
 
 def any_of(names: Iterable[str]) -> str:

@@ -1,0 +1,80 @@
+"""What the benchmarks share: cases, timed runs and tables."""
+
+import contextlib
+import json
+import logging
+import os
+import resource
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import poretop
+from poretop._study.search import PLAIN
+from poretop._workflow.plan import local_mpi_launcher
+from poretop._workflow.supervision import Supervisor
+
+# The paper's Figures 7a and 13c in 2D, and Figure 15 in 3D.
+REDOX = {"model": "redox", "bruggeman": "modified", "tau": 0.005, "delta": 1, "mu": 0.1}
+REDOX_3D = REDOX | {"delta": 25, "mu": 5}
+SUPERCAPACITOR = {
+    "model": "supercapacitor",
+    "bruggeman": "modified",
+    "tau": 0.05,
+    "xi": 0.01,
+    "min_energy": 0.5,
+    "ramp_lag": True,
+}
+
+
+def peak_mb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+@contextlib.contextmanager
+def workflow_run(case, domain, start=None):
+    """A run as the workflow sets it up, with its log, progress file and checkpoints."""
+    from poretop._optimization.run import Run
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(domain.comm.bcast(name))
+        logger = logging.getLogger("poretop")
+        logger.handlers, logger.propagate = [logging.FileHandler(Path(name, "log"))], False
+        logger.setLevel(logging.INFO)
+        supervisor = Supervisor(folder, case.optimizer.iterations, domain.is_root)
+        yield Run(case, domain, PLAIN, start, folder / "checkpoints"), supervisor
+
+
+@contextlib.contextmanager
+def silenced():
+    """pyMMAopt prints from C as well as from Python."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    with open(os.devnull, "w") as sink:
+        os.dup2(sink.fileno(), 1)
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+            os.dup2(saved, 1)
+
+
+def in_new_process(script, job, ranks=1):
+    """Run `script job` afresh, so that its peak memory is its own. It prints one JSON line."""
+    launcher = [*shlex.split(local_mpi_launcher()), "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, sys.executable, script, json.dumps(job)]
+    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return json.loads(output.splitlines()[-1])
+
+
+def print_table(title, rows):
+    from tabulate import tabulate
+
+    print(f"\n{title}\n\n{tabulate(rows, 'keys', 'github', floatfmt='.3g', intfmt=',')}", flush=True)
+
+
+def print_machine():
+    cpu = next(line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line)
+    print(f"poretop {poretop.__version__} on {cpu.partition(': ')[2]}, {os.cpu_count()} cores")

@@ -1,0 +1,115 @@
+"""Times a whole design iteration of each model beside the plain way, on the paper's 2D mesh.
+
+    ./run python benchmarks/iteration.py [redox] [supercapacitor]
+
+Takes about five minutes, most of it in the plain supercapacitor. Use an idle machine.
+"""
+
+import collections
+import sys
+import time
+from unittest import mock
+
+import numpy as np
+from firedrake.petsc import PETSc
+
+import harness
+import poretop
+from plain import PlainProblem
+from poretop._api import meshed
+from poretop._optimization.filter import DensityFilter
+from poretop._optimization.mma import MMA
+from poretop._optimization.problem import DesignProblem
+from poretop._solvers.assembly import Functional
+from poretop._solvers.newton import SteadySolver
+from poretop._solvers.transient import RampSolver
+
+CASES = {"redox": (harness.REDOX, 10), "supercapacitor": (harness.SUPERCAPACITOR, 1)}
+PARTS = {
+    "filter": [(DensityFilter, "apply"), (DensityFilter, "pull_back")],
+    "state": [(SteadySolver, "apply"), (RampSolver, "apply")],
+    "objective and constraint": [(Functional, "apply"), (Functional, "pull_back")],
+    "adjoint": [(SteadySolver, "pull_back"), (RampSolver, "pull_back")],
+    "MMA": [(MMA, "update")],
+}
+FLOOR = {"factorisations": "MatCholFctrNum", "triangular solves": "MatSolve"}
+
+
+def timed(function, totals, part):
+    def wrapper(*arguments):
+        started = time.perf_counter()
+        try:
+            return function(*arguments)
+        finally:
+            totals[part] += time.perf_counter() - started
+
+    return wrapper
+
+
+def floor_so_far():
+    events = (PETSc.Log.Event(name).getPerfInfo() for name in FLOOR.values())
+    return np.array([(event["count"], event["time"]) for event in events])
+
+
+def profile_poretop(case, domain):
+    """Means over a whole optimisation, but for the first iteration, which compiles and tapes."""
+    totals = collections.Counter()
+    with harness.workflow_run(case, domain) as (run, supervisor):
+        run.optimizer.iterate()
+        before = floor_so_far()
+        for part, methods in PARTS.items():
+            for owner, name in methods:
+                mock.patch.object(owner, name, timed(getattr(owner, name), totals, part)).start()
+        result = run.finish(supervisor)
+        mock.patch.stopall()
+    count = case.optimizer.iterations
+    seconds = result.history["seconds"][1:].sum()
+    totals["tape, log and checkpoints"] = seconds - sum(totals.values())
+    rows = [{"part": part, "ms": 1e3 * total / count} for part, total in totals.items()]
+    floor = (floor_so_far() - before) / count
+    rows += [
+        {"part": f"floor: {calls:.2f} {name}", "ms": 1e3 * spent}
+        for name, (calls, spent) in zip(FLOOR, floor, strict=True)
+    ]
+    return seconds / count, floor[:, 1].sum(), rows, run.optimizer.design
+
+
+def deviations(case, domain, design):
+    """From the plain way at the optimised design, whose contrast is the hardest."""
+    plain = PlainProblem(case, domain.mesh, design, newton_rtol=1e-10)
+    problem = DesignProblem(case, domain)
+    problem.evaluate(0.9 * design + 0.05)  # Leaves an old state and factor, as in a run.
+    problem.gradients()
+    objective, gradient = problem.evaluate(design).objective, problem.gradients()[0]
+    reference = plain.objective.derivative().dat.data_ro
+    errors = {
+        "objective error": abs(objective / float(plain.objective.functional) - 1),
+        "gradient error": np.linalg.norm(gradient - reference) / np.linalg.norm(reference),
+    }
+    return errors, plain
+
+
+def main(models):
+    PETSc.Log.begin()
+    harness.print_machine()
+    summary = []
+    for model in models:
+        keys, plain_iterations = CASES[model]
+        case = poretop.make_case(**keys)
+        with meshed(case) as domain:
+            seconds, floor, rows, design = profile_poretop(case, domain)
+            harness.print_table(f"One {model} iteration", rows)
+            # This also compiles the plain way's kernels, before it is timed.
+            errors, plain = deviations(case, domain, design)
+            if model == "redox":
+                plain = PlainProblem(case, domain.mesh, case.INITIAL_DENSITY)
+            with harness.silenced():
+                baseline = plain.seconds_per_iteration(plain_iterations)
+        timings = {"plain (s)": baseline, "poretop (ms)": 1e3 * seconds}
+        ratios = {"speed-up": baseline / seconds, "over floor": seconds / floor}
+        summary.append({"model": model} | timings | ratios | errors)
+    harness.print_table("Against the plain way", summary)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or CASES)

@@ -1,0 +1,37 @@
+import pytest
+from hypothesis import settings
+
+from poretop._study.mesh_spec import MeshSpec
+
+settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def domain_of(tmp_path_factory):
+    """A function from a case to its domain, which meshes each geometry once."""
+    from poretop._geometry.meshing import write_mesh
+    from poretop._solvers.domain import Domain
+
+    folder, domains = tmp_path_factory.mktemp("meshes"), {}
+
+    def domain(case):
+        spec = MeshSpec.of(case)
+        if spec not in domains:
+            write_mesh(spec, folder / f"{spec.name}.msh")
+            domains[spec] = Domain(folder / f"{spec.name}.msh", case.mirrored_axes)
+        return domains[spec]
+
+    return domain
+
+
+@pytest.fixture(scope="session")
+def monolith(domain_of):
+    """A function from a case to the numbers of its monolith."""
+    from poretop._analysis.simulation import Simulation
+
+    def numbers(case):
+        simulation = Simulation(case, domain_of(case))
+        return simulation.run(simulation.monolith)
+
+    return numbers

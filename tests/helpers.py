@@ -1,0 +1,74 @@
+"""Small cases, and ways to run the product as a user does."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+import poretop
+from poretop._workflow.session import job_environment
+
+ROOT = Path(__file__).parents[1]
+COARSE = {"mesh": {"size": 0.1}, "filter_radius": 0.06}
+REDOX = {"model": "redox", "bruggeman": "modified", "tau": 0.05, "delta": 2, "mu": 3}
+SUPERCAPACITOR = {"model": "supercapacitor", "bruggeman": "modified", "tau": 0.05, "xi": 0.01}
+MODELS = {"redox": REDOX, "supercapacitor": SUPERCAPACITOR}
+FULL_CONTACTS = {"collector_width": 2, "membrane_width": 2}
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile"), "--cores", "2"]
+
+
+def small_case(model, **keys):
+    return poretop.make_case(**(MODELS[model] | COARSE | keys))
+
+
+def wavy(domain):
+    """A smooth design that is the same on any number of ranks."""
+    x, y = domain.centroids[:, 0], domain.centroids[:, -1]
+    return 0.55 + 0.4 * np.sin(9 * x + 1) * np.cos(4 * y)
+
+
+def finned(domain):
+    """A design with exact zeros and ones."""
+    x, y = domain.centroids[:, 0], domain.centroids[:, -1]
+    return ((np.sin(12 * x) > 0) | (y < 0.2)).astype(float)
+
+
+def write_study(folder, cases, **keys):
+    path = Path(folder, "study.yaml")
+    path.write_text(yaml.safe_dump({"study": "test", **keys, "cases": cases}, sort_keys=False))
+    return path
+
+
+def environment(**variables):
+    return os.environ | job_environment() | variables
+
+
+def execute(command, folder, succeeds=True, **variables):
+    """Run a command, and return all that it printed."""
+    finished = subprocess.run(
+        list(map(str, command)),
+        cwd=folder,
+        env=environment(**variables),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=600,
+    )
+    assert (finished.returncode == 0) == succeeds, finished.stdout[-4000:]
+    return finished.stdout
+
+
+def snakemake(study, *words, succeeds=True, **variables):
+    command = [*SNAKEMAKE, "--configfile", study, "--nocolor", *words]
+    return execute(command, study.parent, succeeds, **variables)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)

@@ -1,0 +1,94 @@
+import itertools
+
+import firedrake as fd
+import numpy as np
+import pytest
+
+import poretop
+from helpers import MODELS, finned, small_case, wavy
+from poretop._analysis.simulation import Simulation
+from poretop._models import build_electrode
+from poretop._optimization.problem import DesignProblem
+from poretop._solvers import options
+from poretop._solvers.assembly import KeptMatrix
+from poretop._solvers.chebyshev import expand_ramp
+
+
+def test_kept_matrix_is_firedrakes(domain_of):
+    domain = domain_of(small_case("redox"))
+    electrode = build_electrode(small_case("redox"), domain)
+    electrode.simulate(wavy(domain))
+    form = fd.derivative(electrode.residual, electrode.state)
+    kept = KeptMatrix(form, domain.sparsity, domain.fixed_unknowns(electronic=1))
+    kept.assemble()
+    reference = fd.assemble(form, bcs=fd.DirichletBC(domain.potentials.sub(0), 0, 1)).petscmat
+    np.testing.assert_allclose(kept.matrix[:, :], reference[:, :], atol=1e-12)
+
+
+@pytest.mark.parametrize("lag", [False, True])
+@pytest.mark.parametrize("eigenvalue", [1e-3, 1, 30, 1e6])
+def test_expansion_repeats_200_backward_euler_steps(eigenvalue, lag):
+    ramp = np.maximum(np.arange(201) - lag, 0) / 200
+    lags = [0.0]
+    for rise in np.diff(ramp):
+        lags.append((lags[-1] - rise) / (1 + eigenvalue / 200))
+    expansion = expand_ramp(200, lag, 1e-9)
+    z = 1 / (1 + expansion.shift * eigenvalue)
+    basis = z * np.cos(np.arange(expansion.terms) * np.arccos(2 * z - 1))
+    final, *modes = expansion.combinations[:, 1:] @ basis
+    assert final == pytest.approx(lags[-1], rel=1e-7)
+    assert np.sum(np.square(modes)) == pytest.approx(np.trapezoid(np.square(lags)) / 200, rel=1e-7)
+
+
+@pytest.mark.parametrize("bruggeman", ["original", "modified"])
+def test_redox_converges_from_cold_far_outside_the_papers_range(domain_of, bruggeman):
+    for tau, delta, mu in itertools.product((1e-4, 10), (0.01, 1000), (0.01, 50)):
+        case = small_case("redox", bruggeman=bruggeman, tau=tau, delta=delta, mu=mu, mesh={"size": 0.05})
+        domain = domain_of(case)
+        for design in (finned(domain), np.full_like(domain.cell_volumes, 0.5)):
+            simulation = Simulation(case, domain)
+            simulation.run(design)
+            # All of the membrane's current must be taken up by the reaction.
+            fields = simulation.electrode.fields()
+            reacted = -delta / (mu * (1 + tau)) * fields.cell_data["current_density"] @ fields.volumes
+            assert reacted == pytest.approx(0.75, rel=1e-5), (tau, delta, mu)
+
+
+@pytest.mark.parametrize(
+    ("model", "keys"),
+    [
+        ("redox", {"tau": 1e-4, "delta": 1000, "mu": 50}),
+        ("redox", {"tau": 10, "delta": 0.01, "mu": 50}),
+        ("supercapacitor", {"tau": 1e-4, "xi": 1e-3, "min_energy": 0.3}),
+        ("supercapacitor", {"tau": 10, "xi": 1e-3, "min_energy": 0.3}),
+        ("supercapacitor", {"tau": 1e-4, "xi": 10, "min_energy": 0.002}),
+    ],
+)
+def test_extreme_cases_optimise(model, keys):
+    result = poretop.optimize(small_case(model, **keys, optimizer={"iterations": 40}))
+    assert result.feasible
+    assert result.objective < result.history["objective"][0]
+
+
+@pytest.mark.parametrize("multigrid", [options.BOOMERAMG, options.GAMG], ids=["hypre", "gamg"])
+@pytest.mark.parametrize("model", MODELS)
+def test_iterative_solves_match_direct_ones_at_high_contrast(domain_of, monkeypatch, model, multigrid):
+    monkeypatch.setattr(options, "multigrid", lambda: multigrid)
+    outcomes = []
+    for method in ("direct", "iterative"):
+        case = small_case(model, mesh={"dimension": 3, "size": 0.1}, solver={"method": method})
+        problem = DesignProblem(case, domain_of(case), filtered=False)
+        objective = problem.evaluate(finned(problem.domain)).objective
+        outcomes.append((objective, problem.gradients()))
+    (objective, gradients), (iterative_objective, iterative_gradients) = outcomes
+    linear = problem.electrodes[0].solver.linear
+    assert 0 < linear.iterations < 40 * linear.solves
+    assert iterative_objective == pytest.approx(objective, rel=1e-4)
+    assert np.linalg.norm(iterative_gradients - gradients) < 2e-3 * np.linalg.norm(gradients)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_solve_that_does_not_converge_yields_no_number(model):
+    solver = {"method": "iterative", "petsc_options": {"ksp_max_it": 1}}
+    with pytest.raises(poretop.ConvergenceError, match="DIVERGED_MAX_IT"):
+        poretop.evaluate(small_case(model, solver=solver))
