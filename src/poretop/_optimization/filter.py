@@ -29,7 +29,7 @@ class DensityFilter:
     ) -> None:
         self.space, self._domain = domain.densities, domain
         self._radius = fd.Constant(radius)
-        self._tolerance = 1e-2 * settings.tolerance
+        self._tolerance = 0.1 * settings.tolerance
         self._form = self._bilinear_form(open_walls)
         self._matrix = fd.assemble(self._form, mat_type="aij")
         self._matrix.petscmat.setOption(fd.PETSc.Mat.Option.SYMMETRIC, True)

@@ -8,9 +8,9 @@ from poretop._study.settings import Solver
 
 Options = dict[str, object]
 
-# In 3D, multigrid overtakes a factorisation at about this many unknowns for each right-hand
-# side that shares the matrix. docs/performance.md has the measurements.
-DIRECT_LIMIT_3D = {"few": 10_000, "many": 80_000}
+# In 3D, multigrid overtakes a factorisation at about this many unknowns, by how many right-hand
+# sides share the matrix. docs/performance.md has the measurements.
+DIRECT_LIMIT_3D = {"few": 10_000, "many": 40_000}
 
 BOOMERAMG: Options = {
     "pc_type": "hypre",
