@@ -22,8 +22,6 @@ plan = session.plan_workflow(workflow)
 
 RESULTS = plan.results
 CASE = plan.folder()
-PYTHON = sys.executable
-SCRIPTS = Path(workflow.basedir, "workflow", "scripts")
 
 # Snakemake sets these to a rule's threads, but those are ranks here, with one thread each.
 shell.prefix(

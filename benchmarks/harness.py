@@ -72,9 +72,13 @@ def in_new_process(script, job, ranks=1):
 def print_table(title, rows):
     from tabulate import tabulate
 
-    print(f"\n{title}\n\n{tabulate(rows, 'keys', 'github', floatfmt='.3g', intfmt=',')}", flush=True)
+    print(
+        f"\n{title}\n\n{tabulate(rows, 'keys', 'github', floatfmt='.3g', intfmt=',')}", flush=True
+    )
 
 
 def print_machine():
-    cpu = next(line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line)
+    cpu = next(
+        line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line
+    )
     print(f"poretop {poretop.__version__} on {cpu.partition(': ')[2]}, {os.cpu_count()} cores")

@@ -37,7 +37,11 @@ def measure(keys, mesh):
         steps = run.finish(observe)._steps[1:]
     seconds = sum(step.seconds for step in steps) / len(steps)
     peak = round(harness.peak_mb())
-    return {"cells": domain.densities.dim(), "ms/iteration": round(1e3 * seconds), "peak MB": peak} | resident
+    return {
+        "cells": domain.densities.dim(),
+        "ms/iteration": round(1e3 * seconds),
+        "peak MB": peak,
+    } | resident
 
 
 def row(model, iterations, size=PAPER_SIZE, **keys):

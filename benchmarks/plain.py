@@ -63,7 +63,11 @@ class PlainProblem:
         self.evaluated_at.append(time.perf_counter())
 
     def filtered(self):
-        u, v, rho = fd.TrialFunction(self.cells), fd.TestFunction(self.cells), fd.Function(self.cells)
+        u, v, rho = (
+            fd.TrialFunction(self.cells),
+            fd.TestFunction(self.cells),
+            fd.Function(self.cells),
+        )
         distance = fd.sqrt(fd.dot(fd.jump(self.centres), fd.jump(self.centres)))
         radius = fd.Constant(self.case.filter_radius)
         a = radius**2 * fd.jump(u) * fd.jump(v) / distance * fd.dS + u * v * dx
@@ -80,7 +84,9 @@ class PlainProblem:
         state = fd.Function(self.space)
         (phi1, phi2), (v1, v2) = fd.split(state), fd.TestFunctions(self.space)
         sigma, kappa = self.conductivities(rho)
-        source = delta / mu / (1 + tau) * rho * (fd.exp(mu * (phi1 - phi2)) - fd.exp(mu * (phi2 - phi1)))
+        source = (
+            delta / mu / (1 + tau) * rho * (fd.exp(mu * (phi1 - phi2)) - fd.exp(mu * (phi2 - phi1)))
+        )
         residual = (
             (sigma + 1e-22) / tau * fd.dot(fd.grad(phi1), fd.grad(v1)) * dx
             + kappa * fd.dot(fd.grad(phi2), fd.grad(v2)) * dx
@@ -107,7 +113,9 @@ class PlainProblem:
             + kappa * fd.dot(fd.grad(w2), fd.grad(v2))
             + (rho + 1e-5) * change / fd.Constant(dt) * (v1 - v2)
         ) * dx
-        contacts = [fd.DirichletBC(self.space.sub(i), 0, tag) for i, tag in enumerate((COLLECTOR, MEMBRANE))]
+        contacts = [
+            fd.DirichletBC(self.space.sub(i), 0, tag) for i, tag in enumerate((COLLECTOR, MEMBRANE))
+        ]
         solver = fd.NonlinearVariationalSolver(
             fd.NonlinearVariationalProblem(residual, state, contacts),
             solver_parameters={"snes_type": "ksponly"} | self.linear,
@@ -123,7 +131,9 @@ class PlainProblem:
             solver.solve()
             loss += (0.5 if step == steps else 1) * dt * fd.assemble(power)
             old.assign(state)
-        stored = fd.assemble(rho**3 / 2 * (w1 - w2 - fd.Constant(steps / case.time_steps)) ** 2 * dx)
+        stored = fd.assemble(
+            rho**3 / 2 * (w1 - w2 - fd.Constant(steps / case.time_steps)) ** 2 * dx
+        )
         return self.copies * loss, case.min_energy * 0.5 / stored
 
     def seconds_per_iteration(self, iterations):
@@ -132,7 +142,13 @@ class PlainProblem:
             self.objective.scale = 1 / float(self.objective.functional)
         constraint = pyMMAopt.ReducedInequality(self.load, 1.0, self.load_value)
         problem = MinimizationProblem(self.objective, bounds=(0.0, 1.0), constraints=[constraint])
-        settings = {"maximum_iterations": iterations - 1, "m": 1, "norm": "L2", "tol": 0, "rfunctol": 0}
+        settings = {
+            "maximum_iterations": iterations - 1,
+            "m": 1,
+            "norm": "L2",
+            "tol": 0,
+            "rfunctol": 0,
+        }
         move = self.case.MOVE_LIMIT[self.mesh.geometric_dimension]
         pyMMAopt.MMASolver(problem, parameters=settings | {"move": move}).solve()
         times = self.evaluated_at[-iterations - 1 :]

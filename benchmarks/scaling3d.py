@@ -24,7 +24,9 @@ MODELS = {"redox": harness.REDOX_3D, "supercapacitor": harness.SUPERCAPACITOR | 
 
 def make_case(model, size, iterations, **keys):
     mesh, optimizer = {"dimension": 3, "size": size}, {"iterations": iterations}
-    return poretop.make_case(**MODELS[model], filter_radius=0.02, mesh=mesh, optimizer=optimizer, **keys)
+    return poretop.make_case(
+        **MODELS[model], filter_radius=0.02, mesh=mesh, optimizer=optimizer, **keys
+    )
 
 
 def prepared(model, size):
@@ -63,7 +65,10 @@ def measure(model, size, iterations=4, method="iterative", way="poretop"):
         optimizer = run.optimizer
         optimizer.iterate()  # compiles, tapes and solves from a cold start
         first = time.perf_counter() - started
-        solver, filtering = optimizer.problem.electrodes[0].solver.linear, optimizer.problem.filter.linear
+        solver, filtering = (
+            optimizer.problem.electrodes[0].solver.linear,
+            optimizer.problem.filter.linear,
+        )
         before = solver.iterations
         for _ in range(iterations):
             optimizer.iterate()

@@ -16,7 +16,9 @@ OPTIONAL_NAME = re.compile(
     r"\b(?:HYPRE|hypre)_(?:\w*Iter(?:ative)?Setup\w*|IJMatrixGetValues2|IntArrayDataI)\b"
 )
 ILU_VIEWER = re.compile(r"(static PetscErrorCode PCView_HYPRE_ILU\([^)]*\)\n\{\n).*?\n\}\n", re.S)
-INTEGER_LIMITS = "#include <limits.h>\n#define HYPRE_INT_MAX INT_MAX\n#define HYPRE_INT_MIN INT_MIN\n"
+INTEGER_LIMITS = (
+    "#include <limits.h>\n#define HYPRE_INT_MAX INT_MAX\n#define HYPRE_INT_MIN INT_MIN\n"
+)
 
 
 def without_missing_calls(line: str, declared: set[str]) -> str:

@@ -19,6 +19,8 @@ case = poretop.make_case(
     optimizer={"iterations": 60},
 )
 # Forms count over the whole electrode, whose upper half has an area of 1.
-result = poretop.optimize(case, constraints=[poretop.Constraint(material_near_membrane, at_most=0.2)])
+result = poretop.optimize(
+    case, constraints=[poretop.Constraint(material_near_membrane, at_most=0.2)]
+)
 share = result.density[result.centroids[:, 1] > 0.5].mean()
-print(f"loss {result.objective:.5f}, feasible {result.feasible}, material above the middle {share:.2f}")
+print(f"loss {result.objective:.5f}, feasible {result.feasible}, upper material {share:.2f}")

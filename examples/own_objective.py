@@ -15,4 +15,6 @@ usual = poretop.optimize(case)
 even = poretop.optimize(case, objective=hot_spots)
 for name, result in (("usual", usual), ("even", even)):
     numbers = poretop.evaluate(case, result)
-    print(f"{name}: membrane potential {numbers['objective']:.4f}, material {numbers['material']:.3f}")
+    print(
+        f"{name}: membrane potential {numbers['objective']:.4f}, material {numbers['material']:.3f}"
+    )

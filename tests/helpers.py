@@ -18,7 +18,15 @@ REDOX = {"model": "redox", "bruggeman": "modified", "tau": 0.05, "delta": 2, "mu
 SUPERCAPACITOR = {"model": "supercapacitor", "bruggeman": "modified", "tau": 0.05, "xi": 0.01}
 MODELS = {"redox": REDOX, "supercapacitor": SUPERCAPACITOR}
 FULL_CONTACTS = {"collector_width": 2, "membrane_width": 2}
-SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile"), "--cores", "2"]
+SNAKEMAKE = [
+    sys.executable,
+    "-m",
+    "snakemake",
+    "--snakefile",
+    str(ROOT / "Snakefile"),
+    "--cores",
+    "2",
+]
 
 
 def small_case(model, **keys):

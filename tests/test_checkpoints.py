@@ -33,7 +33,9 @@ def run_until(domain_of, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("keys", [{}, {"manufacturing": {"min_feature": 0.3}}], ids=["grey", "printable"])
+@pytest.mark.parametrize(
+    "keys", [{}, {"manufacturing": {"min_feature": 0.3}}], ids=["grey", "printable"]
+)
 @pytest.mark.parametrize("model", MODELS)
 def test_resumed_run_repeats_every_digit(run_until, model, keys):
     case = small_case(model, optimizer=OPTIMIZER, **keys)
@@ -101,7 +103,9 @@ def test_files_of_format_1_open_and_resume(tmp_path, caplog):
 
     stored = shutil.copytree(ROOT / "tests/data/format1", tmp_path / "stored")
     result = poretop.Result.load(stored)
-    assert poretop.evaluate(result.case, result)["objective"] == pytest.approx(result.objective, rel=1e-4)
+    assert poretop.evaluate(result.case, result)["objective"] == pytest.approx(
+        result.objective, rel=1e-4
+    )
     assert list(result._snapshots) == [0, 4, 8]
     domain = Domain(stored / "mesh.msh", result.case.mirrored_axes)
     with caplog.at_level(logging.INFO):

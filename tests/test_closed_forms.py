@@ -31,7 +31,9 @@ def ramp_response(kappa, xi):
 
 
 def slab(size, dimension=2, **keys):
-    return poretop.make_case(**keys, geometry=FULL_CONTACTS, mesh={"size": size, "dimension": dimension})
+    return poretop.make_case(
+        **keys, geometry=FULL_CONTACTS, mesh={"size": size, "dimension": dimension}
+    )
 
 
 def order(sizes, errors):
@@ -56,7 +58,9 @@ def test_3d_objective_counts_all_four_quarters(monolith):
 def test_supercapacitor_converges_at_second_order(monolith):
     xi, sizes = 0.5, [0.2, 0.1, 0.05]
     exact = 2 * np.array(ramp_response(BRUGGEMAN, xi))
-    cases = [slab(size, model="supercapacitor", tau=1e-8, xi=xi, time_steps=30_000) for size in sizes]
+    cases = [
+        slab(size, model="supercapacitor", tau=1e-8, xi=xi, time_steps=30_000) for size in sizes
+    ]
     computed = np.array([(n["energy_stored"], n["energy_loss"]) for n in map(monolith, cases)])
     assert order(sizes, computed[:, 1] / exact[1] - 1) == pytest.approx(2, abs=0.3)
     assert computed[-1] == pytest.approx(exact, rel=1e-3)
@@ -84,7 +88,11 @@ def test_general_materials_and_unequal_kinetics(domain_of):
     def slopes(_, u):
         gap, ionic_current = u[0] - u[1], u[2]
         reaction = area * (np.exp(mu * gap) - np.exp(-ratio * mu * gap))
-        return [(1 - ionic_current) / sigma, ionic_current / kappa, -delta / mu / (1 + tau) * reaction]
+        return [
+            (1 - ionic_current) / sigma,
+            ionic_current / kappa,
+            -delta / mu / (1 + tau) * reaction,
+        ]
 
     y = np.linspace(0, 1, 50)
     exact = solve_bvp(slopes, lambda a, b: [a[0], a[2], b[2] - 1], y, np.zeros((3, 50)), tol=1e-7)
@@ -143,7 +151,9 @@ def test_energies_in_joules(monolith):
     numbers = monolith(case)
     stored, lost = np.array(ramp_response(BRUGGEMAN, 2e7 * length**2 / 2 / seconds))
     joules = capacitance * length * footprint * 2**2
-    assert numbers["energy_stored_J"] + numbers["energy_loss_J"] == pytest.approx(supplied, rel=2e-3)
+    assert numbers["energy_stored_J"] + numbers["energy_loss_J"] == pytest.approx(
+        supplied, rel=2e-3
+    )
     assert numbers["energy_stored_J"] == pytest.approx(stored * joules, rel=1e-3)
     assert numbers["efficiency_percent"] == pytest.approx(100 * stored / (stored + lost), rel=1e-3)
     assert numbers["charging_time_s"] == pytest.approx(seconds)

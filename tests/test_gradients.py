@@ -14,7 +14,9 @@ VARIANTS = {
     "paper": {},
     "printable": {"manufacturing": {"min_feature": 0.3, "max_material": 0.4}},
     "regions and two materials": {
-        "geometry": {"regions": [{"fill": "solid", "y": [0, 0.2]}, {"fill": "open", "x": [0.8, 1]}]},
+        "geometry": {
+            "regions": [{"fill": "solid", "y": [0, 0.2]}, {"fill": "open", "x": [0.8, 1]}]
+        },
         "second_material": {"porosity": 0.8, "specific_area": 0.3},
     },
     "3D": {"mesh": {"dimension": 3, "size": 0.25}},
@@ -32,7 +34,9 @@ def assert_taylor_remainders_are_quadratic(problem):
     at_design = values(problem, design)
     slopes = problem.gradients() @ direction
     steps = 2e-3 / 2 ** np.arange(3)
-    remainders = np.abs([values(problem, design + h * direction) - at_design - h * slopes for h in steps])
+    remainders = np.abs(
+        [values(problem, design + h * direction) - at_design - h * slopes for h in steps]
+    )
     is_linear = remainders[0] < 1e-12
     rates = np.log2(remainders[:-1, ~is_linear] / remainders[1:, ~is_linear])
     assert rates.min() > 1.9
@@ -46,7 +50,9 @@ def test_taylor(domain_of, model, variant):
     solver = {} if variant == "3D" and model == "supercapacitor" else TIGHT
     case = small_case(model, **solver, **VARIANTS[variant])
     problem = DesignProblem(case, domain_of(case))
-    problem.set_stage(Stage(1, radius=0.08, penalty=2.5, move=0.1, sharpness=4))
+    problem.set_stage(
+        Stage(1, radius=0.08, penalty=2.5, move=0.1, sharpness=4, thin_feature_weight=50)
+    )
     if variant == "3D":
         problem.filter._tolerance = 1e-13
     assert_taylor_remainders_are_quadratic(problem)
@@ -64,7 +70,9 @@ def test_taylor_of_a_users_time_integral(domain_of):
         return fields.density * fields.time_integral(lambda a, b: (a - b) ** 2) * fields.dx
 
     case = small_case("supercapacitor")
-    assert_taylor_remainders_are_quadratic(DesignProblem(case, domain_of(case), user_goals(leakage, [])))
+    assert_taylor_remainders_are_quadratic(
+        DesignProblem(case, domain_of(case), user_goals(leakage, []))
+    )
 
 
 def test_time_integral_is_the_trapezoidal_rule(domain_of):
@@ -93,7 +101,11 @@ def test_unusable_forms_are_refused(domain_of, model, objective, message):
 
 @pytest.mark.parametrize(
     ("model", "keys"),
-    [("redox", {}), ("supercapacitor", {"time_steps": 24}), ("supercapacitor", {"time_steps": 24, "ramp_lag": True, "xi": 1})],
+    [
+        ("redox", {}),
+        ("supercapacitor", {"time_steps": 24}),
+        ("supercapacitor", {"time_steps": 24, "ramp_lag": True, "xi": 1}),
+    ],
 )
 def test_fast_path_agrees_with_a_plain_tape(domain_of, model, keys):
     case = small_case(model, **keys)

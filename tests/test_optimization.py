@@ -13,7 +13,9 @@ from poretop._result import best_of
 from poretop._study.search import strategies
 
 
-@pytest.fixture(scope="module", params=[{"size": 0.1}, {"size": 0.25, "dimension": 3}], ids=["2D", "3D"])
+@pytest.fixture(
+    scope="module", params=[{"size": 0.1}, {"size": 0.25, "dimension": 3}], ids=["2D", "3D"]
+)
 def density_filter(request, domain_of):
     case = small_case("redox", mesh=request.param, solver={"tolerance": 1e-10})
     return DensityFilter(domain_of(case), 0.05, case.solver)
@@ -37,7 +39,9 @@ def test_filter_damps_a_cosine_as_the_helmholtz_equation_does(domain_of):
     assert filtered == pytest.approx(0.5 + wave / (1 + (0.2 * np.pi) ** 2), abs=0.01)
 
 
-@pytest.mark.parametrize("violation", [-0.5, -0.01, 0.02, 5.0], ids=["slack", "met", "broken", "hopeless"])
+@pytest.mark.parametrize(
+    "violation", [-0.5, -0.01, 0.02, 5.0], ids=["slack", "met", "broken", "hopeless"]
+)
 def test_closed_form_step_is_pymmaopts(monkeypatch, violation):
     random = np.random.default_rng(0)
     volumes, design = random.uniform(0.5, 1.5, 200) / 200, random.uniform(0.05, 0.95, 200)
@@ -56,7 +60,9 @@ def test_closed_form_step_is_pymmaopts(monkeypatch, violation):
 @pytest.mark.parametrize("keys", [{}, {"manufacturing": {"min_feature": 0.3}}])
 @pytest.mark.parametrize("iterations", [0, 7, 300])
 def test_every_strategy_ends_on_the_cases_own_problem(iterations, keys):
-    case = small_case("supercapacitor", optimizer={"search": "thorough", "iterations": iterations}, **keys)
+    case = small_case(
+        "supercapacitor", optimizer={"search": "thorough", "iterations": iterations}, **keys
+    )
     plans = [stages(case, strategy) for strategy in strategies(case).values()]
     assert len(plans) > 1
     assert {sum(stage.iterations for stage in plan) for plan in plans} == {iterations}
@@ -64,7 +70,9 @@ def test_every_strategy_ends_on_the_cases_own_problem(iterations, keys):
     assert plans[0][-1].penalty == 3
 
 
-@pytest.mark.parametrize(("min_energy", "expected"), [(0.5, [(100, 1), (200, 3)]), (0.2, [(300, 3)])])
+@pytest.mark.parametrize(
+    ("min_energy", "expected"), [(0.5, [(100, 1), (200, 3)]), (0.2, [(300, 3)])]
+)
 def test_single_search_has_the_papers_continuation(min_energy, expected):
     case = small_case("supercapacitor", min_energy=min_energy)
     (strategy,) = strategies(case).values()
@@ -92,7 +100,11 @@ def test_impossible_energy_bound_is_reported():
 
 def test_best_start_is_the_feasible_one():
     results = [
-        poretop.optimize(small_case("supercapacitor", design={"fins": {"pitch": 0.5, "fill": fill}}, min_energy=0.3))
+        poretop.optimize(
+            small_case(
+                "supercapacitor", design={"fins": {"pitch": 0.5, "fill": fill}}, min_energy=0.3
+            )
+        )
         for fill in (0.05, 0.2, 0.6, 0.9)
     ]
     assert [result.feasible for result in results] == [False, False, True, True]
@@ -102,7 +114,9 @@ def test_best_start_is_the_feasible_one():
 
 def test_material_limit_holds_beside_the_energy_bound():
     keys = {"min_energy": 0.3, "optimizer": {"iterations": 50}}
-    cases = [small_case("supercapacitor", **keys, manufacturing={"max_material": m}) for m in (1, 0.42)]
+    cases = [
+        small_case("supercapacitor", **keys, manufacturing={"max_material": m}) for m in (1, 0.42)
+    ]
     free, limited = (poretop.evaluate(case, poretop.optimize(case)) for case in cases)
     assert limited["feasible"]
     assert limited["material"] <= 0.421 < free["material"]
@@ -110,7 +124,9 @@ def test_material_limit_holds_beside_the_energy_bound():
 
 def test_fixed_regions_stay_fixed():
     regions = [{"fill": "open", "y": [0.8, 1]}, {"fill": "solid", "x": [0, 0.2], "y": [0, 0.9]}]
-    result = poretop.optimize(small_case("redox", geometry={"regions": regions}, optimizer={"iterations": 10}))
+    result = poretop.optimize(
+        small_case("redox", geometry={"regions": regions}, optimizer={"iterations": 10})
+    )
     x, y = result.centroids.T
     assert set(result.density[(x < 0.2) & (y < 0.9)]) == {1}
     assert set(result.density[(x > 0.2) & (y > 0.8)]) == {0}

@@ -6,7 +6,11 @@ from hypothesis import strategies as st
 import poretop
 from helpers import write_study
 
-CLEAN = "name,model,tau,delta,mu,thickness (µm)\nfelt,redox,0.005,1.5,0.1,200\nfoam,redox,0.5,2500,5,1 mm\n"
+CLEAN = """\
+name,model,tau,delta,mu,thickness (µm)
+felt,redox,0.005,1.5,0.1,200
+foam,redox,0.5,2500,5,1 mm
+"""
 EXPECTED = {"felt": (0.005, 1.5, 0.1, 2e-4), "foam": (0.5, 2500, 5, 1e-3)}
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
@@ -69,7 +73,9 @@ def test_sheet_in_a_study_takes_its_defaults(tmp_path):
     folder.mkdir()
     saved(folder, "name;delta;iterations\na;1;\nb;2;7\n")
     defaults = {"model": "redox", "tau": 1, "optimizer": {"iterations": 5}}
-    study = write_study(tmp_path, [{"sheet": "my folder\\my cases.csv", "mu": 3}], defaults=defaults)
+    study = write_study(
+        tmp_path, [{"sheet": "my folder\\my cases.csv", "mu": 3}], defaults=defaults
+    )
     cases = poretop.read_study(study).cases.values()
     assert [(c.delta, c.mu, c.optimizer.iterations) for c in cases] == [(1, 3, 5), (2, 3, 7)]
 

@@ -43,14 +43,18 @@ def test_expansion_repeats_200_backward_euler_steps(eigenvalue, lag):
 @pytest.mark.parametrize("bruggeman", ["original", "modified"])
 def test_redox_converges_from_cold_far_outside_the_papers_range(domain_of, bruggeman):
     for tau, delta, mu in itertools.product((1e-4, 10), (0.01, 1000), (0.01, 50)):
-        case = small_case("redox", bruggeman=bruggeman, tau=tau, delta=delta, mu=mu, mesh={"size": 0.05})
+        case = small_case(
+            "redox", bruggeman=bruggeman, tau=tau, delta=delta, mu=mu, mesh={"size": 0.05}
+        )
         domain = domain_of(case)
         for design in (finned(domain), np.full_like(domain.cell_volumes, 0.5)):
             simulation = Simulation(case, domain)
             simulation.run(design)
             # All of the membrane's current must be taken up by the reaction.
             fields = simulation.electrode.fields()
-            reacted = -delta / (mu * (1 + tau)) * fields.cell_data["current_density"] @ fields.volumes
+            reacted = (
+                -delta / (mu * (1 + tau)) * fields.cell_data["current_density"] @ fields.volumes
+            )
             assert reacted == pytest.approx(0.75, rel=1e-5), (tau, delta, mu)
 
 
@@ -72,7 +76,9 @@ def test_extreme_cases_optimise(model, keys):
 
 @pytest.mark.parametrize("multigrid", [options.BOOMERAMG, options.GAMG], ids=["hypre", "gamg"])
 @pytest.mark.parametrize("model", MODELS)
-def test_iterative_solves_match_direct_ones_at_high_contrast(domain_of, monkeypatch, model, multigrid):
+def test_iterative_solves_match_direct_ones_at_high_contrast(
+    domain_of, monkeypatch, model, multigrid
+):
     monkeypatch.setattr(options, "multigrid", lambda: multigrid)
     outcomes = []
     for method in ("direct", "iterative"):

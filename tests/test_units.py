@@ -50,7 +50,9 @@ def test_redox_groups_follow_the_papers_definitions(length, kappa, sigma, area, 
     length, kappa, area, current = 1e-3 * length, 100 * kappa, 1e6 * area, 10 * current
     per_volt = 0.4 * 96485.332 / (8.3144626 * 300)
     assert case.tau == pytest.approx(kappa / sigma)
-    assert case.delta == pytest.approx(per_volt * length**2 * area * exchange * (1 / sigma + 1 / kappa))
+    assert case.delta == pytest.approx(
+        per_volt * length**2 * area * exchange * (1 / sigma + 1 / kappa)
+    )
     assert case.mu == pytest.approx(per_volt * length * current / kappa)
     assert case.cathodic_ratio == pytest.approx(1.5)
 
@@ -67,7 +69,11 @@ def test_case_in_units_matches_its_dimensionless_twin():
         "voltage_window": "2 V",
     }
     in_units = poretop.make_case(
-        **shared, cell=cell, filter_radius="30 um", mesh={"size": "50 um"}, geometry={"width": "1.5 mm"}
+        **shared,
+        cell=cell,
+        filter_radius="30 um",
+        mesh={"size": "50 um"},
+        geometry={"width": "1.5 mm"},
     )
     twin = poretop.make_case(
         **shared, tau=0.05, xi=0.01, filter_radius=0.06, mesh={"size": 0.1}, geometry={"width": 3}

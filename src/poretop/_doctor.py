@@ -16,7 +16,7 @@ TIMEOUT_SECONDS = 600
 
 
 def _solve() -> None:
-    """A monolith with full-width contacts and a small current, whose objective has a closed form."""
+    """With full-width contacts and a small current, a monolith's objective has a closed form."""
     from firedrake import COMM_WORLD
 
     case = poretop.make_case(

@@ -69,7 +69,9 @@ def _checked(form: Any, role: str) -> Form:
     from ufl import Form
 
     if not isinstance(form, Form) or form.arguments() or form.empty():
-        raise PoretopError(f"{role} should return a scalar form, such as `fields.density * fields.dx`")
+        raise PoretopError(
+            f"{role} should return a scalar form, such as `fields.density * fields.dx`"
+        )
     return form
 
 

@@ -6,7 +6,7 @@ rule baseline:
         monolith=f"{CASE}/{paths.MONOLITH}",
     params:
         settings=plan.settings,
-        python=plan.python,
+        script=plan.parallel_script("baseline"),
     log:
         f"{RESULTS}/logs/baseline/{{case}}.log",
     benchmark:
@@ -21,7 +21,7 @@ rule baseline:
     message:
         "Simulating the monolith and straight fins for {wildcards.case}"
     shell:
-        "{params.python} {SCRIPTS:q}/baseline.py {params.settings:q} {input.mesh:q}"
+        "{params.script} {params.settings:q} {input.mesh:q}"
         " {output.record:q} >{log:q} 2>&1"
 
 
@@ -36,7 +36,7 @@ rule metrics:
         curve=f"{CASE}/{paths.CURVE}",
     params:
         settings=plan.settings,
-        python=plan.python,
+        script=plan.parallel_script("metrics"),
     log:
         f"{RESULTS}/logs/metrics/{{case}}.log",
     benchmark:
@@ -51,7 +51,7 @@ rule metrics:
     message:
         "Measuring {wildcards.case}"
     shell:
-        "{params.python} {SCRIPTS:q}/metrics.py {params.settings:q} {input.mesh:q}"
+        "{params.script} {params.settings:q} {input.mesh:q}"
         " {output.record:q} >{log:q} 2>&1"
 
 
@@ -66,6 +66,7 @@ rule summary:
             labels={"item": "summary"},
         ),
     params:
+        script=plan.script("summary"),
         folders=[plan.folder(case) for case in plan.cases],
     log:
         f"{RESULTS}/logs/summary.log",
@@ -78,4 +79,4 @@ rule summary:
     message:
         "Writing the summary"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/summary.py {output.table:q} {params.folders:q} >{log:q} 2>&1"
+        "{params.script} {output.table:q} {params.folders:q} >{log:q} 2>&1"

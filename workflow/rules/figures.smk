@@ -11,6 +11,8 @@ rule sheet:
             labels={"case": "{case}", "item": "sheet"},
         ),
         pdf=f"{CASE}/sheet.pdf",
+    params:
+        script=plan.script("sheet"),
     log:
         f"{RESULTS}/logs/sheet/{{case}}.log",
     benchmark:
@@ -22,7 +24,7 @@ rule sheet:
     message:
         "Drawing the sheet of {wildcards.case}"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/sheet.py {output.png:q} >{log:q} 2>&1"
+        "{params.script} {output.png:q} >{log:q} 2>&1"
 
 
 rule part_figure:
@@ -39,6 +41,8 @@ rule part_figure:
             labels={"case": "{case}", "item": "part"},
         ),
         pdf=f"{CASE}/part.pdf",
+    params:
+        script=plan.script("part_figure"),
     log:
         f"{RESULTS}/logs/part_figure/{{case}}.log",
     benchmark:
@@ -50,7 +54,7 @@ rule part_figure:
     message:
         "Drawing the part of {wildcards.case}"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/part_figure.py {output.png:q} >{log:q} 2>&1"
+        "{params.script} {output.png:q} >{log:q} 2>&1"
 
 
 rule animation:
@@ -65,6 +69,8 @@ rule animation:
             subcategory="Cases",
             labels={"case": "{case}", "item": "evolution"},
         ),
+    params:
+        script=plan.script("animation"),
     log:
         f"{RESULTS}/logs/animation/{{case}}.log",
     benchmark:
@@ -76,7 +82,7 @@ rule animation:
     message:
         "Animating {wildcards.case}"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/animation.py {output.gif:q} >{log:q} 2>&1"
+        "{params.script} {output.gif:q} >{log:q} 2>&1"
 
 
 rule gallery:
@@ -91,6 +97,8 @@ rule gallery:
             labels={"item": "{page}"},
         ),
         pdf=f"{RESULTS}/figures/{{page}}.pdf",
+    params:
+        script=plan.script("gallery"),
     log:
         f"{RESULTS}/logs/gallery/{{page}}.log",
     benchmark:
@@ -104,4 +112,4 @@ rule gallery:
     message:
         "Drawing the gallery"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/gallery.py {output.png:q} {input.metrics:q} >{log:q} 2>&1"
+        "{params.script} {output.png:q} {input.metrics:q} >{log:q} 2>&1"

@@ -8,6 +8,7 @@ rule part:
         stl=f"{CASE}/{paths.STL}",
         cut=f"{CASE}/{paths.CUT_DESIGN}",
     params:
+        script=plan.script("part"),
         settings=plan.settings,
     log:
         f"{RESULTS}/logs/part/{{case}}.log",
@@ -19,7 +20,7 @@ rule part:
     message:
         "Extracting the part from {wildcards.case}"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/part.py {params.settings:q} {input.mesh:q} {input.design:q}"
+        "{params.script} {params.settings:q} {input.mesh:q} {input.design:q}"
         " >{log:q} 2>&1"
 
 
@@ -34,7 +35,7 @@ rule as_built:
     params:
         settings=plan.settings,
         mesh=plan.built_mesh,
-        python=plan.python,
+        script=plan.parallel_script("as_built"),
     log:
         f"{RESULTS}/logs/as_built/{{case}}.log",
     benchmark:
@@ -49,5 +50,5 @@ rule as_built:
     message:
         "Simulating {wildcards.case} as built"
     shell:
-        "{params.python} {SCRIPTS:q}/as_built.py {params.settings:q} {params.mesh:q}"
+        "{params.script} {params.settings:q} {params.mesh:q}"
         " {output.record:q} >{log:q} 2>&1"

@@ -4,6 +4,7 @@ rule mesh:
     output:
         mesh=f"{RESULTS}/meshes/{{mesh}}.msh",
     params:
+        script=plan.script("mesh"),
         settings=plan.mesh_settings,
     log:
         f"{RESULTS}/logs/mesh/{{mesh}}.log",
@@ -15,4 +16,4 @@ rule mesh:
     message:
         "Meshing {wildcards.mesh}"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/mesh.py {params.settings:q} {output.mesh:q} >{log:q} 2>&1"
+        "{params.script} {params.settings:q} {output.mesh:q} >{log:q} 2>&1"

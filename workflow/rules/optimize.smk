@@ -10,7 +10,7 @@ rule optimize:
     params:
         settings=plan.optimization_settings,
         strategy=plan.strategy,
-        python=plan.python,
+        script=plan.parallel_script("optimize"),
     log:
         f"{RESULTS}/logs/optimize/{{case}}.log",
     benchmark:
@@ -27,7 +27,7 @@ rule optimize:
     message:
         "Designing {wildcards.case}"
     shell:
-        "{params.python} {SCRIPTS:q}/optimize.py {params.settings:q} {params.strategy:q}"
+        "{params.script} {params.settings:q} {params.strategy:q}"
         " {input.mesh:q} {output.record:q} {input.start:q} >>{log:q} 2>&1"
 
 
@@ -53,6 +53,8 @@ rule keep_best:
         design=f"{CASE}/{paths.DESIGN}",
         history=f"{CASE}/{paths.HISTORY}",
         record=f"{CASE}/{paths.RECORD}",
+    params:
+        script=plan.script("keep_best"),
     log:
         f"{RESULTS}/logs/keep_best/{{case}}.log",
     benchmark:
@@ -66,4 +68,4 @@ rule keep_best:
     message:
         "Keeping the best design of {wildcards.case}"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/keep_best.py {output.record:q} {input.starts:q} >{log:q} 2>&1"
+        "{params.script} {output.record:q} {input.starts:q} >{log:q} 2>&1"

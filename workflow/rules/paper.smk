@@ -12,6 +12,7 @@ rule paper_figure:
         ),
         pdf=f"{RESULTS}/figures/{{item}}.pdf",
     params:
+        script=plan.script("paper_figure"),
         folders=lambda w: plan.panel_folders(w.item),
     log:
         f"{RESULTS}/logs/paper/{{item}}.log",
@@ -26,7 +27,7 @@ rule paper_figure:
     message:
         "Drawing {wildcards.item}"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/paper_figure.py {output.png:q} {params.folders:q} >{log:q} 2>&1"
+        "{params.script} {output.png:q} {params.folders:q} >{log:q} 2>&1"
 
 
 rule newton_counts:
@@ -35,6 +36,7 @@ rule newton_counts:
     output:
         record=f"{RESULTS}/tables/newton_counts.json",
     params:
+        script=plan.script("newton_counts"),
         settings=lambda w: plan.panel_settings("table_1"),
     log:
         f"{RESULTS}/logs/paper/newton_counts.log",
@@ -46,7 +48,7 @@ rule newton_counts:
     message:
         "Counting Newton iterations"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/newton_counts.py {params.settings:q} {input.mesh:q}"
+        "{params.script} {params.settings:q} {input.mesh:q}"
         " {output.record:q} >{log:q} 2>&1"
 
 
@@ -66,6 +68,7 @@ rule paper_table:
             labels={"item": "{item}"},
         ),
     params:
+        script=plan.script("paper_table"),
         folders=lambda w: plan.panel_folders(w.item),
     log:
         f"{RESULTS}/logs/paper/{{item}}.log",
@@ -80,7 +83,7 @@ rule paper_table:
     message:
         "Writing {wildcards.item}"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/paper_table.py {output.csv:q} {params.folders:q}"
+        "{params.script} {output.csv:q} {params.folders:q}"
         " {input.objectives:q} {input.details:q} {input.counts:q} >{log:q} 2>&1"
 
 
@@ -97,6 +100,8 @@ rule ratios:
             labels={"item": "ratios"},
         ),
         pdf=f"{RESULTS}/figures/ratios.pdf",
+    params:
+        script=plan.script("ratios"),
     log:
         f"{RESULTS}/logs/paper/ratios.log",
     benchmark:
@@ -108,7 +113,7 @@ rule ratios:
     message:
         "Drawing the ratios to the published objectives"
     shell:
-        "{PYTHON:q} {SCRIPTS:q}/ratios.py {input.comparison:q} {output.png:q} >{log:q} 2>&1"
+        "{params.script} {input.comparison:q} {output.png:q} >{log:q} 2>&1"
 
 
 # A target for each item, so that `snakemake figure_7` runs just the cases that it needs.

@@ -6,8 +6,8 @@ from poretop._optimization.run import Run, adopt_design
 from poretop._solvers.domain import Domain
 from poretop._study.case import Case
 from poretop._study.paths import CHECKPOINTS
-from poretop._workflow.supervision import Supervisor
 from poretop._workflow import job
+from poretop._workflow.supervision import Supervisor
 
 
 def main(case: Case, strategy: str, mesh: Path, record: Path, start: Path | None = None) -> None:

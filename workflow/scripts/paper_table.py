@@ -7,7 +7,11 @@ from poretop._workflow import job
 
 
 def main(
-    table: Path, folders: dict[str, Path], objectives: Path, details: Path, counts: Path | None = None
+    table: Path,
+    folders: dict[str, Path],
+    objectives: Path,
+    details: Path,
+    counts: Path | None = None,
 ) -> None:
     published = comparison.read_published(objectives, details, item=table.stem)
     comparison.write_table(comparison.compare(published, folders, counts), table)

@@ -134,7 +134,10 @@ class FinSearch:
         steps = np.diag(self._domain.cell_size / 2 * np.array([1 / pitch, 1, 1]))
         return np.array(
             [
-                (self._density(_fins(pitch, shape + step)) - self._density(_fins(pitch, shape - step)))
+                (
+                    self._density(_fins(pitch, shape + step))
+                    - self._density(_fins(pitch, shape - step))
+                )
                 / (2 * step.max())
                 for step in steps
             ]

@@ -35,7 +35,9 @@ class Simulation:
     @property
     def monolith(self) -> Array:
         """Porous material everywhere, except in regions that are fixed as open."""
-        return np.nan_to_num(region_values(self.case.geometry.regions, self.domain.centroids), nan=1)
+        return np.nan_to_num(
+            region_values(self.case.geometry.regions, self.domain.centroids), nan=1
+        )
 
     def saved(self, file: Path) -> Array:
         names = ("physical_density",)
@@ -69,7 +71,9 @@ def write_baselines(case: Case, domain: Domain, folder: Path) -> None:
         search = FinSearch(case, domain)
         fins = search.best().fins
         density = search.physical_density(fins)
-        numbers |= prefixed("fins", simulation.run(density, folder / paths.FINS) | fins.model_dump())
+        numbers |= prefixed(
+            "fins", simulation.run(density, folder / paths.FINS) | fins.model_dump()
+        )
     simulation.write_record(folder / paths.BASELINE, {"numbers": numbers, "curve": curve})
 
 

@@ -26,7 +26,9 @@ _MESH_STYLE = {"facecolors": "#eef1f5", "edgecolors": "#9aa5b1", "linewidths": 0
 
 
 def _coarse_mesh(dimension: int, size: float) -> tuple[Grid, dict[str, Array]]:
-    case = make_case(model="redox", tau=1, delta=1, mu=1, mesh={"dimension": dimension, "size": size})
+    case = make_case(
+        model="redox", tau=1, delta=1, mu=1, mesh={"dimension": dimension, "size": size}
+    )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "mesh.msh")
         write_mesh(MeshSpec.of(case), path)
@@ -40,7 +42,9 @@ def _project(points: Array) -> Array:
     return points if points.shape[-1] == 2 else points @ np.array([[1, 0], [0.33, 0.26], [0, 1]])
 
 
-def _dimension(axes: Axes, start: Array, end: Array, offset: tuple[float, float], label: str) -> None:
+def _dimension(
+    axes: Axes, start: Array, end: Array, offset: tuple[float, float], label: str
+) -> None:
     start, end = _project(start) + offset, _project(end) + offset
     arrow = {"arrowstyle": "<->", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", tuple(start), tuple(end), arrowprops=arrow, annotation_clip=False)

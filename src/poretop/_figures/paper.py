@@ -56,7 +56,9 @@ def draw_redox_fields(cases: Cases) -> Figure:
                 image = raster.show_field(axes, grid, name, scale)
             bar = {"location": "bottom", "aspect": 14, "shrink": 0.9, "extend": "max"}
             half.colorbar(image, ax=column, label=style.LABELS[name], **bar)
-        for axes, name, key in zip(plots[:, 0], grids, ("monolithic_objective", "objective"), strict=True):
+        for axes, name, key in zip(
+            plots[:, 0], grids, ("monolithic_objective", "objective"), strict=True
+        ):
             title = f"({next(letters)}) {name}, {style.objective(files.numbers[key])}"
             axes.set_title(title, loc="left", fontsize=7.5)
     return figure

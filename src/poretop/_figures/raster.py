@@ -30,7 +30,7 @@ def shared_scale(grids: Iterable[Grid], name: str) -> Normalize:
 
 
 class Raster:
-    """The whole of a 2D electrode, or a section through the middle of a 3D one, sampled on pixels."""
+    """A whole 2D electrode, or a section through the middle of a 3D one, sampled on pixels."""
 
     def __init__(self, grid: Grid, mirrored_axes: tuple[int, ...], pixels: int = 900) -> None:
         self._is_mirrored = 0 in mirrored_axes
@@ -71,7 +71,14 @@ class Raster:
         image[self._outside] = np.nan
         return np.hstack([image[:, ::-1], image]) if whole and self._is_mirrored else image
 
-    def show(self, axes: Axes, values: Array, whole: bool = True, cmap: str = "gray_r", norm: Normalize | None = None) -> AxesImage:
+    def show(
+        self,
+        axes: Axes,
+        values: Array,
+        whole: bool = True,
+        cmap: str = "gray_r",
+        norm: Normalize | None = None,
+    ) -> AxesImage:
         left, right, bottom, top = self.extent
         drawn = axes.imshow(
             self.image(values, whole),
@@ -83,7 +90,9 @@ class Raster:
         frame(axes)
         return drawn
 
-    def show_field(self, axes: Axes, grid: Grid, name: str, norm: Normalize | None = None) -> AxesImage:
+    def show_field(
+        self, axes: Axes, grid: Grid, name: str, norm: Normalize | None = None
+    ) -> AxesImage:
         norm = norm or shared_scale([grid], name)
         return self.show(axes, values_of(grid, name), cmap=COLOURS.get(name, "viridis"), norm=norm)
 

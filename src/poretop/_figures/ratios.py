@@ -13,7 +13,11 @@ def draw_ratios(comparison: pd.DataFrame) -> Figure:
     designs = comparison[comparison["quantity"] == "Optimised objective"]
     panels = designs["item"].str.removeprefix("Figure ")
     is_redox = panels.str[:-1].astype(int) < FIRST_SUPERCAPACITOR_FIGURE
-    models = {name: rows for name, rows in (("Redox", is_redox), ("Supercapacitor", ~is_redox)) if rows.any()}
+    models = {
+        name: rows
+        for name, rows in (("Redox", is_redox), ("Supercapacitor", ~is_redox))
+        if rows.any()
+    }
     figure = style.new_figure(style.PAGE, 2.4)
     plots = figure.subplots(1, len(models), squeeze=False)[0]
     for axes, (model, rows) in zip(plots, models.items(), strict=True):

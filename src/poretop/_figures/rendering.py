@@ -55,7 +55,11 @@ def render(surface: pv.PolyData, cut_at_y: float | None = None) -> Array:
     image = np.asarray(plotter.screenshot(return_img=True))
     plotter.close()
     rows, columns = np.nonzero((image < 250).any(axis=-1))
-    return image[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1] if rows.size else image
+    return (
+        image[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+        if rows.size
+        else image
+    )
 
 
 def render_cutaway(design: Grid, mirrored_axes: tuple[int, ...]) -> Array:

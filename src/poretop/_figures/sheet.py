@@ -25,7 +25,9 @@ def _draw_convergence(axes: Axes, files: CaseFiles) -> None:
     for start in history.groupby("stage")["iteration"].min().iloc[1:]:
         axes.axvline(start, color=style.GREY, linewidth=0.4)
     is_wide = history["objective"].max() > 10 * history["objective"].min() > 0
-    axes.set(xlabel="iteration", ylabel=style.LABELS["objective"], yscale="log" if is_wide else "linear")
+    axes.set(
+        xlabel="iteration", ylabel=style.LABELS["objective"], yscale="log" if is_wide else "linear"
+    )
 
 
 def _draw_gain(axes: Axes, files: CaseFiles) -> None:

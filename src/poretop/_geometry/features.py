@@ -69,7 +69,9 @@ def _sampled(cut: Cut) -> tuple[Array, Array, float]:
     nearest = tuple(distance_transform_edt(~inside, return_distances=False, return_indices=True))
     collector = KDTree(grid.points[np.unique(cut.contacts["collector"])])
     behind = ~inside
-    distance = collector.query(points[nearest][behind], distance_upper_bound=grid.cell_size + pixel)[0]
+    distance = collector.query(
+        points[nearest][behind], distance_upper_bound=grid.cell_size + pixel
+    )[0]
     behind[~inside] = np.isfinite(distance)
     return np.where(behind, levels[nearest], levels) > 0, inside & is_computed, pixel
 

@@ -27,7 +27,9 @@ def _interfaces(cut: Cut) -> list[BaseGeometry]:
     curves = []
     for points in contours.allsegs[0]:
         # Drops the tiny segments where the curve passes close to a vertex.
-        points = shapely.get_coordinates(shapely.LineString(points).simplify(cut.grid.cell_size / 50))
+        points = shapely.get_coordinates(
+            shapely.LineString(points).simplify(cut.grid.cell_size / 50)
+        )
         if (points[0] != points[-1]).any():
             for end, inner in ((0, 1), (-1, -2)):
                 direction = points[end] - points[inner]
@@ -113,7 +115,9 @@ class _Drawing:
 
     def surface(self, face: shapely.Polygon) -> int:
         loops = [
-            gmsh.model.geo.addCurveLoop([self._line(*ends) for ends in itertools.pairwise(ring.coords)])
+            gmsh.model.geo.addCurveLoop(
+                [self._line(*ends) for ends in itertools.pairwise(ring.coords)]
+            )
             for ring in (face.exterior, *face.interiors)
         ]
         return int(gmsh.model.geo.addPlaneSurface(loops))

@@ -95,7 +95,9 @@ def image_density(path: Path, grid: Grid, mirrored_axes: tuple[int, ...]) -> Arr
         low[0] = -high[0]
         # Allow for edges that were drawn a pixel or so apart.
         mirror = dark[:, ::-1]
-        differs = (dark != mirror) & (dark != np.roll(mirror, 1, 1)) & (dark != np.roll(mirror, -1, 1))
+        differs = (
+            (dark != mirror) & (dark != np.roll(mirror, 1, 1)) & (dark != np.roll(mirror, -1, 1))
+        )
         if differs.mean() > 0.01:
             raise PoretopError(
                 f"{path}: the image stands for the whole electrode, and it is not symmetric "

@@ -22,7 +22,10 @@ class RedoxElectrode(Electrode[RedoxCase]):
         super().__init__(case, domain)
         self.mu = fd.Constant(case.mu)
         self.groups = redox.Groups(
-            fd.Constant(case.tau), fd.Constant(case.delta), self.mu, fd.Constant(case.cathodic_ratio)
+            fd.Constant(case.tau),
+            fd.Constant(case.delta),
+            self.mu,
+            fd.Constant(case.cathodic_ratio),
         )
         self.state = self.unknown = fd.Function(domain.potentials)
         test = fd.TestFunction(domain.potentials)

@@ -71,7 +71,9 @@ class Checkpoints:
                 log.warning("The checkpoint %s is damaged (%s); %s.", path, error, then)
                 path.replace(path.with_suffix(".damaged"))
         if any(self._folder.glob("*.npz")):
-            log.warning("The checkpoints in %s are from other settings; starting afresh.", self._folder)
+            log.warning(
+                "The checkpoints in %s are from other settings; starting afresh.", self._folder
+            )
         return {}
 
     def discard(self) -> None:

@@ -17,6 +17,7 @@ from poretop._models.electrode import Bound, Electrode
 from poretop._optimization import projection
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.schedule import Stage
+from poretop._optimization.thin_features import ThinFeaturePenalty
 from poretop._result import Step
 from poretop._solvers.domain import Domain
 from poretop._solvers.taping import taped
@@ -82,6 +83,7 @@ class DesignProblem:
         self.filter = (
             DensityFilter(domain, case.filter_radius, case.solver, is_robust) if filtered else None
         )
+        self._thin_features = ThinFeaturePenalty(domain) if is_robust else None
         self.goals = [goals(electrode) for electrode in self.electrodes]
         self.bounds = self.goals[0][1]
         self._fixed = _fixed_densities(case, domain)
@@ -95,6 +97,9 @@ class DesignProblem:
             electrode.penalty.assign(stage.penalty)
         for step in self.projections:
             step.sharpness = stage.sharpness
+        if self._thin_features:
+            self._thin_features.radius.assign(stage.radius)
+            self._thin_features.weight.assign(stage.thin_feature_weight)
 
     def _with_regions(self, density: Array) -> Array:
         return projection.FixedRegions(self.domain, self._fixed).apply(density)
@@ -124,6 +129,8 @@ class DesignProblem:
             taped(SmoothMaximum(), *column) if robust and len(column) > 1 else column[0]
             for robust, column in zip(is_robust, zip(*rows, strict=True), strict=True)
         ]
+        if self._thin_features:
+            self._outputs[0] = self._outputs[0] * taped(self._thin_features, self._filtered)
 
     def evaluate(self, design: Array) -> Evaluation:
         self._design.dat.data_wo[:] = design

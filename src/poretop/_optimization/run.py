@@ -86,7 +86,9 @@ class Run:
         plan = strategies(case)[strategy]
         if start_file:
             names = ("density", "physical_density")
-            start = domain.cell_field(lambda g: shapes.saved_density(start_file, names, g.centroids))
+            start = domain.cell_field(
+                lambda g: shapes.saved_density(start_file, names, g.centroids)
+            )
         else:
             level = plan.initial_density or case.optimizer.initial_density or case.INITIAL_DENSITY
             start = np.full_like(domain.cell_volumes, level)
@@ -101,7 +103,9 @@ class Run:
         """Of all that decides the run's course. Files count by content, and not by path."""
         ignored = {"mesh": {"file"}, "optimizer": {"checkpoint_seconds", "start_from"}}
         parts: list[object] = [
-            self._case.for_optimization().model_dump(mode="json", exclude=ignored, exclude_defaults=True),
+            self._case.for_optimization().model_dump(
+                mode="json", exclude=ignored, exclude_defaults=True
+            ),
             self._provenance["mesh_sha256"],
             start_file and file_hash(start_file),
             self._strategy,
@@ -110,7 +114,10 @@ class Run:
         # A signature may change with UFL's version, so only a user's own forms go by theirs.
         if self._has_own_goals:
             objective, bounds = self.optimizer.problem.goals[0]
-            parts += [_form_identity(objective), [(b.limit, _form_identity(b.form)) for b in bounds]]
+            parts += [
+                _form_identity(objective),
+                [(b.limit, _form_identity(b.form)) for b in bounds],
+            ]
         return text_hash(json.dumps(parts, sort_keys=True))
 
     def finish(self, observe: Observer = lambda history: False) -> Result:

@@ -6,7 +6,16 @@ from poretop._optimization.projection import radius_for_feature
 from poretop._study.case import Case
 from poretop._study.search import Strategy
 
-SHARPNESS = (1, 2, 4, 8, 16, 32, 64)
+# For a printable design: β, the share of the way to the final p, and the weight on thin features.
+SHARPENING = (
+    (4, 0, 0),
+    (8, 0, 0),
+    (8, 0.25, 10),
+    (16, 0.5, 50),
+    (32, 1, 200),
+    (64, 1, 500),
+    (128, 1, 500),
+)
 
 
 class Stage(NamedTuple):
@@ -17,6 +26,7 @@ class Stage(NamedTuple):
     penalty: float
     move: float
     sharpness: float = 1.0
+    thin_feature_weight: float = 0.0
     rescale: bool = False  # divide the objective by its present value, and not by its first
 
 
@@ -47,15 +57,26 @@ def stages(case: Case, strategy: Strategy) -> list[Stage]:
 
 
 def _sharpened(planned: list[Stage], total: int) -> list[Stage]:
-    """Find the layout in the first third of the iterations, then sharpen it."""
-    layout = _split(total // 3, [stage.iterations + 1e-9 for stage in planned])
-    sharpening = _split(total - total // 3, [1.0] * (len(SHARPNESS) - 1))
-    last = planned[-1]._replace(rescale=True)
+    """Run through the strategy's radii at the softest projection, and then sharpen it.
+
+    The projection now removes the grey, so the penalty on it keeps its first value until the
+    layout has formed. Raising it earlier merges the finest fins into thick ones.
+    """
+    first, last = planned[0].penalty, planned[-1]
+    start, *counts = _split(total, [1.0] * (1 + len(SHARPENING)))
+    layout = _split(start, [stage.iterations + 1e-9 for stage in planned])
     return [
-        stage._replace(iterations=count, sharpness=SHARPNESS[0], rescale=True)
+        stage._replace(iterations=count, penalty=first, sharpness=2, rescale=True)
         for stage, count in zip(planned, layout, strict=True)
     ] + [
-        # A sharper step turns the same move of the design into a larger one of the material.
-        last._replace(iterations=count, sharpness=beta, move=min(last.move, 1.6 / beta))
-        for count, beta in zip(sharpening, SHARPNESS[1:], strict=True)
+        last._replace(
+            iterations=count,
+            penalty=first + progress * (last.penalty - first),
+            # A sharper step turns the same move of the design into a larger one of the material.
+            move=min(last.move, 1.6 / sharpness),
+            sharpness=sharpness,
+            thin_feature_weight=weight,
+            rescale=True,
+        )
+        for count, (sharpness, progress, weight) in zip(counts, SHARPENING, strict=True)
     ]

@@ -49,7 +49,7 @@ class BlockCholesky:
         factor.setOperators(self._ordered)
         return factor
 
-    def setUp(self, pc: PETSc.PC) -> None:  # noqa: N802
+    def setUp(self, pc: PETSc.PC) -> None:
         matrix = pc.getOperators()[1]
         self._factor = self._factor or self._analyse(matrix)
         values = np.append(0.0, matrix.getValuesCSR()[2])

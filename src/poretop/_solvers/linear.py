@@ -66,7 +66,11 @@ class LinearSolver:
         with self._petsc_calls():
             if self.is_direct and self.is_fresh:
                 self._pc.apply(self._load, self._solution)
-                reason = 0 if np.isfinite(self._solution.sum()) else self._ksp.ConvergedReason.DIVERGED_NANORINF
+                reason = (
+                    0
+                    if np.isfinite(self._solution.sum())
+                    else self._ksp.ConvergedReason.DIVERGED_NANORINF
+                )
             else:
                 self._ksp.setTolerances(float(str(self._options.get("ksp_rtol", rtol))), atol)
                 self._ksp.solve(self._load, self._solution)

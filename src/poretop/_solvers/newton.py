@@ -117,7 +117,11 @@ class SteadySolver:
 
     def _refresh(self) -> None:
         self.linear.refresh()
-        self._diagonal, self._refreshed_at, self._spent = self._jacobian.diagonal(), self._point(), 0
+        self._diagonal, self._refreshed_at, self._spent = (
+            self._jacobian.diagonal(),
+            self._point(),
+            0,
+        )
 
     def _point(self) -> tuple[Array, Array]:
         return self._density.dat.data_ro.copy(), self._state.dat.data_ro.copy()

@@ -32,6 +32,7 @@ THOROUGH = {
 
 def strategies(case: Case) -> dict[str, Strategy]:
     """By name. The first is the paper's way, which is all that a single search uses."""
-    relaxed = case.relaxed_start and not case.optimizer.start_from
+    wants_relaxing = case.relaxed_start or case.manufacturing.min_feature
+    relaxed = wants_relaxing and not case.optimizer.start_from
     plain = Strategy((Leg(1, penalty=1), Leg(2)) if relaxed else (Leg(1),))
     return {PLAIN: plain} | (THOROUGH if case.optimizer.search == "thorough" else {})

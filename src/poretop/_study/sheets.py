@@ -14,7 +14,7 @@ from poretop._study.units import tidy_text
 
 _TEXT_KEYS = ("name", "notes", "mesh.file", "design.file", "optimizer.start_from")
 _HEADING = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|(?:/|,|\sin\s)\s*(.+))?", re.S)
-_LEADING_NUMBER = re.compile(r"[+-]?[.,]?\d(?:\d|[.,]|[ '’](?=\d{3}(?!\d)))*")  # noqa: RUF001
+_LEADING_NUMBER = re.compile(r"[+-]?[.,]?\d(?:\d|[.,]|[ '’](?=\d{3}(?!\d)))*")
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 

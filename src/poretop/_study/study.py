@@ -116,7 +116,9 @@ class _Reader:
     def _sheet_entries(self, sheet: Path, shared: Flat) -> Iterator[_Entry]:
         try:
             if sheet.suffix.lower() not in tables.SUFFIXES:
-                raise StudyError(f"{self.path}: cases: '{sheet.name}' is not a CSV, TSV or xlsx file")
+                raise StudyError(
+                    f"{self.path}: cases: '{sheet.name}' is not a CSV, TSV or xlsx file"
+                )
             rows = read_sheet(sheet, self.problems)
         except StudyError as error:
             self.problems += error.problems
@@ -141,7 +143,9 @@ class _Reader:
         name = flat["name"]
         source = f"{source}: case '{str(name).strip()[:60]}'"
         if empty := sweeps.empty_sweeps(flat):
-            self.report(source, [(key, "is a list with no value, or an empty one") for key in empty])
+            self.report(
+                source, [(key, "is a list with no value, or an empty one") for key in empty]
+            )
             return
         for suffix, single in sweeps.expand(flat):
             if isinstance(name, str):
@@ -164,7 +168,7 @@ class _Reader:
         parents = {}
         for folder, case in self.cases.items():
             start = case.optimizer.start_from
-            if start is None or os.path.isabs(start) and start.lower().endswith(".vtu"):
+            if start is None or (os.path.isabs(start) and start.lower().endswith(".vtu")):
                 continue
             try:
                 wanted = folder_name(start).lower()

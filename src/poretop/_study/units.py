@@ -56,5 +56,7 @@ def to_si(number: float, unit: str, wanted: Unit) -> float:
     except Exception as error:  # Pint's parser raises half a dozen unrelated types.
         raise unknown from error
     if not quantity.is_compatible_with(wanted.si):
-        raise ValueError(f"'{unit}' is the wrong kind of unit: it must convert to {wanted.si}, {hint}")
+        raise ValueError(
+            f"'{unit}' is the wrong kind of unit: it must convert to {wanted.si}, {hint}"
+        )
     return float(quantity.to(wanted.si).magnitude)

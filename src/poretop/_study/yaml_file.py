@@ -75,7 +75,9 @@ def read_yaml(path: Path, problems: list[str]) -> Any:
         line = error.problem_mark.line if error.problem_mark else 0
         tab = "\t" in "".join(text.split("\n")[line : line + 1])
         hint = " (indent with spaces, not tabs)" if tab else ""
-        raise StudyError(f"{path}, line {line + 1}: not valid YAML: {error.problem}{hint}") from None
+        raise StudyError(
+            f"{path}, line {line + 1}: not valid YAML: {error.problem}{hint}"
+        ) from None
     except yaml.YAMLError as error:
         raise StudyError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
     return None if root is None else _Builder(path, problems).build(root)

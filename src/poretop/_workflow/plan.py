@@ -6,7 +6,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -43,15 +43,20 @@ def local_mpi_launcher() -> str:
 
 
 class Plan:
-    def __init__(self, study: Study, config_folder: Path) -> None:
+    def __init__(self, study: Study, root: Path) -> None:
+        self._scripts = root / "workflow" / "scripts"
         self.study, self.cases = study, study.cases
         self.results = f"results/{study.name}"
         self.meshes = {spec.name: spec for spec in map(MeshSpec.of, self.cases.values())}
-        self.published = config_folder / "published.csv"
-        self.published_details = config_folder / "published_details.csv"
-        self.panels = paper.find_panels(self.cases, self.published) if study.compare_with_paper else {}
+        self.published = root / "config" / "published.csv"
+        self.published_details = root / "config" / "published_details.csv"
+        self.panels = (
+            paper.find_panels(self.cases, self.published) if study.compare_with_paper else {}
+        )
         self.searched = [
-            name for name, case in self.cases.items() if not case.design and len(strategies(case)) > 1
+            name
+            for name, case in self.cases.items()
+            if not case.design and len(strategies(case)) > 1
         ]
         self.unsearched = [name for name in self.cases if name not in self.searched]
 
@@ -116,6 +121,25 @@ class Plan:
     def mesh_settings(self, wildcards: Wildcards) -> str:
         return as_argument(self.meshes[wildcards.mesh])
 
+    # Snakemake takes a parameter that depends on resources for no reason to rerun. So a new
+    # interpreter, folder or number of ranks keeps the results.
+
+    def script(self, name: str) -> Callable[..., str]:
+        """The command that runs a script."""
+        command = shlex.join([sys.executable, str(self._scripts / f"{name}.py")])
+        return lambda wildcards, resources: command
+
+    def parallel_script(self, name: str) -> Callable[..., str]:
+        """The same, under a launcher if the case has several ranks."""
+
+        def command(wildcards: Wildcards, threads: int, resources: Any) -> str:
+            launcher = resources.get("mpi_launcher")  # which a cluster's profile sets
+            ranks = self.ranks(wildcards) if launcher else threads
+            prefix = f"{launcher or local_mpi_launcher()} -n {ranks} " if ranks > 1 else ""
+            return prefix + self.script(name)(wildcards, resources)
+
+        return command
+
     # Resources
 
     def ranks(self, wildcards: Wildcards) -> int:
@@ -124,17 +148,6 @@ class Plan:
     def mpi(self, wildcards: Wildcards) -> str | None:
         """Tells the Slurm executor that the job starts its own tasks."""
         return "mpiexec" if self.ranks(wildcards) > 1 else None
-
-    def python(self, wildcards: Wildcards, threads: int, resources: Any) -> str:
-        """The interpreter, under a launcher if the case has several ranks."""
-        command = [sys.executable]
-        if launcher := resources.get("mpi_launcher"):
-            ranks = self.ranks(wildcards)
-        else:
-            launcher, ranks = local_mpi_launcher(), threads
-        if ranks > 1:
-            command = [*shlex.split(launcher), "-n", str(ranks), *command]
-        return shlex.join(command)
 
     def memory(self, wildcards: Wildcards) -> int:
         if "mesh" in wildcards.keys():  # noqa: SIM118
@@ -159,12 +172,16 @@ class Plan:
 
     def available(self, items: dict[str, tuple[str, ...]]) -> list[str]:
         found = [k for k, needs in items.items() if self.panels and self.panels.keys() >= {*needs}]
-        return [k for k in found if k != "figure_8" or paper.has_insets(self.cases[self.panels["7a"]])]
+        return [
+            k for k in found if k != "figure_8" or paper.has_insets(self.cases[self.panels["7a"]])
+        ]
 
     def panel_cases(self, item: str) -> dict[str, str]:
         """The cases that a figure or table needs. Any other item gets all of the 2D ones."""
         flat = [panel for panel in self.panels if panel not in paper.FIGURES["figure_15"]]
-        return {panel: self.panels[panel] for panel in (paper.FIGURES | paper.TABLES).get(item, flat)}
+        return {
+            panel: self.panels[panel] for panel in (paper.FIGURES | paper.TABLES).get(item, flat)
+        }
 
     def panel_results(self, item: str) -> list[str]:
         return self.files(self.panel_cases(item).values(), paths.METRICS)

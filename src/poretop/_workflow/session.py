@@ -26,7 +26,9 @@ def workflow_root() -> Path:
 def job_environment() -> dict[str, str]:
     """Variables for a process that runs a solver."""
     variables = {
-        "PYTHONPATH": os.pathsep.join(filter(None, [str(_PACKAGE.parent), os.getenv("PYTHONPATH")])),
+        "PYTHONPATH": os.pathsep.join(
+            filter(None, [str(_PACKAGE.parent), os.getenv("PYTHONPATH")])
+        ),
         # Spares a one-rank job the start of Open MPI's daemon.
         "OMPI_MCA_ess_singleton_isolated": "1",
         # Open MPI counts physical cores, and Snakemake hardware threads.
@@ -57,7 +59,7 @@ def plan_workflow(workflow: Any) -> Plan:
     except StudyError as error:
         sys.exit(f"The study cannot run:\n{error}")
     os.environ.update(job_environment())
-    return Plan(study, workflow_root() / "config")
+    return Plan(study, workflow_root())
 
 
 def begin(plan: Plan) -> None:

@@ -1,0 +1,63 @@
+"""Run under MPI by test_mpi.py: `on_ranks.py TASK FOLDER`."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from helpers import small_case, wavy
+from poretop._api import meshed
+from poretop._errors import Interrupted
+from poretop._optimization.problem import DesignProblem
+from poretop._optimization.run import Run
+from poretop._optimization.schedule import Stage
+from poretop._workflow import job
+
+SOLID = {"mesh": {"dimension": 3, "size": 0.2}, "solver": {"method": "iterative"}}
+CASES = {
+    "redox-2d-printable": small_case("redox", manufacturing={"min_feature": 0.3}),
+    "supercapacitor-2d": small_case("supercapacitor"),
+    "redox-3d": small_case("redox", **SOLID),
+    "supercapacitor-3d": small_case("supercapacitor", **SOLID),
+}
+RESUMED = small_case("redox", optimizer={"iterations": 12}, solver={"tolerance": 1e-10})
+
+
+def derivatives(case):
+    with meshed(case) as domain:
+        problem = DesignProblem(case, domain)
+        problem.set_stage(Stage(1, 0.06, 3, 0.1, sharpness=4, thin_feature_weight=50))
+        objective, loads, *_ = problem.evaluate(wavy(domain))
+        return np.array([objective, *loads]), domain.cells.gather(problem.gradients().T)
+
+
+def resumable(folder, stop):
+    with meshed(RESUMED) as domain:
+        run = Run(RESUMED, domain, "plain", None, folder)
+        try:
+            # Only the last rank asks to stop, as when a signal reaches it first.
+            is_last = domain.comm.rank == domain.comm.size - 1
+            return run.finish(lambda history: is_last and len(history) == stop)
+        except Interrupted:
+            return None
+
+
+def main(task: str, folder: Path) -> None:
+    if task == "derivatives":
+        for name, case in CASES.items():
+            values, gradients = derivatives(case)
+            if len(gradients):
+                np.savez(folder / name, values=values, gradients=gradients)
+        resumable(folder, stop=8)
+    else:
+        with meshed(RESUMED) as domain:
+            if domain.comm.rank == 1:
+                raise MemoryError("only on rank 1")
+            domain.comm.barrier()
+
+
+if __name__ == "__main__":
+    import firedrake  # noqa: F401  Starts MPI, as every rule's script has by now.
+
+    job.run(main)
+    sys.exit(0)

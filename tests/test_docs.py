@@ -1,0 +1,45 @@
+import re
+
+import pytest
+
+import poretop
+from helpers import ROOT
+from poretop._study.keys import all_keys, fields_of
+from poretop._study.models import CASE_TYPES
+from poretop._study.study import STUDY_KEYS
+
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "config/README.md"])
+
+
+def documented_defaults():
+    """The first two cells of each row of the reference's tables of keys."""
+    return dict(
+        re.findall(r"^\| `([\w.]+)` \|([^|]*)\|", (ROOT / "docs/study.md").read_text(), re.M)
+    )
+
+
+def test_reference_lists_exactly_the_keys_of_the_schema():
+    assert set(documented_defaults()) == {*all_keys(), *STUDY_KEYS}
+
+
+def test_reference_gives_the_schemas_defaults():
+    documented = documented_defaults()
+    for kind in CASE_TYPES.values():
+        for key, field in fields_of(kind).items():
+            if key in all_keys() and key != "name" and isinstance(field.default, (int, float, str)):
+                is_number = isinstance(field.default, float)
+                written = documented[key].strip(" `")
+                assert (float(written) if is_number else written) == (
+                    field.default if is_number else str(field.default).lower()
+                ), key
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs/python.md").read_text()
+    assert [name for name in poretop.__all__ if f"`{name}" not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

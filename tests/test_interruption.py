@@ -1,0 +1,94 @@
+"""Really kills a running study, and runs the same command again."""
+
+import os
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+import poretop
+from helpers import COARSE, REDOX, SNAKEMAKE, environment, snakemake, wait_for, write_study
+
+CASE = REDOX | COARSE | {"name": "a", "optimizer": {"iterations": 1200, "checkpoint_seconds": 0.2}}
+TARGET = "results/test/cases/a/design.vtu"
+
+
+def iterations_logged(folder):
+    log = folder / "results/test/logs/optimize/a.log"
+    return log.read_text().count("objective") if log.exists() else 0
+
+
+def start(study):
+    return subprocess.Popen(
+        [*SNAKEMAKE, "--configfile", str(study), "--nocolor", TARGET],
+        cwd=study.parent,
+        env=environment(),
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+
+
+def test_run_survives_every_kind_of_kill(tmp_path):
+    study = write_study(tmp_path, [CASE])
+    log = tmp_path / "results/test/logs/optimize/a.log"
+    checkpoints = tmp_path / "results/test/cases/a/checkpoints"
+    kills = [
+        (os.killpg, signal.SIGKILL),  # kill -9 of everything
+        (os.killpg, signal.SIGINT),  # Ctrl-C
+        (os.killpg, signal.SIGTERM),  # a scheduler's time limit
+    ]
+    for number, (kill, signal_number) in enumerate(kills):
+        log.unlink(missing_ok=True)
+        process = start(study)
+        try:
+            wait_for(
+                lambda: iterations_logged(tmp_path) > 100 and any(checkpoints.glob("[!.]*.npz"))
+            )
+        finally:
+            kill(process.pid, signal_number)
+            process.wait(60)
+        assert ("Resuming" in log.read_text()) == (number > 0)
+        if signal_number != signal.SIGKILL:
+            wait_for(lambda: "with a checkpoint" in log.read_text(), 20)
+        assert not (tmp_path / TARGET).exists()
+
+    snakemake(study, TARGET)
+    assert "Resuming" in log.read_text()
+    assert not list(checkpoints.glob("*.npz"))
+    resumed = poretop.Result.load(checkpoints.parent)
+    whole = poretop.optimize(poretop.make_case(**CASE))
+    assert resumed.history["objective"].tolist() == whole.history["objective"].tolist()
+    np.testing.assert_array_equal(resumed.density, whole.density)
+
+
+def test_second_run_is_refused_but_takes_over_from_an_orphaned_job(tmp_path):
+    study = write_study(tmp_path, [CASE | {"optimizer": {"iterations": 100_000}}])
+    log = tmp_path / "results/test/logs/optimize/a.log"
+    processes = [start(study)]
+    try:
+        wait_for(lambda: iterations_logged(tmp_path) > 10)
+        assert "Another run is working on" in snakemake(study, TARGET, succeeds=False)
+        processes[0].kill()  # Snakemake alone: its job runs on.
+        processes[0].wait()
+        processes.append(start(study))
+        wait_for(lambda: "Resuming from the checkpoint" in log.read_text())
+    finally:
+        for process in processes:
+            try:
+                os.killpg(process.pid, signal.SIGKILL)
+            except ProcessLookupError:
+                continue
+            process.wait()
+
+
+def test_two_jobs_start_together_on_a_cold_kernel_cache(tmp_path):
+    study = write_study(
+        tmp_path, [CASE | {"name": name, "optimizer": {"iterations": 5}} for name in "ab"]
+    )
+    caches = {"PYOP2_CACHE_DIR": "pyop2", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc"}
+    variables = {name: str(tmp_path / folder) for name, folder in caches.items()}
+    snakemake(study, TARGET, TARGET.replace("/a/", "/b/"), **variables)
+    first, second = (poretop.Result.load(tmp_path / "results/test/cases" / name) for name in "ab")
+    assert any((tmp_path / "pyop2").rglob("*.so"))
+    assert first.objective == pytest.approx(second.objective, rel=1e-14)

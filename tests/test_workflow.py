@@ -1,0 +1,199 @@
+"""Snakemake, from a study file to its results."""
+
+import json
+import re
+import shutil
+import sys
+
+import meshio
+import numpy as np
+import pandas as pd
+import pytest
+import trimesh
+
+from helpers import COARSE, REDOX, ROOT, SUPERCAPACITOR, execute, snakemake, write_study
+from poretop._workflow import console
+
+HOSTILE = "=1+1 $(touch hacked) `id` 'a\" {x} $\\frac <b>"
+DEFAULTS = COARSE | {"optimizer": {"iterations": 20}, "compare": {"fins": False, "curve": False}}
+COMPARED = {"compare": {"fins": True, "curve": True}}
+CASES = [
+    REDOX | COMPARED | {"name": "roots", "as_built": True, "optimizer": {"snapshot_every": 5}},
+    SUPERCAPACITOR | COMPARED | {"name": "pillars", "optimizer": {"search": "thorough"}},
+    SUPERCAPACITOR
+    | {"name": HOSTILE.replace("\\", ""), "notes": "</script><script>alert(1)</script>"}
+    | {"xi": 5, "min_energy": 0.9, "optimizer": {"start_from": "roots"}},
+]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """A copy of the checkout in a folder with a space in its name, after a run."""
+    folder = tmp_path_factory.mktemp("my work")
+    for name in ("workflow", "src", "config", "profiles"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "Snakefile", folder)
+    write_study(folder, CASES, defaults=DEFAULTS)
+    return folder, run(folder)
+
+
+def run(folder, *words):
+    command = [sys.executable, "-m", "snakemake", "--configfile", "study.yaml", "--cores", "2"]
+    return execute([*command, *words], folder, PYTHONPATH="")
+
+
+def planned_rules(folder, *words):
+    table = run(folder, "--dry-run", *words).partition("Job stats:")[2].partition("total")[0]
+    return {
+        rule: int(count)
+        for rule, count in re.findall(r"^(\w+) +(\d+)$", table, re.M)
+        if rule != "all"
+    }
+
+
+def test_summary(finished):
+    folder, printed = finished
+    summary = pd.read_csv(folder / "results/test/summary.csv", index_col="case")
+    roots, pillars, impossible = (summary.iloc[i] for i in range(3))
+    assert list(summary.columns[:11]) == [
+        *("model", "bruggeman", "tau", "delta", "mu", "xi", "min_energy"),
+        *("objective", "monolithic_objective", "energy_stored", "energy_loss"),
+    ]
+    assert roots["objective"] < roots["fins_objective"] < roots["monolithic_objective"]
+    assert roots["objective"] < roots["as_built_objective"] < roots["monolithic_objective"]
+    assert pillars["matched_energy_stored"] == pytest.approx(pillars["energy_stored"], rel=1e-5)
+    assert summary["feasible"].tolist() == [True, True, False]
+    assert impossible["name"].startswith("'=1+1 $(touch hacked)")
+    assert not list(folder.rglob("hacked"))
+    assert "min_energy is not met" in printed
+    assert f"Results are in {folder / 'results/test'}" in printed
+
+
+def test_case_files(finished):
+    results = finished[0] / "results/test"
+    roots = results / "cases/roots"
+    design = meshio.read(roots / "design.vtu")
+    assert set(design.cell_data) == {"density", "physical_density"}
+    assert np.ptp(design.points, axis=0) == pytest.approx([1, 1, 0])
+    assert pd.read_csv(roots / "history.csv")["iteration"].tolist() == list(range(21))
+    record = json.loads((roots / "case.json").read_text())
+    assert record["settings"]["porosity"] == 0.5
+    assert len(record["mesh_sha256"]) == 64
+    assert "firedrake" in record["versions"]
+    assert trimesh.load(roots / "electrode.stl").is_volume
+    assert len(list(results.glob("meshes/*.msh"))) == 1
+    for name in (
+        "sheet.png",
+        "sheet.pdf",
+        "part.png",
+        "evolution.gif",
+        "../../figures/gallery.pdf",
+    ):
+        assert (roots / name).stat().st_size > 5000
+    curve = pd.read_csv(roots / "curve.csv").groupby("electrode")["scaled_overpotential"]
+    assert curve.is_monotonic_increasing.to_dict() == {"design": True, "monolith": True}
+
+
+def test_search_keeps_its_best_feasible_start(finished):
+    pillars = finished[0] / "results/test/cases/pillars"
+    starts = [json.loads(path.read_text()) for path in pillars.glob("starts/*/case.json")]
+    kept = json.loads((pillars / "case.json").read_text())
+    assert len(starts) == 4
+    assert kept["objective"] == min(start["objective"] for start in starts if start["feasible"])
+
+
+def test_report_is_one_file_in_which_text_stays_text(finished):
+    run(finished[0], "--report", "report.html")
+    page = (finished[0] / "report.html").read_text()
+    assert "<script>alert(1)" not in page
+    assert not re.search(r"<(script|link)[^>]+(src|href)=.http", page)
+    assert "Supercapacitor" in page
+
+
+def test_only_what_changed_runs_again(finished):
+    folder = finished[0]
+    assert planned_rules(folder) == {}
+    one_case = {"baseline": 1, "metrics": 1, "sheet": 1, "summary": 1, "gallery": 1}
+    for cases, expected in (
+        ([*CASES, REDOX | {"name": "new"}], one_case | {"optimize": 1}),
+        ([*CASES[:2], CASES[2] | {"tau": 0.06}], one_case | {"optimize": 1}),
+        ([*CASES[:2], CASES[2] | {"notes": "a remark"}], one_case),
+        ([*CASES[:2], CASES[2] | {"ranks": 2}], {}),
+    ):
+        write_study(folder, cases, defaults=DEFAULTS)
+        assert planned_rules(folder) == expected
+    write_study(folder, CASES, defaults=DEFAULTS)
+    with (folder / "src/poretop/_figures/sheet.py").open("a") as plot:
+        plot.write("# edited\n")
+    assert planned_rules(folder) == {"sheet": 3}
+
+
+def test_invalid_study_starts_nothing(tmp_path):
+    printed = snakemake(write_study(tmp_path, [REDOX | {"name": "a", "delat": 1}]), succeeds=False)
+    assert "case 'a': delat: unknown key. Did you mean 'delta'?" in printed
+    assert "Traceback" not in printed
+    assert not (tmp_path / "results").exists()
+
+
+def test_failed_solve_fails_its_job_with_the_cause(tmp_path):
+    solver = {"method": "iterative", "petsc_options": {"ksp_max_it": 1}}
+    study = write_study(tmp_path, [REDOX | COARSE | {"name": "a", "solver": solver}])
+    printed = snakemake(study, "results/test/cases/a/design.vtu", succeeds=False)
+    assert "did not converge: DIVERGED_MAX_IT" in printed
+    assert not list(tmp_path.rglob("*.vtu"))
+
+
+def test_default_study_is_the_papers_and_plans_without_firedrake(tmp_path):
+    command = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "snakemake",
+        "-s",
+        ROOT / "Snakefile",
+        "-n",
+    ]
+    printed = execute(command, tmp_path)
+    assert re.search(r"^optimize +32$", printed, re.M)
+    assert re.search(r"^paper_figure +12$", printed, re.M)
+    assert not re.search(r"import time:.*\b(firedrake|petsc4py|ufl)\b", printed)
+    assert re.search(r"^optimize +2$", execute([*command, "figure_9"], tmp_path), re.M)
+
+
+def test_papers_figures_and_tables_on_a_coarse_mesh(tmp_path):
+    paper = (
+        COARSE
+        | {"optimizer": {"iterations": 15, "snapshot_every": 5}}
+        | {"compare": DEFAULTS["compare"]}
+    )
+    cases = [
+        {"name": "a", "model": "redox", "tau": 0.5, "delta": [1, 25], "mu": [0.1, 5]},
+        {
+            "name": "b",
+            "model": "redox",
+            "bruggeman": "modified",
+            "tau": 0.005,
+            "delta": 1,
+            "mu": 0.1,
+        },
+        SUPERCAPACITOR | {"name": "c", "bruggeman": ["original", "modified"], "ramp_lag": True},
+    ]
+    study = write_study(tmp_path, cases, defaults=paper, compare_with_paper=True)
+    figures = [f"figure_{number}" for number in (3, 4, 8, 9, 14)]
+    snakemake(study, *figures, "table_2", "comparison")
+    assert {path.stem for path in tmp_path.glob("results/test/figures/*.pdf")} == {
+        *figures,
+        "ratios",
+    }
+    table = pd.read_csv(tmp_path / "results/test/tables/table_2.csv", index_col="quantity")
+    assert table.loc["Monolith at fixed time: stored", "published"] == 0.96758
+    assert table.loc["Monolith at fixed time: stored", "ratio"] == pytest.approx(1, abs=1e-3)
+
+
+def test_progress_names_case_iteration_objective_and_time_left(tmp_path):
+    progress = {"iteration": 100, "iterations": 300, "objective": 1.5, "seconds_each": 0.1}
+    (tmp_path / "cases/roots").mkdir(parents=True)
+    (tmp_path / "cases/roots/.progress.json").write_text(json.dumps(progress))
+    lines = list(console.progress_lines(tmp_path, since=0))
+    assert lines == ["roots: iteration 100/300, objective 1.5, about 20 s left"]
