@@ -1,7 +1,5 @@
-"""Designs porous electrodes: mesh → optimise → baselines → metrics → figures.
-
-The study is config/paper.yaml, unless --configfile names another.
-"""
+# Designs porous electrodes: mesh, optimise, baselines, metrics, figures.
+# The study is config/paper.yaml, unless --configfile names another.
 
 import sys
 from pathlib import Path
@@ -37,9 +35,9 @@ wildcard_constraints:
 
 
 rule all:
+    default_target: True
     input:
         plan.targets(),
-    default_target: True
     localrule: True
 
 

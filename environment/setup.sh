@@ -95,7 +95,7 @@ print(*(f"import site; site.addsitedir({path!r})" for path in site.getsitepackag
 }
 
 check_imports() {
-    [ -n "$active_firedrake" ] || export PETSC_DIR=$petsc_dir PETSC_ARCH=
+    [ -n "$active_firedrake" ] || unset PETSC_DIR PETSC_ARCH
     OMP_NUM_THREADS=1 "$venv/bin/python" -c 'import firedrake.adjoint, gmsh, pyMMAopt, snakemake'
 }
 

@@ -1,7 +1,11 @@
+import sys
+
 import pytest
 from hypothesis import settings
 
 from poretop._study.mesh_spec import MeshSpec
+
+del sys.argv[1:]  # PETSc would take pytest's flags for its own.
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")

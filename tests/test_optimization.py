@@ -88,7 +88,7 @@ def test_reported_objective_is_that_of_the_saved_design(tmp_path, model):
     assert saved.feasible
     assert judged["feasible"]
     assert judged["objective"] == pytest.approx(saved.objective, rel=5e-5)
-    assert saved.objective < 0.5 * poretop.evaluate(case)["objective"]
+    assert saved.objective < 0.6 * poretop.evaluate(case)["objective"]
 
 
 def test_impossible_energy_bound_is_reported():

@@ -129,4 +129,4 @@ def test_nothing_to_build(build):
 def test_thinnest_wall_is_found_beside_thick_ones(width):
     solid = np.zeros((200, 200), dtype=bool)
     solid[20:80, 20:180] = solid[80:180, 100 : 100 + width] = True
-    assert smallest_feature(solid, np.ones_like(solid), largest=50) == pytest.approx(width, abs=1)
+    assert width - 1.5 < smallest_feature(solid, np.ones_like(solid), largest=50) <= width

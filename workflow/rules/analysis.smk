@@ -4,9 +4,6 @@ rule baseline:
     output:
         record=f"{CASE}/{paths.BASELINE}",
         monolith=f"{CASE}/{paths.MONOLITH}",
-    params:
-        settings=plan.settings,
-        script=plan.parallel_script("baseline"),
     log:
         f"{RESULTS}/logs/baseline/{{case}}.log",
     benchmark:
@@ -18,11 +15,13 @@ rule baseline:
         mpi=plan.mpi,
         mem_mb=plan.memory,
         runtime=plan.analysis_minutes,
+    params:
+        settings=plan.settings,
+        script=plan.parallel_script("baseline"),
     message:
         "Simulating the monolith and straight fins for {wildcards.case}"
     shell:
-        "{params.script} {params.settings:q} {input.mesh:q}"
-        " {output.record:q} >{log:q} 2>&1"
+        "{params.script} {params.settings:q} {input.mesh:q}" " {output.record:q} >{log:q} 2>&1"
 
 
 rule metrics:
@@ -34,9 +33,6 @@ rule metrics:
         record=f"{CASE}/{paths.METRICS}",
         fields=f"{CASE}/{paths.FIELDS}",
         curve=f"{CASE}/{paths.CURVE}",
-    params:
-        settings=plan.settings,
-        script=plan.parallel_script("metrics"),
     log:
         f"{RESULTS}/logs/metrics/{{case}}.log",
     benchmark:
@@ -48,11 +44,13 @@ rule metrics:
         mpi=plan.mpi,
         mem_mb=plan.memory,
         runtime=plan.analysis_minutes,
+    params:
+        settings=plan.settings,
+        script=plan.parallel_script("metrics"),
     message:
         "Measuring {wildcards.case}"
     shell:
-        "{params.script} {params.settings:q} {input.mesh:q}"
-        " {output.record:q} >{log:q} 2>&1"
+        "{params.script} {params.settings:q} {input.mesh:q}" " {output.record:q} >{log:q} 2>&1"
 
 
 rule summary:
@@ -65,9 +63,6 @@ rule summary:
             category="Study",
             labels={"item": "summary"},
         ),
-    params:
-        script=plan.script("summary"),
-        folders=[plan.folder(case) for case in plan.cases],
     log:
         f"{RESULTS}/logs/summary.log",
     benchmark:
@@ -76,6 +71,9 @@ rule summary:
     resources:
         mem_mb=1000,
         runtime=10,
+    params:
+        script=plan.script("summary"),
+        folders=[plan.folder(case) for case in plan.cases],
     message:
         "Writing the summary"
     shell:

@@ -11,8 +11,6 @@ rule sheet:
             labels={"case": "{case}", "item": "sheet"},
         ),
         pdf=f"{CASE}/sheet.pdf",
-    params:
-        script=plan.script("sheet"),
     log:
         f"{RESULTS}/logs/sheet/{{case}}.log",
     benchmark:
@@ -21,6 +19,8 @@ rule sheet:
     resources:
         mem_mb=plan.memory,
         runtime=10,
+    params:
+        script=plan.script("sheet"),
     message:
         "Drawing the sheet of {wildcards.case}"
     shell:
@@ -41,8 +41,6 @@ rule part_figure:
             labels={"case": "{case}", "item": "part"},
         ),
         pdf=f"{CASE}/part.pdf",
-    params:
-        script=plan.script("part_figure"),
     log:
         f"{RESULTS}/logs/part_figure/{{case}}.log",
     benchmark:
@@ -51,6 +49,8 @@ rule part_figure:
     resources:
         mem_mb=plan.memory,
         runtime=10,
+    params:
+        script=plan.script("part_figure"),
     message:
         "Drawing the part of {wildcards.case}"
     shell:
@@ -69,8 +69,6 @@ rule animation:
             subcategory="Cases",
             labels={"case": "{case}", "item": "evolution"},
         ),
-    params:
-        script=plan.script("animation"),
     log:
         f"{RESULTS}/logs/animation/{{case}}.log",
     benchmark:
@@ -79,6 +77,8 @@ rule animation:
     resources:
         mem_mb=plan.memory,
         runtime=10,
+    params:
+        script=plan.script("animation"),
     message:
         "Animating {wildcards.case}"
     shell:
@@ -97,8 +97,6 @@ rule gallery:
             labels={"item": "{page}"},
         ),
         pdf=f"{RESULTS}/figures/{{page}}.pdf",
-    params:
-        script=plan.script("gallery"),
     log:
         f"{RESULTS}/logs/gallery/{{page}}.log",
     benchmark:
@@ -109,6 +107,8 @@ rule gallery:
     resources:
         mem_mb=2000,
         runtime=10,
+    params:
+        script=plan.script("gallery"),
     message:
         "Drawing the gallery"
     shell:

@@ -7,9 +7,6 @@ rule part:
         record=f"{CASE}/{paths.PART}",
         stl=f"{CASE}/{paths.STL}",
         cut=f"{CASE}/{paths.CUT_DESIGN}",
-    params:
-        script=plan.script("part"),
-        settings=plan.settings,
     log:
         f"{RESULTS}/logs/part/{{case}}.log",
     benchmark:
@@ -17,11 +14,13 @@ rule part:
     resources:
         mem_mb=plan.memory,
         runtime=plan.analysis_minutes,
+    params:
+        script=plan.script("part"),
+        settings=plan.settings,
     message:
         "Extracting the part from {wildcards.case}"
     shell:
-        "{params.script} {params.settings:q} {input.mesh:q} {input.design:q}"
-        " >{log:q} 2>&1"
+        "{params.script} {params.settings:q} {input.mesh:q} {input.design:q}" " >{log:q} 2>&1"
 
 
 rule as_built:
@@ -32,10 +31,6 @@ rule as_built:
     output:
         record=f"{CASE}/{paths.AS_BUILT}",
         fields=f"{CASE}/{paths.AS_BUILT_FIELDS}",
-    params:
-        settings=plan.settings,
-        mesh=plan.built_mesh,
-        script=plan.parallel_script("as_built"),
     log:
         f"{RESULTS}/logs/as_built/{{case}}.log",
     benchmark:
@@ -47,8 +42,11 @@ rule as_built:
         mpi=plan.mpi,
         mem_mb=plan.memory,
         runtime=plan.analysis_minutes,
+    params:
+        settings=plan.settings,
+        mesh=plan.built_mesh,
+        script=plan.parallel_script("as_built"),
     message:
         "Simulating {wildcards.case} as built"
     shell:
-        "{params.script} {params.settings:q} {params.mesh:q}"
-        " {output.record:q} >{log:q} 2>&1"
+        "{params.script} {params.settings:q} {params.mesh:q}" " {output.record:q} >{log:q} 2>&1"

@@ -3,9 +3,6 @@ rule mesh:
         source=plan.mesh_source,
     output:
         mesh=f"{RESULTS}/meshes/{{mesh}}.msh",
-    params:
-        script=plan.script("mesh"),
-        settings=plan.mesh_settings,
     log:
         f"{RESULTS}/logs/mesh/{{mesh}}.log",
     benchmark:
@@ -13,6 +10,9 @@ rule mesh:
     resources:
         mem_mb=plan.memory,
         runtime=plan.mesh_minutes,
+    params:
+        script=plan.script("mesh"),
+        settings=plan.mesh_settings,
     message:
         "Meshing {wildcards.mesh}"
     shell:

@@ -7,10 +7,6 @@ rule optimize:
         design=f"{CASE}/{paths.DESIGN}",
         history=f"{CASE}/{paths.HISTORY}",
         record=f"{CASE}/{paths.RECORD}",
-    params:
-        settings=plan.optimization_settings,
-        strategy=plan.strategy,
-        script=plan.parallel_script("optimize"),
     log:
         f"{RESULTS}/logs/optimize/{{case}}.log",
     benchmark:
@@ -24,6 +20,10 @@ rule optimize:
         mpi=plan.mpi,
         mem_mb=plan.memory,
         runtime=plan.optimization_minutes,
+    params:
+        settings=plan.optimization_settings,
+        strategy=plan.strategy,
+        script=plan.parallel_script("optimize"),
     message:
         "Designing {wildcards.case}"
     shell:
@@ -53,8 +53,6 @@ rule keep_best:
         design=f"{CASE}/{paths.DESIGN}",
         history=f"{CASE}/{paths.HISTORY}",
         record=f"{CASE}/{paths.RECORD}",
-    params:
-        script=plan.script("keep_best"),
     log:
         f"{RESULTS}/logs/keep_best/{{case}}.log",
     benchmark:
@@ -65,6 +63,8 @@ rule keep_best:
     resources:
         mem_mb=plan.memory,
         runtime=10,
+    params:
+        script=plan.script("keep_best"),
     message:
         "Keeping the best design of {wildcards.case}"
     shell:

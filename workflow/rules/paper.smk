@@ -11,9 +11,6 @@ rule paper_figure:
             labels={"item": "{item}"},
         ),
         pdf=f"{RESULTS}/figures/{{item}}.pdf",
-    params:
-        script=plan.script("paper_figure"),
-        folders=lambda w: plan.panel_folders(w.item),
     log:
         f"{RESULTS}/logs/paper/{{item}}.log",
     benchmark:
@@ -24,6 +21,9 @@ rule paper_figure:
     resources:
         mem_mb=4000,
         runtime=10,
+    params:
+        script=plan.script("paper_figure"),
+        folders=lambda w: plan.panel_folders(w.item),
     message:
         "Drawing {wildcards.item}"
     shell:
@@ -35,9 +35,6 @@ rule newton_counts:
         mesh=lambda w: plan.mesh_of(plan.cases[plan.panels["4a"]]),
     output:
         record=f"{RESULTS}/tables/newton_counts.json",
-    params:
-        script=plan.script("newton_counts"),
-        settings=lambda w: plan.panel_settings("table_1"),
     log:
         f"{RESULTS}/logs/paper/newton_counts.log",
     benchmark:
@@ -45,11 +42,13 @@ rule newton_counts:
     resources:
         mem_mb=2000,
         runtime=15,
+    params:
+        script=plan.script("newton_counts"),
+        settings=lambda w: plan.panel_settings("table_1"),
     message:
         "Counting Newton iterations"
     shell:
-        "{params.script} {params.settings:q} {input.mesh:q}"
-        " {output.record:q} >{log:q} 2>&1"
+        "{params.script} {params.settings:q} {input.mesh:q}" " {output.record:q} >{log:q} 2>&1"
 
 
 rule paper_table:
@@ -67,9 +66,6 @@ rule paper_table:
             subcategory="The paper",
             labels={"item": "{item}"},
         ),
-    params:
-        script=plan.script("paper_table"),
-        folders=lambda w: plan.panel_folders(w.item),
     log:
         f"{RESULTS}/logs/paper/{{item}}.log",
     benchmark:
@@ -80,6 +76,9 @@ rule paper_table:
     resources:
         mem_mb=1000,
         runtime=10,
+    params:
+        script=plan.script("paper_table"),
+        folders=lambda w: plan.panel_folders(w.item),
     message:
         "Writing {wildcards.item}"
     shell:
@@ -100,8 +99,6 @@ rule ratios:
             labels={"item": "ratios"},
         ),
         pdf=f"{RESULTS}/figures/ratios.pdf",
-    params:
-        script=plan.script("ratios"),
     log:
         f"{RESULTS}/logs/paper/ratios.log",
     benchmark:
@@ -110,6 +107,8 @@ rule ratios:
     resources:
         mem_mb=1000,
         runtime=10,
+    params:
+        script=plan.script("ratios"),
     message:
         "Drawing the ratios to the published objectives"
     shell:

@@ -1,4 +1,4 @@
-"""Table 1: Newton iterations on the uniform design, under the paper's own solver settings."""
+"""Table 1: Newton iterations on the uniform design, under the paper's Newton settings."""
 
 import firedrake as fd
 
@@ -6,7 +6,6 @@ from poretop._errors import ConvergenceError
 from poretop._geometry.tags import COLLECTOR
 from poretop._models.redox import RedoxElectrode
 from poretop._physics.conduction import ELECTRONIC
-from poretop._solvers import options
 from poretop._solvers.domain import Domain
 from poretop._study.case import Case
 from poretop._study.models import RedoxCase
@@ -15,9 +14,8 @@ PAPER_NEWTON = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "secant",  # which PETSc called l2 at the time of the paper
     "snes_rtol": 1e-4,
-    "mat_type": "aij",
-    "ksp_type": "cg",
-    "ksp_rtol": 1e-4,
+    "ksp_type": "preonly",
+    "pc_type": "lu",
 }
 
 
@@ -26,10 +24,9 @@ def count_newton_iterations(case: Case, domain: Domain) -> int:
     electrode = RedoxElectrode(case, domain)
     electrode.density.assign(case.INITIAL_DENSITY)
     ground = fd.DirichletBC(domain.potentials.sub(ELECTRONIC), 0, COLLECTOR)
-    untuned = {k: v for k, v in options.block_gauss_seidel().items() if "boomeramg" not in k}
     solver = fd.NonlinearVariationalSolver(
         fd.NonlinearVariationalProblem(electrode.residual, electrode.state, ground),
-        solver_parameters=PAPER_NEWTON | untuned,
+        solver_parameters=PAPER_NEWTON,
     )
     try:
         solver.solve()

@@ -3,6 +3,7 @@
 import itertools
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import meshio
 import numpy as np
@@ -22,7 +23,7 @@ CONTACTS = {
     "collector": (r"$\Gamma_1$: collector", style.ORANGE),
     "membrane": (r"$\Gamma_2$: membrane", style.BLUE),
 }
-_MESH_STYLE = {"facecolors": "#eef1f5", "edgecolors": "#9aa5b1", "linewidths": 0.25}
+_MESH_STYLE: dict[str, Any] = {"facecolors": "#eef1f5", "edgecolors": "#9aa5b1", "linewidths": 0.25}
 
 
 def _coarse_mesh(dimension: int, size: float) -> tuple[Grid, dict[str, Array]]:
@@ -59,7 +60,7 @@ def _draw_space(axes: Axes, dimension: int, size: float) -> None:
     faces = grid.points[grid.cells[:, list(itertools.combinations(range(dimension + 1), 3))]]
     faces = faces.reshape(-1, 3, dimension)
     if dimension == 3:  # Only the front, right and top faces of the quarter can be seen.
-        faces = faces[np.isclose(faces, [high[0], 0, high[2]]).all(axis=1).any(axis=1)]
+        faces = faces[np.any(np.isclose(faces, [high[0], 0, high[2]]).all(axis=1), axis=1)]
     axes.add_collection(PolyCollection(list(_project(faces)), **_MESH_STYLE))
 
     corners = np.array(list(itertools.product(*zip(np.append(-high[:-1], 0), high, strict=True))))

@@ -45,7 +45,9 @@ def draw_redox_fields(cases: Cases) -> Figure:
     """For each correlation, the monolith above the design, with a scale for each field."""
     figure = style.new_figure(style.PAGE, 3.0)
     letters = iter("abcd")
-    for half, files in zip(figure.subfigures(1, 2, wspace=0.03), cases, strict=True):
+    for half, files in zip(
+        figure.subfigures(1, 2, squeeze=False, wspace=0.03)[0], cases, strict=True
+    ):
         half.suptitle(f"{style.correlation(files.case)}, {style.parameters(files.case)}")
         grids = {"monolith": files.grid(paths.MONOLITH), "design": files.grid()}
         raster = Raster(grids["design"], files.case.mirrored_axes)

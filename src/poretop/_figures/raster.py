@@ -7,7 +7,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
-from matplotlib.tri import Triangulation
 
 from poretop._geometry.grid import Array, Grid
 
@@ -41,7 +40,7 @@ class Raster:
         x, height = np.meshgrid(*(_centres(low[i], high[i], pitch) for i in (0, -1)))
         if grid.dimension == 2:
             points = np.stack([x, height], axis=-1)
-            found = Triangulation(*grid.points.T, grid.cells).get_trifinder()(x, height)
+            found = np.asarray(grid.triangulation().get_trifinder()(x, height))
         else:
             from poretop._geometry.vtk import containing_cells
 

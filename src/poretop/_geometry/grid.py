@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import meshio
 import numpy as np
@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from poretop._errors import PoretopError
 from poretop._files import atomic
+
+if TYPE_CHECKING:
+    from matplotlib.tri import Triangulation
 
 Array = NDArray[Any]
 CELL_TYPES = {1: "line", 2: "triangle", 3: "tetra"}
@@ -50,6 +53,11 @@ class Grid:
     @property
     def points_3d(self) -> Array:
         return np.pad(self.points, ((0, 0), (0, 3 - self.dimension)))
+
+    def triangulation(self) -> "Triangulation":
+        from matplotlib.tri import Triangulation
+
+        return Triangulation(self.points[:, 0], self.points[:, 1], self.cells)
 
     def with_fields(self, cell_data: dict[str, Array], **point_data: Array) -> Self:
         return replace(self, cell_data=cell_data, point_data=point_data)

@@ -35,9 +35,10 @@ def gmsh_session() -> Iterator[None]:
 def save_tagged(path: Path, dimension: int, entities: Entities) -> None:
     """Write the current mesh with no groups but the domain and the two contacts."""
     domain, contacts = entities
+    for group in gmsh.model.getPhysicalGroups():
+        gmsh.model.removePhysicalName(gmsh.model.getPhysicalName(*group))
     gmsh.model.removePhysicalGroups()
     for name, tag in CONTACTS.items():
-        gmsh.model.removePhysicalName(name)
         gmsh.model.addPhysicalGroup(dimension - 1, contacts[name], tag, name)
     gmsh.model.addPhysicalGroup(dimension, domain, DOMAIN)
     for option, value in {"Binary": 1, "MshFileVersion": 4.1, "SaveAll": 0}.items():

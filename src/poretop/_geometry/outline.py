@@ -7,7 +7,6 @@ import gmsh
 import numpy as np
 import shapely
 from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
 from shapely.geometry.base import BaseGeometry
 
 from poretop._geometry.cut import Cut
@@ -22,8 +21,7 @@ def _interfaces(cut: Cut) -> list[BaseGeometry]:
     """The curves between solid and open. Open ones overshoot the boundary, so as to cross it."""
     if (cut.levels > 0).all() or (cut.levels < 0).all():
         return []
-    triangles = Triangulation(*cut.grid.points.T, cut.grid.cells)
-    contours = Figure().add_subplot().tricontour(triangles, cut.levels, levels=[0])
+    contours = Figure().add_subplot().tricontour(cut.grid.triangulation(), cut.levels, levels=[0])
     curves = []
     for points in contours.allsegs[0]:
         # Drops the tiny segments where the curve passes close to a vertex.

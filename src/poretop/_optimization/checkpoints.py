@@ -36,9 +36,10 @@ class Checkpoints:
         domain.on_root(lambda: self._write(arrays))
 
     def _write(self, arrays: dict[str, Array]) -> None:
-        header = {"format_version": FORMAT_VERSION, "fingerprint": self._fingerprint}
+        arrays["format_version"] = np.array(FORMAT_VERSION)
+        arrays["fingerprint"] = np.array(self._fingerprint)
         with atomic(self._latest) as scratch:
-            np.savez(scratch, allow_pickle=False, **header, **arrays)
+            np.savez(scratch, allow_pickle=False, **arrays)
             if self._latest.exists():
                 self._latest.replace(self._previous)
 

@@ -79,7 +79,7 @@ class DesignProblem:
         is_robust = filtered and case.manufacturing.min_feature is not None
         thresholds = (projection.NOMINAL, projection.ERODED, projection.DILATED)
         self.projections = [projection.Projection(domain, t) for t in thresholds if is_robust]
-        self.electrodes = [build_electrode(case, domain) for _ in self.projections or [None]]
+        self.electrodes = [build_electrode(case, domain) for _ in range(len(self.projections) or 1)]
         self.filter = (
             DensityFilter(domain, case.filter_radius, case.solver, is_robust) if filtered else None
         )

@@ -4,10 +4,11 @@ Material N is at ρ = 1 and material M, by default pure electrolyte, at ρ = 0.
 """
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from ufl.core.expr import Expr
 
-Scalar = Expr | float
+Scalar: TypeAlias = Expr | float
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ class Functional:
         ]
 
     def pull_back(self, seed: float) -> list[Array | None]:
-        return [by and seed * self._copies * by() for by in self._derivatives]
+        return [seed * self._copies * by() if by else None for by in self._derivatives]
 
 
 class Sparsity:

@@ -90,7 +90,7 @@ class Domain:
         self.comm = self.mesh.comm
         self.dimension: int = self.mesh.geometric_dimension
         self.mirrored_axes = mirrored_axes
-        self.copies = 2 ** len(mirrored_axes)
+        self.copies: int = 2 ** len(mirrored_axes)
         self.densities = fd.FunctionSpace(self.mesh, "DG", 0)
         self.potentials = fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=2)
         self.dx = fd.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
@@ -99,7 +99,7 @@ class Domain:
         self.cell_volumes: Array = fd.assemble(
             fd.TestFunction(self.densities) * self.dx
         ).dat.data_ro.copy()
-        self.volume = self.copies * self.total(self.cell_volumes.sum())
+        self.volume: float = self.copies * self.total(self.cell_volumes.sum())
         # Firedrake would integrate over a missing boundary as zero.
         for name, tag in (("collector", COLLECTOR), ("membrane", MEMBRANE)):
             if not self.total(len(self.nodes_on(tag))):
@@ -109,7 +109,7 @@ class Domain:
     def is_root(self) -> bool:
         return bool(self.comm.rank == 0)
 
-    def total(self, local: float) -> float:
+    def total(self, local: float | Array) -> float:
         return float(self.comm.allreduce(local))
 
     def on_root(self, task: Callable[[], T]) -> T | None:

@@ -139,7 +139,7 @@ class Case(Section):
         dimension = self.mesh.dimension
         try:
             volume = self.geometry.width ** (dimension - 1) / 2 ** len(self.mirrored_axes)
-            return CELL_DENSITY[dimension] * volume * self.mesh.size**-dimension
+            return float(CELL_DENSITY[dimension] * volume * self.mesh.size**-dimension)
         except OverflowError:
             return math.inf
 
