@@ -78,7 +78,10 @@ def _checked(form: Any, role: str) -> Form:
 def _bound(form: Form, limit: float, sign: int) -> Bound:
     from poretop._models.electrode import Bound
 
-    return Bound("constraint", form, limit, lambda v: 1 + sign * (v - limit) / (abs(limit) or 1))
+    def load(value: Any) -> Any:
+        return 1 + sign * (value - limit) / (abs(limit) or 1)
+
+    return Bound("constraint", form, limit, load, is_robust=False)
 
 
 def user_goals(

@@ -13,6 +13,10 @@ from poretop._result import FEASIBLE_LOAD, Step
 from poretop._solvers.domain import Memory
 
 CONVERGENCE_WINDOW = 10  # iterations over which `optimizer.tolerance` is tested
+# A printable design follows the gradient of its worst variant, which keeps it in one piece when
+# eroded. But only the nominal one is built, so a bound is eased by this share of the gap between
+# the two. The rest of the gap is a margin for the part as built.
+RELIEF = 0.75
 
 
 class Optimizer:
@@ -59,8 +63,13 @@ class Optimizer:
             self._scale = 1 / abs(evaluation.objective) if is_scaled else 1.0
         gradients = self.problem.gradients()
         gradients[0] *= self._scale
+        worst, nominal = evaluation.loads, evaluation.nominal_loads
+        relief = (
+            np.divide(nominal, worst, out=np.ones_like(worst), where=nominal != worst) ** RELIEF
+        )
+        gradients[1:] *= relief[:, None]
         self.design = self.mma.update(
-            self.design, evaluation.loads - 1, gradients, stage.move, self._mma_state
+            self.design, relief * worst - 1, gradients, stage.move, self._mma_state
         )
 
     def _has_converged(self, objective: float) -> bool:

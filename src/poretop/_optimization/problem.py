@@ -46,6 +46,8 @@ class SmoothMaximum:
 
     def apply(self, *numbers: float) -> float:
         values = np.array(numbers)
+        if values.min() <= 0:
+            raise PoretopError("with manufacturing.min_feature, the objective must be positive")
         norm = values.max() * np.linalg.norm(values / values.max(), self.POWER)
         self._weights = (values / norm) ** (self.POWER - 1)
         return float(norm)
