@@ -21,12 +21,8 @@ class RedoxElectrode(Electrode[RedoxCase]):
     def __init__(self, case: RedoxCase, domain: Domain) -> None:
         super().__init__(case, domain)
         self.mu = fd.Constant(case.mu)
-        self.groups = redox.Groups(
-            fd.Constant(case.tau),
-            fd.Constant(case.delta),
-            self.mu,
-            fd.Constant(case.cathodic_ratio),
-        )
+        tau, delta = fd.Constant(case.tau), fd.Constant(case.delta)
+        self.groups = redox.Groups(tau, delta, self.mu, case.cathodic_ratio)
         self.state = self.unknown = fd.Function(domain.potentials)
         test = fd.TestFunction(domain.potentials)
         self.residual = redox.residual(

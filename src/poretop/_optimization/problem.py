@@ -154,7 +154,7 @@ class DesignProblem:
 
     def gradients(self) -> Array:
         """Rows of derivatives by each cell's density: the objective's, then each load's."""
-        return np.array([functional.derivative().dat.data_ro for functional in self._functionals])
+        return np.array([each.derivative().dat.data_ro.copy() for each in self._functionals])
 
     def densities(self) -> dict[str, Array]:
         """The fields of the last evaluation, as `design.vtu` names them."""

@@ -24,14 +24,17 @@ class Groups:
     tau: Scalar
     delta: Scalar
     mu: Scalar
-    cathodic_ratio: Scalar  # α_C / α_A
+    cathodic_ratio: float  # α_C / α_A
 
 
 def transfer_current(state: Expr, density: Expr, materials: Materials, groups: Groups) -> Expr:
     """î = a [exp(μ ΔΦ) − exp(−μ ΔΦ α_C / α_A)]"""
     drive = groups.mu * potential_gap(state)
     area = specific_area(density, materials) + AREA_FLOOR
-    return area * (exp(drive) - exp(-groups.cathodic_ratio * drive))
+    anodic = exp(drive)
+    # Exponentials are a third of the cost of assembly, and in the usual case one serves twice.
+    cathodic = 1 / anodic if groups.cathodic_ratio == 1 else exp(-groups.cathodic_ratio * drive)
+    return area * (anodic - cathodic)
 
 
 def residual(

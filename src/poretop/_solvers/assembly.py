@@ -22,7 +22,10 @@ class KeptVector:
         self._tensor = self._assembler.allocate()
 
     def __call__(self) -> Array:
-        return np.array(self._assembler.assemble(tensor=self._tensor).dat.data_ro)
+        # `assemble` would build the dual space anew, only to check the tensor against it.
+        self._tensor.dat.zero()
+        self._assembler.execute_parloops(self._tensor)
+        return np.array(self._tensor.dat.data_ro)
 
 
 class Functional:
@@ -76,7 +79,7 @@ class Sparsity:
         slots[:, :, 1] += 1
         block_rows = op2.Set(2 * len(pairs), comm=space.comm)
         self.map = op2.Map(cells, block_rows, 2 * corners**2, slots)
-        self.values = op2.Dat(block_rows**2, dtype=float)
+        self.block_rows = block_rows**2
 
 
 class KeptMatrix:
@@ -88,10 +91,6 @@ class KeptMatrix:
     """
 
     def __init__(self, form: Form, sparsity: Sparsity, fixed: Array | None = None) -> None:
-        self._values = sparsity.values
-        self._loops = [
-            self._cell_loop(form, kernel.kinfo, sparsity) for kernel in compile_form(form, "form")
-        ]
         space = sparsity.space
         owned = space.dof_dset.size * 2
         self.fixed = np.zeros(owned, dtype=bool) if fixed is None else fixed.ravel()
@@ -104,6 +103,11 @@ class KeptMatrix:
         columns = np.tile(free[sparsity.columns], 2)
         diagonal = unknowns.ravel()[:owned][self.fixed]
         self._entries = np.ones(rows.size + len(diagonal))
+        self._computed = self._entries[: rows.size]  # which the kernels write into
+        self._dat = op2.Dat(sparsity.block_rows, self._computed, dtype=float)
+        self._loops = [
+            self._cell_loop(form, kernel.kinfo, sparsity) for kernel in compile_form(form, "form")
+        ]
         self.matrix = PETSc.Mat().create(space.comm)
         self.matrix.setSizes(((owned, None), (owned, None)), bsize=2)
         self.matrix.setType("aij")
@@ -112,25 +116,22 @@ class KeptMatrix:
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._input, self._output = self.matrix.createVecs()
 
-    @staticmethod
-    def _cell_loop(form: Form, kernel: KernelInfo, sparsity: Sparsity) -> op2.Parloop:
+    def _cell_loop(self, form: Form, kernel: KernelInfo, sparsity: Sparsity) -> op2.Parloop:
         mesh = sparsity.space.mesh()
         functions = [form.coefficients()[number] for number, _ in kernel.coefficient_numbers]
         constants = extract_firedrake_constants(form)
         return op2.ParLoop(
             kernel.kernel,
             mesh.cell_set,
-            sparsity.values(op2.INC, sparsity.map),
+            self._dat(op2.INC, sparsity.map),
             *(f.dat(op2.READ, f.cell_node_map()) for f in (mesh.coordinates, *functions)),
             *(constants[number].dat(op2.READ) for number in kernel.constant_numbers),
         )
 
     def assemble(self) -> None:
-        self._values.zero()
+        self._computed.fill(0)
         for loop in self._loops:
             loop()
-        values = self._values.data_ro.ravel()
-        self._entries[: len(values)] = values
         self.matrix.setValuesCOO(self._entries)
 
     def diagonal(self) -> Array:

@@ -37,7 +37,8 @@ class BlockCholesky:
         ).tobsr((2, 2))
         blocks.sort_indices()
         self._pattern = blocks.indptr, blocks.indices
-        self._sources = blocks.data.ravel().astype(np.intp)  # 0 where a block has a gap
+        self._sources = blocks.data.ravel().astype(np.intp) - 1
+        self._gaps = np.flatnonzero(self._sources < 0)  # where a block lacks an entry
 
         self._ordered = PETSc.Mat().createSBAIJ(
             positions.shape, 2, nnz=np.diff(blocks.indptr), comm=PETSc.COMM_SELF
@@ -52,8 +53,9 @@ class BlockCholesky:
     def setUp(self, pc: PETSc.PC) -> None:
         matrix = pc.getOperators()[1]
         self._factor = self._factor or self._analyse(matrix)
-        values = np.append(0.0, matrix.getValuesCSR()[2])
-        self._ordered.setValuesBlockedCSR(*self._pattern, values.take(self._sources))
+        values = matrix.getValuesCSR()[2].take(self._sources)
+        values[self._gaps] = 0
+        self._ordered.setValuesBlockedCSR(*self._pattern, values)
         self._ordered.assemble()
         self._factor.setUp()
 

@@ -109,8 +109,9 @@ class Domain:
     def is_root(self) -> bool:
         return bool(self.comm.rank == 0)
 
-    def total(self, local: float | Array) -> float:
-        return float(self.comm.allreduce(local))
+    def total(self, local: float | Array, operation: MPI.Op = MPI.SUM) -> float:
+        # MPI would pickle the number even for one rank, a dozen times in each iteration.
+        return float(self.comm.allreduce(float(local), operation) if self.comm.size > 1 else local)
 
     def on_root(self, task: Callable[[], T]) -> T | None:
         return on_root(self.comm, task)

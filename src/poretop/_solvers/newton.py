@@ -113,7 +113,7 @@ class SteadySolver:
         if self._diagonal is None or self._spent > ITERATIONS_PER_FACTORISATION:
             return True
         ratio = self._jacobian.diagonal() / self._diagonal
-        return self._largest(np.maximum(ratio, 1 / ratio)) > MAX_DRIFT
+        return self._domain.total(((ratio > MAX_DRIFT) | (ratio < 1 / MAX_DRIFT)).any()) > 0
 
     def _refresh(self) -> None:
         self.linear.refresh()
@@ -131,7 +131,7 @@ class SteadySolver:
             return float(np.sqrt(self._domain.total(vector @ vector)))
 
     def _largest(self, vector: Array) -> float:
-        return float(self._domain.comm.allreduce(np.abs(vector).max(initial=0), MPI.MAX))
+        return self._domain.total(np.abs(vector).max(initial=0), MPI.MAX)
 
     def memory(self) -> Memory:
         """All that one solve hands to the next, so that a resumed run repeats every digit."""

@@ -28,27 +28,28 @@ def _plain(value: Any) -> Any:
     return value.dat.data_ro if hasattr(value, "dat") else value
 
 
-def _run(operator: Operator, inputs: Sequence[Any]) -> Any:
-    output = operator.apply(*map(_plain, inputs))
-    if operator.space is None:
-        return AdjFloat(output)
-    return _filled(fd.Function(operator.space), output)
-
-
 def _filled(field: Any, values: Array) -> Any:
     field.dat.data_wo[...] = values
     return field
 
 
 class OperatorBlock(Block):
+    """Refills the same fields on every replay, as making one takes a fifth of a millisecond."""
+
     def __init__(self, operator: Operator, inputs: Sequence[Any]) -> None:
         super().__init__()
         self.operator = operator
         for value in inputs:
             self.add_dependency(value)
+        self._output = None if operator.space is None else fd.Function(operator.space)
+        self._derivatives: dict[int, fd.Cofunction] = {}
+
+    def run(self, inputs: Sequence[Any]) -> Any:
+        output = self.operator.apply(*map(_plain, inputs))
+        return AdjFloat(output) if self._output is None else _filled(self._output, output)
 
     def recompute_component(self, inputs: Any, _variable: Any, _index: int, _prepared: Any) -> Any:
-        return _run(self.operator, inputs)
+        return self.run(inputs)
 
     def prepare_evaluate_adj(self, _inputs: Any, seeds: Any, _relevant: Any) -> Sequence[Any]:
         return self.operator.pull_back(_plain(seeds[0]))
@@ -59,7 +60,9 @@ class OperatorBlock(Block):
         # Between blocks, derivatives stay arrays: adding two Cofunctions takes milliseconds.
         if derivatives[index] is None or not variable.is_control:
             return derivatives[index]
-        return _filled(fd.Cofunction(inputs[index].function_space().dual()), derivatives[index])
+        if index not in self._derivatives:
+            self._derivatives[index] = fd.Cofunction(inputs[index].function_space().dual())
+        return _filled(self._derivatives[index], derivatives[index])
 
 
 def taped(operator: Operator, *inputs: Any) -> Any:
@@ -67,6 +70,6 @@ def taped(operator: Operator, *inputs: Any) -> Any:
     block = OperatorBlock(operator, inputs)
     get_working_tape().add_block(block)
     with stop_annotating():
-        output = _run(operator, inputs)
+        output = block.run(inputs)
     block.add_output(output.create_block_variable())
     return output
