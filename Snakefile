@@ -39,6 +39,8 @@ rule all:
     input:
         plan.targets(),
     localrule: True
+    message:
+        "The study is complete"
 
 
 include: "workflow/rules/mesh.smk"

@@ -12,7 +12,7 @@ def material_near_membrane(fields: poretop.Fields):
 
 case = poretop.make_case(
     model="supercapacitor",
-    tau=0.05,
+    tau=0.005,
     xi=0.01,
     min_energy=0.4,
     mesh={"size": 0.05},

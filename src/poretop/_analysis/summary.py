@@ -32,11 +32,18 @@ def _as_text(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def _status(numbers: dict[str, Any]) -> str:
+    if numbers["feasible"] and not numbers.get("as_built_feasible", True):
+        return f"as built, {numbers['as_built_status']}"
+    return str(numbers["status"])
+
+
 def _row(files: CaseFiles) -> dict[str, Any]:
     case = files.case
     numbers = files.numbers | (files.as_built if case.is_built else {})
     return (
         {key: value for key, value in numbers.items() if key not in _INTERNAL}
+        | {"status": _status(numbers)}
         | case.model_dump(include=set(FIXED_COLUMNS))
         | {"case": files.folder.name, "name": _as_text(case.name), "notes": _as_text(case.notes)}
         | {"format_version": FORMAT_VERSION}

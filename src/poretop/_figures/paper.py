@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from poretop._analysis.case_files import CaseFiles
@@ -53,7 +54,9 @@ def draw_redox_fields(cases: Cases) -> Figure:
         raster = Raster(grids["design"], files.case.mirrored_axes)
         plots = half.subplots(2, 2)
         for column, name in zip(plots.T, ("ionic_potential", "current_density"), strict=True):
-            scale = shared_scale(grids.values(), name)
+            linear = shared_scale(grids.values(), name)
+            # A monolith's peak can be ten times a design's, which a linear scale would leave dark.
+            scale = PowerNorm(0.5, linear.vmin, linear.vmax)
             for axes, grid in zip(column, grids.values(), strict=True):
                 image = raster.show_field(axes, grid, name, scale)
             bar = {"location": "bottom", "aspect": 14, "shrink": 0.9, "extend": "max"}

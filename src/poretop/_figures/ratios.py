@@ -29,5 +29,5 @@ def draw_ratios(comparison: pd.DataFrame) -> Figure:
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.tick_params(axis="x", rotation=90)
         axes.set_title(f"{model}: geometric mean {np.exp(np.log(ratios).mean()):.4f}")
-        axes.set(xlabel="figure in the paper", ylabel="objective / published (lower is better)")
+        axes.set(xlabel="figure in the paper", ylabel="objective / published")
     return figure

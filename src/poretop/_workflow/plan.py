@@ -20,6 +20,8 @@ Wildcards = Any
 FORMATS = (".png", ".pdf")
 GALLERY_PAGE = 24  # cases
 SAFETY = 2.0  # on the estimates that a scheduler enforces
+# Inside any Slurm step, Open MPI would take a lone process for one of srun's ranks, and abort.
+_ALONE = "env -u SLURM_NODELIST"
 _FIGURE_CODE = Path(__file__).parents[1] / "_figures"
 
 
@@ -126,8 +128,7 @@ class Plan:
 
     def script(self, name: str) -> Callable[..., str]:
         """The command that runs a script."""
-        command = shlex.join([sys.executable, str(self._scripts / f"{name}.py")])
-        return lambda wildcards, resources: command
+        return lambda wildcards, resources: self._command(name, _ALONE)
 
     def parallel_script(self, name: str) -> Callable[..., str]:
         """The same, under a launcher if the case has several ranks."""
@@ -135,10 +136,13 @@ class Plan:
         def command(wildcards: Wildcards, threads: int, resources: Any) -> str:
             launcher = resources.get("mpi_launcher")  # which a cluster's profile sets
             ranks = self.ranks(wildcards) if launcher else threads
-            prefix = f"{launcher or local_mpi_launcher()} -n {ranks} " if ranks > 1 else ""
-            return prefix + self.script(name)(wildcards, resources)
+            prefix = f"{launcher or local_mpi_launcher()} -n {ranks}" if ranks > 1 else _ALONE
+            return self._command(name, prefix)
 
         return command
+
+    def _command(self, script: str, prefix: str) -> str:
+        return f"{prefix} {shlex.join([sys.executable, str(self._scripts / f'{script}.py')])}"
 
     # Resources
 

@@ -7,3 +7,6 @@ nolock: true
 
 # A case that fails should not hold up the others.
 keep-going: true
+
+# Lists of files and facts about the host would bury the lines of progress.
+quiet: [reason, host]
