@@ -11,16 +11,10 @@ def material_near_membrane(fields: poretop.Fields):
 
 
 case = poretop.make_case(
-    model="supercapacitor",
-    tau=0.005,
-    xi=0.01,
-    min_energy=0.4,
-    mesh={"size": 0.05},
-    optimizer={"iterations": 60},
+    model="redox", tau=0.1, delta=1, mu=5, mesh={"size": 0.05}, optimizer={"iterations": 60}
 )
 # Forms count over the whole electrode, whose upper half has an area of 1.
-result = poretop.optimize(
-    case, constraints=[poretop.Constraint(material_near_membrane, at_most=0.2)]
-)
+limit = poretop.Constraint(material_near_membrane, at_most=0.2)
+result = poretop.optimize(case, constraints=[limit])
 share = result.density[result.centroids[:, 1] > 0.5].mean()
-print(f"loss {result.objective:.5f}, feasible {result.feasible}, upper material {share:.2f}")
+print(f"objective {result.objective:.4f}, feasible {result.feasible}, upper material {share:.2f}")

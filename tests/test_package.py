@@ -80,7 +80,7 @@ def test_installed_package_runs_a_study(tmp_path, source):
     [
         ("optimize_one_case", lambda design, monolith: design < 0.2 * monolith),
         ("own_objective", lambda usual, _, even, __: even > usual),
-        ("own_constraint", lambda loss, share: loss > 0 and share == pytest.approx(0.2, abs=0.011)),
+        ("own_constraint", lambda _, share: share == pytest.approx(0.2, abs=0.011)),
     ],
 )
 def test_python_example(tmp_path, name, check):

@@ -40,6 +40,7 @@ def saved(folder, content):
         CLEAN.replace("thickness (µm)", "Cell.Thickness [um]").replace("tau", "τ (-)"),
         CLEAN.replace("thickness (µm)", "thickness / µm").replace("0.005", "5E-03"),
         CLEAN.replace("\n", ",\n").replace("0.005", "0.5%"),
+        CLEAN.replace(" (µm)", ",Remarks\n,,-,,,[µm]"),
     ],
 )
 def test_ways_of_saving_give_the_same_cases(tmp_path, content):

@@ -31,7 +31,8 @@ def _keys_by_heading() -> dict[str, str]:
     leaves = [key.rpartition(".")[2] for key in keys]
     table = {leaf: key for leaf, key in zip(leaves, keys, strict=True) if leaves.count(leaf) == 1}
     table |= {key.removeprefix("cell."): key for key in keys if key.startswith("cell.")}
-    table |= {"design": "design.file", "case": "name", "comment": "notes"}
+    table |= {"design": "design.file", "case": "name"}
+    table |= dict.fromkeys(("note", "comment", "comments", "remarks", "description"), "notes")
     return table | {key.replace(".", "_"): key for key in keys}
 
 
@@ -42,6 +43,22 @@ def _column(heading: Any) -> Column:
     unit = (match[2] or match[3] or match[4] or "").strip()
     key = _keys_by_heading().get(tidy_key(match[1]).replace(".", "_"))
     return Column(key, "" if unit in ("-", "1") else unit, text)
+
+
+def _with_units(columns: list[Column], row: Row) -> list[Column] | None:
+    """The columns with the units in `row`, if that row holds nothing else."""
+    units = [tidy_text(cell).strip("()[]") for cell in row] + [""] * len(columns)
+    given = [(c.key or "", u) for c, u in zip(columns, units, strict=False) if u not in ("", "-")]
+    is_units = all(
+        key not in (*_TEXT_KEYS, "model") and (u.startswith("1/") or not _LEADING_NUMBER.match(u))
+        for key, u in given
+    )
+    if not is_units or not any(key.startswith("cell.") for key, _ in given):
+        return None
+    return [
+        column if unit in ("", "-") else column._replace(unit=unit)
+        for column, unit in zip(columns, units, strict=False)
+    ]
 
 
 def _header_score(row: Row) -> int:
@@ -115,6 +132,8 @@ def read_sheet(path: Path, problems: list[str]) -> list[tuple[int, Flat]]:
     problems += [f"{path}, row {top + 1}: {problem}" for problem in _header_problems(columns)]
     numeric = [i for i, column in enumerate(columns) if column.key not in _TEXT_KEYS]
     body = rows[top + 1 :]
+    if body and (completed := _with_units(columns, body[0])):
+        columns, body[0] = completed, []
     decimals = _Decimals((row[i] for row in body for i in numeric if i < len(row)), delimiter)
 
     cases = []
@@ -123,6 +142,7 @@ def read_sheet(path: Path, problems: list[str]) -> list[tuple[int, Flat]]:
         if not filled or row == rows[top] or str(row[0]).startswith("# "):
             continue
         flat: Flat = {}
+        faults = len(problems)
         for index, cell in filled:
             column = columns[index] if index < len(columns) else Column(None, "", "")
             try:
@@ -136,5 +156,6 @@ def read_sheet(path: Path, problems: list[str]) -> list[tuple[int, Flat]]:
             except ValueError as error:
                 where = column.key or f"column {index + 1}"
                 problems.append(f"{path}, row {number}: {where}: {error}")
-        cases.append((number, flat))
+        if len(problems) == faults:  # Else its unread cells would be reported as missing too.
+            cases.append((number, flat))
     return cases
