@@ -52,7 +52,7 @@ include: "workflow/rules/paper.smk"
 
 
 onstart:
-    session.begin(plan)
+    session.begin(plan, workflow)
 
 
 onsuccess:

@@ -11,7 +11,14 @@ defaults:
   ramp_lag: true  # as in the authors' code; see docs/reproduction.md
 
 cases:
-  - &redox {name: fig4, model: redox, bruggeman: original, tau: 0.5, delta: [1, 25], mu: [0.1, 5]}
+  - &redox
+    name: fig4
+    model: redox
+    bruggeman: original
+    tau: 0.5
+    delta: [1, 25]
+    mu: [0.1, 5]
+    optimizer: {iterations: 400}  # These are cheap, and still falling at 300.
   - {<<: *redox, name: fig5, tau: 0.1}
   - {<<: *redox, name: fig6, bruggeman: modified}
   - {<<: *redox, name: fig7, bruggeman: modified, tau: 0.005}

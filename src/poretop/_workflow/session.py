@@ -62,7 +62,7 @@ def plan_workflow(workflow: Any) -> Plan:
     return Plan(study, workflow_root())
 
 
-def begin(plan: Plan) -> None:
+def begin(plan: Plan, workflow: Any) -> None:
     results = Path(plan.results)
     lock = try_lock(results / ".lock")
     if lock is None:
@@ -70,6 +70,10 @@ def begin(plan: Plan) -> None:
     (results / ".lock").touch()  # marks the start of this run
     atexit.register(lock.close)
     console.show_progress(results)
+    if workflow.local_exec:
+        # Its limit on submissions leaves a timer ticking for every finished job, and a hundred
+        # of those take a fifth of a core.
+        workflow.scheduler.job_rate_limiter = None
 
 
 def explain_failure(plan: Plan) -> None:
