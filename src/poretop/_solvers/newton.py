@@ -113,7 +113,8 @@ class SteadySolver:
         if self._diagonal is None or self._spent > ITERATIONS_PER_FACTORISATION:
             return True
         ratio = self._jacobian.diagonal() / self._diagonal
-        return self._domain.total(((ratio > MAX_DRIFT) | (ratio < 1 / MAX_DRIFT)).any()) > 0
+        drifted = (ratio > MAX_DRIFT) | (ratio < 1 / MAX_DRIFT)
+        return self._domain.total(float(drifted.any())) > 0
 
     def _refresh(self) -> None:
         self.linear.refresh()
