@@ -14,9 +14,15 @@ CASE = REDOX | COARSE | {"name": "a", "optimizer": {"iterations": 1200, "checkpo
 TARGET = "results/test/cases/a/design.vtu"
 
 
+def logged(folder):
+    try:
+        return (folder / "results/test/logs/optimize/a.log").read_text()
+    except FileNotFoundError:  # Snakemake removes a log before it starts the job again.
+        return ""
+
+
 def iterations_logged(folder):
-    log = folder / "results/test/logs/optimize/a.log"
-    return log.read_text().count("objective") if log.exists() else 0
+    return logged(folder).count("objective")
 
 
 def start(study):
@@ -64,7 +70,6 @@ def test_run_survives_every_kind_of_kill(tmp_path):
 
 def test_second_run_is_refused_but_takes_over_from_an_orphaned_job(tmp_path):
     study = write_study(tmp_path, [CASE | {"optimizer": {"iterations": 100_000}}])
-    log = tmp_path / "results/test/logs/optimize/a.log"
     processes = [start(study)]
     try:
         wait_for(lambda: iterations_logged(tmp_path) > 10)
@@ -72,7 +77,7 @@ def test_second_run_is_refused_but_takes_over_from_an_orphaned_job(tmp_path):
         processes[0].kill()  # Snakemake alone: its job runs on.
         processes[0].wait()
         processes.append(start(study))
-        wait_for(lambda: "Resuming from the checkpoint" in log.read_text())
+        wait_for(lambda: "Resuming from the checkpoint" in logged(tmp_path))
     finally:
         for process in processes:
             try:

@@ -70,6 +70,15 @@ def test_every_strategy_ends_on_the_cases_own_problem(iterations, keys):
     assert plans[0][-1].penalty == 3
 
 
+def test_printable_case_starts_from_whole_fins_unless_given_a_density():
+    keys = {"manufacturing": {"min_feature": 0.3}, "geometry": {"width": 2.5}}
+    pitch = strategies(small_case("redox", **keys))["plain"].fins.pitch
+    assert pitch > 2 * 0.3
+    assert 2.5 / pitch == pytest.approx(3)
+    uniform = small_case("redox", **keys, optimizer={"initial_density": 0.4})
+    assert strategies(uniform)["plain"].fins is None
+
+
 @pytest.mark.parametrize(
     ("min_energy", "expected"), [(0.5, [(100, 1), (200, 3)]), (0.2, [(300, 3)])]
 )

@@ -241,7 +241,7 @@ KEYS = st.sampled_from(
 SCALARS = (
     st.none()
     | st.booleans()
-    | st.floats()
+    | st.floats(allow_subnormal=False)  # Loading a compiled kernel makes the CPU flush those.
     | st.text(max_size=8)
     | st.sampled_from(["1 mm", "redox"])
 )

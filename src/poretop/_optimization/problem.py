@@ -79,7 +79,7 @@ class DesignProblem:
     ) -> None:
         self.case, self.domain = case, domain
         is_robust = filtered and case.manufacturing.min_feature is not None
-        thresholds = (projection.NOMINAL, projection.ERODED, projection.DILATED)
+        thresholds = projection.thresholds(sharpness=1)
         self.projections = [projection.Projection(domain, t) for t in thresholds if is_robust]
         self.electrodes = [build_electrode(case, domain) for _ in range(len(self.projections) or 1)]
         self.filter = (
@@ -97,8 +97,9 @@ class DesignProblem:
             self.filter.set_radius(stage.radius)
         for electrode in self.electrodes:
             electrode.penalty.assign(stage.penalty)
-        for step in self.projections:
-            step.sharpness = stage.sharpness
+        thresholds = projection.thresholds(stage.sharpness)
+        for step, threshold in zip(self.projections, thresholds, strict=False):
+            step.sharpness, step.threshold = stage.sharpness, threshold
         if self._thin_features:
             self._thin_features.radius.assign(stage.radius)
             self._thin_features.weight.assign(stage.thin_feature_weight)

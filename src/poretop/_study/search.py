@@ -3,6 +3,9 @@
 from typing import NamedTuple
 
 from poretop._study.case import Case
+from poretop._study.settings import Fins
+
+FIN_PITCH = 2.6  # in features: just wide enough for a wall and a channel to survive the filter
 
 
 class Leg(NamedTuple):
@@ -15,6 +18,7 @@ class Strategy(NamedTuple):
     legs: tuple[Leg, ...]
     initial_density: float | None = None  # in place of the case's
     rescale: bool = False
+    fins: Fins | None = None  # to start from, in place of a uniform density
 
 
 PLAIN = "plain"
@@ -30,9 +34,19 @@ THOROUGH = {
 }
 
 
+def _finest_fins(case: Case) -> Fins | None:
+    """A printable case's start. From a uniform one, walls come out far thicker than need be."""
+    feature = case.manufacturing.min_feature
+    if not feature or case.mesh.file or case.optimizer.initial_density:
+        return None
+    count = max(1, round(case.geometry.width / (FIN_PITCH * feature)))
+    return Fins.model_construct(pitch=case.geometry.width / count)
+
+
 def strategies(case: Case) -> dict[str, Strategy]:
-    """By name. The first is the paper's way, which is all that a single search uses."""
+    """By name. A single search uses the first, which on the paper's problems is the paper's way."""
     wants_relaxing = case.relaxed_start or case.manufacturing.min_feature
     relaxed = wants_relaxing and not case.optimizer.start_from
-    plain = Strategy((Leg(1, penalty=1), Leg(2)) if relaxed else (Leg(1),))
+    legs = (Leg(1, penalty=1), Leg(2)) if relaxed else (Leg(1),)
+    plain = Strategy(legs, fins=_finest_fins(case))
     return {PLAIN: plain} | (THOROUGH if case.optimizer.search == "thorough" else {})
