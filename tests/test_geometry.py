@@ -132,6 +132,7 @@ def test_best_fins_beat_a_coarse_grid_of_fins(domain_of, model):
     ]
     assert not best.excess_load
     assert best.objective < min(rival.objective for rival in rivals if rival.feasible)
+    assert best.shape != pytest.approx((0.6, 0.1, 0.9)), "the search never left its start"
 
 
 def test_example_geometry_has_its_hole(domain_of):

@@ -16,7 +16,8 @@ from poretop._study.case import Case
 from poretop._study.settings import Fins
 
 MAX_ITERATIONS = 10  # for each pitch
-MAX_EVALUATIONS = 16
+MAX_EVALUATIONS = 16  # with adjoint slopes
+MAX_EVALUATIONS_BY_DIFFERENCES = 40
 
 
 class Candidate(NamedTuple):
@@ -90,11 +91,13 @@ class FinSearch:
     def _tune(self, pitch: float, start: Array, thickness: float) -> None:
         evaluated: dict[bytes, Array] = {}
         differentiated: dict[bytes, Array] = {}
+        is_grey = self._problem.filter is not None
+        budget = MAX_EVALUATIONS if is_grey else MAX_EVALUATIONS_BY_DIFFERENCES
 
         def values(shape: Array) -> Array:
             """The logarithm of the objective, then the room left under each bound."""
             if shape.tobytes() not in evaluated:
-                if len(evaluated) == MAX_EVALUATIONS:
+                if len(evaluated) == budget:
                     raise _BudgetSpent
                 objective, loads, *_ = self._problem.evaluate(self._density(_fins(pitch, shape)))
                 excess = max(loads.max(initial=0) - FEASIBLE_LOAD, 0)
@@ -102,7 +105,7 @@ class FinSearch:
                 evaluated[shape.tobytes()] = np.array([objective, *loads])
             return np.log(evaluated[shape.tobytes()] + 1e-30)
 
-        def slopes(shape: Array) -> Array:
+        def adjoint_slopes(shape: Array) -> Array:
             if shape.tobytes() not in differentiated:
                 if shape.tobytes() != next(reversed(evaluated), None):
                     evaluated.pop(shape.tobytes(), None)  # The tape must be at this shape.
@@ -111,6 +114,14 @@ class FinSearch:
                 differentiated[shape.tobytes()] = self._domain.comm.allreduce(local) / scales
             return differentiated[shape.tobytes()]
 
+        def differences(shape: Array) -> Array:
+            """For sharp fins: beside an empty cell, the gradient by density is all noise."""
+            steps = self._domain.cell_size * np.array([1 / pitch, 1, 1])
+            steps[shape - steps < limits[:, 0]] *= -1
+            moved = np.array([values(shape - step) for step in np.diag(steps)])
+            return np.asarray((values(shape) - moved).T / steps)
+
+        slopes = adjoint_slopes if is_grey else differences
         margin = min(self._thinnest / pitch, 0.45)
         least = min(self._thinnest, thickness / 2)
         limits = np.array([(margin, 1 - margin), (least, thickness), (least, thickness)])

@@ -53,7 +53,7 @@ def _draw_curve(axes: Axes, files: CaseFiles, column: str) -> None:
     for name, colour, marker in (("design", style.BLUE, "o"), ("monolith", style.ORANGE, "s")):
         points = files.curve[files.curve["electrode"] == name]
         axes.plot(points[curve.x], points[column], color=colour, marker=marker, label=name)
-    axes.axvline(files.numbers[curve.x], color=style.GREY, linestyle=":", label="design point")
+    axes.axvline(files.numbers[curve.x], color=style.GREY, linestyle=":")  # the design point
     axes.set(xlabel=style.LABELS[curve.x], ylabel=style.LABELS[column], ylim=(0, None))
     axes.set_xscale("log" if curve.log_x else "linear")
 
