@@ -90,7 +90,7 @@ class Run:
                 lambda g: shapes.saved_density(start_file, names, g.centroids)
             )
         elif plan.fins:
-            # Short of black and white, so that the first stage can still change the layout.
+            # Short of black and white, so that the layout can still change.
             start = 0.1 + 0.8 * shapes.fin_density(plan.fins, domain.centroids, domain.cell_size)
         else:
             level = plan.initial_density or case.optimizer.initial_density or case.INITIAL_DENSITY

@@ -16,6 +16,8 @@ SHARPENING = (
     (64, 1, 500),
     (128, 1, 500),
 )
+# The least β and weight after a start from fins, which a softer step would melt into grey.
+FROM_FINS = (16, 10)
 
 
 class Stage(NamedTuple):
@@ -53,7 +55,18 @@ def stages(case: Case, strategy: Strategy) -> list[Stage]:
     ]
     if feature:
         planned = _sharpened(planned, case.optimizer.iterations)
+    if strategy.fins:
+        planned = [_at_least(stage, *FROM_FINS) for stage in planned]
     return [stage for stage in planned[:-1] if stage.iterations] + planned[-1:]
+
+
+def _at_least(stage: Stage, sharpness: float, weight: float) -> Stage:
+    return stage._replace(
+        # A sharper step turns the same move of the design into a larger one of the material.
+        move=min(stage.move, 1.6 / sharpness),
+        sharpness=max(stage.sharpness, sharpness),
+        thin_feature_weight=max(stage.thin_feature_weight, weight),
+    )
 
 
 def _sharpened(planned: list[Stage], total: int) -> list[Stage]:
@@ -69,14 +82,8 @@ def _sharpened(planned: list[Stage], total: int) -> list[Stage]:
         stage._replace(iterations=count, penalty=first, sharpness=2, rescale=True)
         for stage, count in zip(planned, layout, strict=True)
     ] + [
-        last._replace(
-            iterations=count,
-            penalty=first + progress * (last.penalty - first),
-            # A sharper step turns the same move of the design into a larger one of the material.
-            move=min(last.move, 1.6 / sharpness),
-            sharpness=sharpness,
-            thin_feature_weight=weight,
-            rescale=True,
+        _at_least(last, sharpness, weight)._replace(
+            iterations=count, penalty=first + progress * (last.penalty - first), rescale=True
         )
         for count, (sharpness, progress, weight) in zip(counts, SHARPENING, strict=True)
     ]

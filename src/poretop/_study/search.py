@@ -36,8 +36,8 @@ THOROUGH = {
 
 def _finest_fins(case: Case) -> Fins | None:
     """A printable case's start. From a uniform one, walls come out far thicker than need be."""
-    feature = case.manufacturing.min_feature
-    if not feature or case.mesh.file or case.optimizer.initial_density:
+    feature, optimizer = case.manufacturing.min_feature, case.optimizer
+    if not feature or case.mesh.file or optimizer.initial_density or optimizer.start_from:
         return None
     count = max(1, round(case.geometry.width / (FIN_PITCH * feature)))
     return Fins.model_construct(pitch=case.geometry.width / count)
