@@ -54,6 +54,8 @@ class FinSearch:
         self._domain = domain
         is_grey = not case.design and not case.manufacturing.min_feature
         self._problem = DesignProblem(case, domain, filtered=is_grey)
+        # In an empty cell the supercapacitor's Φ1 is noise, and so is the gradient of its loss.
+        self._has_gradient = is_grey or case.model != "supercapacitor"
         self._thinnest = max(2 * domain.cell_size, case.manufacturing.min_feature or 0)
         self._tried: list[Candidate] = []
 
@@ -91,8 +93,7 @@ class FinSearch:
     def _tune(self, pitch: float, start: Array, thickness: float) -> None:
         evaluated: dict[bytes, Array] = {}
         differentiated: dict[bytes, Array] = {}
-        is_grey = self._problem.filter is not None
-        budget = MAX_EVALUATIONS if is_grey else MAX_EVALUATIONS_BY_DIFFERENCES
+        budget = MAX_EVALUATIONS if self._has_gradient else MAX_EVALUATIONS_BY_DIFFERENCES
 
         def values(shape: Array) -> Array:
             """The logarithm of the objective, then the room left under each bound."""
@@ -115,13 +116,12 @@ class FinSearch:
             return differentiated[shape.tobytes()]
 
         def differences(shape: Array) -> Array:
-            """For sharp fins: beside an empty cell, the gradient by density is all noise."""
             steps = self._domain.cell_size * np.array([1 / pitch, 1, 1])
             steps[shape - steps < limits[:, 0]] *= -1
             moved = np.array([values(shape - step) for step in np.diag(steps)])
             return np.asarray((values(shape) - moved).T / steps)
 
-        slopes = adjoint_slopes if is_grey else differences
+        slopes = adjoint_slopes if self._has_gradient else differences
         margin = min(self._thinnest / pitch, 0.45)
         least = min(self._thinnest, thickness / 2)
         limits = np.array([(margin, 1 - margin), (least, thickness), (least, thickness)])
