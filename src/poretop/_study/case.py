@@ -88,7 +88,7 @@ class Case(Section):
     PARAMETERS: ClassVar[tuple[str, ...]]  # the keys that tell its cases apart in a title
     INITIAL_DENSITY: ClassVar[float]
     MOVE_LIMIT: ClassVar[dict[int, float]]  # by dimension
-    RELATIVE_COST: ClassVar[float]  # of an iteration, against the redox model
+    RELATIVE_COST: ClassVar[dict[int, float]]  # of an iteration against a redox one, by dimension
     ACTIVITY: ClassVar[str]  # the cell field that shows where the electrode works
 
     @classmethod

@@ -19,7 +19,8 @@ def _states(case: Case) -> int:
 def seconds(case: Case, iterations: float) -> float:
     """The wall time of a job that does the work of `iterations` design iterations."""
     speed = max(1, PARALLEL_EFFICIENCY * case.ranks)
-    each = SECONDS_PER_CELL[case.mesh.dimension] * case.estimated_cells * case.RELATIVE_COST
+    dimension = case.mesh.dimension
+    each = SECONDS_PER_CELL[dimension] * case.estimated_cells * case.RELATIVE_COST[dimension]
     return START_SECONDS + iterations * each / speed
 
 
