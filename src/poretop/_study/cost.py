@@ -4,10 +4,11 @@ from poretop._study.case import Case
 from poretop._study.search import strategies
 
 START_SECONDS = 6.0
+START_SECONDS_PER_CELL = 9e-5  # Loading a mesh gains little from more ranks.
 START_MB = 400.0  # for each rank
 # For each cell of a redox case, by dimension.
-SECONDS_PER_CELL = {2: 2.5e-6, 3: 8e-6}
-MB_PER_CELL = {2: 6e-3, 3: 2.5e-3}
+SECONDS_PER_CELL = {2: 2.5e-6, 3: 6e-6}
+MB_PER_CELL = {2: 6e-3, 3: 2.7e-3}
 PARALLEL_EFFICIENCY = 0.7
 ANALYSIS_ITERATIONS = 60  # what the baselines cost, and at most what the metrics do
 
@@ -21,7 +22,8 @@ def seconds(case: Case, iterations: float) -> float:
     speed = max(1, PARALLEL_EFFICIENCY * case.ranks)
     dimension = case.mesh.dimension
     each = SECONDS_PER_CELL[dimension] * case.estimated_cells * case.RELATIVE_COST[dimension]
-    return START_SECONDS + iterations * each / speed
+    start = START_SECONDS + START_SECONDS_PER_CELL * case.estimated_cells
+    return start + iterations * each / speed
 
 
 def optimization_seconds(case: Case) -> float:

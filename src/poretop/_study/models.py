@@ -39,7 +39,7 @@ class RedoxCase(Case):
     PARAMETERS = ("tau", "delta", "mu")
     INITIAL_DENSITY = 0.5
     MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.1, 3: 0.1}
-    RELATIVE_COST = {2: 1.0, 3: 1.0}
+    RELATIVE_COST: ClassVar[dict[int, float]] = {2: 1.0, 3: 1.0}
     ACTIVITY = "current_density"
 
     @classmethod
@@ -97,7 +97,7 @@ class SupercapacitorCase(Case):
     PARAMETERS = ("tau", "xi", "min_energy")
     INITIAL_DENSITY = 0.6
     MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.2, 3: 0.05}
-    RELATIVE_COST = {2: 3.0, 3: 7.0}
+    RELATIVE_COST: ClassVar[dict[int, float]] = {2: 3.0, 3: 7.0}
     ACTIVITY = "energy_density"
 
     @classmethod
