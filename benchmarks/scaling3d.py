@@ -2,7 +2,7 @@
 
     ./run python benchmarks/scaling3d.py [plain] [ranks] [sizes] [full] [solvers]
 
-With no words it runs the first three, in about 15 minutes. `full` is the paper's six million
+With no words it runs the first three, in about 20 minutes. `full` is the paper's six million
 cells, and `solvers` compares direct and iterative solves on both models. Meshes and starting
 designs are kept in results/benchmarks/. Use an idle machine.
 """
