@@ -103,8 +103,9 @@ def main(parts):
         rows[0]["speed-up"] = rows[1]["s/iteration"] / rows[0]["s/iteration"]
         harness.print_table("Against the plain way, with the paper's solver options", rows)
     if "ranks" in parts:
-        rows = [timed(ranks=ranks, iterations=12) for ranks in (1, 2)]
-        rows[1]["speed-up"] = rows[0]["s/iteration"] / rows[1]["s/iteration"]
+        rows = [timed(size=size, ranks=n, iterations=12) for size in SIZES[:2] for n in (1, 2)]
+        for one, two in zip(rows[::2], rows[1::2], strict=True):
+            two["speed-up"] = one["s/iteration"] / two["s/iteration"]
         harness.print_table("One rank and two", rows)
     if "sizes" in parts:
         harness.print_table("By mesh size", [timed(size=size) for size in SIZES])
@@ -126,6 +127,10 @@ if __name__ == "__main__":
         if "prepare" in job:
             print(json.dumps(str(prepared(*job["prepare"]))))
         else:
-            print(json.dumps(measure(**job)))
+            from mpi4py import MPI
+
+            row = measure(**job)
+            if MPI.COMM_WORLD.rank == 0:
+                print(json.dumps(row))
     else:
         main(sys.argv[1:] or ("plain", "ranks", "sizes"))

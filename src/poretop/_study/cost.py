@@ -9,6 +9,7 @@ START_MB = 400.0  # for each rank
 # For each cell of a redox case, by dimension.
 SECONDS_PER_CELL = {2: 2.5e-6, 3: 6e-6}
 MB_PER_CELL = {2: 6e-3, 3: 2.7e-3}
+MESHING_MB_PER_CELL = 1e-3
 PARALLEL_EFFICIENCY = 0.7
 ANALYSIS_ITERATIONS = 60  # what the baselines cost, and at most what the metrics do
 
@@ -41,6 +42,10 @@ def memory_mb(case: Case) -> float:
     """Of one job, over all of its ranks."""
     per_cell = MB_PER_CELL[case.mesh.dimension] * max(_states(case), 1.5)
     return START_MB * case.ranks + per_cell * case.estimated_cells
+
+
+def meshing_mb(case: Case) -> float:
+    return START_MB + MESHING_MB_PER_CELL * case.estimated_cells
 
 
 def duration(seconds: float) -> str:

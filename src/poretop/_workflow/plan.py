@@ -155,7 +155,7 @@ class Plan:
 
     def memory(self, wildcards: Wildcards) -> int:
         if "mesh" in wildcards.keys():  # noqa: SIM118
-            return math.ceil(SAFETY * cost.memory_mb(self._case_on(wildcards.mesh)) / 2)
+            return math.ceil(1.5 * cost.meshing_mb(self._case_on(wildcards.mesh)))
         return math.ceil(1.5 * cost.memory_mb(self.case(wildcards)))
 
     def _case_on(self, mesh: str) -> Case:
