@@ -12,11 +12,12 @@ from helpers import COARSE, REDOX, SNAKEMAKE, environment, snakemake, wait_for, 
 
 CASE = REDOX | COARSE | {"name": "a", "optimizer": {"iterations": 1200, "checkpoint_seconds": 0.2}}
 TARGET = "results/test/cases/a/design.vtu"
+LOG = "results/test/logs/optimize/a.log"
 
 
 def logged(folder):
     try:
-        return (folder / "results/test/logs/optimize/a.log").read_text()
+        return (folder / LOG).read_text()
     except FileNotFoundError:  # Snakemake removes a log before it starts the job again.
         return ""
 
@@ -37,7 +38,6 @@ def start(study):
 
 def test_run_survives_every_kind_of_kill(tmp_path):
     study = write_study(tmp_path, [CASE])
-    log = tmp_path / "results/test/logs/optimize/a.log"
     checkpoints = tmp_path / "results/test/cases/a/checkpoints"
     kills = [
         (os.killpg, signal.SIGKILL),  # kill -9 of everything
@@ -45,7 +45,7 @@ def test_run_survives_every_kind_of_kill(tmp_path):
         (os.killpg, signal.SIGTERM),  # a scheduler's time limit
     ]
     for number, (kill, signal_number) in enumerate(kills):
-        log.unlink(missing_ok=True)
+        (tmp_path / LOG).unlink(missing_ok=True)
         process = start(study)
         try:
             wait_for(
@@ -54,13 +54,13 @@ def test_run_survives_every_kind_of_kill(tmp_path):
         finally:
             kill(process.pid, signal_number)
             process.wait(60)
-        assert ("Resuming" in log.read_text()) == (number > 0)
+        assert ("Resuming" in logged(tmp_path)) == (number > 0)
         if signal_number != signal.SIGKILL:
-            wait_for(lambda: "with a checkpoint" in log.read_text(), 20)
+            wait_for(lambda: "with a checkpoint" in logged(tmp_path), 20)
         assert not (tmp_path / TARGET).exists()
 
     snakemake(study, TARGET)
-    assert "Resuming" in log.read_text()
+    assert "Resuming" in logged(tmp_path)
     assert not list(checkpoints.glob("*.npz"))
     resumed = poretop.Result.load(checkpoints.parent)
     whole = poretop.optimize(poretop.make_case(**CASE))

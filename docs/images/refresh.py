@@ -6,6 +6,7 @@
 import sys
 import tempfile
 from pathlib import Path
+from typing import IO
 
 from PIL import Image
 
@@ -23,14 +24,14 @@ COVER_CASES = ("paper/cases/fig7_delta1_mu0.1", "paper/cases/fig13_tau0.05_xi0.0
 MAX_PIXELS = (1600, 1600)  # enough for a screen, and light in the repository
 
 
-def keep(source, name):
+def keep(source: Path | IO[bytes], name: str) -> None:
     with Image.open(source) as image:
         image.thumbnail(MAX_PIXELS, Image.Resampling.LANCZOS)
         image.convert("RGB").save(Path(__file__).with_name(name), optimize=True)
     print(f"Renewed {name}")
 
 
-def main(results):
+def main(results: Path) -> None:
     for name, source in COPIES.items():
         if (results / source).exists():
             keep(results / source, name)

@@ -94,6 +94,9 @@ class FinSearch:
         evaluated: dict[bytes, Array] = {}
         differentiated: dict[bytes, Array] = {}
         budget = MAX_EVALUATIONS if self._has_gradient else MAX_EVALUATIONS_BY_DIFFERENCES
+        margin = min(self._thinnest / pitch, 0.45)
+        least = min(self._thinnest, thickness / 2)
+        limits = np.array([(margin, 1 - margin), (least, thickness), (least, thickness)])
 
         def values(shape: Array) -> Array:
             """The logarithm of the objective, then the room left under each bound."""
@@ -122,9 +125,6 @@ class FinSearch:
             return np.asarray((values(shape) - moved).T / steps)
 
         slopes = adjoint_slopes if self._has_gradient else differences
-        margin = min(self._thinnest / pitch, 0.45)
-        least = min(self._thinnest, thickness / 2)
-        limits = np.array([(margin, 1 - margin), (least, thickness), (least, thickness)])
         room = {"type": "ineq", "fun": lambda x: -values(x)[1:], "jac": lambda x: -slopes(x)[1:]}
         try:
             minimize(

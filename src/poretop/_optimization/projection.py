@@ -15,9 +15,9 @@ LEAST_SPREAD = 0.05
 def thresholds(sharpness: float) -> tuple[float, float, float]:
     """Nominal, eroded and dilated. They close in as the step sharpens.
 
-    The full spread sets the size of the layout. Kept to the end, it would tune the design for an
-    error of half a feature on every wall, at a high cost to the one that is built. By then
-    `ThinFeaturePenalty` holds the size.
+    Kept to the end, the full spread would tune the design for an error of half a feature on every
+    wall, at a high cost to the one that is built. As it narrows, `ThinFeaturePenalty` holds the
+    size.
     """
     spread = min(max(3 / sharpness, LEAST_SPREAD), ERODED - NOMINAL)
     return NOMINAL, NOMINAL + spread, NOMINAL - spread

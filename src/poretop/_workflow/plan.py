@@ -19,7 +19,7 @@ from poretop._study.study import Study
 Wildcards = Any
 FORMATS = (".png", ".pdf")
 GALLERY_PAGE = 24  # cases
-SAFETY = 2.0  # on the estimates that a scheduler enforces
+TIME_SAFETY, MEMORY_SAFETY = 2.0, 1.5  # on the estimates that a scheduler enforces
 # Inside any Slurm step, Open MPI would take a lone process for one of srun's ranks, and abort.
 _ALONE = "env -u SLURM_NODELIST"
 _FIGURE_CODE = Path(__file__).parents[1] / "_figures"
@@ -155,8 +155,8 @@ class Plan:
 
     def memory(self, wildcards: Wildcards) -> int:
         if "mesh" in wildcards.keys():  # noqa: SIM118
-            return math.ceil(1.5 * cost.meshing_mb(self._case_on(wildcards.mesh)))
-        return math.ceil(1.5 * cost.memory_mb(self.case(wildcards)))
+            return math.ceil(MEMORY_SAFETY * cost.meshing_mb(self._case_on(wildcards.mesh)))
+        return math.ceil(MEMORY_SAFETY * cost.memory_mb(self.case(wildcards)))
 
     def _case_on(self, mesh: str) -> Case:
         case = next(case for case in self.cases.values() if MeshSpec.of(case).name == mesh)
@@ -248,4 +248,4 @@ class Plan:
 
 
 def _minutes(seconds: float) -> int:
-    return 10 + math.ceil(SAFETY * seconds / 60)
+    return 10 + math.ceil(TIME_SAFETY * seconds / 60)
