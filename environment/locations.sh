@@ -2,7 +2,7 @@
 # Sourced by ./run and setup.sh, with $root set to the checkout.
 
 pins=$root/environment
-cache=${PORETOP_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/poretop}
+cache=$(realpath -ms "${PORETOP_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/poretop}")
 platform="$(uname -m) $(grep -hE '^(ID|VERSION_ID)=' /etc/os-release 2>/dev/null || true)"
 
 checksum() { sha256sum | cut -c1-12; }

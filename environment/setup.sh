@@ -8,6 +8,7 @@ log=$cache/setup.log
 
 say() { echo "poretop: $*" >&2; }
 fail() { say "$*"; exit 1; }
+. "$root/environment/preflight.sh"
 
 # step STAMP DESCRIPTION COMMAND... runs the command unless STAMP exists. STAMP may be empty.
 step() {
@@ -99,7 +100,8 @@ check_imports() {
     OMP_NUM_THREADS=1 "$venv/bin/python" -c 'import firedrake.adjoint, gmsh, pyMMAopt, snakemake'
 }
 
-mkdir -p "$cache"
+[ -n "$active_firedrake" ] || check_machine
+mkdir -p "$cache" || fail "cannot create $cache; set PORETOP_CACHE to a folder that you can write"
 exec 9>"$cache/setup.lock"
 if ! flock --nonblock 9; then
     say "waiting for another set-up to finish; its log is $log"
@@ -113,8 +115,8 @@ if [ -n "$active_firedrake" ]; then
 else
     [ -e "$venv/complete" ] || say "preparing the environment in $cache; the log is $log"
     install_system_packages
-    "$base_python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
-        fail "$base_python is older than 3.11. Set PORETOP_PYTHON to a newer Python."
+    check_python_version
+    check_python_headers
     mkdir -p "$petsc_dir"
     step "$venv/created" "creating the Python environment" "$base_python" -m venv "$venv"
     step "$venv/wheels" "installing Python packages (about 2 minutes)" install_wheels

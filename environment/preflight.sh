@@ -1,0 +1,55 @@
+# Refuses what cannot work, before a quarter of an hour is spent on it.
+# Sourced by setup.sh, after locations.sh, with `fail` defined.
+
+NEEDED_MB=4000 # the finished environment and PETSc's build folder
+
+check_cache_path() {
+    # PETSc's configure and its makefiles do not quote paths.
+    if LC_ALL=C grep -q '[^A-Za-z0-9_./+@-]' <<<"$cache"; then
+        fail "PETSc cannot be built in '$cache', which has a space or another special sign.
+Set PORETOP_CACHE to a path of letters, digits and _ . / + @ - only."
+    fi
+}
+
+check_processor() {
+    [ "$(uname -sm)" = "Linux x86_64" ] ||
+        fail "Gmsh publishes no Python wheel for $(uname -sm); the set-up needs Linux on x86_64.
+Elsewhere, install Firedrake and Gmsh's Python module yourself, and activate them first."
+}
+
+check_disk() {
+    local folder=$cache free
+    until [ -d "$folder" ]; do folder=$(dirname "$folder"); done
+    free=$(df -Pm "$folder" | awk 'NR == 2 { print $4 }')
+    [ "$free" -ge "$NEEDED_MB" ] ||
+        fail "the set-up needs $NEEDED_MB MB in $cache, and $free MB are free.
+Make room, or set PORETOP_CACHE to a folder on another disk."
+}
+
+check_python_version() {
+    "$base_python" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' ||
+        fail "$base_python is $("$base_python" -V 2>&1), and the pinned packages need Python 3.11 to 3.13.
+Set PORETOP_PYTHON to one of those."
+}
+
+check_python_headers() {
+    "$base_python" -c '
+import ensurepip, os, sys, sysconfig
+sys.exit(not os.path.exists(os.path.join(sysconfig.get_path("include"), "Python.h")))' 2>/dev/null ||
+        fail "$base_python lacks its headers (Python.h) or its venv module.
+Install them, or set PORETOP_PYTHON to a Python that has them."
+}
+
+# What can be known before the system's packages are there. They bring the default Python.
+check_machine() {
+    check_cache_path
+    check_processor
+    [ -e "$venv/complete" ] || check_disk
+    if [ -n "${PORETOP_PYTHON:-}" ]; then
+        command -v "$base_python" >/dev/null || fail "PORETOP_PYTHON: there is no $base_python"
+        check_python_version
+        check_python_headers
+    elif [ -x "$base_python" ]; then
+        check_python_version
+    fi
+}
