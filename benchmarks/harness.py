@@ -13,7 +13,7 @@ from pathlib import Path
 
 import poretop
 from poretop._study.search import PLAIN
-from poretop._workflow.plan import local_mpi_launcher
+from poretop._workflow.resources import local_mpi_launcher
 from poretop._workflow.supervision import Supervisor
 
 # The paper's Figures 7a and 13c in 2D, and Figure 15 in 3D.
@@ -43,7 +43,7 @@ def workflow_run(case, domain, start=None):
         logger = logging.getLogger("poretop")
         logger.handlers, logger.propagate = [logging.FileHandler(Path(name, "log"))], False
         logger.setLevel(logging.INFO)
-        supervisor = Supervisor(folder, case.optimizer.iterations, domain.is_root)
+        supervisor = Supervisor(folder, folder / "stop", case.optimizer.iterations, domain.is_root)
         yield Run(case, domain, PLAIN, start, folder / "checkpoints"), supervisor
 
 

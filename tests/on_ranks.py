@@ -59,5 +59,5 @@ def main(task: str, folder: Path) -> None:
 if __name__ == "__main__":
     import firedrake  # noqa: F401  Starts MPI, as every rule's script has by now.
 
-    job.run(main)
+    job.guarded(lambda: main(sys.argv[1], Path(sys.argv[2])))
     sys.exit(0)

@@ -9,7 +9,7 @@ import pytest
 import on_ranks
 import poretop
 from helpers import COARSE, ROOT, SUPERCAPACITOR, execute, snakemake, write_study
-from poretop._workflow.plan import local_mpi_launcher
+from poretop._workflow.resources import local_mpi_launcher
 
 ON_TWO_RANKS = [
     *shlex.split(local_mpi_launcher()),

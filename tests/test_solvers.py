@@ -1,15 +1,16 @@
 import itertools
+import re
 
 import firedrake as fd
 import numpy as np
 import pytest
 
 import poretop
-from helpers import MODELS, finned, small_case, wavy
+from helpers import MODELS, ROOT, finned, small_case, wavy
 from poretop._analysis.simulation import Simulation
 from poretop._models import build_electrode
 from poretop._optimization.problem import DesignProblem
-from poretop._solvers import options
+from poretop._solvers import internals, options
 from poretop._solvers.assembly import KeptMatrix
 from poretop._solvers.chebyshev import expand_ramp
 
@@ -19,7 +20,7 @@ def test_kept_matrix_is_firedrakes(domain_of):
     electrode = build_electrode(small_case("redox"), domain)
     electrode.simulate(wavy(domain))
     form = fd.derivative(electrode.residual, electrode.state)
-    kept = KeptMatrix(form, domain.sparsity, domain.fixed_unknowns(electronic=1))
+    kept = KeptMatrix(form, domain.fixed_unknowns(electronic=1), {})
     kept.assemble()
     reference = fd.assemble(form, bcs=fd.DirichletBC(domain.potentials.sub(0), 0, 1)).petscmat
     np.testing.assert_allclose(kept.matrix[:, :], reference[:, :], atol=1e-12)
@@ -98,3 +99,64 @@ def test_a_solve_that_does_not_converge_yields_no_number(model):
     solver = {"method": "iterative", "petsc_options": {"ksp_max_it": 1}}
     with pytest.raises(poretop.ConvergenceError, match="DIVERGED_MAX_IT"):
         poretop.evaluate(small_case(model, solver=solver))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_public_assembler_stands_in_when_the_internals_change(
+    domain_of, monkeypatch, caplog, model
+):
+    def outcome():
+        problem = DesignProblem(small_case(model), domain_of(small_case(model)))
+        return problem.evaluate(wavy(problem.domain)).objective, problem.gradients()
+
+    def gone(*_):
+        raise ImportError(f"no module named pyop2, for {model}")
+
+    objective, gradients = outcome()
+    assert "internals have changed" not in caplog.text
+    for name in ("scalar_assembler", "vector_assembler", "matrix_assembler"):
+        monkeypatch.setattr(internals, name, gone)
+    public_objective, public_gradients = outcome()
+    assert caplog.text.count("internals have changed") == 1
+    assert public_objective == pytest.approx(objective, rel=1e-9)
+    assert np.linalg.norm(public_gradients - gradients) < 1e-8 * np.linalg.norm(gradients)
+
+
+def test_one_module_imports_the_internals():
+    pattern = r"(import|from) (pyop2|tsfc|firedrake\.(assemble|tsfc_interface))"
+    users = [p.name for p in (ROOT / "src").rglob("*.py") if re.search(pattern, p.read_text())]
+    assert users == ["internals.py"]
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    ("method", "option"),
+    [
+        ("direct", "ksp_max_itt"),
+        ("direct", "pc_hypre_type"),
+        ("iterative", "pc_factor_mat_ordering_type"),
+        ("iterative", "snes_rtol"),
+    ],
+)
+def test_an_option_that_would_not_act_is_refused(model, method, option):
+    case = small_case(model, solver={"method": method, "petsc_options": {option: 1}})
+    with pytest.raises(poretop.PoretopError, match=f"{option} would have no effect"):
+        poretop.evaluate(case)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_options_reach_a_direct_solver(capfd, model):
+    given = {"ksp_view": None, "pc_factor_mat_ordering_type": "rcm"}
+    tuned = poretop.evaluate(small_case(model, solver={"petsc_options": given}))
+    assert "matrix ordering: rcm" in capfd.readouterr().out
+    assert tuned["objective"] == pytest.approx(poretop.evaluate(small_case(model))["objective"])
+
+
+@pytest.mark.parametrize("given", [{"ksp_rtol": 0.3}, {"ksp_atol": 1}, {"ksp_type": "preonly"}])
+def test_loose_options_act_while_optimising_but_not_on_reported_numbers(domain_of, given):
+    exact = poretop.evaluate(small_case("supercapacitor"))["objective"]
+    case = small_case("supercapacitor", solver={"method": "iterative", "petsc_options": given})
+    ones = np.ones_like(domain_of(case).cell_volumes)
+    loose = DesignProblem(case, domain_of(case), filtered=False).evaluate(ones).objective
+    assert loose != pytest.approx(exact, rel=1e-4)
+    assert poretop.evaluate(case)["objective"] == pytest.approx(exact, rel=1e-5)

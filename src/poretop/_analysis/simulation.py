@@ -12,10 +12,10 @@ from poretop._geometry.grid import Array, Grid
 from poretop._geometry.shapes import region_values, saved_density
 from poretop._models import build_electrode
 from poretop._solvers.domain import Domain
+from poretop._solvers.options import for_reports
 from poretop._study import paths
 from poretop._study.case import Case
 
-REPORT_TOLERANCE = 1e-7
 Numbers = dict[str, Any]
 
 
@@ -28,9 +28,7 @@ class Simulation:
 
     def __init__(self, case: Case, domain: Domain) -> None:
         self.case, self.domain = case, domain
-        tolerance = min(case.solver.tolerance, REPORT_TOLERANCE)
-        solver = case.solver.model_copy(update={"tolerance": tolerance})
-        self.electrode = build_electrode(case.changed(solver=solver), domain)
+        self.electrode = build_electrode(case.changed(solver=for_reports(case.solver)), domain)
 
     @property
     def monolith(self) -> Array:

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
-from tsfc.ufl_utils import extract_firedrake_constants
 from ufl import Form
 
 import poretop
@@ -24,6 +23,7 @@ from poretop._optimization.optimizer import Optimizer
 from poretop._optimization.problem import DesignProblem, Goals, model_goals
 from poretop._optimization.schedule import stages
 from poretop._result import Result, Step
+from poretop._solvers.assembly import constants_in
 from poretop._solvers.domain import Domain
 from poretop._study.case import Case
 from poretop._study.search import strategies
@@ -46,6 +46,7 @@ def _provenance(domain: Domain) -> dict[str, Any]:
         "mesh_sha256": domain.on_root(lambda: file_hash(domain.mesh_file)),
         "cells": domain.densities.dim(),
         "ranks": domain.comm.size,
+        "ledger": True,  # Only a record without this may be taken on trust; see upgrade.py.
         "versions": versions | {name: metadata.version(name) for name in _PACKAGES},
     }
 
@@ -64,7 +65,7 @@ def _check_resolution(case: Case, domain: Domain) -> None:
 
 
 def _form_identity(form: Form) -> tuple[str, list[float]]:
-    constants = extract_firedrake_constants(form)
+    constants = constants_in(form)
     return form.signature(), [value for c in constants for value in c.values().tolist()]
 
 

@@ -10,7 +10,7 @@ import firedrake as fd
 
 from poretop._geometry.grid import Array
 from poretop._optimization.projection import DILATED, ERODED, NOMINAL
-from poretop._solvers.assembly import Functional, KeptVector
+from poretop._solvers.assembly import Functional, kept_vector
 from poretop._solvers.domain import Domain
 
 # Across the edge of a thick feature, r |∇ρ| is at least 1/4, where the indicator is e⁻⁴.
@@ -29,9 +29,9 @@ class ThinFeaturePenalty:
         # Cell values have no gradient, so they are averaged onto the vertices.
         self._cells, self._vertices = fd.Function(domain.densities), fd.Function(vertices)
         self._seed = fd.Function(vertices)
-        self._shares = KeptVector(fd.TestFunction(vertices) * domain.dx)()
-        self._to_vertices = KeptVector(self._cells * fd.TestFunction(vertices) * domain.dx)
-        self._to_cells = KeptVector(self._seed * fd.TestFunction(domain.densities) * domain.dx)
+        self._shares = kept_vector(fd.TestFunction(vertices) * domain.dx)()
+        self._to_vertices = kept_vector(self._cells * fd.TestFunction(vertices) * domain.dx)
+        self._to_cells = kept_vector(self._seed * fd.TestFunction(domain.densities) * domain.dx)
 
         rho = self._vertices
         is_flat = fd.exp(-FLATNESS * self.radius**2 * fd.dot(fd.grad(rho), fd.grad(rho)))

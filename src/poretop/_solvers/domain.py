@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import firedrake as fd
 import numpy as np
@@ -13,7 +13,6 @@ from mpi4py import MPI
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.tags import COLLECTOR, MEMBRANE
-from poretop._solvers.assembly import Sparsity
 
 T = TypeVar("T")
 
@@ -93,6 +92,7 @@ class Domain:
         self.copies: int = 2 ** len(mirrored_axes)
         self.densities = fd.FunctionSpace(self.mesh, "DG", 0)
         self.potentials = fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=2)
+        self.shared_by_matrices: dict[str, Any] = {}
         self.dx = fd.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
         self.collector = fd.ds(COLLECTOR, domain=self.mesh, degree=QUADRATURE_DEGREE)
         self.membrane = fd.ds(MEMBRANE, domain=self.mesh, degree=QUADRATURE_DEGREE)
@@ -134,11 +134,11 @@ class Domain:
         if tag not in self.mesh.exterior_facets.unique_markers:
             return np.empty(0, dtype=int)
         nodes = fd.DirichletBC(self.potentials, 0, tag).nodes
-        return np.asarray(nodes[nodes < self.potentials.node_set.size])
+        return np.asarray(nodes[nodes < len(self.mesh.coordinates.dat.data_ro)])
 
     def fixed_unknowns(self, **tags: int) -> Array:
         """Marks the unknowns with a given value: `electronic` and `ionic` name their boundary."""
-        fixed = np.zeros((self.potentials.node_set.size, 2), dtype=bool)
+        fixed = np.zeros((len(self.mesh.coordinates.dat.data_ro), 2), dtype=bool)
         for component, name in enumerate(("electronic", "ionic")):
             if name in tags:
                 fixed[self.nodes_on(tags[name]), component] = True
@@ -147,10 +147,6 @@ class Domain:
     @cached_property
     def membrane_area(self) -> float:
         return self.copies * float(fd.assemble(1 * self.membrane))
-
-    @cached_property
-    def sparsity(self) -> Sparsity:
-        return Sparsity(self.potentials)
 
     @cached_property
     def centres(self) -> fd.Function:

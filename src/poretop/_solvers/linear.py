@@ -1,13 +1,13 @@
 """Solves with a symmetric positive definite matrix whose values change."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
 from firedrake.petsc import PETSc
 
-from poretop._errors import ConvergenceError
+from poretop._errors import ConvergenceError, PoretopError
 from poretop._geometry.grid import Array
 from poretop._solvers.options import Options
 
@@ -19,13 +19,17 @@ _prefixes = (f"poretop{number}_" for number in itertools.count())
 class LinearSolver:
     """Conjugate gradients, whose preconditioner changes only when `refresh` is called.
 
-    With a factorisation that is up to date, a solve is a single substitution.
+    With a factorisation that is up to date, a solve is a single substitution. The user's own
+    options, `given`, must each be read by PETSc.
     """
 
-    def __init__(self, matrix: PETSc.Mat, options: Options, name: str) -> None:
-        self._matrix, self._name = matrix, name
-        self._options = {"ksp_type": "cg", "ksp_max_it": MAX_ITERATIONS} | options
-        self.is_direct = options["pc_type"] in ("python", "cholesky", "lu")
+    def __init__(
+        self, matrix: PETSc.Mat, options: Options, name: str, given: Mapping[str, str] | None = None
+    ) -> None:
+        self._matrix, self._name, self._given = matrix, name, dict(given or {})
+        self._options = {"ksp_type": "cg", "ksp_max_it": MAX_ITERATIONS} | options | self._given
+        self.is_direct = self._options["pc_type"] in ("python", "cholesky", "lu")
+        self._needs_ksp = any(key.startswith("ksp_") for key in self._given)
         self._solution, self._load = matrix.createVecs()
         self._ksp = PETSc.KSP().create(matrix.comm)
         self._ksp.setOptionsPrefix(next(_prefixes))
@@ -59,12 +63,23 @@ class LinearSolver:
     def is_fresh(self) -> bool:
         return bool(self._factored_state == self._matrix.stateGet())
 
+    def _refuse_unread_options(self) -> None:
+        database = PETSc.Options(self._ksp.getOptionsPrefix())
+        if unread := [key for key in self._given if not database.used(key)]:
+            for key in unread:
+                del database[key]  # or PETSc would list them again as it ends
+            raise PoretopError(
+                f"solver.petsc_options: {', '.join(unread)} would have no effect. It is misspelt, "
+                f"or does not belong to this solver (ksp_type {self._ksp.getType()}, pc_type "
+                f"{self._pc.getType()}); see solver.method"
+            )
+
     def solve(self, load: Array, rtol: float, atol: float = 0.0) -> Array:
         """The tolerances bound the preconditioned residual, which estimates the error."""
         self._load.array_w[:] = load
         self.solves += 1
         with self._petsc_calls():
-            if self.is_direct and self.is_fresh:
+            if self.is_direct and self.is_fresh and not self._needs_ksp:
                 self._pc.apply(self._load, self._solution)
                 reason = (
                     0
@@ -72,10 +87,15 @@ class LinearSolver:
                     else self._ksp.ConvergedReason.DIVERGED_NANORINF
                 )
             else:
-                self._ksp.setTolerances(float(str(self._options.get("ksp_rtol", rtol))), atol)
+                self._ksp.setTolerances(
+                    None if "ksp_rtol" in self._given else rtol,
+                    None if "ksp_atol" in self._given else atol,
+                )
                 self._ksp.solve(self._load, self._solution)
                 self.iterations += self._ksp.getIterationNumber()
                 reason = self._ksp.getConvergedReason()
+        if self.solves == 1:
+            self._refuse_unread_options()
         if reason < 0:
             raise ConvergenceError(
                 f"the linear solver for the {self._name} did not converge: {_REASONS[reason]} "

@@ -10,7 +10,7 @@ from ufl import Form
 from poretop._errors import ConvergenceError
 from poretop._geometry.grid import Array
 from poretop._solvers import options
-from poretop._solvers.assembly import KeptMatrix, KeptVector
+from poretop._solvers.assembly import Assembler, KeptMatrix, kept_vector
 from poretop._solvers.domain import Domain, Memory
 from poretop._solvers.linear import LinearSolver
 from poretop._study.settings import Solver
@@ -38,10 +38,13 @@ class SteadySolver:
         self.space = state.function_space()
         self._form, self._state, self._density, self._domain = residual, state, density, domain
         self._tolerance = settings.tolerance
-        self._assemble_residual = KeptVector(residual)
-        self._jacobian = KeptMatrix(fd.derivative(residual, state), domain.sparsity, fixed)
+        self._assemble_residual = kept_vector(residual)
+        jacobian = fd.derivative(residual, state)
+        self._jacobian = KeptMatrix(jacobian, fixed, domain.shared_by_matrices)
         chosen = options.for_potentials(domain, settings, "few")
-        self.linear = LinearSolver(self._jacobian.matrix, chosen, "potentials")
+        self.linear = LinearSolver(
+            self._jacobian.matrix, chosen, "potentials", settings.petsc_options
+        )
         self._adjoint = fd.Function(self.space)
         self._diagonal: Array | None = None  # of the matrix behind the preconditioner
         self._refreshed_at: tuple[Array, Array] = self._point()
@@ -81,8 +84,8 @@ class SteadySolver:
         return [-self._sensitivity()]
 
     @cached_property
-    def _sensitivity(self) -> KeptVector:
-        return KeptVector(fd.derivative(fd.action(self._form, self._adjoint), self._density))
+    def _sensitivity(self) -> Assembler[Array]:
+        return kept_vector(fd.derivative(fd.action(self._form, self._adjoint), self._density))
 
     def _residual(self, state: Array) -> Array:
         self._state.dat.data_wo[...] = state.reshape(-1, 2)

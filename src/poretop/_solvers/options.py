@@ -12,6 +12,9 @@ Options = dict[str, object]
 # sides share the matrix. docs/performance.md has the measurements.
 DIRECT_LIMIT_3D = {"few": 10_000, "many": 40_000}
 
+REPORT_TOLERANCE = 1e-7
+_STOPPING = ("_rtol", "_atol", "_convergence_test", "_norm_type", "_converged_maxits")
+
 BOOMERAMG: Options = {
     "pc_type": "hypre",
     "pc_hypre_boomeramg_coarsen_type": "HMIS",
@@ -64,13 +67,25 @@ def for_potentials(domain: Domain, solver: Solver, right_hand_sides: str) -> Opt
     is_small = domain.potentials.dim() <= DIRECT_LIMIT_3D[right_hand_sides]
     automatic = "direct" if domain.dimension == 2 or is_small else "iterative"
     if (automatic if solver.method == "auto" else solver.method) == "iterative":
-        options = block_gauss_seidel()
-    elif domain.dimension == 2 and domain.comm.size == 1:
+        return block_gauss_seidel()
+    # Our own factorisation reads no options, so PETSc's serves a user who gives some.
+    tunes_factor = any(key.startswith(("pc_factor_", "mat_")) for key in solver.petsc_options)
+    if domain.dimension == 2 and domain.comm.size == 1 and not tunes_factor:
         python_type = f"{BlockCholesky.__module__}.{BlockCholesky.__name__}"
-        options = {"pc_type": "python", "pc_python_type": python_type}
-    else:
-        options = cholesky(domain)
-    return options | solver.petsc_options
+        return {"pc_type": "python", "pc_python_type": python_type}
+    return cholesky(domain)
+
+
+def for_reports(solver: Solver) -> Solver:
+    """Tighter than for optimising, and without the options that could end a solve early."""
+    options = {
+        key: value
+        for key, value in solver.petsc_options.items()
+        if not key.endswith(_STOPPING) or not key.startswith("ksp_")
+        if (key, value) not in (("ksp_type", "preonly"), ("ksp_type", "none"))
+    }
+    tolerance = min(solver.tolerance, REPORT_TOLERANCE)
+    return solver.model_copy(update={"tolerance": tolerance, "petsc_options": options})
 
 
 def for_filter(domain: Domain, solver: Solver) -> Options:

@@ -9,7 +9,7 @@ from ufl.core.expr import Expr
 
 from poretop._geometry.grid import Array
 from poretop._solvers import options
-from poretop._solvers.assembly import KeptMatrix, KeptVector
+from poretop._solvers.assembly import Assembler, KeptMatrix, kept_vector
 from poretop._solvers.chebyshev import Expansion
 from poretop._solvers.domain import Domain, Memory
 from poretop._solvers.linear import LinearSolver
@@ -50,11 +50,14 @@ class RampSolver:
         self._density, self._expansion, self._domain = density, expansion, domain
         trial, test = fd.TrialFunction(domain.potentials), fd.TestFunction(domain.potentials)
         shifted = mass(trial, test) + expansion.shift * stiffness(trial, test)
-        self._mass = KeptMatrix(mass(trial, test) * domain.dx, domain.sparsity)
-        self._shifted = KeptMatrix(shifted * domain.dx, domain.sparsity, fixed)
+        shared = domain.shared_by_matrices
+        self._mass = KeptMatrix(mass(trial, test) * domain.dx, np.zeros_like(fixed), shared)
+        self._shifted = KeptMatrix(shifted * domain.dx, fixed, shared)
         self._fixed = np.flatnonzero(fixed)
         chosen = options.for_potentials(domain, settings, "many")
-        self.linear = LinearSolver(self._shifted.matrix, chosen, "potentials")
+        self.linear = LinearSolver(
+            self._shifted.matrix, chosen, "potentials", settings.petsc_options
+        )
         # Later vectors count for less in every result, so their solves may be looser.
         self._tolerances = np.minimum(0.1 * settings.tolerance / expansion.importance, 1e-2)
 
@@ -109,7 +112,7 @@ class RampSolver:
         return [sensitivity()]
 
     @cached_property
-    def _sensitivity(self) -> tuple[KeptVector, fd.Function, fd.Function, fd.Function]:
+    def _sensitivity(self) -> tuple[Assembler[Array], fd.Function, fd.Function, fd.Function]:
         """Each solve has the residual M (v − T v) − s K T v, which its multiplier tests."""
         stacks = [_stack(self._domain, self._expansion.terms) for _ in range(3)]
         lagrangian = sum(
@@ -118,7 +121,7 @@ class RampSolver:
             for adjoint, change, image in zip(*map(_states, stacks), strict=True)
         )
         derivative = fd.derivative(lagrangian * self._domain.dx, self._density)
-        return KeptVector(derivative), stacks[0], stacks[1], stacks[2]
+        return kept_vector(derivative), stacks[0], stacks[1], stacks[2]
 
     def memory(self) -> Memory:
         return Memory()  # One solve hands nothing to the next.

@@ -1,0 +1,121 @@
+"""Fast assembly through the internals of Firedrake, TSFC and PyOP2. No other module uses them.
+
+They change between releases, so each is imported where it is used: `assembly` catches the failure,
+and falls back on the public assembler.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from ufl import Form
+
+from poretop._geometry.grid import Array
+
+
+def scalar_assembler(form: Form) -> Callable[[], float]:
+    from firedrake.assemble import get_assembler
+
+    assembler = get_assembler(form)
+    return lambda: float(assembler.assemble())
+
+
+def vector_assembler(form: Form) -> Callable[[], Array]:
+    from firedrake.assemble import get_assembler
+
+    assembler = get_assembler(form)
+    tensor = assembler.allocate()
+
+    def assemble() -> Array:
+        # `assemble` would build the dual space anew, only to check the tensor against it.
+        tensor.dat.zero()
+        assembler.execute_parloops(tensor)
+        return np.array(tensor.dat.data_ro)
+
+    return assemble
+
+
+class _Sparsity:
+    """Where each cell's matrix entries go, for a space with two unknowns at every vertex.
+
+    Entries are stored as a 2×2 block for each pair of neighbouring vertices.
+    """
+
+    def __init__(self, space: fd.FunctionSpace) -> None:
+        from pyop2 import op2
+
+        cells = space.mesh().cell_set
+        vertices = space.cell_node_map().values
+        count, corners = space.node_set.total_size, vertices.shape[1]
+        keys = vertices[:, :, None].astype(np.int64) * count + vertices[:, None, :]
+        pairs = np.unique(keys)
+        self.rows, self.columns = (part.astype(PETSc.IntType) for part in np.divmod(pairs, count))
+        blocks = np.searchsorted(pairs, keys).astype(PETSc.IntType)
+        # A cell's kernel writes in the order (vertex, component, vertex, component).
+        slots = np.zeros((cells.total_size, corners, 2, corners), dtype=PETSc.IntType)
+        slots[: cells.size] = 2 * blocks[:, :, None, :]
+        slots[:, :, 1] += 1
+        block_rows = op2.Set(2 * len(pairs), comm=space.comm)
+        self.map = op2.Map(cells, block_rows, 2 * corners**2, slots)
+        self.block_rows = block_rows**2
+
+
+def _cell_loops(form: Form, target: Any, sparsity: _Sparsity) -> list[Callable[[], None]]:
+    from firedrake.tsfc_interface import compile_form
+    from pyop2 import op2
+    from tsfc.ufl_utils import extract_firedrake_constants
+
+    mesh, constants = form.ufl_domain(), extract_firedrake_constants(form)
+    loops = []
+    for kernel in (compiled.kinfo for compiled in compile_form(form, "form")):
+        functions = [form.coefficients()[number] for number, _ in kernel.coefficient_numbers]
+        loops.append(
+            op2.ParLoop(
+                kernel.kernel,
+                mesh.cell_set,
+                target(op2.INC, sparsity.map),
+                *(f.dat(op2.READ, f.cell_node_map()) for f in (mesh.coordinates, *functions)),
+                *(constants[number].dat(op2.READ) for number in kernel.constant_numbers),
+            )
+        )
+    return loops
+
+
+def matrix_assembler(form: Form, fixed: Array, kept: dict[str, Any]) -> Callable[[], PETSc.Mat]:
+    """For a form over cells. `kept` holds what the matrices of one space share.
+
+    Firedrake's assembler searches the sparse matrix for every entry of every cell, which takes
+    several times as long as computing the entries. This runs the same kernel straight into
+    known places.
+    """
+    from pyop2 import op2
+
+    space = form.arguments()[0].function_space()
+    sparsity = kept["sparsity"] = kept.get("sparsity") or _Sparsity(space)
+    marker = fd.Function(space)
+    marker.dat.data_wo[...] = fixed.reshape(-1, 2)
+    unknowns = space.dof_dset.lgmap.indices.reshape(-1, 2)
+    # PETSc drops entries with a negative index.
+    free = np.where(marker.dat.data_ro_with_halos > 0, -1, unknowns).astype(PETSc.IntType)
+    rows = np.repeat(free[sparsity.rows], 2, axis=1)
+    columns = np.tile(free[sparsity.columns], 2)
+    diagonal = unknowns.ravel()[: fixed.size][fixed]
+    entries = np.ones(rows.size + len(diagonal))
+    computed = entries[: rows.size]  # which the kernels write into
+    target = op2.Dat(sparsity.block_rows, computed, dtype=float)
+    loops = _cell_loops(form, target, sparsity)
+    matrix = PETSc.Mat().create(space.comm)
+    matrix.setSizes(((fixed.size, None), (fixed.size, None)), bsize=2)
+    matrix.setType("aij")
+    matrix.setPreallocationCOO(np.append(rows, diagonal), np.append(columns, diagonal))
+
+    def assemble() -> PETSc.Mat:
+        computed.fill(0)
+        for loop in loops:
+            loop()
+        matrix.setValuesCOO(entries)
+        return matrix
+
+    return assemble
