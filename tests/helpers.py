@@ -1,6 +1,7 @@
 """Small cases, and ways to run the product as a user does."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -18,6 +19,18 @@ REDOX = {"model": "redox", "bruggeman": "modified", "tau": 0.05, "delta": 2, "mu
 SUPERCAPACITOR = {"model": "supercapacitor", "bruggeman": "modified", "tau": 0.05, "xi": 0.01}
 MODELS = {"redox": REDOX, "supercapacitor": SUPERCAPACITOR}
 FULL_CONTACTS = {"collector_width": 2, "membrane_width": 2}
+BRIEF = COARSE | {"optimizer": {"iterations": 3}, "compare": {"fins": False, "curve": False}}
+FAILING = {"solver": {"method": "iterative", "petsc_options": {"ksp_max_it": 1}}}
+SUMMARY = "results/test/summary.csv"
+# A slab of width w, with contacts over the whole of it.
+SLAB = """
+Point(1) = {0, 0, 0}; Point(2) = {w, 0, 0}; Point(3) = {w, 1, 0}; Point(4) = {0, 1, 0};
+Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};
+Curve Loop(1) = {1, 2, 3, 4}; Plane Surface(1) = {1};
+Physical Curve("collector") = {1};
+Physical Curve("membrane") = {3};
+Physical Surface("electrode") = {1};
+"""
 SNAKEMAKE = [
     sys.executable,
     "-m",
@@ -73,6 +86,26 @@ def execute(command, folder, succeeds=True, **variables):
 def snakemake(study, *words, succeeds=True, **variables):
     command = [*SNAKEMAKE, "--configfile", study, "--nocolor", *words]
     return execute(command, study.parent, succeeds, **variables)
+
+
+def start_snakemake(study, *words, **variables):
+    """Start a run in a process group of its own, with its output in `run.log`."""
+    with (study.parent / "run.log").open("w") as log:
+        return subprocess.Popen(
+            [*SNAKEMAKE, "--configfile", str(study), "--nocolor", *words],
+            cwd=study.parent,
+            env=environment(**variables),
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )
+
+
+def planned_jobs(printed):
+    """How many jobs of each rule a run announced."""
+    table = printed.partition("Job stats:")[2].partition("total")[0]
+    counts = {rule: int(count) for rule, count in re.findall(r"^(\w+) +(\d+)$", table, re.M)}
+    return {rule: count for rule, count in counts.items() if rule not in ("all", "begin")}
 
 
 def wait_for(condition, seconds=120):
