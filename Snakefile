@@ -12,14 +12,15 @@ min_version("9.0")
 if Path(workflow.basedir, "src", "poretop").is_dir():
     sys.path.insert(0, str(Path(workflow.basedir, "src")))
 
-from poretop._study import paper, paths
+from poretop._study import paths
 from poretop._workflow import session
-from poretop._workflow.plan import any_of
+from poretop._workflow.resources import Requests
 
 plan = session.plan_workflow(workflow)
+asks = Requests(plan)
 
 RESULTS = plan.results
-CASE = plan.folder()
+CASE = plan.jobs.folder("{case}")
 
 # Snakemake sets these to a rule's threads, but those are ranks here, with one thread each.
 shell.prefix(
@@ -37,10 +38,19 @@ wildcard_constraints:
 rule all:
     default_target: True
     input:
-        plan.targets(),
+        plan.targets,
     localrule: True
     message:
         "The study is complete"
+
+
+# Every job that is out of date needs this mark, which is new in each run.
+rule begin:
+    output:
+        touch(plan.run_mark),
+    localrule: True
+    message:
+        "Beginning the run"
 
 
 include: "workflow/rules/mesh.smk"
@@ -52,7 +62,7 @@ include: "workflow/rules/paper.smk"
 
 
 onstart:
-    session.begin(plan, workflow)
+    session.begin(plan, asks)
 
 
 onsuccess:
@@ -60,4 +70,4 @@ onsuccess:
 
 
 onerror:
-    session.explain_failure(plan)
+    session.finish_with_failures(plan, asks)

@@ -2,15 +2,14 @@
 
 import os
 import signal
-import subprocess
 
 import numpy as np
 import pytest
 
 import poretop
-from helpers import COARSE, REDOX, SNAKEMAKE, environment, snakemake, wait_for, write_study
+from helpers import COARSE, REDOX, snakemake, start_snakemake, wait_for, write_study
 
-CASE = REDOX | COARSE | {"name": "a", "optimizer": {"iterations": 1200, "checkpoint_seconds": 0.2}}
+CASE = REDOX | COARSE | {"name": "a", "optimizer": {"iterations": 1600, "checkpoint_seconds": 0.2}}
 TARGET = "results/test/cases/a/design.vtu"
 LOG = "results/test/logs/optimize/a.log"
 
@@ -27,13 +26,7 @@ def iterations_logged(folder):
 
 
 def start(study):
-    return subprocess.Popen(
-        [*SNAKEMAKE, "--configfile", str(study), "--nocolor", TARGET],
-        cwd=study.parent,
-        env=environment(),
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
+    return start_snakemake(study, TARGET)
 
 
 def test_run_survives_every_kind_of_kill(tmp_path):
@@ -43,6 +36,8 @@ def test_run_survives_every_kind_of_kill(tmp_path):
         (os.killpg, signal.SIGKILL),  # kill -9 of everything
         (os.killpg, signal.SIGINT),  # Ctrl-C
         (os.killpg, signal.SIGTERM),  # a scheduler's time limit
+        (os.kill, signal.SIGTERM),  # to the top process alone
+        (os.kill, signal.SIGINT),
     ]
     for number, (kill, signal_number) in enumerate(kills):
         (tmp_path / LOG).unlink(missing_ok=True)
@@ -56,7 +51,8 @@ def test_run_survives_every_kind_of_kill(tmp_path):
             process.wait(60)
         assert ("Resuming" in logged(tmp_path)) == (number > 0)
         if signal_number != signal.SIGKILL:
-            wait_for(lambda: "with a checkpoint" in logged(tmp_path), 20)
+            assert "with a checkpoint" in logged(tmp_path)
+            assert process.returncode == 128 + signal_number
         assert not (tmp_path / TARGET).exists()
 
     snakemake(study, TARGET)

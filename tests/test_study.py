@@ -9,7 +9,7 @@ from helpers import REDOX, ROOT, SUPERCAPACITOR, write_study
 from poretop._study.mesh_spec import MeshSpec
 from poretop._study.models import case_from_settings
 from poretop._study.paper import find_panels
-from poretop._workflow.plan import as_argument
+from poretop._workflow.frozen import settings_of
 
 CLEAN = """\
 study: demo
@@ -212,7 +212,7 @@ def test_study_poses_the_papers_32_problems(name):
 )
 def test_shipped_studies_survive_the_trip_to_a_job(path):
     for case in poretop.read_study(path).cases.values():
-        assert case_from_settings(as_argument(case)) == case
+        assert case_from_settings(settings_of(case)) == case
 
 
 KEYS = st.sampled_from(
@@ -272,3 +272,27 @@ def test_any_name_gives_a_harmless_folder_or_is_refused(tmp_path_factory, name):
     else:
         assert folder[0].isalnum()
         assert all(letter.isalnum() or letter in "_-." for letter in folder)
+
+
+@pytest.mark.parametrize(
+    ("keys", "idle"),
+    [
+        ({"mesh": {"unit": 2}}, "mesh.unit"),
+        ({"manufacturing": {"base_plate": 0.1}}, "manufacturing.base_plate"),
+        ({"geometry": {"depth": 3}}, "geometry.depth"),
+        ({"cell": {"temperature": "300 K"}}, "cell.temperature"),
+        ({"design": {"fins": {"pitch": 0.5}}, "optimizer": {"search": "thorough"}}, "search"),
+        ({"optimizer": {"start_from": "a", "initial_density": 0.3}}, "initial_density"),
+    ],
+)
+def test_a_key_that_cannot_act_is_named(tmp_path, keys, idle):
+    study = write_study(tmp_path, [REDOX | {"name": "a"}, REDOX | keys])
+    (notice,) = poretop.read_study(study).notices
+    assert f"{idle}: has no effect" in notice
+
+
+def test_a_default_need_only_act_in_one_case(tmp_path):
+    defaults = REDOX | {"manufacturing": {"base_plate": 0.1}}
+    assert poretop.read_study(write_study(tmp_path, [{}, {}], defaults=defaults)).notices
+    study = write_study(tmp_path, [{}, {"as_built": True}], defaults=defaults)
+    assert not poretop.read_study(study).notices

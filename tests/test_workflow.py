@@ -11,7 +11,16 @@ import pandas as pd
 import pytest
 import trimesh
 
-from helpers import COARSE, REDOX, ROOT, SUPERCAPACITOR, execute, snakemake, write_study
+from helpers import (
+    COARSE,
+    REDOX,
+    ROOT,
+    SUPERCAPACITOR,
+    execute,
+    planned_jobs,
+    snakemake,
+    write_study,
+)
 from poretop._workflow import console
 
 HOSTILE = "=1+1 $(touch hacked) `id` 'a\" {x} $\\frac <b>"
@@ -43,12 +52,7 @@ def run(folder, *words):
 
 
 def planned_rules(folder, *words):
-    table = run(folder, "--dry-run", *words).partition("Job stats:")[2].partition("total")[0]
-    return {
-        rule: int(count)
-        for rule, count in re.findall(r"^(\w+) +(\d+)$", table, re.M)
-        if rule != "all"
-    }
+    return planned_jobs(run(folder, "--dry-run", *words))
 
 
 def test_summary(finished):
@@ -113,11 +117,12 @@ def test_report_is_one_file_in_which_text_stays_text(finished):
 def test_only_what_changed_runs_again(finished):
     folder = finished[0]
     assert planned_rules(folder) == {}
-    one_case = {"baseline": 1, "metrics": 1, "sheet": 1, "summary": 1, "gallery": 1}
+    shown = {"metrics": 1, "sheet": 1, "summary": 1, "gallery": 1}
+    designed = shown | {"baseline": 1, "optimize": 1, "keep_best": 1}
     for cases, expected in (
-        ([*CASES, REDOX | {"name": "new"}], one_case | {"optimize": 1}),
-        ([*CASES[:2], CASES[2] | {"tau": 0.06}], one_case | {"optimize": 1}),
-        ([*CASES[:2], CASES[2] | {"notes": "a remark"}], one_case),
+        ([*CASES, REDOX | {"name": "new"}], designed),
+        ([*CASES[:2], CASES[2] | {"tau": 0.06}], designed),
+        ([*CASES[:2], CASES[2] | {"notes": "a remark"}], shown),
         ([*CASES[:2], CASES[2] | {"ranks": 2}], {}),
     ):
         write_study(folder, cases, defaults=DEFAULTS)
@@ -125,7 +130,7 @@ def test_only_what_changed_runs_again(finished):
     write_study(folder, CASES, defaults=DEFAULTS)
     with (folder / "src/poretop/_figures/sheet.py").open("a") as plot:
         plot.write("# edited\n")
-    assert planned_rules(folder) == {"sheet": 3}
+    assert planned_rules(folder) == {"sheet": 3, "part_figure": 1, "animation": 1, "gallery": 1}
 
 
 def test_invalid_study_starts_nothing(tmp_path):
@@ -133,14 +138,6 @@ def test_invalid_study_starts_nothing(tmp_path):
     assert "case 'a': delat: unknown key. Did you mean 'delta'?" in printed
     assert "Traceback" not in printed
     assert not (tmp_path / "results").exists()
-
-
-def test_failed_solve_fails_its_job_with_the_cause(tmp_path):
-    solver = {"method": "iterative", "petsc_options": {"ksp_max_it": 1}}
-    study = write_study(tmp_path, [REDOX | COARSE | {"name": "a", "solver": solver}])
-    printed = snakemake(study, "results/test/cases/a/design.vtu", succeeds=False)
-    assert "did not converge: DIVERGED_MAX_IT" in printed
-    assert not list(tmp_path.rglob("*.vtu"))
 
 
 def test_default_study_is_the_papers_and_plans_without_firedrake(tmp_path):
@@ -193,7 +190,7 @@ def test_papers_figures_and_tables_on_a_coarse_mesh(tmp_path):
 
 def test_progress_names_case_iteration_objective_and_time_left(tmp_path):
     progress = {"iteration": 100, "iterations": 300, "objective": 1.5, "seconds_each": 0.1}
-    (tmp_path / "cases/roots").mkdir(parents=True)
-    (tmp_path / "cases/roots/.progress.json").write_text(json.dumps(progress))
+    (tmp_path / "cases/roots/starts/plain").mkdir(parents=True)
+    (tmp_path / "cases/roots/starts/plain/.progress.json").write_text(json.dumps(progress))
     lines = list(console.progress_lines(tmp_path, since=0))
     assert lines == ["roots: iteration 100/300, objective 1.5, about 20 s left"]

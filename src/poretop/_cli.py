@@ -42,6 +42,7 @@ def check(path: Path) -> None:
     ]
     headings = ["case", "model", "parameters", "cells", "core time", "memory"]
     console.print_table(headings, rows, console.make_console())
+    console.print_notices(study.notices)
     total = cost.duration(sum(map(cost.core_seconds, study.cases.values())))
     cases = f"{len(rows)} case{'s' * (len(rows) > 1)}"
     print(f"Study '{study.name}' is valid: {cases}, roughly {total} on one core.")
@@ -51,9 +52,16 @@ def run(path: Path, flags: list[str]) -> None:
     """Become Snakemake, so that signals and the exit code pass straight through."""
     read_study(path)
     root = workflow_root()
+    flags = [
+        word for flag in flags for word in (flag.split("=", 1) if "--profile=" in flag else [flag])
+    ]
     for index, flag in enumerate(flags[:-1]):
         shipped = root / "profiles" / flags[index + 1]
-        if flag == "--profile" and not Path(flags[index + 1]).exists() and shipped.is_dir():
+        if (
+            flag == "--profile"
+            and shipped.is_dir()
+            and not any(Path(flags[index + 1]).glob("*.yaml"))
+        ):
             flags[index + 1] = str(shipped)
     cores = [] if any(flag.startswith(_CORE_FLAGS) for flag in flags) else ["--cores", "all"]
     command = [sys.executable, "-m", "snakemake", *cores, "--snakefile", str(root / "Snakefile")]

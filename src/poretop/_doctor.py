@@ -8,7 +8,8 @@ import sys
 
 import poretop
 from poretop._errors import PoretopError
-from poretop._workflow.plan import local_mpi_launcher
+from poretop._versions import firedrake_problem
+from poretop._workflow.resources import local_mpi_launcher
 from poretop._workflow.session import job_environment
 
 _IMPORTS = ("firedrake", "pyMMAopt", "gmsh", "snakemake", "pandas", "matplotlib", "pyvista")
@@ -66,6 +67,8 @@ def _attempt(label: str, command: list[str], ranks: int = 0) -> bool:
 
 
 def doctor() -> None:
+    if problem := firedrake_problem():
+        raise PoretopError(problem)
     python, solve = sys.executable, ["-m", "poretop._doctor"]
     results = [_attempt(f"import {name}", [python, "-c", f"import {name}"]) for name in _IMPORTS]
     if all(results):

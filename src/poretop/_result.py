@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -83,6 +84,8 @@ class Result:
                     iterations=list(self._snapshots),
                     densities=list(self._snapshots.values()),
                 )
+        else:
+            (folder / SNAPSHOTS).unlink(missing_ok=True)
         outcome = {"objective": self.objective, "feasible": self.feasible}
         settings = self.case.model_dump(mode="json")
         write_record(folder / RECORD, outcome | {"settings": settings} | self._provenance)
@@ -105,6 +108,19 @@ class Result:
                 check_format(folder / SNAPSHOTS, int(saved["format_version"]))
                 snapshots = dict(zip(saved["iterations"].tolist(), saved["densities"], strict=True))
         return cls(case, Grid.read(folder / DESIGN), steps, record, snapshots)
+
+
+def publish(source: Path, target: Path) -> None:
+    """Put a saved result into another folder too, where possible without a second copy."""
+    for name in (DESIGN, HISTORY, SNAPSHOTS, RECORD):
+        if not (source / name).exists():
+            (target / name).unlink(missing_ok=True)
+            continue
+        with atomic(target / name) as scratch:
+            try:
+                os.link(source / name, scratch)
+            except OSError:
+                shutil.copyfile(source / name, scratch)
 
 
 def best_of(results: list[Result]) -> Result:

@@ -1,6 +1,6 @@
 rule baseline:
     input:
-        mesh=plan.mesh,
+        plan.inputs("baseline"),
     output:
         record=f"{CASE}/{paths.BASELINE}",
         monolith=f"{CASE}/{paths.MONOLITH}",
@@ -8,27 +8,20 @@ rule baseline:
         f"{RESULTS}/logs/baseline/{{case}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/baseline/{{case}}.tsv"
-    threads: plan.ranks
+    threads: asks.ranks
     resources:
-        tasks=plan.ranks,
-        cpus_per_task=1,
-        mpi=plan.mpi,
-        mem_mb=plan.memory,
-        runtime=plan.analysis_minutes,
+        **asks.of("baseline"),
     params:
-        settings=plan.settings,
-        script=plan.parallel_script("baseline"),
+        command=asks.command("baseline"),
     message:
         "Simulating the monolith and straight fins for {wildcards.case}"
     shell:
-        "{params.script} {params.settings:q} {input.mesh:q}" " {output.record:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"
 
 
 rule metrics:
     input:
-        mesh=plan.mesh,
-        design=f"{CASE}/{paths.DESIGN}",
-        baseline=rules.baseline.output.record,
+        plan.inputs("metrics"),
     output:
         record=f"{CASE}/{paths.METRICS}",
         fields=f"{CASE}/{paths.FIELDS}",
@@ -37,25 +30,20 @@ rule metrics:
         f"{RESULTS}/logs/metrics/{{case}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/metrics/{{case}}.tsv"
-    threads: plan.ranks
+    threads: asks.ranks
     resources:
-        tasks=plan.ranks,
-        cpus_per_task=1,
-        mpi=plan.mpi,
-        mem_mb=plan.memory,
-        runtime=plan.analysis_minutes,
+        **asks.of("metrics"),
     params:
-        settings=plan.settings,
-        script=plan.parallel_script("metrics"),
+        command=asks.command("metrics"),
     message:
         "Measuring {wildcards.case}"
     shell:
-        "{params.script} {params.settings:q} {input.mesh:q}" " {output.record:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"
 
 
 rule summary:
     input:
-        records=plan.case_results(plan.cases),
+        plan.inputs("summary"),
     output:
         table=report(
             f"{RESULTS}/summary.csv",
@@ -72,9 +60,8 @@ rule summary:
         mem_mb=1000,
         runtime=10,
     params:
-        script=plan.script("summary"),
-        folders=[plan.folder(case) for case in plan.cases],
+        command=asks.command("summary"),
     message:
         "Writing the summary"
     shell:
-        "{params.script} {output.table:q} {params.folders:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"

@@ -1,7 +1,6 @@
 rule sheet:
     input:
-        metrics=rules.metrics.output.record,
-        code=plan.drawing_code("sheet"),
+        plan.inputs("sheet"),
     output:
         png=report(
             f"{CASE}/sheet.png",
@@ -17,21 +16,19 @@ rule sheet:
         f"{RESULTS}/benchmarks/sheet/{{case}}.tsv"
     localrule: True
     resources:
-        mem_mb=plan.memory,
+        mem_mb=asks.memory,
         runtime=10,
     params:
-        script=plan.script("sheet"),
+        command=asks.command("sheet"),
     message:
         "Drawing the sheet of {wildcards.case}"
     shell:
-        "{params.script} {output.png:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"
 
 
 rule part_figure:
     input:
-        metrics=rules.metrics.output.record,
-        as_built=rules.as_built.output.record,
-        code=plan.drawing_code("part", "rendering"),
+        plan.inputs("part_figure"),
     output:
         png=report(
             f"{CASE}/part.png",
@@ -47,20 +44,19 @@ rule part_figure:
         f"{RESULTS}/benchmarks/part_figure/{{case}}.tsv"
     localrule: True
     resources:
-        mem_mb=plan.memory,
+        mem_mb=asks.memory,
         runtime=10,
     params:
-        script=plan.script("part_figure"),
+        command=asks.command("part_figure"),
     message:
         "Drawing the part of {wildcards.case}"
     shell:
-        "{params.script} {output.png:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"
 
 
 rule animation:
     input:
-        metrics=rules.metrics.output.record,
-        code=plan.drawing_code("animation"),
+        plan.inputs("animation"),
     output:
         gif=report(
             f"{CASE}/evolution.gif",
@@ -75,20 +71,19 @@ rule animation:
         f"{RESULTS}/benchmarks/animation/{{case}}.tsv"
     localrule: True
     resources:
-        mem_mb=plan.memory,
+        mem_mb=asks.memory,
         runtime=10,
     params:
-        script=plan.script("animation"),
+        command=asks.command("animation"),
     message:
         "Animating {wildcards.case}"
     shell:
-        "{params.script} {output.gif:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"
 
 
 rule gallery:
     input:
-        metrics=lambda w: plan.files(plan.gallery_pages[w.page], paths.METRICS),
-        code=plan.drawing_code("designs"),
+        plan.inputs("gallery"),
     output:
         png=report(
             f"{RESULTS}/figures/{{page}}.png",
@@ -102,14 +97,14 @@ rule gallery:
     benchmark:
         f"{RESULTS}/benchmarks/gallery/{{page}}.tsv"
     wildcard_constraints:
-        page=any_of(plan.gallery_pages),
+        page=plan.names("gallery"),
     localrule: True
     resources:
         mem_mb=2000,
         runtime=10,
     params:
-        script=plan.script("gallery"),
+        command=asks.command("gallery"),
     message:
         "Drawing the gallery"
     shell:
-        "{params.script} {output.png:q} {input.metrics:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"

@@ -1,8 +1,7 @@
 # In 2D this also writes the outlines, and the mesh that follows the part's boundary.
 rule part:
     input:
-        mesh=plan.mesh,
-        design=f"{CASE}/{paths.DESIGN}",
+        plan.inputs("part"),
     output:
         record=f"{CASE}/{paths.PART}",
         stl=f"{CASE}/{paths.STL}",
@@ -12,22 +11,18 @@ rule part:
     benchmark:
         f"{RESULTS}/benchmarks/part/{{case}}.tsv"
     resources:
-        mem_mb=plan.memory,
-        runtime=plan.analysis_minutes,
+        **asks.of("part"),
     params:
-        script=plan.script("part"),
-        settings=plan.settings,
+        command=asks.command("part"),
     message:
         "Extracting the part from {wildcards.case}"
     shell:
-        "{params.script} {params.settings:q} {input.mesh:q} {input.design:q}" " >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"
 
 
 rule as_built:
     input:
-        part=rules.part.output.record,
-        cut=rules.part.output.cut,
-        mesh=plan.mesh,
+        plan.inputs("as_built"),
     output:
         record=f"{CASE}/{paths.AS_BUILT}",
         fields=f"{CASE}/{paths.AS_BUILT_FIELDS}",
@@ -35,18 +30,12 @@ rule as_built:
         f"{RESULTS}/logs/as_built/{{case}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/as_built/{{case}}.tsv"
-    threads: plan.ranks
+    threads: asks.ranks
     resources:
-        tasks=plan.ranks,
-        cpus_per_task=1,
-        mpi=plan.mpi,
-        mem_mb=plan.memory,
-        runtime=plan.analysis_minutes,
+        **asks.of("as_built"),
     params:
-        settings=plan.settings,
-        mesh=plan.built_mesh,
-        script=plan.parallel_script("as_built"),
+        command=asks.command("as_built"),
     message:
         "Simulating {wildcards.case} as built"
     shell:
-        "{params.script} {params.settings:q} {params.mesh:q}" " {output.record:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"

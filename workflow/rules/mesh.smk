@@ -1,6 +1,6 @@
 rule mesh:
     input:
-        source=plan.mesh_source,
+        plan.inputs("mesh"),
     output:
         mesh=f"{RESULTS}/meshes/{{mesh}}.msh",
     log:
@@ -8,12 +8,10 @@ rule mesh:
     benchmark:
         f"{RESULTS}/benchmarks/mesh/{{mesh}}.tsv"
     resources:
-        mem_mb=plan.memory,
-        runtime=plan.mesh_minutes,
+        **asks.of("mesh"),
     params:
-        script=plan.script("mesh"),
-        settings=plan.mesh_settings,
+        command=asks.command("mesh"),
     message:
         "Meshing {wildcards.mesh}"
     shell:
-        "{params.script} {params.settings:q} {output.mesh:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"

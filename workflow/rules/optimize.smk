@@ -1,37 +1,31 @@
 # Checkpoints are not outputs: Snakemake deletes those of a job that fails.
 rule optimize:
     input:
-        mesh=plan.mesh,
-        start=plan.start,
+        plan.inputs("optimize"),
     output:
-        design=f"{CASE}/{paths.DESIGN}",
-        history=f"{CASE}/{paths.HISTORY}",
-        record=f"{CASE}/{paths.RECORD}",
+        design=f"{CASE}/starts/plain/{paths.DESIGN}",
+        history=f"{CASE}/starts/plain/{paths.HISTORY}",
+        record=f"{CASE}/starts/plain/{paths.RECORD}",
     log:
         f"{RESULTS}/logs/optimize/{{case}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/optimize/{{case}}.tsv"
     wildcard_constraints:
-        case=any_of(plan.unsearched),
-    threads: plan.ranks
+        case=plan.names("optimize"),
+    threads: asks.ranks
     resources:
-        tasks=plan.ranks,
-        cpus_per_task=1,
-        mpi=plan.mpi,
-        mem_mb=plan.memory,
-        runtime=plan.optimization_minutes,
+        **asks.of("optimize"),
     params:
-        settings=plan.optimization_settings,
-        strategy=plan.strategy,
-        script=plan.parallel_script("optimize"),
+        command=asks.command("optimize"),
     message:
         "Designing {wildcards.case}"
     shell:
-        "{params.script} {params.settings:q} {params.strategy:q}"
-        " {input.mesh:q} {output.record:q} {input.start:q} >>{log:q} 2>&1"
+        "{params.command} >>{log:q} 2>&1"
 
 
 use rule optimize as optimize_start with:
+    input:
+        plan.inputs("optimize_start"),
     output:
         design=f"{CASE}/starts/{{strategy}}/{paths.DESIGN}",
         history=f"{CASE}/starts/{{strategy}}/{paths.HISTORY}",
@@ -41,14 +35,20 @@ use rule optimize as optimize_start with:
     benchmark:
         f"{RESULTS}/benchmarks/optimize_start/{{case}}/{{strategy}}.tsv"
     wildcard_constraints:
-        case=any_of(plan.searched),
+        case=plan.names("optimize_start"),
+    resources:
+        **asks.of("optimize_start"),
+    params:
+        command=asks.command("optimize_start"),
     message:
         "Designing {wildcards.case} by the strategy {wildcards.strategy}"
 
 
+# A rule of its own, because Snakemake removes a job's outputs before it starts: so the earlier
+# design stays until its replacement is complete.
 rule keep_best:
     input:
-        starts=plan.starts,
+        plan.inputs("keep_best"),
     output:
         design=f"{CASE}/{paths.DESIGN}",
         history=f"{CASE}/{paths.HISTORY}",
@@ -57,15 +57,13 @@ rule keep_best:
         f"{RESULTS}/logs/keep_best/{{case}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/keep_best/{{case}}.tsv"
-    wildcard_constraints:
-        case=any_of(plan.searched),
     localrule: True
     resources:
-        mem_mb=plan.memory,
+        mem_mb=asks.memory,
         runtime=10,
     params:
-        script=plan.script("keep_best"),
+        command=asks.command("keep_best"),
     message:
         "Keeping the best design of {wildcards.case}"
     shell:
-        "{params.script} {output.record:q} {input.starts:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"

@@ -1,12 +1,11 @@
 rule paper_figure:
     input:
-        metrics=lambda w: plan.panel_results(w.item),
-        code=plan.drawing_code("designs", "paper", "design_space", "rendering"),
+        plan.inputs("paper_figure"),
     output:
         png=report(
             f"{RESULTS}/figures/{{item}}.png",
             caption="../report/paper_figure.rst",
-            category=lambda w: plan.category(w.item),
+            category=lambda w: plan.paper.category(w.item),
             subcategory="The paper",
             labels={"item": "{item}"},
         ),
@@ -16,23 +15,22 @@ rule paper_figure:
     benchmark:
         f"{RESULTS}/benchmarks/paper/{{item}}.tsv"
     wildcard_constraints:
-        item=any_of(plan.available(paper.FIGURES)),
+        item=plan.names("paper_figure"),
     localrule: True
     resources:
         mem_mb=4000,
         runtime=10,
     params:
-        script=plan.script("paper_figure"),
-        folders=lambda w: plan.panel_folders(w.item),
+        command=asks.command("paper_figure"),
     message:
         "Drawing {wildcards.item}"
     shell:
-        "{params.script} {output.png:q} {params.folders:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"
 
 
 rule newton_counts:
     input:
-        mesh=lambda w: plan.mesh_of(plan.cases[plan.panels["4a"]]),
+        plan.inputs("newton_counts"),
     output:
         record=f"{RESULTS}/tables/newton_counts.json",
     log:
@@ -43,26 +41,22 @@ rule newton_counts:
         mem_mb=2000,
         runtime=15,
     params:
-        script=plan.script("newton_counts"),
-        settings=lambda w: plan.panel_settings("table_1"),
+        command=asks.command("newton_counts"),
     message:
         "Counting Newton iterations"
     shell:
-        "{params.script} {params.settings:q} {input.mesh:q}" " {output.record:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"
 
 
 rule paper_table:
     input:
-        metrics=lambda w: plan.table_results(w.item),
-        counts=lambda w: plan.newton_counts(w.item),
-        objectives=plan.published,
-        details=plan.published_details,
+        plan.inputs("paper_table"),
     output:
         csv=f"{RESULTS}/tables/{{item}}.csv",
         markdown=report(
             f"{RESULTS}/tables/{{item}}.md",
             caption="../report/paper_table.rst",
-            category=lambda w: plan.category(w.item),
+            category=lambda w: plan.paper.category(w.item),
             subcategory="The paper",
             labels={"item": "{item}"},
         ),
@@ -71,25 +65,22 @@ rule paper_table:
     benchmark:
         f"{RESULTS}/benchmarks/paper/{{item}}.tsv"
     wildcard_constraints:
-        item=any_of([*plan.available(paper.TABLES), "comparison"]),
+        item=plan.names("paper_table"),
     localrule: True
     resources:
         mem_mb=1000,
         runtime=10,
     params:
-        script=plan.script("paper_table"),
-        folders=lambda w: plan.panel_folders(w.item),
+        command=asks.command("paper_table"),
     message:
         "Writing {wildcards.item}"
     shell:
-        "{params.script} {output.csv:q} {params.folders:q}"
-        " {input.objectives:q} {input.details:q} {input.counts:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"
 
 
 rule ratios:
     input:
-        comparison=f"{RESULTS}/tables/comparison.csv",
-        code=plan.drawing_code("ratios"),
+        plan.inputs("ratios"),
     output:
         png=report(
             f"{RESULTS}/figures/ratios.png",
@@ -108,15 +99,15 @@ rule ratios:
         mem_mb=1000,
         runtime=10,
     params:
-        script=plan.script("ratios"),
+        command=asks.command("ratios"),
     message:
         "Drawing the ratios to the published objectives"
     shell:
-        "{params.script} {input.comparison:q} {output.png:q} >{log:q} 2>&1"
+        "{params.command} >{log:q} 2>&1"
 
 
 # A target for each item, so that `snakemake figure_7` runs just the cases that it needs.
-for item, files in plan.paper_targets.items():
+for item, files in plan.paper.targets.items():
 
     rule:
         name:

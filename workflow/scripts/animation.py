@@ -4,11 +4,12 @@ from pathlib import Path
 
 from poretop._analysis.case_files import CaseFiles
 from poretop._figures.animation import write_animation
+from poretop._study.paths import ANIMATION
 from poretop._workflow import job
 
 
-def main(animation: Path) -> None:
-    write_animation(CaseFiles(animation.parent), animation)
+def main(folder: Path) -> None:
+    write_animation(CaseFiles(folder), folder / ANIMATION)
 
 
 if __name__ == "__main__":

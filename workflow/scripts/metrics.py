@@ -8,8 +8,8 @@ from poretop._study.case import Case
 from poretop._workflow import job
 
 
-def main(case: Case, mesh: Path, record: Path) -> None:
-    write_metrics(case, Domain(mesh, case.mirrored_axes), record.parent)
+def main(case: Case, mesh: Path, folder: Path) -> None:
+    write_metrics(case, Domain(mesh, case.mirrored_axes), folder)
 
 
 if __name__ == "__main__":

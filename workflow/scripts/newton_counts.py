@@ -9,10 +9,10 @@ from poretop._study.case import Case
 from poretop._workflow import job
 
 
-def main(cases: dict[str, Case], mesh: Path, record: Path) -> None:
+def main(cases: dict[str, Case], mesh: Path, output: Path) -> None:
     domain = Domain(mesh, cases["4a"].mirrored_axes)
     counts = {panel: count_newton_iterations(case, domain) for panel, case in cases.items()}
-    write_record(record, counts)
+    write_record(output, counts)
 
 
 if __name__ == "__main__":

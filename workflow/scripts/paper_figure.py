@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from poretop._analysis.case_files import CaseFiles
+from poretop._analysis.case_files import Marks, open_cases
 from poretop._figures.paper import FIGURES
 from poretop._figures.style import save
 from poretop._workflow import job
 
 
-def main(figure: Path, folders: dict[str, Path]) -> None:
-    save(FIGURES[figure.stem]([CaseFiles(folder) for folder in folders.values()]), figure)
+def main(output: Path, folders: list[Path], unfinished: Marks = None) -> None:
+    save(FIGURES[output.stem](open_cases(folders, unfinished)), output)
 
 
 if __name__ == "__main__":

@@ -7,14 +7,10 @@ from poretop._workflow import job
 
 
 def main(
-    table: Path,
-    folders: dict[str, Path],
-    objectives: Path,
-    details: Path,
-    counts: Path | None = None,
+    output: Path, folders: dict[str, Path], published: list[Path], counts: Path | None = None
 ) -> None:
-    published = comparison.read_published(objectives, details, item=table.stem)
-    comparison.write_table(comparison.compare(published, folders, counts), table)
+    printed = comparison.read_published(*published, item=output.stem)
+    comparison.write_table(comparison.compare(printed, folders, counts), output)
 
 
 if __name__ == "__main__":

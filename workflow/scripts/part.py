@@ -7,8 +7,8 @@ from poretop._study.case import Case
 from poretop._workflow import job
 
 
-def main(case: Case, mesh: Path, design: Path) -> None:
-    write_part(case, mesh, design.parent)
+def main(case: Case, mesh: Path, folder: Path) -> None:
+    write_part(case, mesh, folder)
 
 
 if __name__ == "__main__":

@@ -8,8 +8,8 @@ from poretop._figures.style import save
 from poretop._workflow import job
 
 
-def main(figure: Path) -> None:
-    save(draw_part(CaseFiles(figure.parent)), figure, dpi=200)
+def main(folder: Path) -> None:
+    save(draw_part(CaseFiles(folder)), folder / "part.png", dpi=200)
 
 
 if __name__ == "__main__":

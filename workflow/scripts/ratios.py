@@ -9,8 +9,8 @@ from poretop._figures.style import save
 from poretop._workflow import job
 
 
-def main(comparison: Path, figure: Path) -> None:
-    save(draw_ratios(pd.read_csv(comparison)), figure)
+def main(comparison: Path, output: Path) -> None:
+    save(draw_ratios(pd.read_csv(comparison)), output)
 
 
 if __name__ == "__main__":

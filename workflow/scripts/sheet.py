@@ -8,8 +8,8 @@ from poretop._figures.style import save
 from poretop._workflow import job
 
 
-def main(figure: Path) -> None:
-    save(draw_sheet(CaseFiles(figure.parent)), figure, dpi=150)
+def main(folder: Path) -> None:
+    save(draw_sheet(CaseFiles(folder)), folder / "sheet.png", dpi=150)
 
 
 if __name__ == "__main__":

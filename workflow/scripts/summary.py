@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from poretop._analysis.case_files import CaseFiles
+from poretop._analysis.case_files import Marks, open_cases
 from poretop._analysis.summary import summarise, write_csv
 from poretop._workflow import job
 
 
-def main(table: Path, *folders: Path) -> None:
-    write_csv(summarise([CaseFiles(folder) for folder in folders]), table)
+def main(output: Path, folders: list[Path], unfinished: Marks = None) -> None:
+    write_csv(summarise(open_cases(folders, unfinished)), output)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,6 +12,15 @@ from poretop._result import Result
 from poretop._study import paths
 from poretop._study.case import Case
 from poretop._study.models import case_from_settings
+
+# The settings and the status of each case that has no results, by its folder's name.
+Marks = dict[str, dict[str, Any]] | None
+
+
+class Unfinished(NamedTuple):
+    folder: Path
+    case: Case
+    status: str
 
 
 class CaseFiles:
@@ -35,3 +44,12 @@ class CaseFiles:
 
     def grid(self, name: str = paths.FIELDS) -> Grid:
         return Grid.read(self.folder / name)
+
+
+def open_cases(folders: list[Path], marks: Marks) -> list[CaseFiles | Unfinished]:
+    return [
+        Unfinished(folder, case_from_settings(mark["settings"]), mark["status"])
+        if (mark := (marks or {}).get(folder.name))
+        else CaseFiles(folder)
+        for folder in folders
+    ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from poretop._analysis.case_files import CaseFiles
+from poretop._analysis.case_files import CaseFiles, Unfinished
 from poretop._files import FORMAT_VERSION, write_text
 
 # These lead every summary, and stay empty where a model has no such value.
@@ -38,19 +38,25 @@ def _status(numbers: dict[str, Any]) -> str:
     return str(numbers["status"])
 
 
-def _row(files: CaseFiles) -> dict[str, Any]:
+def _results(files: CaseFiles | Unfinished) -> dict[str, Any]:
+    if isinstance(files, Unfinished):
+        return {"status": files.status}
+    numbers = files.numbers | (files.as_built if files.case.is_built else {})
+    shown = {key: value for key, value in numbers.items() if key not in _INTERNAL}
+    return shown | {"status": _status(numbers)}
+
+
+def _row(files: CaseFiles | Unfinished) -> dict[str, Any]:
     case = files.case
-    numbers = files.numbers | (files.as_built if case.is_built else {})
     return (
-        {key: value for key, value in numbers.items() if key not in _INTERNAL}
-        | {"status": _status(numbers)}
+        _results(files)
         | case.model_dump(include=set(FIXED_COLUMNS))
         | {"case": files.folder.name, "name": _as_text(case.name), "notes": _as_text(case.notes)}
         | {"format_version": FORMAT_VERSION}
     )
 
 
-def summarise(cases: Sequence[CaseFiles]) -> pd.DataFrame:
+def summarise(cases: Sequence[CaseFiles | Unfinished]) -> pd.DataFrame:
     table = pd.DataFrame([_row(files) for files in cases])
     last = ["name", "notes", "format_version"]
     groups = ("", *_COMPARED)

@@ -110,7 +110,7 @@ def draw_3d_designs(cases: Cases) -> Figure:
     return figure
 
 
-FIGURES: dict[str, Callable[[Cases], Figure]] = {
+FIGURES: dict[str, Callable[..., Figure]] = {
     "figure_3": draw_design_spaces,
     "figure_8": draw_history,
     "figure_9": draw_redox_fields,

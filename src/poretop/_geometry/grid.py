@@ -59,6 +59,14 @@ class Grid:
 
         return Triangulation(self.points[:, 0], self.points[:, 1], self.cells)
 
+    def has_cells_of(self, other: "Grid") -> bool:
+        """Whether both are the same mesh, in whatever order."""
+        from scipy.spatial import KDTree
+
+        if self.cells.shape != other.cells.shape:
+            return False
+        return bool(KDTree(self.centroids).query(other.centroids)[0].max() < 1e-9)
+
     def with_fields(self, cell_data: dict[str, Array], **point_data: Array) -> Self:
         return replace(self, cell_data=cell_data, point_data=point_data)
 

@@ -1,14 +1,18 @@
 """Gmsh meshes of the design space, in units of the thickness, with tagged contacts."""
 
+import contextlib
 import itertools
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import gmsh
+import meshio
 
 from poretop._errors import PoretopError
 from poretop._files import atomic
+from poretop._geometry.grid import CELL_TYPES, Grid
 from poretop._geometry.tags import CONTACTS, DOMAIN
 from poretop._study.mesh_spec import MeshSpec
 
@@ -58,6 +62,28 @@ def write_mesh(spec: MeshSpec, path: Path) -> None:
             entities = _rectangle(spec) if spec.dimension == 2 else _box(spec)
             gmsh.model.mesh.generate(spec.dimension)
         save_tagged(path, spec.dimension, entities)
+
+
+def read_mesh(path: Path) -> Grid:
+    """The cells of a mesh that `write_mesh` wrote."""
+    mesh = meshio.gmsh.read(str(path))
+    dimension = max(block.dim for block in mesh.cells)
+    return Grid(mesh.points[:, :dimension], mesh.get_cells_type(CELL_TYPES[dimension]))
+
+
+def files_read_by(geo: Path) -> list[Path]:
+    """Those that Gmsh says it reads, and those that they name: it is silent on CAD files."""
+    with gmsh_session():
+        gmsh.logger.start()
+        with contextlib.suppress(Exception):  # The mesh's job will report it.
+            gmsh.open(str(geo))
+        said = re.findall(r"(?:Reading|Including) '(.*)'", "\n".join(gmsh.logger.get()))
+        gmsh.logger.stop()
+    files = [geo, *(Path(name).resolve() for name in said)]
+    for script in [file for file in files if file.suffix.lower() == ".geo" and file.is_file()]:
+        quoted = re.findall(r"[\"']([^\"'\n\0]{1,200})[\"']", script.read_text(errors="replace"))
+        files += [(script.parent / name).resolve() for name in quoted]
+    return [file for file in dict.fromkeys(files) if file.is_file()]
 
 
 def _span(width: float, axis: int, spec: MeshSpec) -> tuple[float, float]:

@@ -105,6 +105,10 @@ class Case(Section):
         raise NotImplementedError
 
     @property
+    def in_units_needs_depth(self) -> bool:
+        return False
+
+    @property
     def relaxed_start(self) -> bool:
         """Whether the optimisation starts with grey material unpenalised."""
         return False

@@ -27,6 +27,10 @@ def seconds(case: Case, iterations: float) -> float:
     return start + iterations * each / speed
 
 
+def analysis_iterations(case: Case) -> float:
+    return ANALYSIS_ITERATIONS
+
+
 def optimization_seconds(case: Case) -> float:
     """Of one start."""
     return seconds(case, 1 if case.design else _states(case) * case.optimizer.iterations)

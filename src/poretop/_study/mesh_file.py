@@ -8,6 +8,15 @@ CONTACTS = ("collector", "membrane")
 _HEAD_BYTES = 1_000_000  # Gmsh writes the names of the groups before the nodes.
 
 
+def files_behind(path: Path) -> list[Path]:
+    """`path`, and for a `.geo` every file that it draws on."""
+    if path.suffix.lower() != ".geo":
+        return [path]
+    from poretop._geometry.meshing import files_read_by
+
+    return files_read_by(path)
+
+
 def inspect_mesh_file(path: Path) -> int | None:
     """Return the mesh's dimension, or None where only running Gmsh would tell."""
     return _inspect(path, path.stat().st_mtime_ns)

@@ -133,6 +133,10 @@ class SupercapacitorCase(Case):
         return Curve("xi", ("energy_stored", "efficiency"), log_x=True)
 
     @property
+    def in_units_needs_depth(self) -> bool:
+        return self.cell.scan_rate is not None
+
+    @property
     def relaxed_start(self) -> bool:
         # The paper finds that it helps at a bound of 0.5 and harms at 0.2.
         return self.min_energy > 0.35

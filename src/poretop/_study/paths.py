@@ -15,6 +15,7 @@ METRICS = "metrics.json"
 FIELDS = "fields.vtu"
 MATCHED_MONOLITH = "monolith_matched.vtu"
 CURVE = "curve.csv"
+ANIMATION = "evolution.gif"
 
 PART = "part.json"
 STL = "electrode.stl"

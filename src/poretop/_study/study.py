@@ -1,8 +1,9 @@
 """Read and validate a whole study."""
 
+import logging
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from poretop._errors import StudyError
 from poretop._study import sweeps, tables
 from poretop._study.case import Case, Fault
+from poretop._study.idle import idle_keys
 from poretop._study.keys import all_keys, fields_of, suggestion, tidy_key
 from poretop._study.models import CASE_TYPES
 from poretop._study.names import folder_name
@@ -19,17 +21,23 @@ from poretop._study.settings import Flag
 from poretop._study.sheets import read_sheet
 from poretop._study.yaml_file import read_yaml
 
+log = logging.getLogger(__name__)
+
 MAX_CASES = 5000
 STUDY_KEYS = ("study", "compare_with_paper", "defaults", "cases")
 
 
 @dataclass(frozen=True)
 class Study:
-    """A validated study. `cases` is keyed by each case's folder name."""
+    """A validated study. `cases` is keyed by each case's folder name.
+
+    `notices` says what was guessed or passed over in reading it.
+    """
 
     name: str
     cases: dict[str, Case]
     compare_with_paper: bool = False
+    notices: tuple[str, ...] = field(default=(), compare=False)
 
 
 class _Entry(NamedTuple):
@@ -49,7 +57,9 @@ class _Reader:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.problems: list[str] = []
+        self.notices: list[str] = []
         self.cases: dict[str, Case] = {}
+        self.idle_defaults: dict[str, list[str]] = {}
         self.sources: dict[str, str] = {}  # of every case, valid or not, by lower-case folder
 
     def report(self, source: str, faults: list[Fault]) -> None:
@@ -71,7 +81,7 @@ class _Reader:
         self._link_starts()
         if self.problems:
             raise StudyError(*self.problems)
-        return Study(name, self.cases, with_paper)
+        return Study(name, self.cases, with_paper, tuple(dict.fromkeys(self.notices)))
 
     def _header(self, document: dict[str, Any]) -> tuple[str, bool]:
         faults = [
@@ -137,9 +147,23 @@ class _Reader:
             )
         for source, flat in entries:
             model = flat.get("model", defaults.get("model"))
-            self._add(source, {k: v for k, v in defaults.items() if _applies(k, model)} | flat)
+            self._add(source, {k: v for k, v in defaults.items() if _applies(k, model)}, flat)
+        self.notices += [
+            f"{self.path}: defaults: {key}: has no effect: {reasons[0]}"
+            for key, reasons in self.idle_defaults.items()
+            if len(reasons) == len(self.cases)
+        ]
 
-    def _add(self, source: str, flat: Flat) -> None:
+    def _note_idle_keys(self, source: str, case: Case, flat: Flat, own: Flat) -> None:
+        """A default need only act in one case."""
+        for key, reason in idle_keys(case, flat):
+            if key in own:
+                self.notices.append(f"{source}: {key}: has no effect: {reason}")
+            else:
+                self.idle_defaults.setdefault(key, []).append(reason)
+
+    def _add(self, source: str, defaults: Flat, own: Flat) -> None:
+        flat = defaults | own
         name = flat["name"]
         source = f"{source}: case '{str(name).strip()[:60]}'"
         if empty := sweeps.empty_sweeps(flat):
@@ -158,6 +182,7 @@ class _Reader:
                 self.sources[folder.lower()] = source
                 if case:
                     self.cases[folder] = case
+                    self._note_idle_keys(source, case, flat, own)
             except ValueError as error:
                 faults.append(("name", str(error)))
             self.report(source, faults)
@@ -200,7 +225,9 @@ def read_study(path: str | os.PathLike[str]) -> Study:
 def make_case(**keys: Any) -> Case:
     """Build one case from the keys of a study file. Raises `StudyError` with all its faults."""
     faults: list[Fault] = []
-    case, more = resolve(flatten(keys, faults), Path.cwd())
+    case, more = resolve(flat := flatten(keys, faults), Path.cwd())
     if case is None or faults:
         raise StudyError(*(f"{key}: {message}" for key, message in faults + more))
+    for key, reason in idle_keys(case, flat):
+        log.warning("%s: has no effect: %s", key, reason)
     return case

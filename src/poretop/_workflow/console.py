@@ -2,11 +2,10 @@
 
 import csv
 import json
-import re
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from rich import box
@@ -33,20 +32,19 @@ _SHOWN = {
 
 def progress_lines(results: Path, since: float) -> Iterator[str]:
     """A line for each optimisation that has reported after the time `since`."""
-    for pattern in (f"cases/*/{PROGRESS}", f"cases/*/starts/*/{PROGRESS}"):
-        for path in sorted(results.glob(pattern)):
-            try:
-                if path.stat().st_mtime < since:
-                    continue
-                progress = json.loads(path.read_text())
-            except OSError:
-                continue  # The job has just finished.
-            name = path.parent.relative_to(results / "cases").as_posix().replace("/starts/", " by ")
-            done, total = progress["iteration"], progress["iterations"]
-            line = f"{name}: iteration {done}/{total}, objective {progress['objective']:.6g}"
-            if progress["seconds_each"]:
-                line += f", about {duration((total - done) * progress['seconds_each'])} left"
-            yield line
+    for path in sorted(results.glob(f"cases/*/starts/*/{PROGRESS}")):
+        try:
+            if path.stat().st_mtime < since:
+                continue
+            progress = json.loads(path.read_text())
+        except OSError:
+            continue  # The job has just finished.
+        name = f"{path.parents[2].name} by {path.parent.name}".removesuffix(" by plain")
+        done, total = progress["iteration"], progress["iterations"]
+        line = f"{name}: iteration {done}/{total}, objective {progress['objective']:.6g}"
+        if progress["seconds_each"]:
+            line += f", about {duration(max(total - done, 0) * progress['seconds_each'])} left"
+        yield line
 
 
 def show_progress(results: Path) -> None:
@@ -62,16 +60,6 @@ def show_progress(results: Path) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def failure_in(log: Path) -> str | None:
-    """The error that ends a job's log. MPI's launcher may have added some lines after it."""
-    for line in reversed(log.read_text(errors="replace").splitlines()[-30:]):
-        if line.startswith("iteration "):
-            break
-        if re.match(r"error: |[\w.]*Error\b", line):
-            return line
-    return None
-
-
 def print_table(headings: list[str], rows: list[list[str]], console: Console) -> None:
     table = Table(box=box.SIMPLE_HEAD)
     for number, heading in enumerate(headings):
@@ -83,6 +71,11 @@ def print_table(headings: list[str], rows: list[list[str]], console: Console) ->
 
 def make_console() -> Console:
     return Console(highlight=False, markup=False, width=None if sys.stdout.isatty() else 160)
+
+
+def print_notices(notices: Iterable[str]) -> None:
+    for notice in notices:
+        print(f"Note: {notice}", file=sys.stderr)
 
 
 def print_summary(summary: Path) -> None:

@@ -1,26 +1,33 @@
-"""Runs a rule's script: converts its arguments, sets up its log, and reports its failure."""
+"""Runs a rule's script: finds its arguments in the frozen run, and enters its outcome."""
 
 import inspect
 import json
 import logging
 import os
 import sys
+import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from poretop._errors import PoretopError
+from poretop._errors import Interrupted, PoretopError
+from poretop._files import file_hash, try_lock
 from poretop._study.case import Case
 from poretop._study.mesh_spec import MeshSpec
 from poretop._study.models import case_from_settings
+from poretop._workflow.ledger import Ledger
 
-_CONVERTERS: dict[Any, Callable[[str], Any]] = {
+log = logging.getLogger("poretop")
+
+_CONVERTERS: dict[Any, Callable[[Any], Any]] = {
     Case: case_from_settings,
-    MeshSpec: MeshSpec.model_validate_json,
+    MeshSpec: MeshSpec.model_validate,
+    Path: Path,
     Path | None: lambda text: Path(text) if text else None,
-    dict[str, Path]: lambda text: {key: Path(value) for key, value in json.loads(text).items()},
-    dict[str, Case]: lambda text: {k: case_from_settings(v) for k, v in json.loads(text).items()},
+    list[Path]: lambda texts: list(map(Path, texts)),
+    dict[str, Path]: lambda texts: {key: Path(text) for key, text in texts.items()},
+    dict[str, Case]: lambda cases: {key: case_from_settings(c) for key, c in cases.items()},
 }
 
 
@@ -30,26 +37,71 @@ def _communicator() -> Any:
     return mpi.COMM_WORLD if mpi and mpi.Is_initialized() else None
 
 
-def _arguments(main: Callable[..., None], words: list[str]) -> list[Any]:
-    parameters = list(inspect.signature(main).parameters.values())
-    parameters += parameters[-1:] * (len(words) - len(parameters))  # for *args
-    kinds = (parameter.annotation for parameter in parameters)
-    return [_CONVERTERS.get(kind, kind)(word) for kind, word in zip(kinds, words, strict=False)]
+def _ledger() -> Ledger:
+    return Ledger(Path(sys.argv[1]).parents[1])
 
 
-def run(main: Callable[..., None]) -> None:
-    """Call `main` with the command line, converted to the types of its parameters.
+def stop_file() -> Path:
+    """Creating this asks the running job to checkpoint and stop."""
+    return _ledger().path(sys.argv[2], ".stop")
 
-    Arguments are positional, because PETSc takes anything that starts with a dash as its own.
-    """
-    world = _communicator()
-    handler = logging.StreamHandler(sys.stdout)
-    logger = logging.getLogger("poretop")
-    logger.addHandler(handler)
-    logger.setLevel(logging.ERROR if world and world.rank else logging.INFO)
-    logger.propagate = False
+
+def _take_over() -> IO[str]:
+    """A job can outlive a killed Snakemake. Ask it to stop, and then take its place."""
+    while not (lock := try_lock(stop_file().with_suffix(".lock"))):
+        if not stop_file().exists():
+            log.info("An earlier job still works on this; asking it to stop.")
+            stop_file().touch()
+        time.sleep(0.2)
+    stop_file().unlink(missing_ok=True)
+    return lock
+
+
+def _check_unchanged(files: dict[str, str]) -> None:
+    for file, digest in files.items():
+        if not Path(file).is_file() or file_hash(Path(file)) != digest:
+            raise PoretopError(f"{file} has changed since this run began; run the study again")
+
+
+def _perform(main: Callable[..., None]) -> None:
+    ledger, name, world = _ledger(), sys.argv[2], _communicator()
     try:
-        main(*_arguments(main, sys.argv[1:]))
+        job = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))["jobs"][name]
+    except FileNotFoundError:
+        raise Interrupted("a later run has taken the place of this job's") from None
+    is_leader = not world or world.rank == 0
+    if is_leader:
+        _locks.append(_take_over())
+        ledger.strike(name)
+    if world:
+        world.barrier()
+    try:
+        kinds = {key: p.annotation for key, p in inspect.signature(main).parameters.items()}
+        given = job["arguments"].items()
+        _check_unchanged(job["files"])
+        main(**{key: _CONVERTERS.get(kinds[key], lambda v: v)(value) for key, value in given})
+        _check_unchanged(job["files"])
+    except Interrupted:
+        raise
+    except Exception as error:
+        cause = str(error) if isinstance(error, PoretopError) else repr(error)
+        ledger.enter_failure(name, cause, is_final=not isinstance(error, (MemoryError, OSError)))
+        raise
+    if is_leader:
+        ledger.enter(name, job["key"], job["outputs"])
+
+
+_locks: list[IO[str]] = []  # held until the process ends
+
+
+def guarded(task: Callable[[], None]) -> None:
+    """Call `task` with a log, and end the process, on all ranks if it fails on one."""
+    world = _communicator()
+    log.addHandler(logging.StreamHandler(sys.stdout))
+    log.setLevel(logging.ERROR if world and world.rank else logging.INFO)
+    log.propagate = False
+    try:
+        task()
     except BaseException as error:
         if isinstance(error, PoretopError):
             print(f"error: {error}", file=sys.stderr, flush=True)
@@ -62,3 +114,8 @@ def run(main: Callable[..., None]) -> None:
         # All files are closed, and tearing down Firedrake's objects takes up to a second.
         sys.stdout.flush()
         os._exit(0)
+
+
+def run(main: Callable[..., None]) -> None:
+    """Call `main` for the command line `script RUN JOB`: a frozen run's file, and a job's id."""
+    guarded(lambda: _perform(main))

@@ -1,37 +1,26 @@
-"""Answers the Snakefile's questions about a study: which files, settings and resources."""
+"""Tells Snakemake which jobs a study has, and which of them are out of date.
 
-import json
-import math
+Snakemake's own test goes by file times and by its metadata, which a copy or a move falsifies. So
+the ledger decides, and Snakemake is steered through each job's inputs: one that is out of date
+needs the mark of this run, which is always new, and one that is current has only ancient ones.
+"""
+
 import os
 import re
-import shlex
 import sys
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from poretop._study import cost, paper, paths
-from poretop._study.case import Case
-from poretop._study.mesh_spec import MeshSpec
-from poretop._study.search import PLAIN, strategies
-from poretop._study.study import Study
+from poretop._workflow.frozen import FrozenStudy
+from poretop._workflow.jobs import Job, Jobs, key_of
+from poretop._workflow.ledger import Ledger
+from poretop._workflow.paper_items import PaperItems
+from poretop._workflow.upgrade import released_designs
 
 Wildcards = Any
-FORMATS = (".png", ".pdf")
-GALLERY_PAGE = 24  # cases
-TIME_SAFETY, MEMORY_SAFETY = 2.0, 1.5  # on the estimates that a scheduler enforces
-# Inside any Slurm step, Open MPI would take a lone process for one of srun's ranks, and abort.
-_ALONE = "env -u SLURM_NODELIST"
-_FIGURE_CODE = Path(__file__).parents[1] / "_figures"
-
-
-def as_argument(value: Any) -> str:
-    """JSON in ASCII. With `<` escaped too, no name can become markup in the report.
-
-    Defaults are left out, so that a key added in a later release reruns nothing.
-    """
-    text = json.dumps(value, default=lambda v: v.model_dump(mode="json", exclude_defaults=True))
-    return text.replace("<", "\\u003c")
+_FINAL_RULES = ("summary", "sheet", "animation", "part_figure")
 
 
 def any_of(names: Iterable[str]) -> str:
@@ -39,213 +28,106 @@ def any_of(names: Iterable[str]) -> str:
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-def local_mpi_launcher() -> str:
-    # Unbound, or concurrent jobs would all be pinned to the first cores.
-    return os.environ.get("PORETOP_MPIEXEC", "mpiexec --bind-to none")
+def partial_key(job: Job) -> str:
+    """Of an overview that was made although some of its cases had failed."""
+    return key_of(job, "partial")
 
 
 class Plan:
-    def __init__(self, study: Study, root: Path) -> None:
-        self._scripts = root / "workflow" / "scripts"
-        self.study, self.cases = study, study.cases
-        self.results = f"results/{study.name}"
-        self.meshes = {spec.name: spec for spec in map(MeshSpec.of, self.cases.values())}
-        self.published = root / "config" / "published.csv"
-        self.published_details = root / "config" / "published_details.csv"
-        self.panels = (
-            paper.find_panels(self.cases, self.published) if study.compare_with_paper else {}
-        )
-        self.searched = [
-            name
-            for name, case in self.cases.items()
-            if not case.design and len(strategies(case)) > 1
-        ]
-        self.unsearched = [name for name in self.cases if name not in self.searched]
+    def __init__(self, frozen: FrozenStudy, run: str, root: Path, workflow: Any) -> None:
+        self.frozen, self.cases, self.workflow = frozen, frozen.study.cases, workflow
+        self.scripts = root / "workflow" / "scripts"
+        self.results = f"results/{frozen.study.name}"
+        self.run_file = f"{self.results}/.runs/{run}.json"
+        self.run_mark = f"{self.results}/.runs/{run}.begun"
+        self.ledger = Ledger(Path(self.results))
+        self.jobs = Jobs(frozen, self.results)
+        self.paper = PaperItems(frozen.study, self.jobs, self.results, root / "config")
 
-    def case(self, wildcards: Wildcards) -> Case:
-        return self.cases[wildcards.case]
+    def job(self, rule: str, wildcards: Wildcards) -> Job:
+        names = (wildcards.get(name) for name in ("case", "strategy", "mesh", "page", "item"))
+        return self.jobs["/".join([rule, *filter(None, names)])]
 
-    def folder(self, case: str = "{case}") -> str:
-        return f"{self.results}/cases/{case}"
-
-    def files(self, cases: Iterable[str], *names: str) -> list[str]:
-        return [f"{self.folder(case)}/{name}" for case in cases for name in names]
-
-    # Inputs
-
-    def mesh(self, wildcards: Wildcards) -> str:
-        return self.mesh_of(self.case(wildcards))
-
-    def mesh_of(self, case: Case) -> str:
-        return f"{self.results}/meshes/{MeshSpec.of(case).name}.msh"
-
-    def mesh_source(self, wildcards: Wildcards) -> str | list[str]:
-        return self.meshes[wildcards.mesh].file or []
-
-    def start(self, wildcards: Wildcards) -> str | list[str]:
-        """The file of the design that a case starts from, or that it is given."""
-        case = self.case(wildcards)
-        if case.optimizer.start_from in self.cases:
-            return f"{self.folder(case.optimizer.start_from)}/{paths.DESIGN}"
-        return case.optimizer.start_from or (case.design and case.design.file) or []
-
-    def starts(self, wildcards: Wildcards) -> list[str]:
-        folder = self.folder(wildcards.case)
-        return [f"{folder}/starts/{s}/{paths.RECORD}" for s in strategies(self.case(wildcards))]
-
-    def built_mesh(self, wildcards: Wildcards) -> str:
-        if self.case(wildcards).mesh.dimension == 3:
-            return self.mesh(wildcards)
-        return f"{self.folder(wildcards.case)}/{paths.CUT_MESH}"
-
-    def case_results(self, cases: Iterable[str]) -> list[str]:
-        """The records that hold all of the cases' numbers."""
-        cases = list(cases)
-        built = [name for name in cases if self.cases[name].is_built]
-        return self.files(cases, paths.METRICS) + self.files(built, paths.AS_BUILT)
-
-    @staticmethod
-    def drawing_code(*modules: str) -> list[Path]:
-        """As inputs, these make a change to a plot redraw it, and rerun nothing else."""
-        return [_FIGURE_CODE / f"{module}.py" for module in ("style", "raster", *modules)]
-
-    # Parameters. Snakemake reruns a job when they change, so each holds only what its job uses.
-
-    def settings(self, wildcards: Wildcards) -> str:
-        return as_argument(self.case(wildcards).changed(ranks=1))
-
-    def optimization_settings(self, wildcards: Wildcards) -> str:
-        return as_argument(self.case(wildcards).for_optimization())
-
-    def strategy(self, wildcards: Wildcards) -> str:
-        return str(wildcards.get("strategy", PLAIN))
-
-    def mesh_settings(self, wildcards: Wildcards) -> str:
-        return as_argument(self.meshes[wildcards.mesh])
-
-    # Snakemake takes a parameter that depends on resources for no reason to rerun. So a new
-    # interpreter, folder or number of ranks keeps the results.
-
-    def script(self, name: str) -> Callable[..., str]:
-        """The command that runs a script."""
-        return lambda wildcards, resources: self._command(name, _ALONE)
-
-    def parallel_script(self, name: str) -> Callable[..., str]:
-        """The same, under a launcher if the case has several ranks."""
-
-        def command(wildcards: Wildcards, threads: int, resources: Any) -> str:
-            launcher = resources.get("mpi_launcher")  # which a cluster's profile sets
-            ranks = self.ranks(wildcards) if launcher else threads
-            prefix = f"{launcher or local_mpi_launcher()} -n {ranks}" if ranks > 1 else _ALONE
-            return self._command(name, prefix)
-
-        return command
-
-    def _command(self, script: str, prefix: str) -> str:
-        return f"{prefix} {shlex.join([sys.executable, str(self._scripts / f'{script}.py')])}"
-
-    # Resources
-
-    def ranks(self, wildcards: Wildcards) -> int:
-        return self.case(wildcards).ranks
-
-    def mpi(self, wildcards: Wildcards) -> str | None:
-        """Tells the Slurm executor that the job starts its own tasks."""
-        return "mpiexec" if self.ranks(wildcards) > 1 else None
-
-    def memory(self, wildcards: Wildcards) -> int:
-        if "mesh" in wildcards.keys():  # noqa: SIM118
-            return math.ceil(MEMORY_SAFETY * cost.meshing_mb(self._case_on(wildcards.mesh)))
-        return math.ceil(MEMORY_SAFETY * cost.memory_mb(self.case(wildcards)))
-
-    def _case_on(self, mesh: str) -> Case:
-        case = next(case for case in self.cases.values() if MeshSpec.of(case).name == mesh)
-        return case.changed(ranks=1)
-
-    def optimization_minutes(self, wildcards: Wildcards) -> int:
-        """At most a day: a longer run goes on from its checkpoint in the next attempt."""
-        return min(_minutes(cost.optimization_seconds(self.case(wildcards))), 24 * 60)
-
-    def analysis_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        return attempt * _minutes(cost.seconds(self.case(wildcards), cost.ANALYSIS_ITERATIONS))
-
-    def mesh_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        return attempt * _minutes(cost.seconds(self._case_on(wildcards.mesh), 10))
-
-    # The paper's figures and tables
-
-    def available(self, items: dict[str, tuple[str, ...]]) -> list[str]:
-        found = [k for k, needs in items.items() if self.panels and self.panels.keys() >= {*needs}]
-        return [
-            k for k in found if k != "figure_8" or paper.has_insets(self.cases[self.panels["7a"]])
-        ]
-
-    def panel_cases(self, item: str) -> dict[str, str]:
-        """The cases that a figure or table needs. Any other item gets all of the 2D ones."""
-        flat = [panel for panel in self.panels if panel not in paper.FIGURES["figure_15"]]
-        return {
-            panel: self.panels[panel] for panel in (paper.FIGURES | paper.TABLES).get(item, flat)
-        }
-
-    def panel_results(self, item: str) -> list[str]:
-        return self.files(self.panel_cases(item).values(), paths.METRICS)
-
-    def panel_folders(self, item: str) -> str:
-        return as_argument({k: self.folder(case) for k, case in self.panel_cases(item).items()})
-
-    def panel_settings(self, item: str) -> str:
-        return as_argument({k: self.cases[case] for k, case in self.panel_cases(item).items()})
-
-    def table_results(self, item: str) -> list[str]:
-        """Table 1 is about the uniform start, so it waits for no optimisation."""
-        return [] if item == "table_1" else self.panel_results(item)
-
-    def newton_counts(self, item: str) -> list[str]:
-        is_needed = item in ("table_1", "comparison") and "table_1" in self.available(paper.TABLES)
-        return [f"{self.results}/tables/newton_counts.json"] if is_needed else []
+    def names(self, rule: str) -> str:
+        """The constraint on a rule's first wildcard."""
+        return any_of({job.name.partition("/")[0] for job in self.jobs.of_rule(rule)})
 
     def model_name(self, wildcards: Wildcards) -> str:
-        return self.case(wildcards).model.capitalize()
+        return self.cases[wildcards.case].model.capitalize()
 
-    def category(self, item: str) -> str:
-        models = {self.cases[case].model for case in self.panel_cases(item).values()}
-        return models.pop().capitalize() if len(models) == 1 else "Study"
+    def is_current(self, job: Job) -> bool:
+        if job.rule == "mesh" and not job.files:  # Its name says all that it depends on.
+            return os.path.exists(job.outputs[0])
+        return self.ledger.is_current(job.id, job.key, job.outputs)
 
-    # Targets
+    @cached_property
+    def adopted(self) -> list[Job]:
+        """Jobs whose design an earlier release made, with no ledger."""
+        return released_designs(self.jobs, self.ledger)
+
+    @cached_property
+    def outdated(self) -> set[str]:
+        adopted = {job.id for job in self.adopted}
+        return {k for k, job in self.jobs.items() if k not in adopted and not self.is_current(job)}
+
+    @cached_property
+    def _to_run(self) -> set[str]:
+        """The outdated jobs, those that the user forces, and all that follow from the latter."""
+        from snakemake.settings.enums import RerunTrigger
+
+        # These settings do not exist yet while the Snakefile is read.
+        dag = self.workflow.dag
+        self.workflow.dag_settings.rerun_triggers = frozenset({RerunTrigger.MTIME})
+        dag.ignore_incomplete = True
+        rules, files = {rule.name for rule in dag.forcerules}, set(map(str, dag.forcefiles))
+        dag.forcefiles.add(self.run_mark)  # A missing input alone would start nothing.
+        if self.workflow.dag_settings.forceall:
+            return set(self.jobs)
+        forced: set[str] = set()
+        for job in self.jobs.values():
+            is_named = job.rule in rules or not files.isdisjoint(job.outputs)
+            if is_named or any(need.id in forced for need in job.needs):
+                forced.add(job.id)
+        return self.outdated | forced
+
+    def inputs(self, rule: str) -> Callable[[Wildcards], list[str]]:
+        from snakemake.io import ancient
+
+        def files(wildcards: Wildcards) -> list[str]:
+            if self.workflow.remote_exec:
+                return []
+            job = self.job(rule, wildcards)
+            if job.id in self._to_run and not self._is_reporting:
+                return [self.run_mark, *(ancient(need.outputs[0]) for need in job.needs)]
+            return [ancient(need.outputs[0]) for need in job.needs if need.id not in self._to_run]
+
+        return files
 
     @property
-    def gallery_pages(self) -> dict[str, list[str]]:
-        names = list(self.cases)
-        pages = (names[i : i + GALLERY_PAGE] for i in range(0, len(names), GALLERY_PAGE))
-        return {f"gallery_{n}" if n > 1 else "gallery": page for n, page in enumerate(pages, 1)}
+    def _is_reporting(self) -> bool:
+        return (
+            any(word.startswith("--report") for word in sys.argv)
+            and not self.workflow.executor_plugin
+        )
 
-    def figure(self, name: str) -> list[str]:
-        return [f"{self.results}/figures/{name}{suffix}" for suffix in FORMATS]
+    def targets(self, _wildcards: Wildcards = None) -> list[str]:
+        """For a report, only what is current: it must show no old number."""
+        has_gallery = len(self.paper.panels) < len(self.cases)
+        rules = (*_FINAL_RULES, "paper_figure", "paper_table", "ratios", *["gallery"] * has_gallery)
+        jobs = list(self.jobs.of_rule(*rules))
+        if self._is_reporting:
+            jobs = [
+                job
+                for job in jobs
+                if job.id not in self._to_run
+                or self.ledger.is_current(job.id, partial_key(job), job.outputs)
+            ]
+        return [job.outputs[0] for job in jobs]
 
-    def table(self, name: str) -> list[str]:
-        return [f"{self.results}/tables/{name}{suffix}" for suffix in (".csv", ".md")]
-
-    @property
-    def paper_targets(self) -> dict[str, list[str]]:
-        targets = {name: self.figure(name) for name in self.available(paper.FIGURES)}
-        targets |= {name: self.table(name) for name in self.available(paper.TABLES)}
-        if self.panel_cases("comparison"):
-            targets["comparison"] = self.table("comparison") + self.figure("ratios")
-        return targets
-
-    def targets(self) -> list[str]:
-        animated = [k for k, c in self.cases.items() if c.optimizer.snapshot_every and not c.design]
-        built = [name for name, case in self.cases.items() if case.is_built]
-        galleries = [] if len(self.panels) == len(self.cases) else self.gallery_pages
-        return [
-            f"{self.results}/summary.csv",
-            *self.files(self.cases, "sheet.png"),
-            *self.files(animated, "evolution.gif"),
-            *self.files(built, "part.png"),
-            *(file for page in galleries for file in self.figure(page)),
-            *(file for files in self.paper_targets.values() for file in files),
-        ]
-
-
-def _minutes(seconds: float) -> int:
-    return 10 + math.ceil(TIME_SAFETY * seconds / 60)
+    def as_record(self, jobs: Iterable[Job]) -> dict[str, Any]:
+        """What a job, or Snakemake on a cluster's node, reads in place of the study's file."""
+        fields = ("key", "outputs", "arguments", "files")
+        return {
+            "study": self.frozen.as_record(),
+            "jobs": {job.id: {name: getattr(job, name) for name in fields} for job in jobs},
+        }

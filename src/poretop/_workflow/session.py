@@ -1,19 +1,27 @@
 """The start and the end of one Snakemake run."""
 
 import atexit
+import json
 import os
+import shutil
 import sys
+import uuid
 from pathlib import Path
 from typing import Any
 
 from poretop._errors import StudyError
-from poretop._files import try_lock
-from poretop._study.study import read_study
-from poretop._workflow import console
+from poretop._files import try_lock, write_text
+from poretop._workflow import console, failures
+from poretop._workflow.frozen import FrozenStudy
 from poretop._workflow.plan import Plan
+from poretop._workflow.resources import SLURM_CONF_VARIABLE, Requests
+from poretop._workflow.retiring import retire
+from poretop._workflow.stopping import stop_on_signals
 
 # How `poretop run` names its study. Snakemake's own --configfile reads UTF-8 YAML only.
 STUDY_VARIABLE = "PORETOP_STUDY"
+# How Snakemake on a cluster's node finds the frozen study.
+_RUN_VARIABLE = "PORETOP_RUN"
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -54,21 +62,41 @@ def _study_file(workflow: Any) -> Path:
 
 def plan_workflow(workflow: Any) -> Plan:
     """Read the study, or end with its faults."""
+    os.environ.update(job_environment())
+    if "SLURM_CONF" in os.environ:
+        os.environ[SLURM_CONF_VARIABLE] = os.environ["SLURM_CONF"]
+    if not workflow.is_main_process:
+        run_file = Path(os.environ[_RUN_VARIABLE])
+        if not run_file.exists():
+            sys.exit("A later run has taken the place of the one that submitted this job.")
+        frozen = FrozenStudy.from_record(json.loads(run_file.read_text(encoding="utf-8"))["study"])
+        return Plan(frozen, run_file.stem, workflow_root(), workflow)
     try:
-        study = read_study(_study_file(workflow))
+        frozen = FrozenStudy.read(_study_file(workflow))
     except StudyError as error:
         sys.exit(f"The study cannot run:\n{error}")
-    os.environ.update(job_environment())
-    return Plan(study, workflow_root())
+    return Plan(frozen, uuid.uuid4().hex[:12], workflow_root(), workflow)
 
 
-def begin(plan: Plan, workflow: Any) -> None:
-    results = Path(plan.results)
+def begin(plan: Plan, resources: Requests) -> None:
+    workflow, results = plan.workflow, Path(plan.results)
     lock = try_lock(results / ".lock")
     if lock is None:
         sys.exit(f"Another run is working on {results}. Wait for it, or stop it.")
-    (results / ".lock").touch()  # marks the start of this run
     atexit.register(lock.close)
+    stop_on_signals(plan)
+    console.print_notices(plan.frozen.study.notices)
+    for notice in retire(plan):
+        print(notice, file=sys.stderr)
+
+    shutil.rmtree(Path(plan.run_file).parent, ignore_errors=True)
+    write_text(Path(plan.run_file), json.dumps(plan.as_record(plan.jobs.values())))
+    os.environ[_RUN_VARIABLE] = plan.run_file
+    workflow.config_settings.configfiles = []  # or each node would read the study's file again
+    if SLURM_CONF_VARIABLE in os.environ:  # The executor clears it if it starts inside a job.
+        os.environ["SLURM_CONF"] = os.environ[SLURM_CONF_VARIABLE]
+
+    failures.limit_retries(plan, resources)
     console.show_progress(results)
     if workflow.local_exec:
         # Its limit on submissions leaves a timer ticking for every finished job, and a hundred
@@ -76,20 +104,18 @@ def begin(plan: Plan, workflow: Any) -> None:
         workflow.scheduler.job_rate_limiter = None
 
 
-def explain_failure(plan: Plan) -> None:
-    """Snakemake names a failed job's log. Print the cause that stands in it."""
-    results = Path(plan.results)
-    started = (results / ".lock").stat().st_mtime
-    for log in sorted(results.glob("logs/**/*.log")):
-        if log.stat().st_mtime >= started and (cause := console.failure_in(log)):
-            print(f"{log}: {cause}", file=sys.stderr)
+def finish_with_failures(plan: Plan, resources: Requests) -> None:
+    statuses = failures.unfinished_cases(plan)
+    failures.make_overviews(plan, resources, statuses)
+    if statuses and (summary := Path(plan.results, "summary.csv")).exists():
+        console.print_summary(summary)
+    for job in plan.jobs.values():
+        if failure := plan.ledger.failure(job.id):
+            print(f"{job.id} failed: {failure['cause']}", file=sys.stderr)
+    print(f"Results and logs are in {Path(plan.results).resolve()}")
 
 
 def finish(plan: Plan) -> None:
-    summary = Path(plan.results) / "summary.csv"
-    records = map(Path, plan.case_results(plan.cases))
-    if summary.exists() and all(
-        record.exists() and record.stat().st_mtime <= summary.stat().st_mtime for record in records
-    ):
-        console.print_summary(summary)
-    print(f"Results are in {summary.parent.resolve()}")
+    if plan.is_current(plan.jobs["summary"]):
+        console.print_summary(Path(plan.results, "summary.csv"))
+    print(f"Results are in {Path(plan.results).resolve()}")

@@ -7,11 +7,9 @@ import signal
 import time
 from pathlib import Path
 from types import FrameType
-from typing import IO
 
-from poretop._files import try_lock
 from poretop._result import Step
-from poretop._study.paths import CHECKPOINTS, PROGRESS
+from poretop._study.paths import PROGRESS
 
 log = logging.getLogger(__name__)
 
@@ -21,25 +19,13 @@ REPORT_SECONDS = 1.0
 class Supervisor:
     """An observer for `Run.finish`. Only the leader, rank 0, touches files."""
 
-    def __init__(self, folder: Path, iterations: int, is_leader: bool) -> None:
+    def __init__(self, folder: Path, stop_file: Path, iterations: int, is_leader: bool) -> None:
         self._folder, self._iterations, self._is_leader = folder, iterations, is_leader
-        self._stop_file = folder / CHECKPOINTS / ".stop"
+        self._stop_file = stop_file
         self._must_stop = False
         self._reported_at = 0.0
-        if is_leader:
-            self._lock = self._take_over()
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
             signal.signal(number, self._request_stop)
-
-    def _take_over(self) -> IO[str]:
-        """A job can outlive a killed Snakemake. Ask it to checkpoint, and then take its place."""
-        while not (lock := try_lock(self._stop_file.with_name(".lock"))):
-            if not self._stop_file.exists():
-                log.info("An earlier job still runs this case; asking it to stop.")
-                self._stop_file.touch()
-            time.sleep(0.2)
-        self._stop_file.unlink(missing_ok=True)
-        return lock
 
     def _request_stop(self, _number: int, _frame: FrameType | None) -> None:
         self._must_stop = True

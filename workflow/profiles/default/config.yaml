@@ -1,8 +1,6 @@
 # Snakemake applies this profile by itself, and finds it through the link `profiles` at the top.
 
-# With these two, the same command resumes a run that was killed. Snakemake's own lock would
-# outlive `kill -9`, so the Snakefile takes one that the kernel releases.
-rerun-incomplete: true
+# Snakemake's own lock would outlive `kill -9`, so the Snakefile takes one that the kernel releases.
 nolock: true
 
 # A case that fails should not hold up the others.

@@ -6,11 +6,11 @@ cores: 4096
 local-cores: 2
 latency-wait: 60
 
-# An optimisation that meets its time limit goes on from its checkpoint in the next attempt.
+# Only for what another attempt can cure: a time limit, too little memory or a failed node.
 retries: 5
 
-default-resources:
-  mpi_launcher: srun --mpi=pmix
-  # Yours, unless the cluster's defaults will do:
-  # slurm_account: my-account
-  # slurm_partition: my-partition
+# Yours, unless the cluster's defaults will do:
+# default-resources:
+#   slurm_account: my-account
+#   slurm_partition: my-partition
+#   mpi_launcher: srun --mpi=pmix

@@ -1,0 +1,56 @@
+"""A resolved study with the digests of its files, as it stood when a run began."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from poretop._files import file_hash
+from poretop._study.case import Case
+from poretop._study.mesh_file import files_behind
+from poretop._study.models import case_from_settings
+from poretop._study.study import Study, read_study
+
+
+def settings_of(case: Case) -> dict[str, Any]:
+    return case.model_dump(mode="json", exclude_defaults=True)
+
+
+def _named_files(case: Case) -> list[str]:
+    named = (case.mesh.file, case.design and case.design.file, case.optimizer.start_from)
+    return [file for file in named if file and os.path.isabs(file)]
+
+
+@dataclass(frozen=True)
+class FrozenStudy:
+    study: Study
+    source: str  # the study's file
+    digests: dict[str, dict[str, str]]  # for each file that a case names, of it and its includes
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        study = read_study(path)
+        named = {file for case in study.cases.values() for file in _named_files(case)}
+        digests = {
+            file: {str(part): file_hash(part) for part in files_behind(Path(file))}
+            for file in named
+        }
+        return cls(study, str(path.resolve()), digests)
+
+    def digests_of(self, file: str | None) -> dict[str, str]:
+        return self.digests[file] if file else {}
+
+    def as_record(self) -> dict[str, Any]:
+        return {
+            "name": self.study.name,
+            "compare_with_paper": self.study.compare_with_paper,
+            "cases": {name: settings_of(case) for name, case in self.study.cases.items()},
+            "source": self.source,
+            "digests": self.digests,
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        cases = {name: case_from_settings(keys) for name, keys in record["cases"].items()}
+        study = Study(record["name"], cases, record["compare_with_paper"])
+        return cls(study, record["source"], record["digests"])

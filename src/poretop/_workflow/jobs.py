@@ -1,0 +1,192 @@
+"""Every job of a study, with a key that changes exactly when its results would.
+
+A key is a hash of settings, of the content of files, and of the keys of earlier jobs. No path,
+file time or version of poretop enters it.
+"""
+
+import graphlib
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from poretop._files import file_hash, text_hash
+from poretop._study import paths
+from poretop._study.case import Case
+from poretop._study.mesh_spec import MeshSpec
+from poretop._study.search import PLAIN, strategies
+from poretop._workflow.frozen import FrozenStudy, settings_of
+
+# Raise this when a release corrects the numbers that are computed from a design. They are then
+# computed again, and the designs are kept.
+ANALYSIS_REVISION = 1
+GALLERY_PAGE = 24  # cases
+RESULT_FILES = (paths.DESIGN, paths.HISTORY, paths.RECORD)
+_FIGURE_CODE = Path(__file__).parents[1] / "_figures"
+
+
+@dataclass(frozen=True)
+class Job:
+    rule: str
+    name: str  # the values of the rule's wildcards, joined by slashes
+    key: str
+    outputs: list[str]
+    arguments: dict[str, Any]  # of its script's `main`
+    needs: list["Job"] = field(default_factory=list, repr=False)
+    files: dict[str, str] = field(default_factory=dict)  # the user's that it reads, by digest
+    case: str | None = None  # the case to which it belongs
+
+    @property
+    def id(self) -> str:
+        return f"{self.rule}/{self.name}" if self.name else self.rule
+
+    @property
+    def script(self) -> str:
+        return self.rule.removesuffix("_start")
+
+
+def key_of(*parts: object) -> str:
+    plain = [part.key if isinstance(part, Job) else part for part in parts]
+    return text_hash(json.dumps(plain, sort_keys=True))
+
+
+@cache
+def drawing_code() -> str:
+    """In a figure's key, this makes a change to a plot redraw it, and rerun nothing else."""
+    return key_of(*map(file_hash, sorted(_FIGURE_CODE.glob("*.py"))))
+
+
+def picture(stem: str) -> list[str]:
+    return [f"{stem}.png", f"{stem}.pdf"]
+
+
+def identity(case: Case) -> dict[str, Any]:
+    """The settings that can change a number. Files are left out, as they count by content."""
+    ignored = {
+        "name": True,
+        "notes": True,
+        "ranks": True,
+        "mesh": {"file"},
+        "design": {"file"},
+        "optimizer": {"start_from", "checkpoint_seconds", "search"},
+    }
+    return case.model_dump(mode="json", exclude=ignored, exclude_defaults=True)  # type: ignore[arg-type]
+
+
+def starts_of(case: Case) -> list[str]:
+    return [PLAIN] if case.design else list(strategies(case))
+
+
+class Jobs(dict[str, Job]):
+    """By id. A job comes after those that it needs."""
+
+    def __init__(self, frozen: FrozenStudy, results: str) -> None:
+        self._frozen, self._results = frozen, results
+        cases = self._cases = frozen.study.cases
+        parents = {name: {case.optimizer.start_from} & cases.keys() for name, case in cases.items()}
+        for name in graphlib.TopologicalSorter(parents).static_order():
+            assert name
+            self._add_case(name, cases[name])
+        self._add_overviews()
+
+    def add(self, job: Job) -> Job:
+        return self.setdefault(job.id, job)
+
+    def folder(self, case: str) -> str:
+        return f"{self._results}/cases/{case}"
+
+    def records(self, case: str) -> list[Job]:
+        """The jobs that hold all of a case's numbers."""
+        return [self[id] for id in (f"metrics/{case}", f"as_built/{case}") if id in self]
+
+    def of_rule(self, *rules: str) -> Iterator[Job]:
+        return (job for job in self.values() if job.rule in rules)
+
+    def mesh(self, case: Case) -> Job:
+        spec, files = MeshSpec.of(case), self._frozen.digests_of(case.mesh.file)
+        name = (
+            spec.model_copy(update={"file": key_of(*files.values())}).name if files else spec.name
+        )
+        path = f"{self._results}/meshes/{name}.msh"
+        arguments = {"spec": spec.model_dump(mode="json"), "mesh": path}
+        return self.add(Job("mesh", name, name, [path], arguments, files=files))
+
+    def _add_case(self, name: str, case: Case) -> None:
+        folder, mesh = self.folder(name), self.mesh(case)
+
+        def add(rule: str, key: str, files: Iterable[str], needs: list[Job], **more: Any) -> Job:
+            outputs = [file if "/" in file else f"{folder}/{file}" for file in files]
+            return self.add(
+                Job(rule, name, key, outputs, {"folder": folder} | more, needs, case=name)
+            )
+
+        on_mesh = {"case": settings_of(case), "mesh": mesh.outputs[0]}
+        posed = {k: v for k, v in identity(case).items() if k not in ("optimizer", "as_built")}
+        key = key_of(ANALYSIS_REVISION, mesh, posed)
+        baseline = add("baseline", key, [paths.BASELINE, paths.MONOLITH], [mesh], **on_mesh)
+
+        starts = [self._start(name, case, strategy, mesh) for strategy in starts_of(case)]
+        folders = [start.arguments["folder"] for start in starts]
+        design = add("keep_best", key_of(*starts), RESULT_FILES, starts, starts=folders)
+
+        key = key_of(design, baseline, identity(case), case.name, case.notes)
+        files = [paths.METRICS, paths.FIELDS, paths.CURVE]
+        records = [add("metrics", key, files, [mesh, design, baseline], **on_mesh)]
+        if case.is_built:
+            key = key_of(ANALYSIS_REVISION, design, posed)
+            files = [paths.PART, paths.STL, paths.CUT_DESIGN]
+            part = add("part", key, files, [mesh, design], **on_mesh)
+            files = [paths.AS_BUILT, paths.AS_BUILT_FIELDS]
+            records.append(add("as_built", key, files, [mesh, part], **on_mesh))
+        drawn = key_of(drawing_code(), *records)
+        add("sheet", drawn, picture("sheet"), records)
+        if case.is_built:
+            add("part_figure", drawn, picture("part"), records)
+        if case.optimizer.snapshot_every and not case.design:
+            add("animation", drawn, [paths.ANIMATION], records)
+
+    def _start(self, name: str, case: Case, strategy: str, mesh: Job) -> Job:
+        folder, source = f"{self.folder(name)}/starts/{strategy}", case.optimizer.start_from
+        parents = [self[f"keep_best/{source}"]] if source in self._cases else []
+        given = None if parents else source or (case.design and case.design.file)
+        files = self._frozen.digests_of(given or None)
+        is_alone = len(starts_of(case)) == 1
+        arguments = {
+            "case": settings_of(case.for_optimization()),
+            "strategy": strategy,
+            "mesh": mesh.outputs[0],
+            "folder": folder,
+            "checkpoints": f"{self.folder(name) if is_alone else folder}/{paths.CHECKPOINTS}",
+            "start": parents[0].outputs[0] if parents else source,
+        }
+        key = key_of(identity(case.for_optimization()), strategy, mesh, *parents, *files.values())
+        rule, wildcards = (
+            ("optimize", name) if is_alone else ("optimize_start", f"{name}/{strategy}")
+        )
+        outputs = [f"{folder}/{file}" for file in RESULT_FILES]
+        return self.add(
+            Job(rule, wildcards, key, outputs, arguments, [mesh, *parents], files, name)
+        )
+
+    def overview(
+        self, rule: str, name: str, outputs: list[str], cases: Iterable[str], *more: object
+    ) -> Job:
+        """A job that shows several cases together."""
+        cases = list(cases)
+        needs = [job for case in cases for job in self.records(case)]
+        arguments = {"output": outputs[0], "folders": [self.folder(case) for case in cases]}
+        return self.add(Job(rule, name, key_of(cases, *needs, *more), outputs, arguments, needs))
+
+    def _add_overviews(self) -> None:
+        self.overview("summary", "", [f"{self._results}/summary.csv"], self._cases)
+        for page, cases in gallery_pages(self._cases).items():
+            stem = f"{self._results}/figures/{page}"
+            self.overview("gallery", page, picture(stem), cases, drawing_code())
+
+
+def gallery_pages(cases: Mapping[str, Case]) -> dict[str, list[str]]:
+    names = list(cases)
+    pages = (names[i : i + GALLERY_PAGE] for i in range(0, len(names), GALLERY_PAGE))
+    return {f"gallery_{n}" if n > 1 else "gallery": page for n, page in enumerate(pages, 1)}

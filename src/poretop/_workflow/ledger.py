@@ -1,0 +1,49 @@
+"""Which key each job's files were made with, or why it failed. It travels with the results."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from poretop._files import file_hash, write_text
+from poretop._study import paths
+
+# These are checked by content too, so that no kill can leave a design under another one's key.
+_SEALED = (paths.DESIGN, paths.RECORD)
+
+
+def _seal(outputs: Iterable[str]) -> list[str]:
+    return [file_hash(path) for path in map(Path, outputs) if path.name in _SEALED]
+
+
+class Ledger:
+    def __init__(self, results: Path) -> None:
+        self.folder = results / ".ledger"
+
+    def path(self, job: str, suffix: str = ".json") -> Path:
+        return self.folder / f"{job}{suffix}"
+
+    def read(self, job: str, suffix: str = ".json") -> dict[str, Any]:
+        try:
+            return dict(json.loads(self.path(job, suffix).read_text(encoding="utf-8")))
+        except (FileNotFoundError, ValueError):
+            return {}
+
+    def is_current(self, job: str, key: str, outputs: list[str]) -> bool:
+        entry = self.read(job)
+        is_whole = entry.get("key") == key and all(Path(file).exists() for file in outputs)
+        return is_whole and entry["seal"] == _seal(outputs)
+
+    def enter(self, job: str, key: str, outputs: list[str]) -> None:
+        write_text(self.path(job), json.dumps({"key": key, "seal": _seal(outputs)}))
+
+    def strike(self, job: str) -> None:
+        for suffix in (".json", ".failed"):
+            self.path(job, suffix).unlink(missing_ok=True)
+
+    def enter_failure(self, job: str, cause: str, is_final: bool) -> None:
+        """`is_final` if another attempt would fail in the same way."""
+        write_text(self.path(job, ".failed"), json.dumps({"cause": cause, "is_final": is_final}))
+
+    def failure(self, job: str) -> dict[str, Any]:
+        return self.read(job, ".failed")

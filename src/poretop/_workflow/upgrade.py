@@ -1,0 +1,90 @@
+"""Recognises the designs that a release without a ledger made, so that they are kept."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from poretop._errors import PoretopError
+from poretop._files import atomic, read_record
+from poretop._geometry.grid import Grid
+from poretop._study import paths
+from poretop._study.mesh_spec import MeshSpec
+from poretop._study.models import case_from_settings
+from poretop._workflow.jobs import Job, Jobs, identity
+from poretop._workflow.ledger import Ledger
+
+
+def _record(job: Job, ledger: Ledger) -> dict[str, Any]:
+    """The job's `case.json`, if it is whole and older than the ledger."""
+    if ledger.read(job.id) or not all(Path(file).exists() for file in job.outputs):
+        return {}
+    try:
+        record = read_record(Path(job.outputs[0]).with_name(paths.RECORD))
+    except (ValueError, KeyError):
+        return {}
+    return {} if "ledger" in record else record
+
+
+def _is_on_mesh(design: Path, spec: MeshSpec, meshes: dict[MeshSpec, Grid]) -> bool:
+    from poretop._geometry.meshing import read_mesh, write_mesh
+
+    try:
+        if spec not in meshes:
+            with tempfile.TemporaryDirectory() as folder:
+                write_mesh(spec, Path(folder, "mesh.msh"))
+                meshes[spec] = read_mesh(Path(folder, "mesh.msh"))
+        return meshes[spec].has_cells_of(Grid.read(design))
+    except PoretopError:
+        return False
+
+
+def keep_released_mesh(path: Path) -> None:
+    """Checkpoints know their mesh by its bytes. So an equal mesh from before the ledger stays."""
+    from poretop._geometry.cut import read_contacts
+    from poretop._geometry.meshing import read_mesh
+
+    ledger = Ledger(path.parents[1])
+    others = [p for p in path.parent.glob("[23]d-*.msh") if not ledger.read(f"mesh/{p.stem}")]
+    if not (others := [other for other in others if other != path]):
+        return
+    grid = read_mesh(path)
+
+    def contacts(file: Path) -> list[set[int]]:
+        return [set(facets.ravel()) for facets in read_contacts(file, grid).values()]
+
+    for other in others:
+        if grid.has_cells_of(read_mesh(other)) and contacts(other) == contacts(path):
+            with atomic(path) as scratch:
+                shutil.copyfile(other, scratch)
+            return
+
+
+def released_designs(jobs: Jobs, ledger: Ledger) -> list[Job]:
+    """The jobs whose files hold what they would make: the same settings, on the same mesh.
+
+    Such a record does not say what a starting design's file held, so that is taken on trust.
+    A given design costs one solve, and is read again.
+    """
+    found: dict[str, Job] = {}
+    meshes: dict[MeshSpec, Grid] = {}
+    for job in jobs.of_rule("optimize_start", "keep_best"):
+        if not (record := _record(job, ledger)):
+            continue
+        start = job.needs[0] if job.rule == "keep_best" else job
+        case, old = (case_from_settings(r) for r in (start.arguments["case"], record["settings"]))
+        parents = [need for need in start.needs if need.rule == "keep_best"]
+        is_same = (
+            not case.design
+            and identity(case) == identity(old.for_optimization())
+            and case.optimizer.search == old.optimizer.search
+            and bool(case.mesh.file) == bool(old.mesh.file)
+            and Path(case.optimizer.start_from or "").name
+            == Path(old.optimizer.start_from or "").name
+            and all(p.id in found or ledger.is_current(p.id, p.key, p.outputs) for p in parents)
+        )
+        if is_same and (
+            not case.mesh.file or _is_on_mesh(Path(job.outputs[0]), MeshSpec.of(case), meshes)
+        ):
+            found[job.id] = job
+    return list(found.values())
