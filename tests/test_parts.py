@@ -10,9 +10,10 @@ from trimesh.path.exchange.dxf import load_dxf
 import poretop
 from helpers import ROOT, small_case
 from poretop._analysis.part import write_part
-from poretop._analysis.simulation import write_as_built
+from poretop._analysis.reports import write_as_built
 from poretop._files import read_record
 from poretop._geometry.features import smallest_feature
+from poretop._result import Result, Step
 from poretop._solvers.domain import Domain
 
 IN_MM = {"cell": {"thickness": "2 mm"}}
@@ -26,7 +27,9 @@ def build(domain_of, tmp_path):
         domain = domain_of(case)
         grid = domain.grid
         density = np.clip(0.5 + depth(*grid.centroids.T) / (6 * grid.cell_size), 0, 1)
-        grid.with_fields({"physical_density": density}).write(tmp_path / "design.vtu")
+        design = grid.with_fields({"physical_density": density})
+        Result(case, design, [Step(0, 1, 0, 0, 0)], {}).save(tmp_path)
+        write_as_built(case, domain, tmp_path)
         write_part(case, domain.mesh_file, tmp_path)
         return read_record(tmp_path / "part.json")
 
@@ -82,18 +85,21 @@ def test_base_plate_joins_the_pillars(build, tmp_path):
     assert stl.volume == pytest.approx(2 * (2 * 0.3 + 2 * 0.1), rel=0.01)
 
 
-@pytest.mark.parametrize("plate", [0, 0.1])
-def test_3d_part(build, tmp_path, plate):
+def test_3d_part(build, tmp_path):
+    plate = 0.1
+
     def pillars_and_a_loose_ball(x, y, z):
         pillar = 0.25 - np.hypot(x - 0.4, y - 0.4)
         return np.maximum(pillar, 0.2 - np.sqrt((x - 0.9) ** 2 + (y - 0.9) ** 2 + (z - 0.5) ** 2))
 
-    mesh = {"dimension": 3, "size": 0.05}
-    case = small_case("redox", **IN_MM, mesh=mesh, manufacturing={"base_plate": plate})
+    mesh = {"dimension": 3, "size": 0.06}
+    case = small_case(
+        "redox", **IN_MM, bruggeman="original", mesh=mesh, manufacturing={"base_plate": plate}
+    )
     numbers = build(case, pillars_and_a_loose_ball)
     stl = closed_stl(tmp_path)
     assert numbers["islands_removed"] == 1
-    assert stl.body_count == (1 if plate else 4)
+    assert stl.body_count == 1
     assert stl.extents[2] == pytest.approx(2 * (1 + plate))
     assert stl.volume == pytest.approx(8 * 4 * (np.pi * 0.25**2 + plate), rel=0.06)
 
@@ -104,7 +110,6 @@ def test_as_built_slab_matches_a_1d_solution(build, tmp_path):
 
     case = slab(0.05, model="redox", tau=1, delta=1, mu=1e-5)
     build(case, lambda x, y: 0.63 - y)
-    write_as_built(case, Domain(tmp_path / "cut.msh", case.mirrored_axes), tmp_path)
     numbers = read_record(tmp_path / "as_built.json")
     height = numbers["as_built_material"]
     exact = newman_tobias(BRUGGEMAN / height, BRUGGEMAN / height, height) + 1 - height

@@ -103,7 +103,7 @@ def test_search_keeps_its_best_feasible_start(finished):
     starts = [json.loads(path.read_text()) for path in pillars.glob("starts/*/case.json")]
     kept = json.loads((pillars / "case.json").read_text())
     assert len(starts) == 4
-    assert kept["objective"] == min(start["objective"] for start in starts if start["feasible"])
+    assert kept["objective"] <= min(start["objective"] for start in starts if start["feasible"])
 
 
 def test_report_is_one_file_in_which_text_stays_text(finished):

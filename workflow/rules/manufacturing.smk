@@ -1,11 +1,10 @@
-# In 2D this also writes the outlines, and the mesh that follows the part's boundary.
+# In 2D this also writes the outlines.
 rule part:
     input:
         plan.inputs("part"),
     output:
         record=f"{CASE}/{paths.PART}",
         stl=f"{CASE}/{paths.STL}",
-        cut=f"{CASE}/{paths.CUT_DESIGN}",
     log:
         f"{RESULTS}/logs/part/{{case}}.log",
     benchmark:
@@ -15,7 +14,7 @@ rule part:
     params:
         command=asks.command("part"),
     message:
-        "Extracting the part from {wildcards.case}"
+        "Exporting the part of {wildcards.case}"
     shell:
         "{params.command} >{log:q} 2>&1"
 
@@ -26,6 +25,8 @@ rule as_built:
     output:
         record=f"{CASE}/{paths.AS_BUILT}",
         fields=f"{CASE}/{paths.AS_BUILT_FIELDS}",
+        cut=f"{CASE}/{paths.CUT_DESIGN}",
+        mesh=f"{CASE}/{paths.CUT_MESH}",
     log:
         f"{RESULTS}/logs/as_built/{{case}}.log",
     benchmark:

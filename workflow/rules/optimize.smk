@@ -44,6 +44,28 @@ use rule optimize as optimize_start with:
         "Designing {wildcards.case} by the strategy {wildcards.strategy}"
 
 
+rule finish:
+    input:
+        plan.inputs("finish"),
+    output:
+        design=f"{CASE}/{paths.FINISHING}/{paths.DESIGN}",
+        history=f"{CASE}/{paths.FINISHING}/{paths.HISTORY}",
+        record=f"{CASE}/{paths.FINISHING}/{paths.RECORD}",
+    log:
+        f"{RESULTS}/logs/finish/{{case}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/finish/{{case}}.tsv"
+    threads: asks.ranks
+    resources:
+        **asks.of("finish"),
+    params:
+        command=asks.command("finish"),
+    message:
+        "Finishing the design of {wildcards.case}"
+    shell:
+        "{params.command} >>{log:q} 2>&1"
+
+
 # A rule of its own, because Snakemake removes a job's outputs before it starts: so the earlier
 # design stays until its replacement is complete.
 rule keep_best:

@@ -1,8 +1,8 @@
-"""Simulate a case's monolith, and find its best straight fins."""
+"""Simulate a case's monolith, and find its best plain rivals."""
 
 from pathlib import Path
 
-from poretop._analysis.simulation import write_baselines
+from poretop._analysis.reports import write_baselines
 from poretop._solvers.domain import Domain
 from poretop._study.case import Case
 from poretop._workflow import job

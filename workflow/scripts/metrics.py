@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from poretop._analysis.simulation import write_metrics
-from poretop._solvers.domain import Domain
+from poretop._analysis.reports import write_metrics
 from poretop._study.case import Case
 from poretop._workflow import job
 
 
 def main(case: Case, mesh: Path, folder: Path) -> None:
-    write_metrics(case, Domain(mesh, case.mirrored_axes), folder)
+    write_metrics(case, mesh, folder)
 
 
 if __name__ == "__main__":

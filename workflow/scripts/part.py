@@ -1,4 +1,4 @@
-"""Cut a design to black and white, measure the part, and export it."""
+"""Measure the part, and export it."""
 
 from pathlib import Path
 

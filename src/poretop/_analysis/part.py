@@ -1,66 +1,57 @@
-"""From a grey design to a part: cut, cleaned, measured and exported."""
+"""Measures the part that was judged, and exports it."""
 
 import logging
 from pathlib import Path
 
 import numpy as np
 
-from poretop._errors import PoretopError
-from poretop._files import write_record
+from poretop._files import read_record, write_record
 from poretop._geometry import export
-from poretop._geometry.cut import Cut, read_contacts
 from poretop._geometry.features import smallest_features
 from poretop._geometry.grid import Grid
-from poretop._geometry.outline import Outline
-from poretop._geometry.vtk import solid_volume
+from poretop._geometry.space import Space
+from poretop._geometry.tagged import Tagged
 from poretop._study import paths
 from poretop._study.case import Case
 
 log = logging.getLogger(__name__)
 
 
-def _measurements(cut: Cut, millimetres: float | None) -> dict[str, float]:
-    grid = cut.grid
-    density = grid.cell_data["physical_density"]
-    solid, channel = smallest_features(cut)
-    features = {"min_solid_feature": solid, "min_open_feature": channel}
-    if millimetres:
-        features |= {f"{name}_mm": size * millimetres for name, size in features.items()}
-    kept, whole = solid_volume(grid, cut.levels), solid_volume(grid, cut.raw_levels)
-    return features | {
-        "greyness": float(np.average(4 * density * (1 - density), weights=grid.volumes)),
-        "disconnected_share": 1 - kept / whole,
-        "islands_removed": cut.islands,
-    }
+def _losses(space: Space, folder: Path) -> dict[str, float]:
+    """What the cut took from the design. A part that was never grey has lost nothing."""
+    is_cut = read_record(folder / paths.AS_BUILT)["part_source"] == "design"
+    if not is_cut or "outline" in read_record(folder / paths.RECORD):
+        return {"greyness": 0.0, "disconnected_share": 0.0, "islands_removed": 0}
+    design = Grid.read(folder / paths.DESIGN)
+    density, lost = design.cell_data["physical_density"], space.cut(design)[1]
+    if lost["islands_removed"]:
+        share = 100 * lost["disconnected_share"]
+        log.info(
+            "Removed %d loose islands, %.2g%% of the material.", lost["islands_removed"], share
+        )
+    return {
+        "greyness": float(np.average(4 * density * (1 - density), weights=design.volumes))
+    } | lost
 
 
 def write_part(case: Case, mesh_file: Path, folder: Path) -> None:
-    design = Grid.read(folder / paths.DESIGN)
-    cut = Cut(design, read_contacts(mesh_file, design), case.mirrored_axes)
-    if not (cut.levels > 0).any():
-        raise PoretopError(
-            "nothing can be built: no material with a density above 0.5 reaches the collector"
-        )
+    space, built = Space(case, Tagged.read(mesh_file)), Grid.read(folder / paths.CUT_DESIGN)
     millimetres = case.cell.thickness and 1e3 * case.cell.thickness
     scale = millimetres or 1.0
-    numbers = _measurements(cut, millimetres)
-    if cut.islands:
-        share = 100 * numbers["disconnected_share"]
-        log.info("Removed %d loose islands, %.2g%% of the material.", cut.islands, share)
+    solid, channel = smallest_features(space, built)
+    features = {"min_solid_feature": solid, "min_open_feature": channel}
+    if millimetres:
+        features |= {f"{name}_mm": size * millimetres for name, size in features.items()}
 
-    if design.dimension == 2:
-        outline = Outline(cut)
-        built = outline.write_mesh(folder / paths.CUT_MESH)
-        whole = outline.whole
-        export.write_svg(whole, scale, bool(millimetres), folder / paths.OUTLINE_SVG)
-        export.write_dxf(whole, scale, bool(millimetres), folder / paths.OUTLINE_DXF)
-        part = export.extruded(whole, case.depth)
+    whole, shifts = built.mirrored(case.mirrored_axes), export.repeat_shifts(case)
+    if space.is_flat:
+        outline = export.outline_of(whole, shifts)
+        export.write_svg(outline, scale, bool(millimetres), folder / paths.OUTLINE_SVG)
+        export.write_dxf(outline, scale, bool(millimetres), folder / paths.OUTLINE_DXF)
+        part = export.extruded(outline, case.depth)
     else:
-        is_solid = cut.levels[design.cells].mean(axis=1) > 0
-        built = design.with_fields({"physical_density": is_solid.astype(float)})
-        part = export.carved(cut.whole)
-    if case.manufacturing.base_plate:
-        part = export.on_base_plate(part, cut.whole, case.manufacturing.base_plate)
-    built.write(folder / paths.CUT_DESIGN)
+        part = export.carved(whole, shifts)
+    if plate := case.manufacturing.base_plate:
+        part = export.on_base_plate(part, space.low + shifts[0], space.high + shifts[-1], plate)
     export.write_stl(part, scale, folder / paths.STL)
-    write_record(folder / paths.PART, numbers)
+    write_record(folder / paths.PART, features | _losses(space, folder))

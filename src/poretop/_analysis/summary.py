@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from poretop._analysis.case_files import CaseFiles, Unfinished
+from poretop._analysis.status import RIVALS, status
 from poretop._files import FORMAT_VERSION, write_text
 
 # These lead every summary, and stay empty where a model has no such value.
@@ -15,9 +16,9 @@ FIXED_COLUMNS = (
     *("objective", "monolithic_objective", "energy_stored", "energy_loss"),
     *("gain", "feasible", "status"),
 )
-_COMPARED = ("monolithic", "matched", "fins", "as_built")
+_COMPARED = ("monolithic", "matched", *RIVALS, "as_built")
 # Numbers that the records keep for their own use, or that only repeat the case's settings.
-_INTERNAL = {"volume", "scaled_overpotential"} | {
+_INTERNAL = {"volume", "cell_size", "scaled_overpotential"} | {
     f"{prefix}_{key}"
     for prefix in _COMPARED
     for key in (
@@ -32,18 +33,12 @@ def _as_text(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def _status(numbers: dict[str, Any]) -> str:
-    if numbers["feasible"] and not numbers.get("as_built_feasible", True):
-        return f"as built, {numbers['as_built_status']}"
-    return str(numbers["status"])
-
-
 def _results(files: CaseFiles | Unfinished) -> dict[str, Any]:
     if isinstance(files, Unfinished):
         return {"status": files.status}
     numbers = files.numbers | (files.as_built if files.case.is_built else {})
     shown = {key: value for key, value in numbers.items() if key not in _INTERNAL}
-    return shown | {"status": _status(numbers)}
+    return shown | {"status": status(files.case, numbers)}
 
 
 def _row(files: CaseFiles | Unfinished) -> dict[str, Any]:

@@ -8,12 +8,13 @@ from PIL import Image, ImageDraw, ImageOps
 from poretop._analysis.case_files import CaseFiles
 from poretop._figures.raster import Raster
 from poretop._files import atomic
+from poretop._study.paths import DESIGN
 
 FRAME_MS, LAST_FRAME_MS = 100, 2000
 
 
 def write_animation(files: CaseFiles, path: Path) -> None:
-    raster = Raster(files.grid(), files.case.mirrored_axes, pixels=600)
+    raster = Raster(files.grid(DESIGN), files.case.mirrored_axes, pixels=600)
     frames = []
     for iteration, density in files.result._snapshots.items():
         pixels = np.nan_to_num(255 - raster.image(density), nan=225).astype(np.uint8)

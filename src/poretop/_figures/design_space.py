@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import meshio
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -13,9 +12,9 @@ from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull
 
 from poretop._figures import style
-from poretop._geometry.cut import read_contacts
-from poretop._geometry.grid import CELL_TYPES, Array, Grid
+from poretop._geometry.grid import Array, Grid
 from poretop._geometry.meshing import write_mesh
+from poretop._geometry.tagged import Tagged
 from poretop._study.mesh_spec import MeshSpec
 from poretop._study.study import make_case
 
@@ -33,9 +32,8 @@ def _coarse_mesh(dimension: int, size: float) -> tuple[Grid, dict[str, Array]]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "mesh.msh")
         write_mesh(MeshSpec.of(case), path)
-        mesh = meshio.gmsh.read(str(path))
-        grid = Grid(mesh.points[:, :dimension], mesh.get_cells_type(CELL_TYPES[dimension]))
-        return grid, read_contacts(path, grid)
+        mesh = Tagged.read(path)
+        return mesh.grid, mesh.contacts
 
 
 def _project(points: Array) -> Array:

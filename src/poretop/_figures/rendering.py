@@ -9,8 +9,8 @@ os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkOSOpenGLRenderWindow")
 
 import pyvista as pv
 
-from poretop._geometry.cut import levels_of
 from poretop._geometry.grid import Array, Grid
+from poretop._geometry.space import levels_of
 from poretop._geometry.vtk import solid_surface
 
 MATERIAL = "#b9c4d0"

@@ -4,6 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from poretop._analysis.case_files import CaseFiles
+from poretop._analysis.status import RIVALS
 from poretop._figures import style
 from poretop._figures.raster import Raster
 
@@ -35,8 +36,9 @@ def _draw_gain(axes: Axes, files: CaseFiles) -> None:
     # In volts where the case has them.
     key = "overpotential_V" if "overpotential_V" in numbers else "objective"
     bars = {"design": (numbers[key], style.BLUE)}
-    if numbers.get("fins_feasible"):
-        bars["best fins"] = (numbers[f"fins_{key}"], style.GREEN)
+    for family in RIVALS:
+        if numbers.get(f"{family}_feasible"):
+            bars[f"best {family}"] = (numbers[f"{family}_{key}"], style.GREEN)
     bars["monolith"] = (numbers[f"monolithic_{key}"], style.ORANGE)
     if "matched_energy_loss" in numbers:
         bars["monolith,\nequal energy"] = (numbers["matched_energy_loss"], style.ORANGE)

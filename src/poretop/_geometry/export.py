@@ -1,45 +1,63 @@
 """Writes a part as STL, and a 2D outline as SVG and DXF."""
 
+import itertools
 from pathlib import Path
 
 import ezdxf
 import meshio
 import numpy as np
 import shapely
-from manifold3d import CrossSection, Error, Manifold, Mesh64
+import shapely.affinity
+from manifold3d import CrossSection, Error, Manifold, Mesh64, OpType
 from shapely.geometry.base import BaseGeometry
 
 from poretop._errors import PoretopError
 from poretop._files import atomic, write_text
 from poretop._geometry.grid import Array, Grid
-from poretop._geometry.vtk import solid_surface
+from poretop._geometry.outline import SNAP, rings_of, solid_outline
+from poretop._geometry.tagged import boundary_facets
+from poretop._study.case import Case
 
 # How far a base plate reaches into the electrode, so that the two become one body.
 _PLATE_OVERLAP = 1e-4
+_REPEAT_OVERLAP = 1e-7  # the same for neighbouring unit cells, as a share of their width
 
 
-def _rings(outline: BaseGeometry) -> list[Array]:
-    """Outer boundaries and holes alike, without a repeated last point."""
-    rings = shapely.get_rings(shapely.get_parts(outline))
-    return [shapely.get_coordinates(ring)[:-1] for ring in rings]
+def repeat_shifts(case: Case) -> Array:
+    """Where each copy of the electrode stands."""
+    steps = case.geometry.width * (
+        np.arange(case.geometry.repeats) - (case.geometry.repeats - 1) / 2
+    )
+    return np.array(
+        [(*place, 0) for place in itertools.product(steps, repeat=case.mesh.dimension - 1)]
+    )
+
+
+def outline_of(whole: Grid, shifts: Array) -> BaseGeometry:
+    outline = solid_outline(whole)
+    copies = [shapely.affinity.translate(outline, *shift) for shift in shifts]
+    return shapely.union_all(copies, grid_size=SNAP).simplify(10 * SNAP)
 
 
 def extruded(outline: BaseGeometry, depth: float) -> Manifold:
-    return CrossSection.even_odd(_rings(outline)).extrude(depth)
+    return CrossSection.even_odd(rings_of(outline)).extrude(depth)
 
 
-def carved(whole: Grid) -> Manifold:
-    """The solid of a 3D grid with the point data `levels`."""
-    surface = solid_surface(whole, whole.point_data["levels"])
-    triangles = np.array(surface.regular_faces, dtype=np.uint64)
-    return Manifold(Mesh64(np.array(surface.points, dtype=float), triangles))
+def carved(whole: Grid, shifts: Array) -> Manifold:
+    """The solid cells of a 3D grid."""
+    facets = boundary_facets(whole.cells[whole.cell_data["physical_density"] > 0.5])
+    used, triangles = np.unique(facets, return_inverse=True)
+    part = Manifold(Mesh64(whole.points[used], triangles.reshape(-1, 3).astype(np.uint64)))
+    if len(shifts) == 1:
+        return part
+    part = part.as_original().simplify(1e-7).scale((1 + _REPEAT_OVERLAP, 1 + _REPEAT_OVERLAP, 1))
+    return Manifold.batch_boolean([part.translate(tuple(shift)) for shift in shifts], OpType.Add)
 
 
-def on_base_plate(part: Manifold, whole: Grid, thickness: float) -> Manifold:
-    """Add a plate under the whole of the collector's side."""
-    low, high = whole.points.min(axis=0), whole.points.max(axis=0)
-    high[-1], low[-1] = low[-1] + _PLATE_OVERLAP, low[-1] - thickness
-    if whole.dimension == 2:
+def on_base_plate(part: Manifold, low: Array, high: Array, thickness: float) -> Manifold:
+    """Add a plate under the box from `low` to `high`."""
+    low, high = np.r_[low[:-1], low[-1] - thickness], np.r_[high[:-1], low[-1] + _PLATE_OVERLAP]
+    if len(low) == 2:
         low, high = np.append(low, 0), np.append(high, part.bounding_box()[5])
     return part + Manifold.cube(tuple(high - low)).translate(tuple(low))
 
@@ -61,7 +79,7 @@ def write_svg(outline: BaseGeometry, scale: float, is_metric: bool, path: Path) 
     # SVG's y points down.
     steps = "".join(
         "M" + " ".join(f"{x - left:.7g},{top - y:.7g}" for x, y in scale * ring) + "Z"
-        for ring in _rings(outline)
+        for ring in rings_of(outline)
     )
     size = f' width="{width:.7g}mm" height="{height:.7g}mm"' if is_metric else ""
     write_text(
@@ -73,7 +91,7 @@ def write_svg(outline: BaseGeometry, scale: float, is_metric: bool, path: Path) 
 
 def write_dxf(outline: BaseGeometry, scale: float, is_metric: bool, path: Path) -> None:
     drawing = ezdxf.filemanagement.new(units=ezdxf.units.MM if is_metric else 0)
-    for ring in _rings(outline):
+    for ring in rings_of(outline):
         drawing.modelspace().add_lwpolyline((scale * ring).tolist(), format="xy", close=True)
     with atomic(path) as scratch:
         drawing.saveas(scratch)

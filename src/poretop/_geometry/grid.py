@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from poretop._errors import PoretopError
 from poretop._files import atomic
+from poretop._geometry.nearest import search_tree
 
 if TYPE_CHECKING:
     from matplotlib.tri import Triangulation
@@ -54,6 +55,12 @@ class Grid:
     def points_3d(self) -> Array:
         return np.pad(self.points, ((0, 0), (0, 3 - self.dimension)))
 
+    def box(self, mirrored_axes: tuple[int, ...]) -> tuple[Array, Array]:
+        """The lowest and the highest corner of the box around the whole electrode."""
+        low, high = self.points.min(axis=0), self.points.max(axis=0)
+        low[list(mirrored_axes)] = -high[list(mirrored_axes)]
+        return low, high
+
     def triangulation(self) -> "Triangulation":
         from matplotlib.tri import Triangulation
 
@@ -61,11 +68,10 @@ class Grid:
 
     def has_cells_of(self, other: "Grid") -> bool:
         """Whether both are the same mesh, in whatever order."""
-        from scipy.spatial import KDTree
 
         if self.cells.shape != other.cells.shape:
             return False
-        return bool(KDTree(self.centroids).query(other.centroids)[0].max() < 1e-9)
+        return bool(search_tree(self.centroids).query(other.centroids)[0].max() < 1e-9)
 
     def with_fields(self, cell_data: dict[str, Array], **point_data: Array) -> Self:
         return replace(self, cell_data=cell_data, point_data=point_data)

@@ -8,11 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import gmsh
-import meshio
 
 from poretop._errors import PoretopError
 from poretop._files import atomic
-from poretop._geometry.grid import CELL_TYPES, Grid
 from poretop._geometry.tags import CONTACTS, DOMAIN
 from poretop._study.mesh_spec import MeshSpec
 
@@ -62,13 +60,6 @@ def write_mesh(spec: MeshSpec, path: Path) -> None:
             entities = _rectangle(spec) if spec.dimension == 2 else _box(spec)
             gmsh.model.mesh.generate(spec.dimension)
         save_tagged(path, spec.dimension, entities)
-
-
-def read_mesh(path: Path) -> Grid:
-    """The cells of a mesh that `write_mesh` wrote."""
-    mesh = meshio.gmsh.read(str(path))
-    dimension = max(block.dim for block in mesh.cells)
-    return Grid(mesh.points[:, :dimension], mesh.get_cells_type(CELL_TYPES[dimension]))
 
 
 def files_read_by(geo: Path) -> list[Path]:

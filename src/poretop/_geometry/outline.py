@@ -1,92 +1,126 @@
-"""The outline of a 2D cut design, and a mesh that follows it."""
+"""A 2D design space, the outlines of parts in it, and meshes that follow them."""
 
 import itertools
-from pathlib import Path
+from collections.abc import Sequence
+from functools import reduce
 
 import gmsh
 import numpy as np
 import shapely
-from matplotlib.figure import Figure
 from shapely.geometry.base import BaseGeometry
 
-from poretop._geometry.cut import Cut
+from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
-from poretop._geometry.meshing import gmsh_session, save_tagged
+from poretop._geometry.meshing import gmsh_session
+from poretop._geometry.tagged import Tagged, boundary_facets
+from poretop._study.settings import Region
 
-REFINEMENT = 2  # of the new mesh, against the design's
-_SNAP = 1e-9
-
-
-def _interfaces(cut: Cut) -> list[BaseGeometry]:
-    """The curves between solid and open. Open ones overshoot the boundary, so as to cross it."""
-    if (cut.levels > 0).all() or (cut.levels < 0).all():
-        return []
-    contours = Figure().add_subplot().tricontour(cut.grid.triangulation(), cut.levels, levels=[0])
-    curves = []
-    for points in contours.allsegs[0]:
-        # Drops the tiny segments where the curve passes close to a vertex.
-        points = shapely.get_coordinates(
-            shapely.LineString(points).simplify(cut.grid.cell_size / 50)
-        )
-        if (points[0] != points[-1]).any():
-            for end, inner in ((0, 1), (-1, -2)):
-                direction = points[end] - points[inner]
-                points[end] += 1e3 * _SNAP * direction / np.linalg.norm(direction)
-        curves.append(shapely.LineString(points))
-    return curves
+SNAP = 1e-9
+NEAR = 1e-7  # A point this close to a line is on it.
 
 
 def _polylines(grid: Grid, edges: Array) -> BaseGeometry:
-    return shapely.line_merge(shapely.multilinestrings(grid.points[edges])).simplify(_SNAP)
+    return shapely.line_merge(shapely.multilinestrings(grid.points[edges])).simplify(SNAP)
 
 
-class Outline:
-    """The computed part of the domain, split into solid and open polygons."""
+def rings_of(outline: BaseGeometry) -> list[Array]:
+    """Outer boundaries and holes alike, without a repeated last point."""
+    polygons = [part for part in shapely.get_parts(outline) if isinstance(part, shapely.Polygon)]
+    return [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(polygons)]
 
-    def __init__(self, cut: Cut) -> None:
-        self._cut, grid = cut, cut.grid
-        edges = np.sort(grid.cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
-        edges = np.vstack([edges, *(np.sort(facets, axis=1) for facets in cut.contacts.values())])
-        edges, counts = np.unique(edges, axis=0, return_counts=True)
-        self._contacts = {name: _polylines(grid, facets) for name, facets in cut.contacts.items()}
-        boundary = [_polylines(grid, edges[counts == 1]), *self._contacts.values()]
-        lines = shapely.union_all([*boundary, *_interfaces(cut)], grid_size=_SNAP)
-        faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
-        # A face holds vertices of one sign, but for a few within rounding of its edge.
-        owner, vertex = shapely.STRtree(shapely.points(grid.points)).query(
-            shapely.buffer(faces, 1e2 * _SNAP), predicate="contains"
-        )
-        votes = np.bincount(owner, cut.levels[vertex], len(faces))
-        domain = shapely.build_area(shapely.union_all(boundary, grid_size=_SNAP))
-        in_domain = shapely.contains(domain, shapely.point_on_surface(faces))  # and not a hole
-        self._faces = faces[in_domain]
-        self.solid = shapely.union_all(faces[in_domain & (votes > 0)])
 
-    @property
-    def whole(self) -> BaseGeometry:
-        if not self._cut.mirrored_axes:
-            return self.solid
-        image = shapely.transform(self.solid, lambda points: points * [-1, 1])
-        return shapely.union(self.solid, image, grid_size=_SNAP).simplify(_SNAP)
+def solid_outline(grid: Grid) -> BaseGeometry:
+    """Of the cells with a density above a half."""
+    edges = boundary_facets(grid.cells[grid.cell_data["physical_density"] > 0.5])
+    return shapely.build_area(shapely.multilinestrings(grid.points[edges])).simplify(SNAP)
 
-    def write_mesh(self, path: Path) -> Grid:
-        """Mesh the domain along the outline. Returns the mesh with a density of 0 or 1."""
+
+class Plane:
+    """The computed part of a 2D domain."""
+
+    def __init__(self, mesh: Tagged, regions: Sequence[Region] = ()) -> None:
+        grid = mesh.grid
+        self.contacts = {name: _polylines(grid, edges) for name, edges in mesh.contacts.items()}
+        self.boundary = _polylines(grid, boundary_facets(grid.cells))
+        self.domain = shapely.build_area(self.boundary)
+        self._ends = shapely.get_coordinates(list(self.contacts.values()))
+        ends = shapely.get_coordinates([line.boundary for line in self.contacts.values()])
+        corners = shapely.multipoints(shapely.get_coordinates(self.domain.simplify(NEAR)))
+        self._singular = ends[~shapely.dwithin(corners, shapely.points(ends), NEAR)][:8]
+        left, bottom, right, top = self.domain.bounds
+        spans = [(r.x or (left, right), r.y or (bottom, top)) for r in regions]
+        boxes = [shapely.box(x[0], y[0], x[1], y[1]) & self.domain for x, y in spans]
+        self._regions = list(zip(regions, boxes, strict=True))
+        #: The lines that an outline cannot cross.
+        self.fences = shapely.union_all([self.boundary, *(box.boundary for box in boxes)])
+
+    def confined(self, solid: BaseGeometry) -> BaseGeometry:
+        """Within the domain, and with the fixed regions."""
+        solid = solid & self.domain
+        for region, box in self._regions:
+            solid = solid | box if region.fill == "solid" else solid - box
+        return solid
+
+    def connected(self, solid: BaseGeometry) -> BaseGeometry:
+        """Without the pieces that do not reach the collector."""
+        pieces = shapely.get_parts(solid)
+        reach = shapely.dwithin(pieces, self.contacts["collector"], NEAR)
+        return shapely.multipolygons(pieces[reach & (shapely.area(pieces) > NEAR)])
+
+    def _lines(self, solid: BaseGeometry) -> BaseGeometry:
+        """The boundary and the solid's free surfaces, which overshoot it so as to cross it."""
+        lines = [shapely.boundary(self.domain)]
+        rings = rings_of(solid)
+        segments = np.concatenate([np.stack([r, np.roll(r, -1, axis=0)], axis=1) for r in rings])
+        is_free = ~shapely.dwithin(self.boundary, shapely.points(segments.mean(axis=1)), NEAR)
+        for line in shapely.get_parts(
+            shapely.line_merge(shapely.multilinestrings(segments[is_free]))
+        ):
+            points = shapely.get_coordinates(line)
+            for end, inner in () if line.is_closed else ((0, 1), (-1, -2)):
+                direction = points[end] - points[inner]
+                points[end] += 10 * NEAR * direction / np.linalg.norm(direction)
+            lines.append(shapely.LineString(points))
+        # A short stroke through each end of a contact gives the boundary a vertex there.
+        strokes = self._ends[:, None] + 10 * NEAR * np.array([[-0.6, -0.8], [0.6, 0.8]])
+        return shapely.union_all([*lines, *shapely.linestrings(strokes)], grid_size=SNAP)
+
+    def _crowd_contact_ends(self, size: float) -> None:
+        """The fields are singular there."""
+        squares = [f"(x-({x:.12f}))^2+(y-({y:.12f}))^2" for x, y in self._singular]
+        if squares:
+            field, nearest = gmsh.model.mesh.field, reduce("Min({},{})".format, squares)
+            field.setString(
+                tag := field.add("MathEval"), "F", f"{size / 30:.12f}+0.3*Sqrt({nearest})"
+            )
+            field.setAsBackgroundMesh(tag)
+
+    def mesh(self, solid: BaseGeometry, size: float) -> Tagged:
+        """A mesh along the outline of `solid`, with a `physical_density` of 0 or 1."""
+        faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(self._lines(solid))))
+        faces = faces[shapely.contains(self.domain, shapely.point_on_surface(faces))]  # no hole
         with gmsh_session():
-            gmsh.option.setNumber("Mesh.MeshSizeMax", self._cut.grid.cell_size / REFINEMENT)
+            gmsh.option.setNumber("Mesh.MeshSizeMax", size)
             gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
             drawing = _Drawing()
-            surfaces = [drawing.surface(face) for face in self._faces]
-            gmsh.model.geo.synchronize()
-            gmsh.model.mesh.generate(2)
-            contacts = {name: drawing.lines_on(curve) for name, curve in self._contacts.items()}
-            save_tagged(path, 2, (surfaces, contacts))
+            for face in faces[shapely.area(faces) > NEAR**2]:
+                drawing.surface(face)
+            try:
+                gmsh.model.geo.synchronize()
+                self._crowd_contact_ends(size)
+                gmsh.model.mesh.generate(2)
+            except Exception as error:  # Gmsh raises bare Exceptions.
+                raise PoretopError(f"Gmsh could not mesh the part: {error}") from error
             tags, coordinates, _ = gmsh.model.mesh.getNodes()
             index = np.zeros(int(tags.max()) + 1, dtype=int)
             index[tags] = np.arange(len(tags))
             cells = index[gmsh.model.mesh.getElementsByType(2)[1]].reshape(-1, 3)
-            grid = Grid(coordinates.reshape(-1, 3)[:, :2].copy(), cells)
-        density = shapely.contains_xy(self.solid, *grid.centroids.T).astype(float)
-        return grid.with_fields({"physical_density": density})
+        grid = Grid(coordinates.reshape(-1, 3)[:, :2].copy(), cells)
+        edges = boundary_facets(cells)
+        middles = shapely.points(grid.points[edges].mean(axis=1))
+        contacts = {k: edges[shapely.dwithin(c, middles, NEAR)] for k, c in self.contacts.items()}
+        density = shapely.contains_xy(solid, *grid.centroids.T).astype(float)
+        return Tagged(grid.with_fields({"physical_density": density}), contacts)
 
 
 Point = tuple[float, ...]
@@ -111,16 +145,11 @@ class _Drawing:
             self._lines[start, end] = gmsh.model.geo.addLine(self._point(start), self._point(end))
         return self._lines[start, end]
 
-    def surface(self, face: shapely.Polygon) -> int:
+    def surface(self, face: shapely.Polygon) -> None:
         loops = [
             gmsh.model.geo.addCurveLoop(
                 [self._line(*ends) for ends in itertools.pairwise(ring.coords)]
             )
             for ring in (face.exterior, *face.interiors)
         ]
-        return int(gmsh.model.geo.addPlaneSurface(loops))
-
-    def lines_on(self, curve: BaseGeometry) -> list[int]:
-        middles = shapely.points(np.mean(list(self._lines), axis=1))
-        is_on = shapely.dwithin(curve, middles, 10 * _SNAP)
-        return [tag for tag, on in zip(self._lines.values(), is_on, strict=True) if on]
+        gmsh.model.geo.addPlaneSurface(loops)

@@ -1,14 +1,14 @@
-"""Densities that are given and not optimised: regions, fins, images and saved designs."""
+"""Densities that are given and not optimised: regions, images and saved designs."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
-from poretop._study.settings import Fins, Region
+from poretop._geometry.nearest import search_tree
+from poretop._study.settings import Region
 
 MAX_IMAGE_PIXELS = 50_000_000
 
@@ -25,22 +25,6 @@ def region_values(regions: Sequence[Region], points: Array) -> Array:
     return values
 
 
-def fin_density(fins: Fins, points: Array, cell_size: float, floor: float = 0.0) -> Array:
-    """Plates across x that stand on a base at height `floor`, with a channel centred on x = 0.
-
-    A cell that an edge crosses is partly filled, so the result varies smoothly with `fins`.
-    """
-
-    def cover(depth: Array) -> Array:
-        return np.asarray(np.clip(0.5 + 2 * depth / cell_size, 0, 1))
-
-    height = points[:, -1] - floor
-    from_fin_centre = np.abs(points[:, 0] % fins.pitch - fins.pitch / 2)
-    across = cover(fins.fill * fins.pitch / 2 - from_fin_centre) if fins.fill < 1 else 1.0
-    base = cover(fins.base - height) if fins.base else 0.0
-    return np.asarray(np.maximum(across * cover(fins.height - height), base))
-
-
 def transferred(source: Grid, name: str, points: Array) -> Array:
     """A cell field of `source`, taken from the cell nearest to each point.
 
@@ -53,7 +37,7 @@ def transferred(source: Grid, name: str, points: Array) -> Array:
     for axis in range(source.dimension - 1):
         if abs(source.points[:, axis].min()) < 1e-9:
             points[:, axis] = np.abs(points[:, axis])
-    return np.asarray(source.cell_data[name][KDTree(source.centroids).query(points)[1]])
+    return np.asarray(source.cell_data[name][search_tree(source.centroids).query(points)[1]])
 
 
 def saved_density(path: Path, names: Sequence[str], points: Array) -> Array:

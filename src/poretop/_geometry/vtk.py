@@ -26,28 +26,9 @@ def containing_cells(grid: Grid, points: Array) -> Array:
     return _probe(source, points, -1)
 
 
-def interpolated(grid: Grid, vertex_values: Array, points: Array) -> Array:
-    """A piecewise linear field at each point, or NaN outside the mesh."""
-    source = to_pyvista(grid)
-    source.point_data["values"] = vertex_values
-    return _probe(source, points, np.nan)
-
-
-def solid_part(grid: Grid, levels: Array) -> pv.UnstructuredGrid:
-    """Where the piecewise linear `levels` is positive."""
+def solid_surface(grid: Grid, levels: Array) -> pv.PolyData:
+    """The closed surface of where the piecewise linear `levels` is positive."""
     source = to_pyvista(grid)
     source.point_data["levels"] = levels
-    return source.clip_scalar(scalars="levels", value=0, invert=False)
-
-
-def solid_volume(grid: Grid, levels: Array) -> float:
-    solid = solid_part(grid, levels)
-    if not solid.n_cells:
-        return 0.0
-    sizes = solid.triangulate().compute_cell_sizes()
-    return float(np.abs(sizes["Area" if grid.dimension == 2 else "Volume"]).sum())
-
-
-def solid_surface(grid: Grid, levels: Array) -> pv.PolyData:
-    """The closed surface of a 3D solid, as triangles that face outwards."""
-    return solid_part(grid, levels).extract_surface(algorithm=None).triangulate()
+    solid = source.clip_scalar(scalars="levels", value=0, invert=False)
+    return solid.extract_surface(algorithm=None).triangulate()

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import firedrake as fd
 import numpy as np
@@ -15,7 +15,7 @@ from ufl.core.expr import Expr
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._physics.conduction import ELECTRONIC, IONIC
-from poretop._physics.materials import Materials
+from poretop._physics.materials import Materials, electronic_conductivity, ionic_conductivity
 from poretop._result import FEASIBLE_LOAD
 from poretop._solvers.assembly import Functional
 from poretop._solvers.domain import Domain
@@ -45,10 +45,12 @@ class Electrode(ABC, Generic[CaseT]):
     solver: SteadySolver | RampSolver
     unknown: fd.Function  # what the solver computes
     state: Expr  # (Φ1, Φ2), at the end of the charge if the model is transient
+    IS_MATCHED: ClassVar[bool] = False  # whether `match` does anything
 
     def __init__(self, case: CaseT, domain: Domain) -> None:
         self.case, self.domain = case, domain
         self.density = fd.Function(domain.densities)
+        self.tau = fd.Constant(case.tau)
         self.penalty = fd.Constant(3.0)  # the paper's p; a model need not use it
         # Constants, so that all cases share one set of compiled kernels.
         pore_factor = case.tortuosity_factor ** (1 / case.bruggeman_exponent)
@@ -74,6 +76,38 @@ class Electrode(ABC, Generic[CaseT]):
     @abstractmethod
     def sweep(self) -> Iterator[Metrics]:
         """Solve the present design along its performance curve."""
+
+    @abstractmethod
+    def layer_thickness(self, conductivity: float) -> float:
+        """Of the thinnest layer in which solid of this series conductivity does its work."""
+
+    @property
+    def thinnest_layer(self) -> float:
+        case = self.case
+        ionic = case.tortuosity_factor * case.porosity**case.bruggeman_exponent
+        electronic = (1 - case.porosity) ** case.bruggeman_exponent / case.tau
+        return self.layer_thickness(ionic * electronic / (ionic + electronic))
+
+    def roughness(self) -> Array:
+        """Each cell's part in the last solve's error, by the jumps of current at its facets."""
+        mesh, test = self.domain.mesh, fd.TestFunction(self.domain.densities)
+        conductivities = {
+            ELECTRONIC: electronic_conductivity(self.density, self.materials) / self.tau,
+            IONIC: ionic_conductivity(self.density, self.materials),
+        }
+        # Plain functions, so that both models share one kernel.
+        state = fd.Function(self.domain.potentials).interpolate(self.state)
+        jumps = 0
+        for phase, law in conductivities.items():
+            k = fd.Function(self.domain.densities).interpolate(law)
+            jumps += fd.jump(k * fd.grad(state[phase]), fd.FacetNormal(mesh)) ** 2 / (
+                fd.avg(k) + 1e-9
+            )
+        return np.array(
+            fd.assemble(
+                jumps * fd.avg(fd.CellDiameter(mesh) * test) * fd.dS(mesh, degree=0)
+            ).dat.data_ro
+        )
 
     def bounds(self) -> list[Bound]:
         """The model's own constraints, and the limit on material."""
@@ -122,9 +156,23 @@ class Electrode(ABC, Generic[CaseT]):
             **self.measure(),
         }
 
+    @cached_property
+    def _bounded(self) -> list[tuple[Bound, Functional]]:
+        return [(bound, self.functional(bound.form)) for bound in self.bounds()]
+
+    def loads(self) -> list[float]:
+        return [bound.load(value()) for bound, value in self._bounded]
+
+    def solved(self) -> Grid:
+        """The density of the last solve and, if it can start another, its state. On rank 0."""
+        domain, is_steady = self.domain, self.unknown is self.state
+        state = {"state": domain.vertices.gather(self.unknown.dat.data_ro)} if is_steady else {}
+        density = domain.cells.gather(self.density.dat.data_ro)
+        return domain.grid.with_fields({"physical_density": density}, **state)
+
     def verdict(self) -> dict[str, Any]:
         """Whether the last solve meets the bounds, and by how much it misses if not."""
-        values = [(bound, self.functional(bound.form)()) for bound in self.bounds()]
+        values = [(bound, value()) for bound, value in self._bounded]
         misses = [
             f"{bound.name} is not met: the design has {value / bound.limit:.1%} of the bound"
             for bound, value in values

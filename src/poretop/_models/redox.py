@@ -21,8 +21,7 @@ class RedoxElectrode(Electrode[RedoxCase]):
     def __init__(self, case: RedoxCase, domain: Domain) -> None:
         super().__init__(case, domain)
         self.mu = fd.Constant(case.mu)
-        tau, delta = fd.Constant(case.tau), fd.Constant(case.delta)
-        self.groups = redox.Groups(tau, delta, self.mu, case.cathodic_ratio)
+        self.groups = redox.Groups(self.tau, fd.Constant(case.delta), self.mu, case.cathodic_ratio)
         self.state = self.unknown = fd.Function(domain.potentials)
         test = fd.TestFunction(domain.potentials)
         self.residual = redox.residual(
@@ -38,6 +37,13 @@ class RedoxElectrode(Electrode[RedoxCase]):
 
     def activity(self) -> Expr:
         return redox.transfer_current(self.state, self.density, self.materials, self.groups)
+
+    def layer_thickness(self, conductivity: float) -> float:
+        case = self.case
+        linear = (conductivity * (1 + case.tau) / (case.delta * (1 + case.cathodic_ratio))) ** 0.5
+        return float(
+            min(linear, 2 * conductivity / (case.mu * max(case.cathodic_ratio, 1)))
+        )  # or Tafel's
 
     def measure(self) -> Metrics:
         mean, mu = self._objective() / self.domain.membrane_area, float(self.mu)

@@ -22,9 +22,11 @@ CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
 
 
 class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
+    IS_MATCHED = True
+
     def __init__(self, case: SupercapacitorCase, domain: Domain) -> None:
         super().__init__(case, domain)
-        self.tau, self.xi = fd.Constant(case.tau), fd.Constant(case.xi)
+        self.xi = fd.Constant(case.xi)
         density, materials = self.density, self.materials
         # The solver counts time in charging times, 1 / ξ.
         self.solver = self._ramp = RampSolver(
@@ -57,6 +59,9 @@ class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
 
     def activity(self) -> Expr:
         return physics.stored_energy(self.state, self.density, self.materials)
+
+    def layer_thickness(self, conductivity: float) -> float:
+        return float(0.5 * (conductivity / self.case.xi) ** 0.5)
 
     @cached_property
     def _energies(self) -> tuple[Functional, Functional]:

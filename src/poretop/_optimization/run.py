@@ -5,6 +5,7 @@ import logging
 import platform
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from poretop._errors import Interrupted, PoretopError
 from poretop._files import file_hash, text_hash
 from poretop._geometry import shapes
 from poretop._geometry.grid import Array, Grid
+from poretop._geometry.patterns import Pattern
 from poretop._optimization.checkpoints import Checkpoints
 from poretop._optimization.optimizer import Optimizer
 from poretop._optimization.problem import DesignProblem, Goals, model_goals
@@ -26,7 +28,8 @@ from poretop._result import Result, Step
 from poretop._solvers.assembly import constants_in
 from poretop._solvers.domain import Domain
 from poretop._study.case import Case
-from poretop._study.search import strategies
+from poretop._study.search import from_rival, strategies
+from poretop._study.settings import Fins
 
 log = logging.getLogger(__name__)
 
@@ -80,19 +83,24 @@ class Run:
         start_file: Path | None = None,
         checkpoint_folder: Path | None = None,
         goals: Goals = model_goals,
+        rival: Pattern | None = None,
     ) -> None:
         _check_resolution(case, domain)
         self._case, self._domain, self._strategy = case, domain, strategy
         self._has_own_goals = goals is not model_goals
-        plan = strategies(case)[strategy]
-        if start_file:
+        self._rival = rival
+        plan = from_rival(case) if rival else strategies(case)[strategy]
+        if rival:
+            start = rival.cover(domain.centroids, domain.cell_size)
+            start = 0.1 + 0.8 * start if case.manufacturing.min_feature else start
+        elif start_file:
             names = ("density", "physical_density")
             start = domain.cell_field(
                 lambda g: shapes.saved_density(start_file, names, g.centroids)
             )
         elif plan.fins:
             # Short of black and white, so that the layout can still change.
-            start = 0.1 + 0.8 * shapes.fin_density(plan.fins, domain.centroids, domain.cell_size)
+            start = 0.1 + 0.8 * domain.cell_field(partial(_fin_density, case, plan.fins))
         else:
             level = plan.initial_density or case.optimizer.initial_density or case.INITIAL_DENSITY
             start = np.full_like(domain.cell_volumes, level)
@@ -115,6 +123,8 @@ class Run:
             self._strategy,
             self.optimizer.stages,
         ]
+        if self._rival:
+            parts.append(self._rival.as_record())
         # A signature may change with UFL's version, so only a user's own forms go by theirs.
         if self._has_own_goals:
             objective, bounds = self.optimizer.problem.goals[0]
@@ -156,11 +166,16 @@ class Run:
             self.checkpoints.discard()
 
 
+def _fin_density(case: Case, fins: Fins, grid: Grid) -> Array:
+    return Pattern.of_fins(fins, *grid.box(case.mirrored_axes)).cover(
+        grid.centroids, grid.cell_size
+    )
+
+
 def _given_density(case: Case, grid: Grid) -> Array:
     assert case.design
     if case.design.fins:
-        floor = grid.points[:, -1].min()
-        return shapes.fin_density(case.design.fins, grid.centroids, grid.cell_size, floor)
+        return _fin_density(case, case.design.fins, grid)
     file = Path(case.design.file or "")
     if file.suffix.lower() == ".vtu":
         return shapes.saved_density(file, ("physical_density", "density"), grid.centroids)

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, TypeVar
 
 import firedrake as fd
@@ -68,6 +68,7 @@ class Functional:
 
     def __init__(self, form: Form, copies: int, *functions: fd.Function) -> None:
         self.form, self._copies, self._functions = form, copies, functions
+        self._derivatives: dict[int, Assembler[Array]] = {}
         self._assemble = _fastest(
             lambda: internals.scalar_assembler(form), lambda: lambda: float(fd.assemble(form))
         )
@@ -81,16 +82,17 @@ class Functional:
             function.dat.data_wo[...] = values
         return self()
 
-    @cached_property
-    def _derivatives(self) -> list[Assembler[Array] | None]:
-        used = self.form.coefficients()
-        return [
-            kept_vector(fd.derivative(self.form, function)) if function in used else None
-            for function in self._functions
-        ]
-
     def pull_back(self, seed: float) -> list[Array | None]:
-        return [seed * self._copies * by() if by else None for by in self._derivatives]
+        return [self.by_function(index, seed) for index in range(len(self._functions))]
+
+    def by_function(self, index: int, seed: float) -> Array | None:
+        """The derivative by one of the functions, if the form has it."""
+        function = self._functions[index]
+        if function not in self.form.coefficients():
+            return None
+        if index not in self._derivatives:
+            self._derivatives[index] = kept_vector(fd.derivative(self.form, function))
+        return seed * self._copies * self._derivatives[index]()
 
 
 def _public_matrix_assembler(form: Form, fixed: Array) -> Assembler[PETSc.Mat]:

@@ -1,10 +1,11 @@
 """The distributed mesh with its spaces, and the passage of fields to and from one rank."""
 
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import firedrake as fd
 import numpy as np
@@ -12,6 +13,8 @@ from mpi4py import MPI
 
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
+from poretop._geometry.nearest import search_tree
+from poretop._geometry.tagged import Tagged
 from poretop._geometry.tags import COLLECTOR, MEMBRANE
 
 T = TypeVar("T")
@@ -83,9 +86,11 @@ class Ordering:
 class Domain:
     """The computed part of the electrode, which is mirrored along `mirrored_axes`."""
 
-    def __init__(self, mesh_file: Path, mirrored_axes: tuple[int, ...]) -> None:
+    def __init__(
+        self, mesh_file: Path, mirrored_axes: tuple[int, ...], comm: MPI.Comm = fd.COMM_WORLD
+    ) -> None:
         self.mesh_file = mesh_file
-        self.mesh = fd.Mesh(str(mesh_file), name="domain")
+        self.mesh = fd.Mesh(str(mesh_file), name="domain", comm=comm)
         self.comm = self.mesh.comm
         self.dimension: int = self.mesh.geometric_dimension
         self.mirrored_axes = mirrored_axes
@@ -104,6 +109,40 @@ class Domain:
         for name, tag in (("collector", COLLECTOR), ("membrane", MEMBRANE)):
             if not self.total(len(self.nodes_on(tag))):
                 raise PoretopError(f"{mesh_file} has no {name} on its boundary")
+
+    @classmethod
+    def of(cls, mesh: Tagged | None, mirrored_axes: tuple[int, ...], comm: MPI.Comm) -> Self:
+        """From a mesh that rank 0 has in memory."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = comm.bcast(Path(folder, "mesh.msh"))
+            if mesh:
+                mesh.write(path)
+            domain = cls(path, mirrored_axes, comm)
+        if mesh:
+            domain.tagged = mesh
+        return domain
+
+    @cached_property
+    def tagged(self) -> Tagged:
+        """The mesh in the order of its file. Only rank 0 may ask for it."""
+        return Tagged.read(self.mesh_file)
+
+    def cell_data(self, source: Grid | None, name: str) -> Array:
+        """This rank's share of a field on `source`, which is this mesh in another order."""
+
+        def reordered(grid: Grid) -> Array:
+            assert source
+            return np.asarray(
+                source.cell_data[name][search_tree(source.centroids).query(grid.centroids)[1]]
+            )
+
+        return self.cell_field(reordered)
+
+    def vertex_data(self, source: Grid | None, name: str) -> Array:
+        points = self.grid.points
+        return self.vertices.scatter(
+            source.point_data[name][search_tree(source.points).query(points)[1]] if source else None
+        )
 
     @property
     def is_root(self) -> bool:

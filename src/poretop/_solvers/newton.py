@@ -73,19 +73,30 @@ class SteadySolver:
         )
 
     def pull_back(self, seed: Array) -> list[Array]:
-        """Solve the adjoint equation with the last Jacobian, which is its own transpose."""
+        self.lagrangian(seed)
+        return [self._sensitivity()]
+
+    def lagrangian(self, seed: Array) -> Form:
+        """Solve the adjoint equation with the last Jacobian, which is its own transpose.
+
+        The form's derivative by the density, or by the mesh, is then that of `seed` · state.
+        """
         guess = self._adjoint.dat.data_ro.ravel()
         load = np.where(self._jacobian.fixed, 0, seed.ravel()) - self._jacobian @ guess
         adjoint = guess + self._solve(load, self._tolerance, self._norm(guess))
         if self._norm(adjoint) < 0.5 * self._norm(guess):  # The guess set too loose a tolerance.
             self._adjoint.dat.zero()
-            return self.pull_back(seed)
+            return self.lagrangian(seed)
         self._adjoint.dat.data_wo[...] = adjoint.reshape(-1, 2)
-        return [-self._sensitivity()]
+        return self._lagrangian
+
+    @cached_property
+    def _lagrangian(self) -> Form:
+        return -fd.action(self._form, self._adjoint)
 
     @cached_property
     def _sensitivity(self) -> Assembler[Array]:
-        return kept_vector(fd.derivative(fd.action(self._form, self._adjoint), self._density))
+        return kept_vector(fd.derivative(self._lagrangian, self._density))
 
     def _residual(self, state: Array) -> Array:
         self._state.dat.data_wo[...] = state.reshape(-1, 2)

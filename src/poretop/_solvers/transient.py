@@ -5,6 +5,7 @@ from functools import cached_property
 
 import firedrake as fd
 import numpy as np
+from ufl import Form
 from ufl.core.expr import Expr
 
 from poretop._geometry.grid import Array
@@ -92,7 +93,14 @@ class RampSolver:
         return np.asarray(self.response.dat.data_ro)
 
     def pull_back(self, seed: Array) -> list[Array]:
-        """Run the recurrence backwards with the same matrices."""
+        self.lagrangian(seed)
+        return [self._sensitivity()]
+
+    def lagrangian(self, seed: Array) -> Form:
+        """Run the recurrence backwards with the same matrices.
+
+        The form's derivative by the density, or by the mesh, is then that of `seed` · response.
+        """
         by_row = np.ascontiguousarray(seed.view(complex)[..., 0].T).view(float)
         by_basis = self._expansion.combinations.T @ by_row
         multipliers = np.empty_like(self._images)
@@ -103,16 +111,20 @@ class RampSolver:
                 by_basis[j] += self._mass @ multipliers[j] - weight / 2 * by_basis[j + 1]
             if j >= 2:
                 by_basis[j - 1] -= by_basis[j + 1]
-        sensitivity, adjoint, change, image = self._sensitivity
+        form, adjoint, change, image = self._lagrangian
         adjoint.dat.data_wo[...] = _by_vertex(multipliers)
         if not self._forward_stacked:
             change.dat.data_wo[...] = _by_vertex(self._basis[:-1] - self._images)
             image.dat.data_wo[...] = _by_vertex(self._images)
             self._forward_stacked = True
-        return [sensitivity()]
+        return form
 
     @cached_property
-    def _sensitivity(self) -> tuple[Assembler[Array], fd.Function, fd.Function, fd.Function]:
+    def _sensitivity(self) -> Assembler[Array]:
+        return kept_vector(fd.derivative(self._lagrangian[0], self._density))
+
+    @cached_property
+    def _lagrangian(self) -> tuple[Form, fd.Function, fd.Function, fd.Function]:
         """Each solve has the residual M (v − T v) − s K T v, which its multiplier tests."""
         stacks = [_stack(self._domain, self._expansion.terms) for _ in range(3)]
         lagrangian = sum(
@@ -120,8 +132,7 @@ class RampSolver:
             - self._expansion.shift * self._stiffness_integrand(image, adjoint)
             for adjoint, change, image in zip(*map(_states, stacks), strict=True)
         )
-        derivative = fd.derivative(lagrangian * self._domain.dx, self._density)
-        return kept_vector(derivative), stacks[0], stacks[1], stacks[2]
+        return lagrangian * self._domain.dx, stacks[0], stacks[1], stacks[2]
 
     def memory(self) -> Memory:
         return Memory()  # One solve hands nothing to the next.

@@ -16,6 +16,7 @@ MAX_CELLS = 50_000_000
 CELLS_PER_FEATURE = 3
 # Cells that Gmsh makes in a unit volume at unit size; 3D fits the paper's six million.
 CELL_DENSITY = {2: 4 / math.sqrt(3), 3: 4.5}
+LARGEST_FEATURE = 0.3  # of the thickness; larger ones are measured as this
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff")
 
 Fault = tuple[str, str]  # a dotted key, and what is wrong with it
@@ -100,6 +101,32 @@ class Case(Section):
         """Convert results to SI, where `cell` has what that takes. Keys end in the unit."""
         raise NotImplementedError
 
+    def per_area(self, numbers: Mapping[str, float]) -> dict[str, float]:
+        """A repeated cell's results for each area of membrane, which compare across widths."""
+        if not self.geometry.repeat:
+            return {}
+        area = self.geometry.width ** (self.mesh.dimension - 1)
+        shares = {f"{key}_per_area": area for key in ("objective", "energy_stored", "energy_loss")}
+        square_metres = self.geometry.width * self.depth * (self.cell.thickness or 0) ** 2
+        shares |= {f"{key}_per_m2": square_metres for key in ("energy_stored_J", "energy_loss_J")}
+        totals = {name: numbers.get(name.partition("_per_")[0]) for name in shares}
+        return {name: total / shares[name] for name, total in totals.items() if total is not None}
+
+    @property
+    def starts_from_rival(self) -> bool:
+        optimizer = self.optimizer
+        return (
+            self.compare.fins
+            and optimizer.from_rival
+            and optimizer.iterations > 0
+            and not self.design
+        )
+
+    @property
+    def is_finished_apart(self) -> bool:
+        """Whether the design that is kept can differ from the best of its starts."""
+        return self.starts_from_rival or self.manufacturing.min_feature is not None
+
     @property
     def curve(self) -> Curve:
         raise NotImplementedError
@@ -157,7 +184,8 @@ class Case(Section):
             ranks=1,
             as_built=False,
             compare=settings.Compare(),
-            geometry=self.geometry.model_copy(update={"depth": None}),
+            geometry=self.geometry.model_copy(update={"depth": None, "repeats": 1}),
+            optimizer=self.optimizer.model_copy(update={"from_rival": True}),
             manufacturing=self.manufacturing.model_copy(update={"base_plate": 0.0}),
         )
 
@@ -201,8 +229,16 @@ class Case(Section):
             width = getattr(geometry, key)
             if width and self.mesh.file:
                 yield f"geometry.{key}", "the contacts come from mesh.file"
+            elif width and geometry.repeat:
+                yield f"geometry.{key}", "a repeated cell's contacts span its whole width"
             elif width and width > geometry.width * (1 + 1e-9):
                 yield f"geometry.{key}", "is wider than geometry.width"
+        if geometry.repeat and (
+            self.mesh.file or len(self.mirrored_axes) < self.mesh.dimension - 1
+        ):
+            yield "geometry.repeat", "needs the built-in electrode, with all of its symmetry"
+        if geometry.repeats > 1 and not geometry.repeat:
+            yield "geometry.repeats", "needs geometry.repeat: true"
         if flat and 1 in self.mirrored_axes:
             yield "geometry.symmetry", "in 2D, y is the thickness; use 'x' or 'none'"
         if not flat and geometry.depth:

@@ -11,7 +11,13 @@ SECONDS_PER_CELL = {2: 2.5e-6, 3: 6e-6}
 MB_PER_CELL = {2: 6e-3, 3: 2.7e-3}
 MESHING_MB_PER_CELL = 1e-3
 PARALLEL_EFFICIENCY = 0.7
-ANALYSIS_ITERATIONS = 60  # what the baselines cost, and at most what the metrics do
+# What the other jobs cost in design iterations, for a grey and for a printable case.
+ANALYSIS_ITERATIONS = {
+    "baseline": (100, 600),
+    "finish": (300, 900),
+    "as_built": (60, 150),
+    "metrics": (40, 150),
+}
 
 
 def _states(case: Case) -> int:
@@ -27,8 +33,8 @@ def seconds(case: Case, iterations: float) -> float:
     return start + iterations * each / speed
 
 
-def analysis_iterations(case: Case) -> float:
-    return ANALYSIS_ITERATIONS
+def analysis_iterations(case: Case, rule: str) -> float:
+    return ANALYSIS_ITERATIONS.get(rule, (60, 60))[bool(case.manufacturing.min_feature)]
 
 
 def optimization_seconds(case: Case) -> float:
@@ -38,14 +44,18 @@ def optimization_seconds(case: Case) -> float:
 
 def core_seconds(case: Case) -> float:
     starts = 1 if case.design else len(strategies(case))
-    analysis = seconds(case, ANALYSIS_ITERATIONS) + seconds(case, ANALYSIS_ITERATIONS / 4)
+    rules = ["baseline", "metrics", *["as_built"] * case.is_built]
+    rules += ["finish"] * bool(case.manufacturing.min_feature)
+    analysis = sum(seconds(case, analysis_iterations(case, rule)) for rule in rules)
     return case.ranks * (starts * optimization_seconds(case) + analysis)
 
 
 def memory_mb(case: Case) -> float:
     """Of one job, over all of its ranks."""
     per_cell = MB_PER_CELL[case.mesh.dimension] * max(_states(case), 1.5)
-    return START_MB * case.ranks + per_cell * case.estimated_cells
+    # A part's mesh is cut and refined, however coarse the design's.
+    cells = max(3 * case.estimated_cells, 100_000) if case.is_built else case.estimated_cells
+    return START_MB * case.ranks + per_cell * cells
 
 
 def meshing_mb(case: Case) -> float:

@@ -32,10 +32,13 @@ def idle_keys(case: Case, written: Collection[str]) -> Iterator[Fault]:
         reasons["optimizer.initial_density"] = "the case has optimizer.start_from"
     if not case.is_built:
         reasons["manufacturing.base_plate"] = "without min_feature or as_built there is no part"
+        reasons["geometry.repeats"] = reasons["manufacturing.base_plate"]
         if not case.in_units_needs_depth:
             reasons["geometry.depth"] = "the case has neither a part nor results in joules"
     if case.manufacturing.min_feature and not case.as_built:
         reasons["as_built"] = "a case with min_feature is always built"
+    if not case.compare.fins:
+        reasons["optimizer.from_rival"] = "without compare.fins there is no rival"
     if case.design:
         given = [key for key in written if key.startswith(("optimizer.", "filter_radius"))]
         reasons |= dict.fromkeys(given, "a given design is neither optimised nor filtered")

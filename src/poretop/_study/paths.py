@@ -4,12 +4,14 @@ DESIGN = "design.vtu"
 HISTORY = "history.csv"
 RECORD = "case.json"
 SNAPSHOTS = "snapshots.npz"
+FINISHING = "finishing"
 CHECKPOINTS = "checkpoints"
 PROGRESS = ".progress.json"
 
 BASELINE = "baseline.json"
 MONOLITH = "monolith.vtu"
-FINS = "fins.vtu"
+MONOLITH_MESH = "monolith.msh"
+RIVALS = ("fins.vtu", "holes.vtu", "pillars.vtu")
 
 METRICS = "metrics.json"
 FIELDS = "fields.vtu"

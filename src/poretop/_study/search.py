@@ -21,7 +21,7 @@ class Strategy(NamedTuple):
     fins: Fins | None = None  # to start from, in place of a uniform density
 
 
-PLAIN = "plain"
+PLAIN, RIVAL = "plain", "rival"
 
 # No one of these wins everywhere.
 THOROUGH = {
@@ -41,6 +41,12 @@ def _finest_fins(case: Case) -> Fins | None:
         return None
     count = max(1, round(case.geometry.width / (FIN_PITCH * feature)))
     return Fins.model_construct(pitch=case.geometry.width / count)
+
+
+def from_rival(case: Case) -> Strategy:
+    """A printable case's steps are kept sharp, as after any other fins."""
+    fins = Fins(pitch=1) if case.manufacturing.min_feature else None
+    return Strategy((Leg(1),), rescale=True, fins=fins)
 
 
 def strategies(case: Case) -> dict[str, Strategy]:

@@ -55,11 +55,13 @@ class Geometry(Section):
     depth: Annotated[Positive | None, LENGTH] = None
     symmetry: Annotated[Literal["none", "x", "y", "xy"] | None, Choice] = None
     regions: tuple[Region, ...] = ()
+    repeat: Flag = False
+    repeats: int = Field(1, ge=1, le=200)
 
     @property
     def contact_widths(self) -> tuple[float, float]:
         """The collector's and the membrane's width: three quarters of the whole by default."""
-        default = 0.75 * self.width
+        default = self.width if self.repeat else 0.75 * self.width
         return self.collector_width or default, self.membrane_width or default
 
 
@@ -75,6 +77,7 @@ class Optimizer(Section):
     search: Annotated[Literal["single", "thorough"], Choice] = "single"
     initial_density: float | None = Field(None, gt=0, le=1)
     start_from: str | None = None
+    from_rival: Flag = True
     move_limit: float | None = Field(None, gt=0, le=1)
     tolerance: float | None = Field(None, gt=0, lt=1)
     snapshot_every: int = Field(0, ge=0)
@@ -83,6 +86,7 @@ class Optimizer(Section):
 
 class Fins(Section):
     pitch: Annotated[float, LENGTH] = Field(gt=0)
+    count: int | None = Field(None, ge=1, le=10_000)
     fill: float = Field(0.5, gt=0, le=1)
     base: Annotated[float, LENGTH] = Field(0.1, ge=0)
     height: Annotated[float, LENGTH] = Field(1.0, gt=0)

@@ -59,6 +59,7 @@ class _Reader:
         self.problems: list[str] = []
         self.notices: list[str] = []
         self.cases: dict[str, Case] = {}
+        self.with_paper = False
         self.idle_defaults: dict[str, list[str]] = {}
         self.sources: dict[str, str] = {}  # of every case, valid or not, by lower-case folder
 
@@ -75,6 +76,7 @@ class _Reader:
         name, with_paper = self._header(document)
         defaults = self._flat(f"{self.path}: defaults", document.get("defaults") or {})
         entries = list(self._entries(document.get("cases")))
+        self.with_paper = with_paper
         if not entries and not self.problems:
             self.report(str(self.path), [("cases", "should list at least one case")])
         self._add_all(entries, defaults)
@@ -174,7 +176,9 @@ class _Reader:
         for suffix, single in sweeps.expand(flat):
             if isinstance(name, str):
                 single["name"] = name.strip() + suffix
-            case, faults = resolve(single, self.path.parent)
+            # The paper's study keeps the paper's method.
+            method = {"optimizer.from_rival": False} if self.with_paper else {}
+            case, faults = resolve(method | single, self.path.parent)
             try:
                 folder = folder_name(str(single["name"]))
                 if folder.lower() in self.sources:

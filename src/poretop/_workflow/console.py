@@ -14,15 +14,18 @@ from rich.table import Table
 from rich.text import Text
 
 from poretop._study.cost import duration
-from poretop._study.paths import PROGRESS
+from poretop._study.paths import FINISHING, PROGRESS
 
 PROGRESS_SECONDS = 5.0
 _SHOWN = {
     "case": "{}",
     "objective": "{:.5g}",
+    "objective_per_area": "{:.5g}",
     "monolithic_objective": "{:.5g}",
     "gain": "{:.1%}",
     "gain_over_fins": "{:.1%}",
+    "gain_over_holes": "{:.1%}",
+    "gain_over_pillars": "{:.1%}",
     "overpotential_V": "{:.4g}",
     "energy_stored_J": "{:.4g}",
     "efficiency_percent": "{:.4g}",
@@ -32,14 +35,18 @@ _SHOWN = {
 
 def progress_lines(results: Path, since: float) -> Iterator[str]:
     """A line for each optimisation that has reported after the time `since`."""
-    for path in sorted(results.glob(f"cases/*/starts/*/{PROGRESS}")):
+    folders = ("starts/*", FINISHING)
+    for path in sorted(
+        p for folder in folders for p in results.glob(f"cases/*/{folder}/{PROGRESS}")
+    ):
         try:
             if path.stat().st_mtime < since:
                 continue
             progress = json.loads(path.read_text())
         except OSError:
             continue  # The job has just finished.
-        name = f"{path.parents[2].name} by {path.parent.name}".removesuffix(" by plain")
+        strategy = "rival" if path.parent.name == FINISHING else path.parent.name
+        name = f"{path.relative_to(results).parts[1]} by {strategy}".removesuffix(" by plain")
         done, total = progress["iteration"], progress["iterations"]
         line = f"{name}: iteration {done}/{total}, objective {progress['objective']:.6g}"
         if progress["seconds_each"]:

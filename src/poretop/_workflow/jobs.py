@@ -99,7 +99,7 @@ class Jobs(dict[str, Job]):
 
     def records(self, case: str) -> list[Job]:
         """The jobs that hold all of a case's numbers."""
-        return [self[id] for id in (f"metrics/{case}", f"as_built/{case}") if id in self]
+        return [self[id] for id in (f"metrics/{case}", f"part/{case}") if id in self]
 
     def of_rule(self, *rules: str) -> Iterator[Job]:
         return (job for job in self.values() if job.rule in rules)
@@ -127,19 +127,26 @@ class Jobs(dict[str, Job]):
         key = key_of(ANALYSIS_REVISION, mesh, posed)
         baseline = add("baseline", key, [paths.BASELINE, paths.MONOLITH], [mesh], **on_mesh)
 
-        starts = [self._start(name, case, strategy, mesh) for strategy in starts_of(case)]
-        folders = [start.arguments["folder"] for start in starts]
-        design = add("keep_best", key_of(*starts), RESULT_FILES, starts, starts=folders)
+        needs = starts = [self._start(name, case, strategy, mesh) for strategy in starts_of(case)]
+        key, folders = key_of(*starts), [start.arguments["folder"] for start in starts]
+        if case.is_finished_apart:
+            # Without the baseline's key, so that a corrected analysis keeps the design.
+            key = key_of(*starts, case.compare.fins, case.starts_from_rival)
+            files = [f"{folder}/{paths.FINISHING}/{file}" for file in RESULT_FILES]
+            finish = add("finish", key, files, [mesh, baseline, *starts], starts=folders, **on_mesh)
+            needs, folders = [*starts, finish], [f"{folder}/{paths.FINISHING}"]
+        design = add("keep_best", key, RESULT_FILES, needs, starts=folders)
 
+        built = []
+        if case.is_built:
+            key = key_of(design, baseline)
+            files = [paths.AS_BUILT, paths.AS_BUILT_FIELDS, paths.CUT_DESIGN, paths.CUT_MESH]
+            built.append(add("as_built", key, files, [mesh, design, baseline], **on_mesh))
+            built.append(add("part", key, [paths.PART, paths.STL], [mesh, *built], **on_mesh))
         key = key_of(design, baseline, identity(case), case.name, case.notes)
         files = [paths.METRICS, paths.FIELDS, paths.CURVE]
-        records = [add("metrics", key, files, [mesh, design, baseline], **on_mesh)]
-        if case.is_built:
-            key = key_of(ANALYSIS_REVISION, design, posed)
-            files = [paths.PART, paths.STL, paths.CUT_DESIGN]
-            part = add("part", key, files, [mesh, design], **on_mesh)
-            files = [paths.AS_BUILT, paths.AS_BUILT_FIELDS]
-            records.append(add("as_built", key, files, [mesh, part], **on_mesh))
+        add("metrics", key, files, [mesh, design, baseline, *built[:1]], **on_mesh)
+        records = self.records(name)
         drawn = key_of(drawing_code(), *records)
         add("sheet", drawn, picture("sheet"), records)
         if case.is_built:

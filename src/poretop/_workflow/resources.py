@@ -20,7 +20,7 @@ SLURM_LAUNCHER = "srun --mpi=pmix"
 SLURM_CONF_VARIABLE = "PORETOP_SLURM_CONF"
 # Inside any Slurm step, Open MPI would take a lone process for one of srun's ranks, and abort.
 _ALONE = "env -u SLURM_NODELIST"
-_PARALLEL_RULES = ("optimize", "optimize_start", "baseline", "metrics", "as_built")
+_PARALLEL_RULES = ("optimize", "optimize_start", "finish", "baseline", "metrics", "as_built")
 
 
 def local_mpi_launcher() -> str:
@@ -67,7 +67,7 @@ class Requests:
         if job.script == "optimize":
             # At most a day: a longer run goes on from its checkpoint in the next attempt.
             return min(_minutes(cost.optimization_seconds(case)), 24 * 60)
-        work = 10 if job.rule == "mesh" else cost.analysis_iterations(case)
+        work = 10 if job.rule == "mesh" else cost.analysis_iterations(case, job.rule)
         return attempt * _minutes(cost.seconds(case, work))
 
     def of(self, rule: str) -> dict[str, Any]:

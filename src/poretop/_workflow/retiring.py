@@ -13,13 +13,10 @@ REPLACED = "replaced"
 STUDY_RECORD = "study.json"
 # All that each of these rules can leave in a case's folder.
 _PRODUCTS = {
-    "baseline": (paths.BASELINE, paths.MONOLITH, paths.FINS),
+    "baseline": (paths.BASELINE, paths.MONOLITH, paths.MONOLITH_MESH, *paths.RIVALS),
     "metrics": (paths.METRICS, paths.FIELDS, paths.CURVE, paths.MATCHED_MONOLITH),
-    "part": (
-        *(paths.PART, paths.STL, paths.CUT_DESIGN, paths.CUT_MESH),
-        *(paths.OUTLINE_SVG, paths.OUTLINE_DXF),
-    ),
-    "as_built": (paths.AS_BUILT, paths.AS_BUILT_FIELDS),
+    "part": (paths.PART, paths.STL, paths.OUTLINE_SVG, paths.OUTLINE_DXF),
+    "as_built": (paths.AS_BUILT, paths.AS_BUILT_FIELDS, paths.CUT_DESIGN, paths.CUT_MESH),
     "sheet": ("sheet.png", "sheet.pdf"),
     "part_figure": ("part.png", "part.pdf"),
     "animation": (paths.ANIMATION,),
@@ -51,10 +48,12 @@ def _retire_case(plan: Plan, name: str) -> Path | None:
         plan.ledger.strike(ids[rule])
         for file in _PRODUCTS[rule]:
             (folder / file).unlink(missing_ok=True)
-    for start in folder.glob("starts/*"):
-        if start.name not in starts_of(plan.cases[name]):
-            for file in (*RESULT_FILES, paths.SNAPSHOTS):
-                (start / file).unlink(missing_ok=True)
+    unused = [
+        start for start in folder.glob("starts/*") if start.name not in starts_of(plan.cases[name])
+    ]
+    for start in unused + [folder / paths.FINISHING] * (f"finish/{name}" not in plan.jobs):
+        for file in (*RESULT_FILES, paths.SNAPSHOTS):
+            (start / file).unlink(missing_ok=True)
     return archive if is_replaced else None
 
 

@@ -41,7 +41,8 @@ def _cancel_slurm_jobs(plan: Plan, name: str) -> None:
     """srun answers scancel by killing its tasks, so they are asked for a checkpoint first."""
     subprocess.run(["scancel", "--name", name, "--state", "PENDING"], check=False)
     locks = [
-        plan.ledger.path(job.id, ".lock") for job in plan.jobs.of_rule("optimize", "optimize_start")
+        plan.ledger.path(job.id, ".lock")
+        for job in plan.jobs.of_rule("optimize", "optimize_start", "finish")
     ]
     deadline = time.monotonic() + NODE_SECONDS
     while locks := [lock for lock in locks if lock.exists() and not try_lock(lock)]:

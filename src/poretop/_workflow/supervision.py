@@ -24,8 +24,8 @@ class Supervisor:
         self._stop_file = stop_file
         self._must_stop = False
         self._reported_at = 0.0
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
-            signal.signal(number, self._request_stop)
+        numbers = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
+        self._earlier = {number: signal.signal(number, self._request_stop) for number in numbers}
 
     def _request_stop(self, _number: int, _frame: FrameType | None) -> None:
         self._must_stop = True
@@ -56,5 +56,7 @@ class Supervisor:
             scratch.unlink(missing_ok=True)  # Progress is not worth a run.
 
     def close(self) -> None:
+        for number, handler in self._earlier.items():
+            signal.signal(number, handler)
         if self._is_leader:
             (self._folder / PROGRESS).unlink(missing_ok=True)

@@ -27,13 +27,14 @@ def _record(job: Job, ledger: Ledger) -> dict[str, Any]:
 
 
 def _is_on_mesh(design: Path, spec: MeshSpec, meshes: dict[MeshSpec, Grid]) -> bool:
-    from poretop._geometry.meshing import read_mesh, write_mesh
+    from poretop._geometry.meshing import write_mesh
+    from poretop._geometry.tagged import Tagged
 
     try:
         if spec not in meshes:
             with tempfile.TemporaryDirectory() as folder:
                 write_mesh(spec, Path(folder, "mesh.msh"))
-                meshes[spec] = read_mesh(Path(folder, "mesh.msh"))
+                meshes[spec] = Tagged.read(Path(folder, "mesh.msh")).grid
         return meshes[spec].has_cells_of(Grid.read(design))
     except PoretopError:
         return False
@@ -41,20 +42,19 @@ def _is_on_mesh(design: Path, spec: MeshSpec, meshes: dict[MeshSpec, Grid]) -> b
 
 def keep_released_mesh(path: Path) -> None:
     """Checkpoints know their mesh by its bytes. So an equal mesh from before the ledger stays."""
-    from poretop._geometry.cut import read_contacts
-    from poretop._geometry.meshing import read_mesh
+    from poretop._geometry.tagged import Tagged
 
     ledger = Ledger(path.parents[1])
     others = [p for p in path.parent.glob("[23]d-*.msh") if not ledger.read(f"mesh/{p.stem}")]
     if not (others := [other for other in others if other != path]):
         return
-    grid = read_mesh(path)
+    grid = Tagged.read(path).grid
 
     def contacts(file: Path) -> list[set[int]]:
-        return [set(facets.ravel()) for facets in read_contacts(file, grid).values()]
+        return [set(facets.ravel()) for facets in Tagged.read(file).on(grid).contacts.values()]
 
     for other in others:
-        if grid.has_cells_of(read_mesh(other)) and contacts(other) == contacts(path):
+        if grid.has_cells_of(Tagged.read(other).grid) and contacts(other) == contacts(path):
             with atomic(path) as scratch:
                 shutil.copyfile(other, scratch)
             return

@@ -1,0 +1,169 @@
+"""Printable parts, their rivals, and the judge that sees both as built."""
+
+import itertools
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+import trimesh
+
+import poretop
+from helpers import MODELS, REDOX, SUMMARY, small_case, snakemake, write_study
+from poretop._analysis.judging import Judge
+from poretop._analysis.rivals import best_rivals
+from poretop._analysis.status import status
+from poretop._geometry.contour import Contour, Setting
+from poretop._geometry.patterns import Pattern
+from poretop._geometry.space import Space
+from poretop._geometry.tagged import Tagged, boundary_facets
+from poretop._optimization.reshaping import Reshaping
+from poretop._optimization.sketches import FinSketch
+
+FEATURE = 0.15
+PRINTABLE = {"mesh": {"size": 0.05}, "manufacturing": {"min_feature": FEATURE}}
+FINS = Pattern("fins", 5, 0.38, 0.2, 0.2, 0.9, (0.0, 0.0))
+
+
+def printable(model, **keys):
+    return small_case(model, **PRINTABLE | keys)
+
+
+def space_of(case, domain_of):
+    return Space(case, Tagged.read(domain_of(case).mesh_file))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_best_fins_beat_a_scan_and_are_what_their_keys_give(domain_of, model):
+    case = printable(model)
+    (rival,) = best_rivals(case, domain_of(case))
+    sketch, scanned = FinSketch(case), []
+    for count, fill, height in itertools.product(
+        range(3, 7), (0.46, 0.5, 0.54, 0.6), (0.9, 0.96, 0.99)
+    ):
+        fins = Pattern("fins", count, 2 / count, 2 * fill / count, FEATURE, height, (0.0, 0.0))
+        values = sketch.evaluate(fins)
+        if min(fins.size, fins.pitch - fins.size) >= FEATURE and (values[1:] <= 0).all():
+            scanned.append((values[0], fins))
+    best = Judge(case, domain_of(case))(min(scanned)[1])
+    assert rival.numbers["feasible"]
+    assert 0.9 < rival.numbers["objective"] / best.numbers["objective"] < 1.002
+    given = poretop.evaluate(printable(model, design={"fins": rival.pattern.numbers()}))
+    assert given["objective"] == pytest.approx(rival.numbers["objective"], rel=1e-3)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_shape_gradients_pass_a_taylor_test(domain_of, model):
+    limits = {"min_feature": FEATURE, "max_material": 0.7}
+    space = space_of(printable(model, manufacturing=limits, solver={"tolerance": 1e-10}), domain_of)
+    shape = Reshaping(space, space.outline(FINS))
+    start, values, gradients = shape.contour, shape.values, shape.gradients()
+    freedom = start.freedom()
+    direction = (freedom @ np.random.default_rng(0).normal(size=freedom.shape[1])).reshape(-1, 2)
+    remainders = []
+    for size in (4e-4, 2e-4, 1e-4):
+        assert shape.move_to(start.moved(size * direction))
+        remainders.append(shape.values - values - size * (gradients * direction).sum(axis=(1, 2)))
+    assert np.log2(np.divide(remainders[:-1], remainders[1:])) == pytest.approx(2, abs=0.15)
+
+
+def test_rules_pass_fins_and_refuse_thin_walls_narrow_channels_and_a_sawtooth(domain_of):
+    space = space_of(printable("redox"), domain_of)
+    setting = Setting(space.plane, FEATURE, 0.005, (0.0,))
+
+    def contour(size, pitch):
+        return Contour.of(
+            space.outline(Pattern("fins", 4, pitch, size, 0.2, 0.9, (0.0, 0.0))), setting
+        )
+
+    sound = contour(FEATURE, 3 * FEATURE)
+    assert sound.shortfall < 1e-9
+    assert contour(0.8 * FEATURE, 3 * FEATURE).shortfall == pytest.approx(0.2, abs=0.01)
+    assert contour(FEATURE, 1.7 * FEATURE).shortfall == pytest.approx(0.3, abs=0.01)
+    thick = contour(1.5 * FEATURE, 3 * FEATURE)
+    teeth = np.outer((-1) ** np.arange(len(thick.points)) * (thick.points[:, 1] > 0.3), [0.008, 0])
+    assert thick.moved(teeth).shortfall > 0.03
+
+
+@pytest.mark.parametrize(
+    ("family", "lattice", "sites"), [("pillars", "square", 9), ("holes", "hexagonal", 7)]
+)
+def test_3d_patterns_have_their_volume_on_a_conforming_mesh(domain_of, family, lattice, sites):
+    case = small_case("redox", mesh={"dimension": 3, "size": 0.08})
+    pattern = Pattern(family, 3, 0.62, 0.4, 0.21, 0.83, (0.0, 0.0, 0.0), lattice)
+    part = space_of(case, domain_of).part(pattern)
+    part = part.refined(part.grid.centroids[:, 0] < 0.2)
+    grid, discs = part.grid, sites * np.pi * 0.2**2
+    section = discs if family == "pillars" else 4 - discs
+    assert 4 * grid.volumes @ grid.cell_data["physical_density"] == pytest.approx(
+        4 * 0.21 + 0.62 * section, rel=0.025
+    )
+    outside = trimesh.Trimesh(grid.points, boundary_facets(grid.cells), process=False)
+    assert outside.area == pytest.approx(6)  # A facet with no neighbour inside would add to it.
+    assert trimesh.Trimesh(grid.points, part.contacts["membrane"]).area == pytest.approx(0.75**2)
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("parts")
+    cell = {"repeat": True, "width": 0.4, "repeats": 5, "depth": 1}
+    cases = [
+        {"name": "shaped", "optimizer": {"iterations": 25}},
+        {"name": "unmoved", "optimizer": {"iterations": 0}, "geometry": cell},
+    ]
+    defaults = REDOX | PRINTABLE | {"compare": {"curve": False}}
+    figure = "results/test/cases/shaped/part.png"
+    snakemake(write_study(folder, cases, defaults=defaults), SUMMARY, figure)
+    return folder / "results/test/cases", pd.read_csv(folder / SUMMARY, index_col="case")
+
+
+def test_exported_part_does_what_is_reported_and_beats_the_fins(built, domain_of):
+    row, stl = built[1].loc["shaped"], trimesh.load(built[0] / "shaped/electrode.stl")
+    assert (row["status"], row["part_source"]) == ("ok", "design")
+    assert row["gain_over_fins"] == pytest.approx(
+        1 - row["objective"] / row["fins_objective"], abs=1e-6
+    )
+    assert row["gain_over_fins"] > 0.01
+    assert min(row["min_solid_feature"], row["min_open_feature"]) > 0.9 * FEATURE
+    assert json.loads((built[0] / "shaped/case.json").read_text())["objective"] == pytest.approx(
+        row["objective"], rel=3e-3
+    )
+    case = printable("redox")
+    judge = Judge(case, domain_of(case))
+    judge.space.part_size = 0.008
+    drawn = shapely.union_all(
+        shapely.polygons(stl.triangles[stl.face_normals[:, 2] < -0.99][..., :2])
+    )
+    audited = judge.glance(shapely.set_precision(drawn, 1e-6) & judge.space.plane.domain)
+    assert row["objective"] == pytest.approx(audited.numbers["objective"], rel=0.01)
+
+
+def test_winning_rival_is_exported_in_repeats_and_reported_by_area(built):
+    row, stl = built[1].loc["unmoved"], trimesh.load(built[0] / "unmoved/electrode.stl")
+    assert row["part_source"] == "fins"
+    assert "no design beat the best plain fins" in row["status"]
+    assert row["gain_over_fins"] == pytest.approx(0, abs=1e-6)
+    assert row["objective_per_area"] == pytest.approx(row["mean_potential"])
+    assert (stl.is_volume, stl.body_count) == (True, 1)
+    assert stl.extents == pytest.approx([2, row["fins_height"], 1], rel=1e-5)
+    assert stl.volume == pytest.approx(2 * row["material"], rel=1e-4)
+
+
+def test_grey_design_does_not_lose_to_its_fins_unless_asked_to_keep_the_papers_method(domain_of):
+    case = small_case("supercapacitor", optimizer={"iterations": 4}, mesh={"size": 0.05})
+    (fins,) = best_rivals(case, domain_of(case))
+    plain = poretop.optimize(
+        case.changed(optimizer=case.optimizer.model_copy(update={"from_rival": False}))
+    )
+    assert not plain.feasible or plain.objective > 1.05 * fins.numbers["objective"]
+    kept = poretop.optimize(case)
+    assert kept.feasible
+    assert kept.objective < 1.001 * fins.numbers["objective"]
+
+
+def test_status_names_a_missing_rival_and_fins_that_touch_the_membrane():
+    numbers = {"feasible": True, "fins_feasible": False}
+    said = status(small_case("redox", design={"fins": {"pitch": 0.5}}), numbers)
+    assert "no rival meets the bounds" in said
+    assert "the fins touch the membrane" in said
