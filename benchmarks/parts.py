@@ -1,0 +1,118 @@
+"""Audits the finished study `config/benchmark-parts.yaml`.
+
+    ./run python benchmarks/parts.py results/benchmark-parts [CASE...]
+
+Each part is read back from its STL, and solved on two even meshes with extrapolation. A grid of
+plain fins is scanned without the search, and its best is solved in the same way. A case's audit
+is kept in its folder, so the table can be made in pieces.
+"""
+
+import itertools
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+import trimesh
+from scipy.optimize import brentq
+
+from poretop._analysis.accuracy import simulate_on
+from poretop._analysis.case_files import CaseFiles
+from poretop._analysis.judging import Judge
+from poretop._api import meshed
+from poretop._files import file_hash, read_record
+from poretop._geometry.patterns import Pattern
+from poretop._optimization.pattern_search import LEAST_GAP, rank
+from poretop._optimization.sketches import FinSketch
+
+CELLS_ACROSS = 6  # a feature, on the coarser mesh
+ORDER = 1.5  # of convergence: the re-entrant corners keep it under 2
+
+
+def converged(judge, solid):
+    """The logarithms of the objective and the loads."""
+    coarse = judge.space.plane.mesh(solid, judge.case.manufacturing.min_feature / CELLS_ACROSS)
+    values = []
+    for mesh in (coarse, coarse.refined(np.ones(len(coarse.grid.cells), dtype=bool))):
+        simulation, numbers = simulate_on(judge.case, judge.domain, mesh)
+        values.append(np.log([numbers["objective"], *simulation.electrode.loads()]))
+    return values[1] + (values[1] - values[0]) / (2**ORDER - 1)
+
+
+def exported(judge, folder):
+    stl = trimesh.load(folder / "electrode.stl")
+    floor = stl.triangles[stl.face_normals[:, 2] < -0.99][..., :2]
+    whole = shapely.union_all(shapely.polygons(floor))
+    return shapely.set_precision(whole, 1e-6).simplify(1e-6) & judge.space.plane.domain
+
+
+def scanned_fins(case):
+    """The best of a grid in count, pitch, base and height. Thickness goes up to each bound."""
+    sketch, feature, found = FinSketch(case), case.manufacturing.min_feature, []
+    width, gap = case.geometry.width, LEAST_GAP * feature
+    finest = int(width / (2 * feature)) + 1
+    counts = [*range(finest, max(finest - 6, 0), -1), *range(finest - 7, 2, -3)]
+    bases, heights = (0, feature, 2.5 * feature), (1 - gap, 0.98, 0.96, 0.92, 0.8, 0.6, 0.45)
+    for count, spread, base, height in itertools.product(
+        counts, (1.04, 0.98, 0.9, 0), bases, heights
+    ):
+        pitch = max(spread * width / count, 2 * feature)
+        span = (count - 1) * pitch
+        widest = min(pitch - feature, width - 2 * gap - span)
+        if widest < feature - 1e-12 or (not base and span > case.geometry.contact_widths[0]):
+            continue
+
+        def values(size, count=count, pitch=pitch, base=base, height=height):
+            fins = Pattern("fins", count, pitch, size, base, height, (0.0, 0.0))
+            found.append((sketch.evaluate(fins), fins))
+            return found[-1][0]
+
+        sizes = np.unique(np.linspace(feature, max(widest, feature), 3))
+        ends = [values(size) for size in sizes]
+        for bound in range(1, len(ends[0])):
+            if ends[0][bound] * ends[-1][bound] < 0:
+                brentq(lambda size, i=bound: values(size)[i], *sizes[[0, -1]], xtol=2e-4 * feature)
+    return min(found, key=lambda each: rank(each[0]))[1], len(found)
+
+
+def audit(folder):
+    files, saved = CaseFiles(folder), folder / "audit.json"
+    stamp = file_hash(folder / "metrics.json")
+    if saved.exists() and (row := json.loads(saved.read_text())).pop("stamp") == stamp:
+        return row
+    case, numbers = files.case, files.numbers | files.as_built
+    rival = Pattern.from_record(read_record(folder / "baseline.json")["rivals"][0]["pattern"])
+    scanned, tried = scanned_fins(case)
+    with meshed(case) as domain:
+        judge = Judge(case, domain)
+        part = converged(judge, exported(judge, folder))
+        ours, brute = (converged(judge, judge.space.outline(each)) for each in (rival, scanned))
+    timings = folder.parents[1].glob(f"benchmarks/*/{folder.name}.tsv")
+    row = {
+        "objective_off_%": 100 * (numbers["objective"] / np.exp(part[0]) - 1),
+        "estimate_%": 100 * numbers["objective_error"],
+        "rival_over_scan_%": 100 * np.expm1(ours[0] - brute[0]),
+        "scanned": tried,
+        "gain_%": 100 * numbers["gain_over_fins"],
+        "audited_gain_%": -100 * np.expm1(part[0] - ours[0]),
+        "feature_%": 100
+        * min(numbers["min_solid_feature"], numbers["min_open_feature"])
+        / case.manufacturing.min_feature,
+        "worst_load": float(np.exp(part[1:].max())) if len(part) > 1 else None,
+        "seconds": sum(pd.read_csv(file, sep="\t")["s"][0] for file in timings),
+    }
+    saved.write_text(json.dumps(row | {"stamp": stamp}))
+    return row
+
+
+if __name__ == "__main__":
+    cases, names = Path(sys.argv[1], "cases"), sys.argv[2:]
+    del sys.argv[1:]
+    names = names or sorted(folder.name for folder in cases.iterdir())
+    table = pd.DataFrame.from_dict({name: audit(cases / name) for name in names}, orient="index")
+    print(table.to_markdown(floatfmt=".4g"))
+    for half, rows in table.groupby(table.index.str[:4]):
+        mean = 1 - np.exp(np.log(1 - rows["audited_gain_%"] / 100).mean())
+        print(f"{half}: geometric mean of the audited gain {mean:.1%}")
