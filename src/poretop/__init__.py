@@ -12,9 +12,9 @@ for _variable in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS")
 from poretop._api import evaluate, optimize
 from poretop._errors import ConvergenceError, PoretopError, StudyError
 from poretop._goals import Constraint, Fields
+from poretop._reading.study import Study, make_case, read_study
 from poretop._result import Result
 from poretop._study.case import Case
-from poretop._study.study import Study, make_case, read_study
 
 __version__ = "0.1.0"
 __all__ = [

@@ -11,8 +11,8 @@ import poretop
 from poretop._doctor import doctor
 from poretop._errors import PoretopError
 from poretop._files import write_text
+from poretop._reading.study import read_study
 from poretop._study import cost
-from poretop._study.study import read_study
 from poretop._workflow import console
 from poretop._workflow.session import STUDY_VARIABLE, workflow_root
 

@@ -15,8 +15,8 @@ from poretop._figures import style
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.meshing import write_mesh
 from poretop._geometry.tagged import Tagged
+from poretop._reading.study import make_case
 from poretop._study.mesh_spec import MeshSpec
-from poretop._study.study import make_case
 
 CONTACTS = {
     "collector": (r"$\Gamma_1$: collector", style.ORANGE),

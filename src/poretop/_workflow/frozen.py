@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from poretop._files import file_hash
+from poretop._reading.mesh_file import files_behind
+from poretop._reading.study import Study, read_study
 from poretop._study.case import Case
-from poretop._study.mesh_file import files_behind
 from poretop._study.models import case_from_settings
-from poretop._study.study import Study, read_study
 
 
 def settings_of(case: Case) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from poretop._errors import StudyError
-from poretop._study.keys import all_keys, suggestion, tidy_key
-from poretop._study.resolve import REGIONS, Flat
-from poretop._study.tables import Row, read_table
-from poretop._study.units import tidy_text
+from poretop._reading.keys import all_keys, suggestion, tidy_key
+from poretop._reading.resolve import REGIONS, Flat
+from poretop._reading.tables import Row, read_table
+from poretop._reading.units import tidy_text
 
 _TEXT_KEYS = ("name", "notes", "mesh.file", "design.file", "optimizer.start_from")
 _HEADING = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|(?:/|,|\sin\s)\s*(.+))?", re.S)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from poretop._errors import StudyError
-from poretop._study.text import read_bytes, read_text
+from poretop._reading.text import read_bytes, read_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 MAX_UNPACKED_BYTES = 50_000_000

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from pathlib import PurePath
 
-from poretop._study.resolve import REGIONS, Flat
-from poretop._study.units import tidy_text
+from poretop._reading.resolve import REGIONS, Flat
+from poretop._reading.units import tidy_text
 
 
 def _swept(flat: Flat) -> Flat:

@@ -9,10 +9,10 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
-from poretop._study import units
+from poretop._reading import units
+from poretop._reading.keys import all_keys, fields_of, suggestion, tidy_key
+from poretop._reading.mesh_file import inspect_mesh_file
 from poretop._study.case import Case, Fault
-from poretop._study.keys import all_keys, fields_of, suggestion, tidy_key
-from poretop._study.mesh_file import inspect_mesh_file
 from poretop._study.models import CASE_TYPES
 from poretop._study.settings import FILE, LENGTH, Unit
 

@@ -10,8 +10,8 @@ from typing import Any
 import yaml
 
 from poretop._errors import StudyError
-from poretop._study.keys import tidy_key
-from poretop._study.text import read_text
+from poretop._reading.keys import tidy_key
+from poretop._reading.text import read_text
 
 MAX_DEPTH = 16
 MAX_VALUES = 200_000  # counted with every alias expanded

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from poretop._errors import StudyError
-from poretop._study import sweeps, tables
+from poretop._reading import sweeps, tables
+from poretop._reading.idle import idle_keys
+from poretop._reading.keys import all_keys, fields_of, suggestion, tidy_key
+from poretop._reading.names import folder_name
+from poretop._reading.resolve import Flat, flatten, resolve
+from poretop._reading.sheets import read_sheet
+from poretop._reading.yaml_file import read_yaml
 from poretop._study.case import Case, Fault
-from poretop._study.idle import idle_keys
-from poretop._study.keys import all_keys, fields_of, suggestion, tidy_key
 from poretop._study.models import CASE_TYPES
-from poretop._study.names import folder_name
-from poretop._study.resolve import Flat, flatten, resolve
 from poretop._study.settings import Flag
-from poretop._study.sheets import read_sheet
-from poretop._study.yaml_file import read_yaml
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""From what users write to cases: YAML, sheets, units, sweeps, and the checks of their files."""
