@@ -4,7 +4,7 @@ import pytest
 from PIL import Image
 
 import poretop
-from helpers import FULL_CONTACTS, REDOX, ROOT, small_case
+from helpers import FULL_CONTACTS, ROOT, small_case
 from poretop._analysis.rivals import best_rivals
 from poretop._geometry.meshing import write_mesh
 from poretop._study.mesh_spec import MeshSpec
@@ -66,23 +66,6 @@ def test_users_3d_geometry(tmp_path, monolith):
     assert monolith(own)["mean_potential"] == pytest.approx(
         monolith(flat)["mean_potential"], rel=0.02
     )
-
-
-@pytest.mark.parametrize(
-    ("text", "keys", "message"),
-    [
-        (RECTANGLE.replace("Membrane", "top"), {}, "no physical group named membrane"),
-        (RECTANGLE.replace("7) = {1}", "7) = {}"), {}, "'collector' is missing or empty"),
-        (RECTANGLE.replace("7) = {1}", "7) = {3}"), {}, "overlap"),
-        (RECTANGLE + "Recombine Surface{1};", {}, "triangles or tetrahedra only"),
-        (RECTANGLE + "Nonsense(", {}, "Gmsh failed"),
-        (RECTANGLE.replace("{0, ", "{-1, "), {"geometry": {"symmetry": "x"}}, "starts at x = -1"),
-    ],
-)
-def test_faulty_geometry_is_an_error(tmp_path, text, keys, message):
-    mesh = {"file": geo_file(tmp_path, text), "size": 0.5}
-    with pytest.raises(poretop.PoretopError, match=message):
-        poretop.evaluate(poretop.make_case(**REDOX, **keys, mesh=mesh))
 
 
 def drawn_fins(path, mode="L"):

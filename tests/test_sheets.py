@@ -65,7 +65,7 @@ def test_workbook_with_a_title_on_its_second_sheet(tmp_path):
 
 def test_formula_without_a_result_is_not_taken_as_empty(tmp_path):
     path = workbook(tmp_path, [["name", "model", "porosity"], ["a", "redox", "=1/4"]])
-    with pytest.raises(poretop.StudyError, match="row 2: a formula has no saved result"):
+    with pytest.raises(poretop.StudyError, match="row 2: porosity: a formula has no saved result"):
         poretop.read_study(path)
 
 

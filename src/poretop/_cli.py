@@ -12,8 +12,7 @@ from poretop._doctor import doctor
 from poretop._errors import PoretopError
 from poretop._files import write_text
 from poretop._reading.study import read_study
-from poretop._study import cost
-from poretop._workflow import console
+from poretop._workflow.checking import check
 from poretop._workflow.session import STUDY_VARIABLE, workflow_root
 
 # With none of these, Snakemake would refuse to start.
@@ -25,27 +24,6 @@ def init(path: Path) -> None:
         raise PoretopError(f"{path} exists already; give another name")
     write_text(path, (workflow_root() / "config" / "template.yaml").read_text(encoding="utf-8"))
     print(f"Wrote {path}. Edit it, then: poretop check {path} && poretop run {path}")
-
-
-def check(path: Path) -> None:
-    study = read_study(path)
-    rows = [
-        [
-            name,
-            case.model,
-            " ".join(f"{key}={getattr(case, key):.6g}" for key in case.PARAMETERS),
-            f"{case.estimated_cells:,.0f}",
-            cost.duration(cost.core_seconds(case)),
-            f"{cost.memory_mb(case) / 1000:.1f} GB",
-        ]
-        for name, case in study.cases.items()
-    ]
-    headings = ["case", "model", "parameters", "cells", "core time", "memory"]
-    console.print_table(headings, rows, console.make_console())
-    console.print_notices(study.notices)
-    total = cost.duration(sum(map(cost.core_seconds, study.cases.values())))
-    cases = f"{len(rows)} case{'s' * (len(rows) > 1)}"
-    print(f"Study '{study.name}' is valid: {cases}, roughly {total} on one core.")
 
 
 def run(path: Path, flags: list[str]) -> None:
@@ -78,10 +56,18 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("init", help="write a commented study").add_argument(
         "study", type=Path, nargs="?", default=Path("study.yaml"), help="default: study.yaml"
     )
-    checking = commands.add_parser("check", help="validate a study and estimate its cost")
+    checking = commands.add_parser("check", help="show how a study is read, and its cost")
     running = commands.add_parser("run", help="run a study into results/<study>/")
     for command in (checking, running):
         command.add_argument("study", **study)  # type: ignore[arg-type]
+    checking.add_argument(
+        "--draw",
+        type=Path,
+        nargs="?",
+        const=Path("checked"),
+        metavar="FOLDER",
+        help="draw each mesh and given design as it was read; by default into checked/",
+    )
     running.add_argument("flags", nargs=argparse.REMAINDER, help="passed on to Snakemake")
     commands.add_parser("doctor", help="check the installation with a small solve")
     return parser
@@ -96,8 +82,10 @@ def main(words: Sequence[str] | None = None) -> int:
             doctor()
         elif arguments.command == "run":
             run(arguments.study, arguments.flags)
+        elif arguments.command == "check":
+            check(arguments.study, arguments.draw)
         else:
-            {"init": init, "check": check}[arguments.command](arguments.study)
+            init(arguments.study)
     except PoretopError as error:
         print(error, file=sys.stderr)
         return 1

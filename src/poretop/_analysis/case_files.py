@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from poretop._files import read_record
+from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Grid
 from poretop._result import Result
 from poretop._study import paths
@@ -47,7 +48,8 @@ class CaseFiles:
         return pd.read_csv(self.folder / paths.CURVE)
 
     def grid(self, name: str = paths.FIELDS) -> Grid:
-        return Grid.read(self.folder / name)
+        """For pictures, so with the collector at the bottom."""
+        return upright_grid(Grid.read(self.folder / name), self.case.mesh.up)
 
 
 def open_cases(folders: list[Path], marks: Marks) -> list[CaseFiles | Unfinished]:

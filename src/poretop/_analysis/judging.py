@@ -84,7 +84,7 @@ class Judge:
     def shape_of(self, result: Result) -> Shape:
         record, design = result._provenance, result.case.design
         if design and design.fins:
-            return Pattern.of_fins(design.fins, self.space.low, self.space.high)
+            return Pattern.of_fins(design.fins, self.space.low, self.space.high, self.case.mesh.up)
         if "pattern" in record and result.case.mesh.dimension == self.case.mesh.dimension:
             return Pattern.from_record(record["pattern"])
         if "outline" in record and self.space.is_flat:

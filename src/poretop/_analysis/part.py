@@ -52,6 +52,8 @@ def write_part(case: Case, mesh_file: Path, folder: Path) -> None:
     else:
         part = export.carved(whole, shifts)
     if plate := case.manufacturing.base_plate:
-        part = export.on_base_plate(part, space.low + shifts[0], space.high + shifts[-1], plate)
+        part = export.on_base_plate(
+            part, space.low + shifts[0], space.high + shifts[-1], plate, case.mesh.up
+        )
     export.write_stl(part, scale, folder / paths.STL)
     write_record(folder / paths.PART, features | _losses(space, folder))

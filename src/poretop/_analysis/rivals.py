@@ -8,6 +8,7 @@ import numpy as np
 
 from poretop._analysis.judging import Judge, Shape, Verdict
 from poretop._analysis.simulation import Numbers, Simulation
+from poretop._geometry.frame import upright, upright_grid
 from poretop._geometry.grid import Array
 from poretop._geometry.patterns import Family, Pattern
 from poretop._geometry.space import NothingToBuild
@@ -56,7 +57,9 @@ def _retuned(entry: Entry, offset: Array | float = 0, effort: int = 1) -> Entry:
 def _cell_fins(case: Case, domain: Domain, fields: Path | None) -> list[Rival]:
     """Beside a design that lives on the cells, fins do too, and are as sharp as it is."""
     grid = domain.grid
-    low, high = domain.comm.bcast(domain.on_root(lambda: grid.box(case.mirrored_axes)))
+    low, high = domain.comm.bcast(
+        domain.on_root(lambda: upright_grid(grid, case.mesh.up).box(case.mirrored_axes))
+    )
     sketch, room = CoverSketch(case, domain), Room(low, high, math.inf, 2 * domain.cell_size)
     search = PatternSearch(case, sketch, room, "fins")
     if not (found := search.search(thoroughly=False)):
@@ -107,7 +110,7 @@ def best_rivals(case: Case, domain: Domain, folder: Path | None = None) -> list[
         return _cell_fins(case, domain, folder and folder / "fins.vtu")
     judge = Judge(case, domain)
     space = judge.space
-    collector = space.mesh.grid.points[space.mesh.contacts["collector"], 0]
+    collector = upright(space.mesh.grid.points, case.mesh.up)[space.mesh.contacts["collector"], 0]
     middle = (space.low + space.high)[0] / 2
     room = Room(space.low, space.high, 2 * np.abs(collector - middle).max(), feature)
     is_fitted = space.is_flat and not (case.mesh.file or case.geometry.regions)

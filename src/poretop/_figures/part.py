@@ -1,5 +1,6 @@
 """One case's part, beside its density or its best rival."""
 
+import numpy as np
 import pyvista as pv
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,6 +10,7 @@ from poretop._analysis.status import RIVALS
 from poretop._figures import style
 from poretop._figures.raster import Raster
 from poretop._figures.rendering import render
+from poretop._geometry.frame import upright
 from poretop._study import paths
 
 
@@ -46,6 +48,9 @@ def draw_part(files: CaseFiles) -> Figure:
     wall, channel = (built[f"min_{phase}_feature{suffix}"] for phase in ("solid", "open"))
     as_built.set_xlabel(f"smallest solid {wall:.3g} and channel {channel:.3g} {unit}")
     surface = pv.read(files.folder / paths.STL)
+    surface.points[:, : design.dimension] = upright(
+        np.array(surface.points[:, : design.dimension]), case.mesh.up
+    )
     solid.imshow(render(surface.rotate_x(90) if design.dimension == 2 else surface))
     solid.set_title(f"(d) {paths.STL}")
     solid.set_axis_off()

@@ -16,7 +16,14 @@ def _draw_fields(figure: SubFigure, files: CaseFiles) -> float:
     for axes, name in zip(figure.subplots(2, 2).flat, names, strict=True):
         image = raster.show_field(axes, grid, name)
         axes.set_title(style.LABELS[name] + (", section" if grid.dimension == 3 else ""))
-        figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.03, 1)))
+        figure.colorbar(
+            image,
+            ax=axes,
+            fraction=0.05,
+            pad=0.02,
+            aspect=max(30 * raster.aspect, 8),
+            shrink=min(1, 2 * raster.aspect),
+        )
     return raster.aspect
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
+from poretop._figures.fonts import lacking
 from poretop._files import atomic
 from poretop._study.case import Case
 
@@ -79,6 +80,8 @@ def objective(value: float) -> str:
 def plain(text: str, limit: int = 60) -> str:
     """A user's text, made safe from being read as mathematics."""
     text = " ".join(text.split())
+    if not text.isascii():
+        lacking(text)
     return (text if len(text) <= limit else text[: limit - 1] + "…").replace("$", r"\$")
 
 

@@ -13,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 
 from poretop._errors import PoretopError
 from poretop._files import atomic, write_text
+from poretop._geometry.frame import as_drawn
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.outline import SNAP, rings_of, solid_outline
 from poretop._geometry.tagged import boundary_facets
@@ -54,9 +55,12 @@ def carved(whole: Grid, shifts: Array) -> Manifold:
     return Manifold.batch_boolean([part.translate(tuple(shift)) for shift in shifts], OpType.Add)
 
 
-def on_base_plate(part: Manifold, low: Array, high: Array, thickness: float) -> Manifold:
-    """Add a plate under the box from `low` to `high`."""
+def on_base_plate(
+    part: Manifold, low: Array, high: Array, thickness: float, up: str | None
+) -> Manifold:
+    """Add a plate under the upright box from `low` to `high`."""
     low, high = np.r_[low[:-1], low[-1] - thickness], np.r_[high[:-1], low[-1] + _PLATE_OVERLAP]
+    low, high = np.sort(as_drawn(np.array([low, high]), up), axis=0)
     if len(low) == 2:
         low, high = np.append(low, 0), np.append(high, part.bounding_box()[5])
     return part + Manifold.cube(tuple(high - low)).translate(tuple(low))

@@ -53,7 +53,7 @@ def _sampled(space: Space, part: Grid) -> tuple[Array, Array, float]:
     """
     case, grid = space.case, space.mesh.grid
     low, high = grid.points.min(axis=0), grid.points.max(axis=0)
-    margin = LARGEST_FEATURE * (high - low)[-1] / 2
+    margin = LARGEST_FEATURE * (space.high - space.low)[-1] / 2
     coarsest = (np.prod(high - low + 2 * margin) / MAX_SAMPLES) ** (1 / grid.dimension)
     wanted = (case.manufacturing.min_feature or math.inf) / SAMPLES_PER_FEATURE[grid.dimension]
     pixel = max(min(grid.cell_size / SAMPLES_PER_CELL[grid.dimension], wanted), coarsest)
@@ -87,6 +87,6 @@ def _sampled(space: Space, part: Grid) -> tuple[Array, Array, float]:
 def smallest_features(space: Space, part: Grid) -> tuple[float, float]:
     """Of the solid and of the open space, in units of the thickness."""
     solid, checked, pixel = _sampled(space, part)
-    largest = LARGEST_FEATURE * np.ptp(part.points[:, -1]) / pixel
+    largest = LARGEST_FEATURE * (space.high - space.low)[-1] / pixel
     solid_size, open_size = (smallest_feature(p, checked, largest) for p in (solid, ~solid))
     return float(solid_size * pixel), float(open_size * pixel)

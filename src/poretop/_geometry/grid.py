@@ -55,6 +55,12 @@ class Grid:
     def points_3d(self) -> Array:
         return np.pad(self.points, ((0, 0), (0, 3 - self.dimension)))
 
+    def oriented(self) -> Self:
+        """With every cell's corners in the order that gives a positive volume."""
+        cells, inverted = self.cells.copy(), self.signed_volumes < 0
+        cells[inverted, :2] = cells[inverted, 1::-1]
+        return replace(self, cells=cells)
+
     def box(self, mirrored_axes: tuple[int, ...]) -> tuple[Array, Array]:
         """The lowest and the highest corner of the box around the whole electrode."""
         low, high = self.points.min(axis=0), self.points.max(axis=0)

@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
-from poretop._geometry.meshing import gmsh_session
+from poretop._geometry.session import gmsh_session
 from poretop._geometry.tagged import Tagged, boundary_facets
 from poretop._study.settings import Region
 

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from poretop._geometry.frame import as_drawn, upright
 from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
 from poretop._study.settings import Fins
@@ -31,9 +32,10 @@ class Pattern:
     origin: tuple[float, ...]  # the middle of the collector's side
     lattice: str = ""  # of holes or pillars
     aspect: float = 1.0  # the extent along y of the space that they fill, over that along x
+    up: str | None = None  # `origin` and all lengths are in the upright frame
 
     @classmethod
-    def of_fins(cls, fins: Fins, low: Array, high: Array) -> Self:
+    def of_fins(cls, fins: Fins, low: Array, high: Array, up: str | None) -> Self:
         """In the box around a whole electrode. With no count, a channel is centred on x = 0."""
         middle = (low + high)[:-1] / 2 if fins.count else np.zeros(len(low) - 1)
         count = fins.count or 2 * math.ceil(max(-low[0], high[0]) / fins.pitch + 1)
@@ -46,6 +48,7 @@ class Pattern:
             fins.base,
             fins.height,
             (*middle.tolist(), float(low[-1])),
+            up=up,
         )
 
     def as_record(self) -> dict[str, Any]:
@@ -77,11 +80,11 @@ class Pattern:
         else:
             last = int(reach / 2 / spacing + 1e-9)
             rows = [(self.count - row % 2, row * spacing) for row in range(-last, last + 1)]
-        return np.array([(x, y) for count, y in rows for x in _centred(count)]) * self.pitch
+        return np.array([(self.pitch * x, self.pitch * y) for n, y in rows for x in _centred(n)])
 
     def depths(self, points: Array) -> list[Array]:
         """How far points lie within the walls, below their tips, and within the base."""
-        sites, points = self.sites(), points - self.origin
+        sites, points = self.sites(), upright(points, self.up) - self.origin
         within = self.size / 2 - search_tree(sites).query(points[:, : sites.shape[1]])[0]
         base = self.base - points[:, -1] if self.base else np.full(len(points), -1e3)
         return [-within if self.family == "holes" else within, self.height - points[:, -1], base]
@@ -103,4 +106,4 @@ class Pattern:
         boxes = list(shapely.box(left, floor, right, floor + self.height))
         if self.base:
             boxes.append(shapely.box(low[0], floor, high[0], floor + self.base))
-        return shapely.union_all(boxes)
+        return shapely.transform(shapely.union_all(boxes), lambda points: as_drawn(points, self.up))

@@ -1,4 +1,4 @@
-"""Densities that are given and not optimised: regions, images and saved designs."""
+"""Densities that are given and not optimised: regions and saved designs."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,8 +9,6 @@ from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.nearest import search_tree
 from poretop._study.settings import Region
-
-MAX_IMAGE_PIXELS = 50_000_000
 
 
 def region_values(regions: Sequence[Region], points: Array) -> Array:
@@ -50,46 +48,3 @@ def saved_density(path: Path, names: Sequence[str], points: Array) -> Array:
     if not ((density >= -1e-9) & (density <= 1 + 1e-9)).all():
         raise PoretopError(f"{path}: {name} has values outside [0, 1]")
     return np.asarray(np.clip(density, 0, 1))
-
-
-def _read_image(path: Path) -> Array:
-    """True where a pixel is dark, with row 0 at the bottom. Transparent pixels are open."""
-    from PIL import Image, ImageOps
-
-    try:
-        with Image.open(path) as image:
-            if image.width * image.height > MAX_IMAGE_PIXELS:
-                raise PoretopError(f"{path}: has more than {MAX_IMAGE_PIXELS:,} pixels")
-            upright = ImageOps.exif_transpose(image)
-            if upright.mode.startswith("I"):  # 16 bits, which converting would clip
-                return np.asarray(upright)[::-1] < 2**15
-            paper = Image.new("RGBA", upright.size, "white")
-            grey = Image.alpha_composite(paper, upright.convert("RGBA")).convert("L")
-    except (OSError, ValueError, Image.DecompressionBombError) as error:
-        raise PoretopError(f"{path}: not a readable image ({error})") from error
-    return np.asarray(grey)[::-1] < 128
-
-
-def image_density(path: Path, grid: Grid, mirrored_axes: tuple[int, ...]) -> Array:
-    """The dark share of each cell, with the image stretched over the whole electrode."""
-    dark = _read_image(path)
-    plane = grid.points[:, [0, -1]]
-    low, high = plane.min(axis=0), plane.max(axis=0)
-    if 0 in mirrored_axes:
-        low[0] = -high[0]
-        # Allow for edges that were drawn a pixel or so apart.
-        mirror = dark[:, ::-1]
-        differs = (
-            (dark != mirror) & (dark != np.roll(mirror, 1, 1)) & (dark != np.roll(mirror, -1, 1))
-        )
-        if differs.mean() > 0.01:
-            raise PoretopError(
-                f"{path}: the image stands for the whole electrode, and it is not symmetric "
-                "from left to right. Set geometry.symmetry to none (or y in 3D)"
-            )
-    centres = grid.centroids[:, [0, -1]]
-    shares = []
-    for samples in (centres, *((centres + plane[corner]) / 2 for corner in grid.cells.T)):
-        column, row = ((samples - low) / (high - low) * dark.shape[::-1]).astype(int).T
-        shares.append(dark[row, column])
-    return np.asarray(np.mean(shares, axis=0))

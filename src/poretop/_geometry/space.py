@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from shapely.geometry.base import BaseGeometry
 
 from poretop._errors import PoretopError
+from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.outline import Plane, solid_outline
 from poretop._geometry.patterns import Pattern
@@ -50,7 +51,8 @@ class Space:
 
     def __init__(self, case: Case, mesh: Tagged) -> None:
         self.case, self.mesh = case, mesh
-        self.low, self.high = mesh.grid.box(case.mirrored_axes)
+        # In the upright frame.
+        self.low, self.high = upright_grid(mesh.grid, case.mesh.up).box(case.mirrored_axes)
         self.is_flat = mesh.grid.dimension == 2
         feature = case.manufacturing.min_feature
         self.part_size = min(feature / CELLS_ACROSS, 0.05) if feature else mesh.grid.cell_size

@@ -70,7 +70,9 @@ class PatternSearch:
         extent = room.high - room.low
         self._width, self._thickness = float(extent[0]), float(extent[-1])
         origin = (*((room.low + room.high)[:-1] / 2).tolist(), float(room.low[-1]))
-        self._blank = Pattern(family, 1, 1, 1, 0, 1, origin, lattice, float(extent[-2] / extent[0]))
+        self._blank = Pattern(
+            family, 1, 1, 1, 0, 1, origin, lattice, float(extent[-2] / extent[0]), case.mesh.up
+        )
         self._gap = LEAST_GAP * room.thinnest
         # Between the outermost site and the side: half a channel, a wall, or nothing much.
         open_side = room.thinnest if family == "holes" else self._gap
@@ -149,7 +151,7 @@ class PatternSearch:
                 {"type": "ineq", "fun": lambda x: -values(x)[1:], "jac": lambda x: -slope(x)[1:]}
             )
         # SLSQP's first step is as long as the gradient.
-        scale = _FIRST_STEP / max(np.linalg.norm(slope(first)[0]), 0.03)
+        scale = _FIRST_STEP / max(math.hypot(*slope(first)[0]), 0.03)
         with contextlib.suppress(_BudgetSpent):
             minimize(
                 lambda x: scale * values(x)[0],

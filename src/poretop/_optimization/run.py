@@ -15,10 +15,11 @@ from firedrake.petsc import PETSc
 from ufl import Form
 
 import poretop
-from poretop._errors import Interrupted, PoretopError
+from poretop._errors import Interrupted
 from poretop._files import file_hash, text_hash
 from poretop._geometry import shapes
-from poretop._geometry.grid import Array, Grid
+from poretop._geometry.given import fin_density, given_density
+from poretop._geometry.grid import Grid
 from poretop._geometry.patterns import Pattern
 from poretop._optimization.checkpoints import Checkpoints
 from poretop._optimization.optimizer import Optimizer
@@ -29,7 +30,6 @@ from poretop._solvers.assembly import constants_in
 from poretop._solvers.domain import Domain
 from poretop._study.case import Case
 from poretop._study.search import from_rival, strategies
-from poretop._study.settings import Fins
 
 log = logging.getLogger(__name__)
 
@@ -60,13 +60,6 @@ def _gathered(problem: DesignProblem) -> Grid:
     return domain.grid.with_fields(fields)
 
 
-def _check_resolution(case: Case, domain: Domain) -> None:
-    """The study reader cannot know the cell size of a user's ready mesh."""
-    if case.mesh.file:
-        for key, message in case.unresolved_features(domain.cell_size):
-            raise PoretopError(f"{key}: {message}")
-
-
 def _form_identity(form: Form) -> tuple[str, list[float]]:
     constants = constants_in(form)
     return form.signature(), [value for c in constants for value in c.values().tolist()]
@@ -85,7 +78,6 @@ class Run:
         goals: Goals = model_goals,
         rival: Pattern | None = None,
     ) -> None:
-        _check_resolution(case, domain)
         self._case, self._domain, self._strategy = case, domain, strategy
         self._has_own_goals = goals is not model_goals
         self._rival = rival
@@ -100,7 +92,7 @@ class Run:
             )
         elif plan.fins:
             # Short of black and white, so that the layout can still change.
-            start = 0.1 + 0.8 * domain.cell_field(partial(_fin_density, case, plan.fins))
+            start = 0.1 + 0.8 * domain.cell_field(partial(fin_density, case, plan.fins))
         else:
             level = plan.initial_density or case.optimizer.initial_density or case.INITIAL_DENSITY
             start = np.full_like(domain.cell_volumes, level)
@@ -166,27 +158,13 @@ class Run:
             self.checkpoints.discard()
 
 
-def _fin_density(case: Case, fins: Fins, grid: Grid) -> Array:
-    return Pattern.of_fins(fins, *grid.box(case.mirrored_axes)).cover(
-        grid.centroids, grid.cell_size
-    )
-
-
-def _given_density(case: Case, grid: Grid) -> Array:
-    assert case.design
-    if case.design.fins:
-        return _fin_density(case, case.design.fins, grid)
-    file = Path(case.design.file or "")
-    if file.suffix.lower() == ".vtu":
-        return shapes.saved_density(file, ("physical_density", "density"), grid.centroids)
-    return shapes.image_density(file, grid, case.mirrored_axes)
-
-
 def adopt_design(case: Case, domain: Domain, goals: Goals = model_goals) -> Result:
     """Evaluate the design that the case gives, as it is: it passes through no filter."""
-    _check_resolution(case, domain)
     started = time.perf_counter()
     problem = DesignProblem(case, domain, goals, filtered=False)
-    evaluation = problem.evaluate(domain.cell_field(lambda grid: _given_density(case, grid)))
+    density = domain.cell_field(
+        lambda grid: given_density(case, grid, domain.tagged.on(grid).contacts["collector"])
+    )
+    evaluation = problem.evaluate(density)
     step = evaluation.as_step(0, time.perf_counter() - started, 0)
     return Result(case, _gathered(problem), [step], _provenance(domain))

@@ -12,6 +12,13 @@ from pydantic.fields import FieldInfo
 
 from poretop._study.models import CASE_TYPES
 
+REGIONS = "geometry.regions"
+# Words from datasheets that are near a key, but do not mean the same.
+_ADVICE = {
+    "ionic_conductivity": "Give cell.electrolyte_conductivity: that of the pure electrolyte.",
+    "electronic_conductivity": "Give cell.solid_conductivity: that of the solid without pores.",
+    "tortuosity": "Give bruggeman: porosity^(1 − bruggeman_exponent) / tortuosity.",
+}
 _SYNONYMS = {
     "τ": "tau",
     "δ": "delta",
@@ -54,12 +61,17 @@ def all_keys() -> tuple[str, ...]:
     return tuple(key for key in keys if not any(other.startswith(f"{key}.") for other in keys))
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.65) -> str:
     """A sentence that offers the nearest choice, comparing also the last part of dotted ones."""
     choices = list(choices)
     spellings = {choice.rpartition(".")[2]: choice for choice in reversed(choices)}
     spellings |= {choice: choice for choice in choices}
     for spelling in (word, word.rpartition(".")[2]):
-        if close := difflib.get_close_matches(spelling[:80], spellings, n=1, cutoff=0.65):
+        if close := difflib.get_close_matches(spelling[:80], spellings, n=1, cutoff=cutoff):
             return f" Did you mean '{spellings[close[0]]}'?"
     return ""
+
+
+def key_hint(key: str, keys: Iterable[str], cutoff: float = 0.65) -> str:
+    advice = _ADVICE.get(key.rpartition(".")[2])
+    return f" {advice}" if advice else suggestion(key, keys, cutoff)

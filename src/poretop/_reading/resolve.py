@@ -1,24 +1,24 @@
 """Turn one case as written (units, strings, relative paths) into a typed `Case`."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from poretop._reading import units
-from poretop._reading.keys import all_keys, fields_of, suggestion, tidy_key
-from poretop._reading.mesh_file import inspect_mesh_file
+from poretop._reading.inputs import Inputs
+from poretop._reading.keys import REGIONS, all_keys, fields_of, key_hint, suggestion, tidy_key
 from poretop._study.case import Case, Fault
 from poretop._study.models import CASE_TYPES
 from poretop._study.settings import FILE, LENGTH, Unit
 
 # A case as written, by dotted key.
 Flat = dict[str, Any]
-REGIONS = "geometry.regions"
 PETSC_OPTIONS = "solver.petsc_options"
 
 
@@ -60,6 +60,7 @@ class _Resolver:
         self.kind, self.folder = kind, folder
         self.fields = fields_of(kind)
         self.values: Flat = {}
+        self.in_own_units: dict[str, str] = {}
         self.faults: list[Fault] = []
 
     def convert_all(self, flat: Flat) -> None:
@@ -84,8 +85,10 @@ class _Resolver:
             return str(self._existing_file(value))
         if key == "optimizer.start_from" and str(value).lower().endswith(".vtu"):
             return str(self._existing_file(value))
-        if key == "bruggeman" or not _holds_number(field.annotation):
+        if key in ("name", "notes", "optimizer.start_from"):
             return value.strip() if isinstance(value, str) else value
+        if key == "bruggeman" or not _holds_number(field.annotation):
+            return units.tidy_text(value) if isinstance(value, str) else value
         return self._number(key, field, value)
 
     def _field(self, key: str) -> FieldInfo:
@@ -97,13 +100,15 @@ class _Resolver:
         if is_value:
             owner = next(name for name, kind in CASE_TYPES.items() if key in fields_of(kind))
             raise ValueError(f"belongs to the {owner} model")
-        raise ValueError("unknown key." + suggestion(key, self.fields.keys() - {key}))
+        raise ValueError("unknown key." + key_hint(key, self.fields.keys() - {key}))
 
     def _number(self, key: str, field: FieldInfo, value: Any) -> float:
         wanted = next((note for note in field.metadata if isinstance(note, Unit)), None)
         if key == "mesh.unit" and str(value)[:1].isalpha():
             value = f"1 {value}"
         number, unit = units.split_quantity(value)
+        if unit and wanted:
+            self.in_own_units[key] = f"{number:.10g} {unit}"
         if wanted is None:
             if unit:
                 raise ValueError(f"should be a plain number, not '{str(value)[:40]}'")
@@ -134,7 +139,7 @@ class _Resolver:
         return converted
 
     def _existing_file(self, value: Any) -> Path:
-        path = self.folder / Path(str(value).strip().replace("\\", "/")).expanduser()
+        path = self.folder / os.path.expanduser(str(value).strip().strip('"').replace("\\", "/"))
         try:
             if path.is_file():
                 return path.resolve()
@@ -160,16 +165,14 @@ class _Resolver:
                 except (KeyError, ArithmeticError):
                     self.values[name] = None  # One of its quantities has a fault of its own.
 
-    def read_mesh_dimension(self) -> None:
-        if "mesh.file" not in self.values:
-            return
-        try:
-            dimension = inspect_mesh_file(Path(self.values["mesh.file"]))
-        except ValueError as error:
-            self.faults.append(("mesh.file", str(error)))
-            return
-        if dimension and self.values.setdefault("mesh.dimension", dimension) != dimension:
-            self.faults.append(("mesh.dimension", f"mesh.file is {dimension}D"))
+    def understood(self) -> dict[str, str]:
+        """Each value as it was read, in its author's unit."""
+        shown = {k: f"{v:.6g}" if isinstance(v, float) else str(v) for k, v in self.values.items()}
+        for key, text in self.in_own_units.items():
+            if key in shown:
+                is_scaled = LENGTH in self.fields[key].metadata and not key.startswith("cell.")
+                shown[key] = f"{text} ({shown[key]} thicknesses)" if is_scaled else text
+        return {key: text for key, text in shown.items() if key not in ("name", "notes")}
 
     def build(self, flat: Flat) -> Case | None:
         reported = {key for key, _ in self.faults}
@@ -181,7 +184,6 @@ class _Resolver:
                 if key not in reported and error["input"] is not None:
                     self.faults.append((key, self._explain(key, error, derived=key not in flat)))
             return None
-        self.faults.extend(case.faults())
         return case
 
     def _explain(self, key: str, error: ErrorDetails, derived: bool) -> str:
@@ -208,17 +210,24 @@ def _faults_without_model(flat: Flat) -> Iterator[Fault]:
         yield "model", f"is missing; it should be {models}"
     for key in flat:
         if key not in (*all_keys(), REGIONS):
-            yield key, "unknown key." + suggestion(key, all_keys())
+            yield key, "unknown key." + key_hint(key, all_keys())
 
 
-def resolve(flat: Flat, folder: Path) -> tuple[Case | None, list[Fault]]:
-    """Return the case, or None and all of its faults. Paths are relative to `folder`."""
-    kind = CASE_TYPES.get(tidy_key(flat.get("model", "")))
+class Resolved(NamedTuple):
+    case: Case | None  # None if there are faults
+    faults: list[Fault]
+    understood: dict[str, str]
+
+
+def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
+    """Paths are relative to `folder`."""
+    kind = CASE_TYPES.get(tidy_key(units.tidy_text(flat.get("model", ""))))
     if kind is None:
-        return None, list(_faults_without_model(flat))
+        return Resolved(None, list(_faults_without_model(flat)), {})
     resolver = _Resolver(kind, folder)
     resolver.convert_all(flat)
     resolver.derive_groups(flat)
-    resolver.read_mesh_dimension()
-    case = resolver.build(flat)
-    return None if resolver.faults else case, resolver.faults
+    if case := resolver.build(flat):
+        case = inputs.with_mesh(case, set(flat), resolver.faults)
+        resolver.faults.extend(case.faults())
+    return Resolved(None if resolver.faults else case, resolver.faults, resolver.understood())

@@ -1,161 +1,173 @@
 """Read cases from a spreadsheet, one to a row."""
 
 import re
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from poretop._errors import StudyError
-from poretop._reading.keys import all_keys, suggestion, tidy_key
-from poretop._reading.resolve import REGIONS, Flat
-from poretop._reading.tables import Row, read_table
+from poretop._reading.decimals import Decimals
+from poretop._reading.headings import TEXT_KEYS, Column
+from poretop._reading.keys import all_keys, key_hint, tidy_key
+from poretop._reading.layout import Block, blocks_of, table_score
+from poretop._reading.resolve import Flat
+from poretop._reading.tables import Exact, Row, Table, Unreadable, delimited
 from poretop._reading.units import tidy_text
+from poretop._reading.workbook import worksheets
 
-_TEXT_KEYS = ("name", "notes", "mesh.file", "design.file", "optimizer.start_from")
-_HEADING = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\]|(?:/|,|\sin\s)\s*(.+))?", re.S)
-_LEADING_NUMBER = re.compile(r"[+-]?[.,]?\d(?:\d|[.,]|[ '’](?=\d{3}(?!\d)))*")
-_MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-
-
-class Column(NamedTuple):
-    key: str | None  # None if the heading is not a key
-    unit: str
-    heading: str
-
-
-@cache
-def _keys_by_heading() -> dict[str, str]:
-    """A column may be headed `mesh.size`, `mesh size` or, where that is unique, `size`."""
-    keys = [key for key in all_keys() if not key.startswith(REGIONS)]
-    leaves = [key.rpartition(".")[2] for key in keys]
-    table = {leaf: key for leaf, key in zip(leaves, keys, strict=True) if leaves.count(leaf) == 1}
-    table |= {key.removeprefix("cell."): key for key in keys if key.startswith("cell.")}
-    table |= {"design": "design.file", "case": "name"}
-    table |= dict.fromkeys(("note", "comment", "comments", "remarks", "description"), "notes")
-    return table | {key.replace(".", "_"): key for key in keys}
+WORKBOOKS = (".xlsx", ".xlsm")
+SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS)
+OTHER_FORMATS = (".xls", ".xlsb", ".ods", ".numbers")
+_NUMBER = re.compile(r"[\d.+-]+([eE][+-]?\d+|\s*[×x*·]\s*10\^[+-]?\d+|\^[+-]?\d+)?")
+_QUANTITY = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*([^\d\s./:-].*)?")
+_LABELS = re.compile(r"#.*|no\.?|nr\.?|id|index|row|unnamed: \d+|", re.I)
+_TOTALS = re.compile(r"(total|sum|mean|average):?", re.I)
+_SHARES = ("porosity", "fill", "min_energy", "max_material", "initial_density")
 
 
-def _column(heading: Any) -> Column:
-    text = tidy_text(heading)[:200]
-    match = _HEADING.fullmatch(text)
-    assert match
-    unit = (match[2] or match[3] or match[4] or "").strip()
-    key = _keys_by_heading().get(tidy_key(match[1]).replace(".", "_"))
-    return Column(key, "" if unit in ("-", "1") else unit, text)
-
-
-def _with_units(columns: list[Column], row: Row) -> list[Column] | None:
-    """The columns with the units in `row`, if that row holds nothing else."""
-    units = [tidy_text(cell).strip("()[]") for cell in row] + [""] * len(columns)
-    given = [(c.key or "", u) for c, u in zip(columns, units, strict=False) if u not in ("", "-")]
-    is_units = all(
-        key not in (*_TEXT_KEYS, "model") and (u.startswith("1/") or not _LEADING_NUMBER.match(u))
-        for key, u in given
-    )
-    if not is_units or not any(key.startswith("cell.") for key, _ in given):
-        return None
-    return [
-        column if unit in ("", "-") else column._replace(unit=unit)
-        for column, unit in zip(columns, units, strict=False)
-    ]
-
-
-def _header_score(row: Row) -> int:
-    """The number of cells that are keys, if they are at least half of the row."""
-    cells = [cell for cell in row if str(cell).strip()]
-    known = sum(_column(cell).key is not None for cell in cells)
-    return known if 2 * known >= len(cells) else 0
-
-
-class _Decimals:
-    """Reads numbers by the decimal mark that the file's unambiguous numbers use."""
-
-    def __init__(self, cells: Iterable[Any], delimiter: str) -> None:
-        numbers = (_LEADING_NUMBER.match(tidy_text(c)) for c in cells if isinstance(c, str))
-        marks = {self._certain_mark(number[0]) for number in numbers if number} - {""}
-        self.marks = marks or {"," if delimiter == ";" else "."}
-
-    @staticmethod
-    def _certain_mark(number: str) -> str:
-        marks = re.findall("[.,]", number)
-        if not marks or _MAYBE_GROUPED.fullmatch(number) or marks.count(marks[-1]) > 1:
-            return ""
-        return str(marks[-1])
-
-    def plain(self, text: str) -> str:
-        """Rewrite a leading number with a decimal point and no separators."""
-        if not (match := _LEADING_NUMBER.match(text)):
-            return text
-        number = match[0]
-        mark = self._certain_mark(number)
-        if _MAYBE_GROUPED.fullmatch(number):
-            mark = number[-4]
-            if self.marks != {mark}:
-                raise ValueError(
-                    f"'{number}' could be {number.replace(mark, '')} or a decimal fraction; "
-                    "write it with no thousands separator, and use one decimal mark throughout"
-                )
-        whole, _, fraction = number.rpartition(mark) if mark else (number, "", "")
-        if not re.fullmatch(r"[+-]?(\d*|\d{1,3}(\D\d{3})+)", whole):
-            raise ValueError(f"'{number}' is not a number")
-        digits = re.sub(r"[^\d+-]", "", whole) + (f".{fraction}" if mark else "")
-        return digits + text[match.end() :]
-
-
-def _value(cell: Any, column: Column, decimals: _Decimals) -> str:
-    if column.key in _TEXT_KEYS:
+def _value(cell: str, column: Column, decimals: Decimals) -> str:
+    is_text = column.key in TEXT_KEYS
+    if isinstance(cell, Unreadable) and not (is_text and cell.is_text):
+        raise ValueError(cell.cause)
+    if is_text:
         return str(cell).strip()
-    text = decimals.plain(tidy_text(cell)) if isinstance(cell, str) else str(cell)
-    is_bare_number = re.fullmatch(r"[\d.+-]+([eE][+-]?\d+)?", text)
-    return f"{text} {column.unit}".strip() if is_bare_number else text
+    text = tidy_text(cell)
+    text = text if isinstance(cell, Exact) else decimals.plain(text)
+    if not _NUMBER.fullmatch(text):
+        return text
+    if (
+        column.unit == "%"
+        and (column.key or "").endswith(_SHARES)
+        and re.fullmatch(r"0?\.\d+", text)
+    ):
+        raise ValueError(
+            f"{text} under a heading in % could be a fraction or {text}%; write the % in the cell"
+        )
+    return f"{text} {column.unit}".strip()
 
 
-def _header_problems(columns: list[Column]) -> Iterable[str]:
-    keys = [column.key for column in columns]
-    for column in columns:
-        if column.key is None and column.heading:
-            word = tidy_key(re.split(r"[(\[]", column.heading)[0])
-            yield f"{column.heading[:60]}: unknown column." + suggestion(word, all_keys())
-        elif column.key and keys.count(column.key) > 1:
-            yield f"{column.key}: has more than one column"
+class _BlockReader:
+    def __init__(self, source: str, block: Block, problems: list[str], notices: list[str]) -> None:
+        self._source, self._block, self._problems, self._notices = source, block, problems, notices
+        self._columns = block.columns
 
+    def _cells(self, index: int) -> list[str]:
+        return [
+            row[index] for _, row in self._block.body if index < len(row) and row[index].strip()
+        ]
 
-def read_sheet(path: Path, problems: list[str]) -> list[tuple[int, Flat]]:
-    """Return each case with its row number. Faults are added to `problems`."""
-    rows, delimiter = read_table(path, _header_score)
-    scores = [_header_score(row) for row in rows[:50]]
-    if not any(scores):
-        raise StudyError(f"{path}: found no header row with columns such as name, model and tau")
-    top = scores.index(max(scores))
-    columns = [_column(cell) for cell in rows[top]]
-    problems += [f"{path}, row {top + 1}: {problem}" for problem in _header_problems(columns)]
-    numeric = [i for i, column in enumerate(columns) if column.key not in _TEXT_KEYS]
-    body = rows[top + 1 :]
-    if body and (completed := _with_units(columns, body[0])):
-        columns, body[0] = completed, []
-    decimals = _Decimals((row[i] for row in body for i in numeric if i < len(row)), delimiter)
+    def _is_numbering(self, index: int) -> bool:
+        """As pandas and R write before the first heading."""
+        cells = [cell.strip() for cell in self._cells(index)]
+        return index == 0 and any(
+            cells == [str(n + first) for n in range(len(cells))] for first in (0, 1)
+        )
 
-    cases = []
-    for number, row in enumerate(body, top + 2):
-        filled = [(index, cell) for index, cell in enumerate(row) if str(cell).strip()]
-        if not filled or row == rows[top] or str(row[0]).startswith("# "):
-            continue
-        flat: Flat = {}
-        faults = len(problems)
-        for index, cell in filled:
-            column = columns[index] if index < len(columns) else Column(None, "", "")
+    def check_header(self) -> None:
+        """A column of numbers could be a setting, so only one of text may be passed over."""
+        where, keys = f"{self._source}, {self._block.place}", [c.key for c in self._columns]
+        for index, column in enumerate(self._columns):
+            if column.key not in (None, "notes") and keys.count(column.key) > 1:
+                self._problems.append(f"{where}: {column.key}: has more than one column")
+            if column.key or not (column.heading or self._is_numbering(index)):
+                continue
+            hint = key_hint(
+                tidy_key(re.split(r"[(\[]", column.heading)[0]), all_keys(), cutoff=0.78
+            )
+            has_numbers = any(_QUANTITY.fullmatch(tidy_text(cell)) for cell in self._cells(index))
+            if _LABELS.fullmatch(column.heading) or not (hint or has_numbers):
+                if self._cells(index):
+                    self._notices.append(
+                        f"{where}: the column '{column.heading[:60]}' is no key, and is passed over"
+                    )
+                self._columns[index] = column._replace(heading=column.heading or "#")
+            else:
+                hint = hint or key_hint(tidy_key(column.heading), all_keys())
+                self._problems.append(
+                    f"{where}: {column.heading[:60]}: unknown column.{hint} A heading that "
+                    "starts with # is passed over."
+                )
+
+    def numeric_cells(self) -> Iterator[str]:
+        yield from (cell for _, column, cell in self._block.shared if column.key not in TEXT_KEYS)
+        for index, column in enumerate(self._columns):
+            if column.key and column.key not in TEXT_KEYS:
+                yield from self._cells(index)
+
+    def read(
+        self, place: str, cells: list[tuple[int, Column, str]], decimals: Decimals
+    ) -> Flat | None:
+        flat, faults = dict[str, str](), len(self._problems)
+        for index, column, cell in cells:
             try:
                 if not column.heading:
                     raise ValueError(
-                        f"'{str(cell)[:40]}' is under no heading. "
-                        "Is a decimal comma splitting a number?"
+                        f"'{cell[:40]}' is under no heading. Is a decimal comma splitting a number?"
                     )
                 if column.key:
-                    flat[column.key] = _value(cell, column, decimals)
+                    value = _value(cell, column, decimals)
+                    flat[column.key] = (
+                        f"{flat[column.key]}; {value}" if column.key in flat else value
+                    )
             except ValueError as error:
-                where = column.key or f"column {index + 1}"
-                problems.append(f"{path}, row {number}: {where}: {error}")
-        if len(problems) == faults:  # Else its unread cells would be reported as missing too.
-            cases.append((number, flat))
+                self._problems.append(
+                    f"{self._source}, {place}: {column.key or f'column {index + 1}'}: {error}"
+                )
+        # Else its unread cells would be reported as missing too.
+        return flat if len(self._problems) == faults else None
+
+    def _is_case(self, place: str, row: Row) -> bool:
+        first = next(cell for cell in row if cell.strip())
+        is_comment = re.match(r"\s*(#\s(?!\d+\s*$)|```)", first)
+        given = {c.key for c, cell in zip(self._columns, row, strict=False) if cell.strip()}
+        lacks_model = "model" in {column.key for column in self._columns} - given
+        if is_remark := bool(is_comment or (lacks_model and _TOTALS.fullmatch(first.strip()))):
+            self._notices.append(f"{self._source}, {place}: passed over: '{first[:60]}'")
+        return not is_remark
+
+    def cases(self, shared: Flat, decimals: Decimals) -> Iterator[tuple[str, Flat]]:
+        for place, row in self._block.body:
+            columns = self._columns + [Column(None, "", "")] * (len(row) - len(self._columns))
+            cells = [
+                (index, columns[index], cell) for index, cell in enumerate(row) if cell.strip()
+            ]
+            if self._is_case(place, row) and (flat := self.read(place, cells, decimals)):
+                yield f"{self._source}, {place}", shared | flat
+
+
+def _cases(
+    table: Table, blocks: list[Block], problems: list[str], notices: list[str]
+) -> Iterator[tuple[str, Flat]]:
+    readers = [_BlockReader(table.source, block, problems, notices) for block in blocks]
+    decimals = Decimals(
+        (cell for each in readers for cell in each.numeric_cells()), table.delimiter
+    )
+    shared: Flat = {}  # A key above one block holds for later ones too.
+    for block, reader in zip(blocks, readers, strict=True):
+        reader.check_header()
+        for place, column, cell in block.shared:
+            shared |= reader.read(place, [(0, column, cell)], decimals) or {}
+            notices.append(
+                f"{table.source}, {place}: {column.key} is {cell[:40]} for every case without "
+                f"its own, from {block.place} on"
+            )
+        yield from reader.cases(dict(shared), decimals)
+
+
+def read_sheet(path: Path, problems: list[str], notices: list[str]) -> list[tuple[str, Flat]]:
+    """Return each case with its place. Faults are added to `problems`."""
+    if path.suffix.lower() in OTHER_FORMATS:
+        raise StudyError(f"{path}: the format {path.suffix} is not read; save it as xlsx or CSV")
+    if path.suffix.lower() in WORKBOOKS:
+        tables = worksheets(path, notices)
+    else:
+        tables = [max(delimited(path, notices), key=table_score)]
+    cases, has_header = [], False
+    for table in tables:
+        if blocks := blocks_of(table, problems, notices):
+            cases += list(_cases(table, blocks, problems, notices))
+            has_header = True
+        elif table.rows:
+            notices.append(f"{table.source}: has no header row, and is passed over")
+    if not has_header:
+        raise StudyError(f"{path}: found no header row with columns such as name, model and tau")
     return cases

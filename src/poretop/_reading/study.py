@@ -1,5 +1,6 @@
 """Read and validate a whole study."""
 
+import graphlib
 import logging
 import os
 from collections.abc import Iterator, Mapping
@@ -10,12 +11,12 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from poretop._errors import StudyError
-from poretop._reading import sweeps, tables
+from poretop._reading import sheets, sweeps
 from poretop._reading.idle import idle_keys
+from poretop._reading.inputs import Inputs
 from poretop._reading.keys import all_keys, fields_of, suggestion, tidy_key
 from poretop._reading.names import folder_name
 from poretop._reading.resolve import Flat, flatten, resolve
-from poretop._reading.sheets import read_sheet
 from poretop._reading.yaml_file import read_yaml
 from poretop._study.case import Case, Fault
 from poretop._study.models import CASE_TYPES
@@ -24,6 +25,7 @@ from poretop._study.settings import Flag
 log = logging.getLogger(__name__)
 
 MAX_CASES = 5000
+MAX_PROBLEMS = 200
 STUDY_KEYS = ("study", "compare_with_paper", "defaults", "cases")
 
 
@@ -38,6 +40,8 @@ class Study:
     cases: dict[str, Case]
     compare_with_paper: bool = False
     notices: tuple[str, ...] = field(default=(), compare=False)
+    _inputs: Inputs = field(default_factory=Inputs, compare=False, repr=False)
+    _understood: dict[str, dict[str, str]] = field(default_factory=dict, compare=False, repr=False)
 
 
 class _Entry(NamedTuple):
@@ -57,7 +61,9 @@ class _Reader:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.problems: list[str] = []
-        self.notices: list[str] = []
+        self.inputs = Inputs()
+        self.notices = self.inputs.notices
+        self.understood: dict[str, dict[str, str]] = {}
         self.cases: dict[str, Case] = {}
         self.with_paper = False
         self.idle_defaults: dict[str, list[str]] = {}
@@ -67,10 +73,10 @@ class _Reader:
         self.problems += [f"{source}: {key[:80]}: {message}" for key, message in faults]
 
     def read(self) -> Study:
-        if self.path.suffix.lower() in tables.SUFFIXES:
-            document: Any = {"cases": self.path.name}
+        if self.path.suffix.lower() in (*sheets.SUFFIXES, *sheets.OTHER_FORMATS):
+            document: Any = {"cases": self.path}
         else:
-            document = read_yaml(self.path, self.problems)
+            document = read_yaml(self.path, self.problems, self.notices)
         if not isinstance(document, dict):
             raise StudyError(f"{self.path}: a study needs the keys 'study' and 'cases'")
         name, with_paper = self._header(document)
@@ -80,10 +86,14 @@ class _Reader:
         if not entries and not self.problems:
             self.report(str(self.path), [("cases", "should list at least one case")])
         self._add_all(entries, defaults)
-        self._link_starts()
+        if len(self.problems) <= MAX_PROBLEMS:
+            self._link_starts()
         if self.problems:
             raise StudyError(*self.problems)
-        return Study(name, self.cases, with_paper, tuple(dict.fromkeys(self.notices)))
+        for case in self.cases.values():
+            self.inputs.vet_design(case)
+        notices = tuple(dict.fromkeys(self.notices))
+        return Study(name, self.cases, with_paper, notices, self.inputs, self.understood)
 
     def _header(self, document: dict[str, Any]) -> tuple[str, bool]:
         faults = [
@@ -110,11 +120,14 @@ class _Reader:
             self.problems.append(f"{source}: should be a mapping of keys to values")
             return {}
         faults: list[Fault] = []
-        flat = flatten(written, faults)
+        flat = sweeps.with_units_spread(flatten(written, faults), faults)
         self.report(source, faults)
         return flat
 
     def _entries(self, listed: Any) -> Iterator[_Entry]:
+        if isinstance(listed, Path):
+            yield from self._sheet_entries(listed, {})
+            return
         listed = [] if listed is None else listed if isinstance(listed, list) else [listed]
         for number, written in enumerate(listed, 1):
             written = {"sheet": written} if isinstance(written, str) else written
@@ -127,16 +140,16 @@ class _Reader:
 
     def _sheet_entries(self, sheet: Path, shared: Flat) -> Iterator[_Entry]:
         try:
-            if sheet.suffix.lower() not in tables.SUFFIXES:
+            if sheet.suffix.lower() not in (*sheets.SUFFIXES, *sheets.OTHER_FORMATS):
                 raise StudyError(
                     f"{self.path}: cases: '{sheet.name}' is not a CSV, TSV or xlsx file"
                 )
-            rows = read_sheet(sheet, self.problems)
+            rows = sheets.read_sheet(sheet, self.problems, self.notices)
         except StudyError as error:
             self.problems += error.problems
             return
-        for count, (row, flat) in enumerate(rows, 1):
-            yield _Entry(f"{sheet}, row {row}", shared | {"name": f"{sheet.stem}{count}"} | flat)
+        for count, (place, flat) in enumerate(rows, 1):
+            yield _Entry(place, shared | {"name": f"{sheet.stem}{count}"} | flat)
 
     def _add_all(self, entries: list[_Entry], defaults: Flat) -> None:
         total = sum(sweeps.sweep_size(defaults | entry.flat) for entry in entries)
@@ -148,6 +161,9 @@ class _Reader:
                 f"The largest sweep is in case '{str(largest.flat['name'])[:60]}'",
             )
         for source, flat in entries:
+            if len(self.problems) > MAX_PROBLEMS:
+                self.problems.append(f"{self.path}: the cases after these were not read")
+                return
             model = flat.get("model", defaults.get("model"))
             self._add(source, {k: v for k, v in defaults.items() if _applies(k, model)}, flat)
         self.notices += [
@@ -178,18 +194,20 @@ class _Reader:
                 single["name"] = name.strip() + suffix
             # The paper's study keeps the paper's method.
             method = {"optimizer.from_rival": False} if self.with_paper else {}
-            case, faults = resolve(method | single, self.path.parent)
+            case, faults, understood = resolve(method | single, self.path.parent, self.inputs)
             try:
-                folder = folder_name(str(single["name"]))
+                folder = folder_name(str(name), suffix)
                 if folder.lower() in self.sources:
                     raise ValueError(f"'{folder}' is the name of another case too")
                 self.sources[folder.lower()] = source
                 if case:
-                    self.cases[folder] = case
+                    self.cases[folder], self.understood[folder] = case, understood
                     self._note_idle_keys(source, case, flat, own)
             except ValueError as error:
                 faults.append(("name", str(error)))
             self.report(source, faults)
+            if len(self.problems) > MAX_PROBLEMS:
+                return
 
     def _link_starts(self) -> None:
         """Point each `start_from` that names a case at that case's folder."""
@@ -200,7 +218,7 @@ class _Reader:
             if start is None or (os.path.isabs(start) and start.lower().endswith(".vtu")):
                 continue
             try:
-                wanted = folder_name(start).lower()
+                wanted = folder_name("", start).lower()
             except ValueError:
                 wanted = ""
             if wanted in folders:
@@ -208,14 +226,13 @@ class _Reader:
                 optimizer = case.optimizer.model_copy(update={"start_from": folders[wanted]})
                 self.cases[folder] = case.changed(optimizer=optimizer)
             elif wanted not in self.sources:
-                hint = suggestion(start, self.cases)
+                hint = suggestion(start, self.cases) if len(self.problems) < 20 else ""
                 self._report_start(folder, f"there is no case '{start[:60]}'.{hint}")
-        for folder in parents:
-            chain = [folder]
-            while chain[-1] in parents and parents[chain[-1]] not in chain:
-                chain.append(parents[chain[-1]])
-            if parents.get(chain[-1]) == folder:
-                self._report_start(folder, f"goes in a circle: {' > '.join([*chain, folder])}")
+        try:
+            graphlib.TopologicalSorter({k: [parent] for k, parent in parents.items()}).prepare()
+        except graphlib.CycleError as error:
+            circle = error.args[1][::-1]
+            self._report_start(circle[0], f"goes in a circle: {' > '.join(circle)[:300]}")
 
     def _report_start(self, folder: str, message: str) -> None:
         self.report(self.sources[folder.lower()], [("optimizer.start_from", message)])
@@ -229,9 +246,13 @@ def read_study(path: str | os.PathLike[str]) -> Study:
 def make_case(**keys: Any) -> Case:
     """Build one case from the keys of a study file. Raises `StudyError` with all its faults."""
     faults: list[Fault] = []
-    case, more = resolve(flat := flatten(keys, faults), Path.cwd())
+    inputs, flat = Inputs(), flatten(keys, faults)
+    case, more, _ = resolve(flat, Path.cwd(), inputs)
     if case is None or faults:
         raise StudyError(*(f"{key}: {message}" for key, message in faults + more))
     for key, reason in idle_keys(case, flat):
         log.warning("%s: has no effect: %s", key, reason)
+    inputs.vet_design(case)
+    for notice in inputs.notices:
+        log.warning("%s", notice)
     return case

@@ -3,11 +3,14 @@
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import PurePath
 
-from poretop._reading.resolve import REGIONS, Flat
-from poretop._reading.units import tidy_text
+from poretop._reading.keys import REGIONS
+from poretop._reading.resolve import Flat
+from poretop._reading.units import split_quantity
+from poretop._study.case import Fault
 
 
 def _swept(flat: Flat) -> Flat:
@@ -22,8 +25,50 @@ def empty_sweeps(flat: Flat) -> list[str]:
     return [key for key, values in _swept(flat).items() if not values or None in values]
 
 
+def _with_last_unit(key: str, values: list[object]) -> list[object]:
+    """`[1, 2, 3 mm]` is in millimetres throughout, unless a bare number has a meaning too."""
+    try:
+        *others, (_, unit) = map(split_quantity, values)
+    except ValueError:
+        return values
+    bare = [number for number, own in others if number and not own]
+    if str(values[-1]).strip().endswith("%") and all(number > 1 for number in bare):
+        unit = "%"
+    if not (unit and bare) or any(own for _, own in others):
+        return values
+    if unit != "%" and not key.startswith("cell."):
+        raise ValueError(
+            f"only the last value has a unit, and a bare {bare[0]:g} is not in {unit}. Give each "
+            "value its unit, or put the one that has a unit first"
+        )
+    return [
+        f"{value} {unit}" if not str(value).strip().endswith("%") else value
+        for value in values[:-1]
+    ] + values[-1:]
+
+
+def with_units_spread(flat: Flat, faults: list[Fault]) -> Flat:
+    spread = dict(flat)
+    for key, values in flat.items():
+        regions = (
+            [r for r in values if isinstance(r, dict)]
+            if key == REGIONS and isinstance(values, list)
+            else []
+        )
+        try:
+            for span in (span for region in regions for span in region.values()):
+                if isinstance(span, list) and span:
+                    _with_last_unit(key, span)
+            if key in _swept(flat) and values:
+                spread[key] = _with_last_unit(key, values)
+        except ValueError as error:
+            faults.append((key, str(error)))
+    return spread
+
+
 def _label(key: str, value: object) -> str:
-    text = tidy_text(value)
+    # Not `tidy_text`, whose spelling may improve: these labels name folders that must stay.
+    text = unicodedata.normalize("NFKC", str(value)).replace("\N{MINUS SIGN}", "-").strip()
     if key.endswith((".file", ".start_from")):
         text = str(PurePath(text).with_suffix("")) if PurePath(text).name else text
     try:

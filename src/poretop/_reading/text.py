@@ -1,11 +1,13 @@
 """Decode a text file, whichever program saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from poretop._errors import StudyError
 
 MAX_FILE_BYTES = 2_000_000
+_CODE_PAGES = ["cp1251", "cp1252", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -27,22 +29,61 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def _encodings(data: bytes) -> tuple[str, ...]:
+def _declared_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return (encoding,)
-    if b"\0" in data:
-        return ("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be",)
-    # The signs that units need (µ, °, ²) have the same bytes in most Windows code pages.
-    return ("utf-8", "cp1252")
+            return encoding
+    if data.count(0) > len(data) / 8:
+        return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    return "utf-8"
 
 
-def read_text(path: Path) -> str:
+def _code_page(data: bytes) -> str | None:
+    """Lone accents and the signs of units suit Windows-1252. Whole words need a closer look."""
+    from charset_normalizer import from_bytes
+
+    words = re.findall(
+        rb"[\x80-\xff][\x40-\xff]*[\x80-\xff][\x40-\xff]*[\x80-\xff][\x40-\xff]*", data
+    )
+    if re.search(rb"[\x80-\xff]{3}", data):
+        guesses = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES)
+        readable = [
+            g.encoding for g in guesses if "\ufffd" not in data.decode(g.encoding, "replace")
+        ]
+        if readable:
+            return readable[0]
+    return next(
+        (page for page in ("cp1252", "mac_roman") if "\ufffd" not in data.decode(page, "replace")),
+        None,
+    )
+
+
+def read_text(path: Path, notices: list[str]) -> str:
     data = read_bytes(path)
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return text.strip("\ufeff\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise StudyError(f"{path}: its text encoding is not recognised; save it as UTF-8")
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise StudyError(
+            f"{path}: is a workbook or an archive, and not text; give it its own suffix, or "
+            "unpack it"
+        )
+    try:
+        text = data.decode(encoding := _declared_encoding(data))
+    except UnicodeDecodeError as error:
+        lenient = data.decode("utf-8", "replace")
+        if encoding == "utf-8" and len(re.findall("[^\\x00-\\x7f]", lenient)) >= 3 * lenient.count(
+            "\ufffd"
+        ):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise StudyError(
+                f"{path}, line {line}: has a byte that is not UTF-8, unlike the rest"
+            ) from None
+        if encoding != "utf-8" or not (guess := _code_page(data.removeprefix(codecs.BOM_UTF8))):
+            raise StudyError(
+                f"{path}: its text encoding is not recognised; save it as UTF-8"
+            ) from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode(guess)
+        sample = next(word for word in re.split(r"[ \t\r\n,;]", text) if not word.isascii())
+        notices.append(
+            f"{path}: is not UTF-8, so its encoding was guessed as {guess}. If "
+            f"'{sample[:30]}' is wrong, save it as UTF-8"
+        )
+    return text.strip("\ufeff\x1a\0").replace("\r\n", "\n").replace("\r", "\n")

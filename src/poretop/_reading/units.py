@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from poretop._study.settings import Unit
@@ -11,10 +12,17 @@ from poretop._study.settings import Unit
 if TYPE_CHECKING:
     import pint
 
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.S)
+_POWER = r"10(?:\^|\*\*)[({]?([+-]?\d{1,3})(?![\d.])[)}]?"
+_NUMBER = re.compile(
+    rf"(?:{_POWER}|([+-]?(?:\d+\.?\d*|\.\d+))(?:[eE]([+-]?\d+)|\s*[×x*·⋅]\s*{_POWER})?)\s*(.*)",
+    re.S | re.A,
+)
 # Pint evaluates arithmetic, so it sees only products of names with one-digit powers.
 _FACTOR = r"(?:1|\(?[A-Za-zμΩ°_]+(?:\*\*-?\d)?\)?)"
 _UNIT = re.compile(rf"/?{_FACTOR}(?:[*/ ]{_FACTOR}){{0,5}}")
+_RAISED = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_PLAIN = str.maketrans("º˚−–—‐‑", "°°-----", "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad")
+_CELSIUS = re.compile(r"(?:°|o|deg\.?|degrees?)? ?(?:C|[Cc]elsius)")
 
 
 @cache
@@ -25,38 +33,110 @@ def _registry() -> "pint.UnitRegistry[Any]":
 
 
 def tidy_text(value: object) -> str:
-    """Fold typographic spaces, minus signs and superscripts into plain ones."""
-    text = str(value).replace("º", "°")
-    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip()
+    """Fold typographic spaces, dashes and quotes into plain ones, and superscripts into powers."""
+    text = str(value)
+    if not text.isascii():
+        text = _RAISED.sub(lambda raised: "^" + unicodedata.normalize("NFKC", raised[0]), text)
+        # Folding a subscript or a fraction would join its digits to the number before it.
+        folded = (
+            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c)
+            for c in text.translate(_PLAIN)
+        )
+        text = "".join(folded).strip().strip("“”„‘’«»")
+    return text.strip()
 
 
 def split_quantity(value: object) -> tuple[float, str]:
     """Split '200 um' into (200.0, 'um'). A bare number has the unit ''."""
     text = tidy_text(value)
-    match = _NUMBER.fullmatch(text)
     if re.match(r"[+-]?\d+,\d", text):
         raise ValueError(f"'{text[:40]}' has a comma; write a decimal point and no separators")
-    if not match or not math.isfinite(number := float(match[1])):
+    if ends := re.fullmatch(r"([\d.]{1,12}) ?(?:-|\.\.|to) ?([\d.]{1,12})", text):
+        raise ValueError(
+            f"'{text}' is a range; to sweep, list the values, as in [{ends[1]}, {ends[2]}]"
+        )
+    match = _NUMBER.fullmatch(text)
+    if not match or not math.isfinite(
+        number := float(f"{match[2] or 1}e{match[1] or match[3] or match[4] or 0}")
+    ):
         raise ValueError(f"should be a finite number, not '{text[:40]}'")
-    return (number / 100, "") if match[2] == "%" else (number, match[2])
+    unit = match[5]
+    unit = (
+        unit[1:-1].strip() if unit[:1] + unit[-1:] in ("[]", "()") and "(" not in unit[1:] else unit
+    )
+    return (number / 100, "") if unit == "%" else (number, unit)
 
 
+def _spellings(unit: str) -> Iterator[str]:
+    """For Pint: as written, and then with a last factor that had been run together set apart."""
+    spelling = re.sub(r"(?<=[^\W\d])(?:\^|\*\*)?(?:[({](-?\d)[)}]|(-?\d))", r"**\1\2", unit[:60])
+    spelling = re.sub(r"\s*([*/ ])\s*", r"\1", re.sub(r"[·⋅∙•.]", "*", spelling))
+    yield "1" + spelling if spelling.startswith("/") else spelling
+    if joined := re.fullmatch(r"([A-Za-zμ]{1,2}?[SAFV]|[SAFV])([A-Za-zμ]+\*\*-\d)", spelling):
+        yield f"{joined[1]}*{joined[2]}"
+
+
+@lru_cache(1024)
+def _parsed(unit: str) -> Any:
+    for spelling in filter(_UNIT.fullmatch, _spellings(unit)):
+        try:
+            return _registry().Quantity(1.0, spelling).units
+        except Exception:  # Pint's parser raises half a dozen unrelated types.
+            continue
+    return None
+
+
+def is_unit(text: str) -> bool:
+    """Of a kind that some key takes, since Pint knows a unit by almost any short word."""
+    unit = tidy_text(text).strip("[]")
+    unit = unit[1:-1] if unit[:1] + unit[-1:] == "()" else unit
+    if unit == "%" or _CELSIUS.fullmatch(unit):
+        return True
+    kinds = ("m", "1/m", "S/m", "A/m^2", "K", "F/m^2", "V/s", "V", "ohm*m", "m^2/g")
+    return (
+        bool(re.match(r"1?/|[^\W\d]|°", unit))
+        and (found := _parsed(unit)) is not None
+        and any(found.is_compatible_with(kind) for kind in kinds)
+    )
+
+
+def _advice(quantity: Any, wanted: Unit) -> str:
+    if wanted.si == "S/m" and quantity.is_compatible_with("ohm*m") and quantity.magnitude:
+        return (
+            f"That is a resistivity: give its inverse, '{(1 / quantity).to('S/cm').magnitude:.4g} "
+            "S/cm'"
+        )
+    if wanted.si == "1/m" and quantity.is_compatible_with("m^2/g"):
+        return (
+            "Multiply an area for each gram by the porous material's density in g/cm³, and give "
+            "the result in m²/cm³"
+        )
+    if wanted.si == "F/m^2" and quantity.is_compatible_with("F/g"):
+        return (
+            "Divide a capacitance for each gram by the area for each gram, in m²/g, and give the "
+            "result in F/m²"
+        )
+    return f"It must convert to {wanted.si}, as in '{wanted.example}'"
+
+
+@lru_cache(4096)
 def to_si(number: float, unit: str, wanted: Unit) -> float:
     hint = f"as in '{wanted.example}'"
     if not unit:
         raise ValueError(f"{number:g} needs a unit, {hint}")
-    spelling = re.sub(r"(?<=[^\W\d])(?:\^|\*\*)?(-?\d)", r"**\1", unit[:60])
-    spelling = re.sub(r"\s*([*/ ])\s*", r"\1", re.sub(r"[·⋅.]", "*", spelling))
-    spelling = "1" + spelling if spelling.startswith("/") else spelling
-    unknown = ValueError(f"'{unit[:40]}' is not a known unit (letter case matters), {hint}")
-    if not _UNIT.fullmatch(spelling):
-        raise unknown
+    if wanted.si == "m" and unit.casefold() in ("mm", "cm", "um", "μm", "nm"):
+        unit = unit.casefold()  # as in a heading in capitals: no electrode has megametres
+    parsed = _parsed("degC" if wanted.si == "K" and _CELSIUS.fullmatch(unit) else unit)
+    if parsed is None:
+        raise ValueError(f"'{unit[:40]}' is not a known unit (letter case matters), {hint}")
+    quantity = _registry().Quantity(number, parsed)
     try:
-        quantity = _registry().Quantity(number, spelling)
-    except Exception as error:  # Pint's parser raises half a dozen unrelated types.
-        raise unknown from error
-    if not quantity.is_compatible_with(wanted.si):
+        return float(quantity.to(wanted.si).magnitude)
+    except (
+        TypeError,
+        ValueError,
+        ArithmeticError,
+    ) as error:  # Pint's own errors derive from these.
         raise ValueError(
-            f"'{unit}' is the wrong kind of unit: it must convert to {wanted.si}, {hint}"
-        )
-    return float(quantity.to(wanted.si).magnitude)
+            f"'{unit[:40]}' is the wrong kind of unit. {_advice(quantity, wanted)}"
+        ) from error

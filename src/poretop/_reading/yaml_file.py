@@ -59,9 +59,9 @@ class _Builder:
         return merged | own
 
 
-def read_yaml(path: Path, problems: list[str]) -> Any:
+def read_yaml(path: Path, problems: list[str], notices: list[str]) -> Any:
     """Parse `path`. Repeated keys are added to `problems`; worse faults raise."""
-    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+    text = read_text(path, notices).replace("\N{NO-BREAK SPACE}", " ")
     try:
         # The composer recurses, so the depth is checked on the flat stream of events first.
         depth = 0

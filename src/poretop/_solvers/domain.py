@@ -222,10 +222,7 @@ class Domain:
             index.dat.data_ro_with_halos[index.cell_node_map().values], axis=1
         )
         cells = self._sorted(corners)
-        connectivity = cells.gather(corners)
-        inverted = Grid(sorted_points, connectivity).signed_volumes < 0
-        connectivity[inverted, :2] = connectivity[inverted, 1::-1]
-        return Grid(sorted_points, connectivity), vertices, cells
+        return Grid(sorted_points, cells.gather(corners)).oriented(), vertices, cells
 
     def _sorted(self, rows: Array) -> Ordering:
         pieces = self.comm.gather(rows)

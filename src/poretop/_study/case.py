@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field
@@ -18,6 +17,9 @@ CELLS_PER_FEATURE = 3
 CELL_DENSITY = {2: 4 / math.sqrt(3), 3: 4.5}
 LARGEST_FEATURE = 0.3  # of the thickness; larger ones are measured as this
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff")
+
+# The cells of each mesh file that has been read, by its path, `mesh.size` and `mesh.unit`.
+SURVEYED_CELLS: dict[tuple[str | None, float, float], float] = {}
 
 Fault = tuple[str, str]  # a dotted key, and what is wrong with it
 
@@ -54,7 +56,10 @@ def _bruggeman(value: Any) -> Any:
             return float(value)
     except (TypeError, ValueError):
         pass
-    raise ValueError("should be 'original', 'modified' or a number above 0 and up to 1")
+    raise ValueError(
+        "should be 'original', 'modified' or a number above 0 and up to 1 (an exponent such as 1.5 "
+        "goes in bruggeman_exponent)"
+    )
 
 
 class Case(Section):
@@ -165,8 +170,8 @@ class Case(Section):
 
     @property
     def estimated_cells(self) -> float:
-        if self.mesh.file and self.mesh.file.lower().endswith(".msh"):
-            return Path(self.mesh.file).stat().st_size / 50  # bytes a cell, text or binary
+        if cells := SURVEYED_CELLS.get((self.mesh.file, self.mesh.size, self.mesh.unit)):
+            return cells
         dimension = self.mesh.dimension
         try:
             volume = self.geometry.width ** (dimension - 1) / 2 ** len(self.mirrored_axes)
@@ -183,6 +188,7 @@ class Case(Section):
             notes="",
             ranks=1,
             as_built=False,
+            mesh=self.mesh if self.design else self.mesh.model_copy(update={"up": None}),
             compare=settings.Compare(),
             geometry=self.geometry.model_copy(update={"depth": None, "repeats": 1}),
             optimizer=self.optimizer.model_copy(update={"from_rival": True}),
@@ -192,8 +198,10 @@ class Case(Section):
     def faults(self) -> Iterator[Fault]:
         """The faults that involve more than one key."""
         yield from self._geometry_faults()
-        if not (self.mesh.file or "").lower().endswith(".msh"):
+        if not self.mesh.file:
             yield from self._resolution_faults()
+        if self.mesh.up and not self.mesh.file:
+            yield "mesh.up", "applies to a mesh.file only"
         if self.mesh.file and not self.mesh.file.lower().endswith((".msh", ".geo")):
             yield "mesh.file", "should be a Gmsh .msh or .geo file"
         if self.design:
@@ -202,6 +210,8 @@ class Case(Section):
             file = (self.design.file or ".vtu").lower()
             if not file.endswith((".vtu", *IMAGE_SUFFIXES)):
                 yield "design.file", f"should end in .vtu or {', '.join(IMAGE_SUFFIXES)}"
+            if file.endswith(".vtu") and (self.design.invert or self.design.threshold is not None):
+                yield "design", "threshold and invert apply to an image only"
             if self.optimizer.start_from:
                 yield "optimizer.start_from", "a case with a given design is not optimised"
 

@@ -39,6 +39,7 @@ class Mesh(Section):
     size: Annotated[float, LENGTH] = Field(0.0125, gt=0, le=0.5)
     file: Annotated[str | None, FILE] = None
     unit: Annotated[float, LENGTH] = Field(1.0, gt=0)
+    up: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z"] | None, Choice] = None
 
 
 class Region(Section):
@@ -94,6 +95,8 @@ class Fins(Section):
 
 class Design(Section):
     file: Annotated[str | None, FILE] = None
+    threshold: float | None = None
+    invert: Flag = False
     fins: Fins | None = None
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, Self
 
 from poretop._files import file_hash
-from poretop._reading.mesh_file import files_behind
 from poretop._reading.study import Study, read_study
 from poretop._study.case import Case
 from poretop._study.models import case_from_settings
@@ -31,10 +30,9 @@ class FrozenStudy:
     def read(cls, path: Path) -> Self:
         study = read_study(path)
         named = {file for case in study.cases.values() for file in _named_files(case)}
-        digests = {
-            file: {str(part): file_hash(part) for part in files_behind(Path(file))}
-            for file in named
-        }
+        behind = {file: study._inputs.files.get(file, [file]) for file in named}
+        hashes = {part: file_hash(Path(part)) for parts in behind.values() for part in parts}
+        digests = {file: {part: hashes[part] for part in parts} for file, parts in behind.items()}
         return cls(study, str(path.resolve()), digests)
 
     def digests_of(self, file: str | None) -> dict[str, str]:

@@ -12,11 +12,13 @@ from typing import Any
 from poretop._errors import StudyError
 from poretop._files import try_lock, write_text
 from poretop._workflow import console, failures
+from poretop._workflow.checking import notices_of
 from poretop._workflow.frozen import FrozenStudy
 from poretop._workflow.plan import Plan
 from poretop._workflow.resources import SLURM_CONF_VARIABLE, Requests
 from poretop._workflow.retiring import retire
 from poretop._workflow.stopping import stop_on_signals
+from poretop._workflow.upgrade import rename_released_folders
 
 # How `poretop run` names its study. Snakemake's own --configfile reads UTF-8 YAML only.
 STUDY_VARIABLE = "PORETOP_STUDY"
@@ -75,6 +77,7 @@ def plan_workflow(workflow: Any) -> Plan:
         frozen = FrozenStudy.read(_study_file(workflow))
     except StudyError as error:
         sys.exit(f"The study cannot run:\n{error}")
+    rename_released_folders(frozen.study)
     return Plan(frozen, uuid.uuid4().hex[:12], workflow_root(), workflow)
 
 
@@ -85,7 +88,10 @@ def begin(plan: Plan, resources: Requests) -> None:
         sys.exit(f"Another run is working on {results}. Wait for it, or stop it.")
     atexit.register(lock.close)
     stop_on_signals(plan)
-    console.print_notices(plan.frozen.study.notices)
+    console.print_notices(notices_of(plan.frozen.study))
+    console.print_notices(
+        f"a case will fail: {fault}" for fault in plan.frozen.study._inputs.design_faults
+    )
     for notice in retire(plan):
         print(notice, file=sys.stderr)
 

@@ -8,6 +8,8 @@ from typing import Any
 from poretop._errors import PoretopError
 from poretop._files import atomic, read_record
 from poretop._geometry.grid import Grid
+from poretop._reading.names import released_folder_name
+from poretop._reading.study import Study
 from poretop._study import paths
 from poretop._study.mesh_spec import MeshSpec
 from poretop._study.models import case_from_settings
@@ -58,6 +60,20 @@ def keep_released_mesh(path: Path) -> None:
             with atomic(path) as scratch:
                 shutil.copyfile(other, scratch)
             return
+
+
+def rename_released_folders(study: Study) -> None:
+    """Format 1 left the vowel marks of many scripts out of its folders' names."""
+
+    def rename(parent: Path, name: str) -> None:
+        earlier = parent / released_folder_name(name)
+        if earlier != parent / name and earlier.is_dir() and not (parent / name).exists():
+            earlier.rename(parent / name)
+
+    rename(Path("results"), study.name)
+    for name in study.cases:
+        if released_folder_name(name) not in study.cases:
+            rename(Path("results", study.name, "cases"), name)
 
 
 def released_designs(jobs: Jobs, ledger: Ledger) -> list[Job]:

@@ -1,0 +1,69 @@
+"""A case's mesh and given design as they were read, before anything is solved."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from poretop._errors import PoretopError
+from poretop._figures import style
+from poretop._figures.raster import Raster
+from poretop._files import atomic
+from poretop._geometry.frame import upright_grid
+from poretop._geometry.given import given_density
+from poretop._geometry.meshing import write_mesh
+from poretop._geometry.tagged import Tagged
+from poretop._study.case import Case
+from poretop._study.mesh_spec import MeshSpec
+
+MOST_CELLS = 100_000  # A larger mesh is drawn coarser, if it can be.
+_CONTACTS = {"collector": style.ORANGE, "membrane": style.BLUE}
+
+
+def _draw(case: Case, mesh: Tagged) -> Figure:
+    grid = upright_grid(mesh.grid, case.mesh.up)
+    density = (
+        given_density(case, mesh.grid, None) if case.design else np.full(len(grid.cells), 0.15)
+    )
+    raster = Raster(grid, case.mirrored_axes)
+    figure = style.new_figure(style.PAGE, style.PAGE * raster.aspect + 0.8)
+    axes = figure.subplots()
+    raster.show(axes, density)
+    if grid.dimension == 2 and not case.design:
+        axes.triplot(grid.triangulation(), color=style.GREY, linewidth=0.15)
+    for name, colour in _CONTACTS.items():
+        # In 3D, as seen from the front.
+        ends = grid.points[mesh.contacts[name]][..., [0, -1]]
+        ends = np.concatenate([ends, ends * [-1, 1]]) if 0 in case.mirrored_axes else ends
+        line = np.pad(ends, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+        axes.plot(*line.T, color=colour, linewidth=3, label=name, clip_on=False)
+    axes.set(xticks=raster.extent[:2], yticks=raster.extent[2:], xlabel="thicknesses")
+    axes.set_title(style.plain(case.name) + ", section" * (grid.dimension == 3), pad=8)
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def draw_inputs(cases: Mapping[str, Case], folder: Path) -> Iterator[Path]:
+    """One picture for each pair of a mesh and a design, named after its first case."""
+    drawn = set()
+    for name, case in cases.items():
+        spec = MeshSpec.of(case)
+        if (key := (spec, case.design)) in drawn:
+            continue
+        drawn.add(key)
+        coarsening = max(case.estimated_cells / MOST_CELLS, 1) ** (1 / spec.dimension)
+        with tempfile.TemporaryDirectory() as scratch:
+            write_mesh(
+                spec.model_copy(update={"size": coarsening * spec.size}),
+                path := Path(scratch, "mesh.msh"),
+            )
+            mesh = Tagged.read(path)
+        try:
+            figure = _draw(case, mesh)
+        except PoretopError:
+            continue  # The check names a design that cannot be read.
+        with atomic(folder / f"{name}.png") as picture:
+            figure.savefig(picture, dpi=150)
+        yield folder / f"{name}.png"

@@ -1,0 +1,72 @@
+"""What the heading of a column means."""
+
+import re
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from poretop._reading.keys import REGIONS, all_keys, tidy_key
+from poretop._reading.tables import Row
+from poretop._reading.units import tidy_text
+
+TEXT_KEYS = ("name", "notes", "mesh.file", "design.file", "optimizer.start_from")
+_HEADING = re.compile(
+    r"(.*?)[\s:=*]*(?:\((.*)\)|\[(.*)\]|(?:/|,|\sin\s)\s*(.+)|(%))?[\s:=*]*", re.S
+)
+
+
+class Column(NamedTuple):
+    key: str | None  # None if the heading is not a key
+    unit: str
+    heading: str
+
+
+@cache
+def _keys_by_heading() -> dict[str, str]:
+    """A column may be headed `mesh.size`, `mesh size` or, where that is unique, `size`."""
+    keys = [key for key in all_keys() if not key.startswith(REGIONS)]
+    leaves = [key.rpartition(".")[2] for key in keys]
+    table = {leaf: key for leaf, key in zip(leaves, keys, strict=True) if leaves.count(leaf) == 1}
+    table |= {key.removeprefix("cell."): key for key in keys if key.startswith("cell.")}
+    table |= {"design": "design.file"} | dict.fromkeys(("case", "case_name", "parameter"), "name")
+    table |= dict.fromkeys(("note", "comment", "comments", "remarks", "description"), "notes")
+    return table | {key.replace(".", "_"): key for key in keys}
+
+
+def tidy_unit(text: str) -> str:
+    unit = tidy_text(text)
+    unit = unit[1:-1].strip() if unit[:1] + unit[-1:] in ("()", "[]") else unit
+    return "" if unit in ("-", "1") else unit
+
+
+@lru_cache(4096)
+def column_of(heading: str) -> Column:
+    text = " ".join(tidy_text(heading[:200]).split())
+    match = _HEADING.fullmatch(text)
+    assert match
+    key = _keys_by_heading().get(tidy_key(match[1]).replace(".", "_"))
+    return Column(key, tidy_unit(match[2] or match[3] or match[4] or match[5] or ""), text)
+
+
+def header_score(row: Row) -> int:
+    """The number of cells that are keys, if they are a fair share of a row with no numbers."""
+    cells = [cell for cell in row if cell.strip()]
+    keys = [key for cell in cells if (key := column_of(cell).key)]
+    numbers = sum(bool(re.match(r"\s*[-+]?[.,]?\d", cell)) for cell in cells)
+    is_header = len(keys) >= max(min(len(cells) / 2, 3), 2 * numbers) and set(keys) != {"notes"}
+    return len(keys) if is_header else 0
+
+
+def stacked(upper: Row, lower: Row) -> Row | None:
+    """One header from two rows, if the upper names sections such as `mesh` over the lower."""
+    headings, section, has_section = [], "", False
+    for index in range(max(len(upper), len(lower))):
+        above, below = (row[index].strip() if index < len(row) else "" for row in (upper, lower))
+        section = above or section
+        is_section = section and not column_of(section).unit and below[:1].isalpha()
+        joined = column_of(f"{section} {below}")
+        if is_section and joined.key and joined.unit == column_of(below).unit:
+            headings.append(f"{section} {below}")
+            has_section = True
+        else:
+            headings.append(below or (above if column_of(above).key else ""))
+    return headings if has_section else None

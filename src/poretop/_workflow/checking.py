@@ -1,0 +1,71 @@
+"""`poretop check`: shows how a study was understood, and what it will cost."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from poretop._errors import StudyError
+from poretop._reading.study import Study, read_study
+from poretop._study import cost
+from poretop._workflow import console
+
+
+def notices_of(study: Study) -> Iterator[str]:
+    yield from study.notices
+    if foreign := {
+        sign for case in study.cases.values() for sign in case.name if not sign.isascii()
+    }:
+        from poretop._figures.fonts import lacking
+
+        if signs := lacking("".join(sorted(foreign))):
+            yield (
+                f"no installed font has '{signs[:20]}', so figures cannot show those signs of the "
+                "names"
+            )
+
+
+def _print_values(study: Study) -> None:
+    """What all cases share stands once."""
+    each = study._understood
+    shared = dict(next(iter(each.values())))
+    for values in each.values():
+        shared = {key: text for key, text in shared.items() if values.get(key) == text}
+    for name, values in {"every case" if len(each) > 1 else next(iter(each)): shared}.items():
+        print(f"{name}: {', '.join(f'{key} = {text}' for key, text in values.items())}")
+    for name, values in each.items():
+        if own := [f"{key} = {text}" for key, text in values.items() if key not in shared]:
+            print(f"{name}: {', '.join(own)}")
+
+
+def _print_costs(study: Study) -> None:
+    rows = [
+        [
+            name,
+            case.model,
+            " ".join(f"{key}={getattr(case, key):.6g}" for key in case.PARAMETERS),
+            f"{case.estimated_cells:,.0f}",
+            cost.duration(cost.core_seconds(case)),
+            f"{cost.memory_mb(case) / 1000:.1f} GB",
+        ]
+        for name, case in study.cases.items()
+    ]
+    headings = ["case", "model", "parameters", "cells", "core time", "memory"]
+    console.print_table(headings, rows, console.make_console())
+
+
+def check(path: Path, pictures: Path | None = None) -> None:
+    study = read_study(path)
+    _print_values(study)
+    for description in study._inputs.descriptions:
+        print(description)
+    _print_costs(study)
+    console.print_notices(notices_of(study))
+    if pictures:
+        from poretop._figures.inputs import draw_inputs
+
+        for file in draw_inputs(study.cases, pictures):
+            print(f"Drew {file}")
+    if study._inputs.design_faults:
+        raise StudyError(*study._inputs.design_faults)
+    total = cost.duration(sum(map(cost.core_seconds, study.cases.values())))
+    cases = f"{len(study.cases)} case{'s' * (len(study.cases) > 1)}"
+    print(f"Study '{study.name}' is valid: {cases}, roughly {total} on one core.")
