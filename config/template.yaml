@@ -38,7 +38,7 @@ cases:
   # To judge a design without optimising it, add one of these to a case:
   #   design: sketch.png
   #   design: results/earlier/cases/roots/design.vtu
-  #   design: {fins: {pitch: 0.25}}
+  #   design: {fins: {pitch: 0.25, height: 0.96}}
 
   # Cases can also come from a spreadsheet, one to a row:
   # - sheet: candidates.xlsx

@@ -50,6 +50,10 @@ def _code_page(data: bytes) -> str | None:
         readable = [
             g.encoding for g in guesses if "\ufffd" not in data.decode(g.encoding, "replace")
         ]
+        if re.search(rb"[\d (\[]\xb5[mFAS]", data):  # Some pages would swallow this µ.
+            readable = [
+                page for page in (*readable, "cp1251") if "µ" in data.decode(page, "replace")
+            ]
         if readable:
             return readable[0]
     return next(

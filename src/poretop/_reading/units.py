@@ -101,17 +101,18 @@ def is_unit(text: str) -> bool:
 
 
 def _advice(quantity: Any, wanted: Unit) -> str:
-    if wanted.si == "S/m" and quantity.is_compatible_with("ohm*m") and quantity.magnitude:
+    kind = quantity.dimensionality
+    if wanted.si == "S/m" and kind == _parsed("ohm*m").dimensionality and quantity.magnitude:
         return (
             f"That is a resistivity: give its inverse, '{(1 / quantity).to('S/cm').magnitude:.4g} "
             "S/cm'"
         )
-    if wanted.si == "1/m" and quantity.is_compatible_with("m^2/g"):
+    if wanted.si == "1/m" and kind == _parsed("m^2/g").dimensionality:
         return (
             "Multiply an area for each gram by the porous material's density in g/cm³, and give "
             "the result in m²/cm³"
         )
-    if wanted.si == "F/m^2" and quantity.is_compatible_with("F/g"):
+    if wanted.si == "F/m^2" and kind == _parsed("F/g").dimensionality:
         return (
             "Divide a capacitance for each gram by the area for each gram, in m²/g, and give the "
             "result in F/m²"
@@ -132,11 +133,7 @@ def to_si(number: float, unit: str, wanted: Unit) -> float:
     quantity = _registry().Quantity(number, parsed)
     try:
         return float(quantity.to(wanted.si).magnitude)
-    except (
-        TypeError,
-        ValueError,
-        ArithmeticError,
-    ) as error:  # Pint's own errors derive from these.
+    except Exception as error:  # Logarithmic and offset units fail in ways of their own.
         raise ValueError(
             f"'{unit[:40]}' is the wrong kind of unit. {_advice(quantity, wanted)}"
         ) from error
