@@ -155,9 +155,9 @@ if __name__ == "__main__":
         "sheet": (sheet, "csv"),
         "workbook": (workbook, "xlsx"),
     }[sys.argv[1]]
-    deadline, crashes, seed, accepted = time.process_time() + float(sys.argv[2]), set(), 0, 0
+    deadline, crashes, seed, accepted = time.monotonic() + float(sys.argv[2]), set(), 0, 0
     with tempfile.TemporaryDirectory() as folder:
-        while time.process_time() < deadline:
+        while time.monotonic() < deadline:
             seed += 1
             (path := Path(folder, f"study.{suffix}")).write_bytes(make(random.Random(seed)))
             try:

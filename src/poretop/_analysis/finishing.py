@@ -72,9 +72,9 @@ def _reshaped(
     def correct(offset: Array) -> tuple[BaseGeometry, Array]:
         best.offset = offset
         best.run(5)
-        return best.solid, best.values
+        return best.part, best.values
 
-    verdict = judge.settled(best.solid, best.values, correct)
+    verdict = judge.settled(best.part, best.values, correct)
     stage = history[-1].stage + 1 if history else 0
     own = [s._replace(iteration=len(history) + s.iteration, stage=stage) for s in best.history]
     return verdict, history + own

@@ -7,6 +7,7 @@ from functools import reduce
 import gmsh
 import numpy as np
 import shapely
+import shapely.affinity
 from shapely.geometry.base import BaseGeometry
 
 from poretop._errors import PoretopError
@@ -33,6 +34,23 @@ def solid_outline(grid: Grid) -> BaseGeometry:
     """Of the cells with a density above a half."""
     edges = boundary_facets(grid.cells[grid.cell_data["physical_density"] > 0.5])
     return shapely.build_area(shapely.multilinestrings(grid.points[edges])).simplify(SNAP)
+
+
+def _out_of_reach(phase: BaseGeometry, radius: float) -> BaseGeometry:
+    """What a ball inside `phase` misses by more than it misses a right angle."""
+    pieces = shapely.get_parts(phase - phase.buffer(-radius).buffer(1.5 * radius))
+    return shapely.multipolygons(pieces[shapely.area(pieces) > (radius / 50) ** 2])
+
+
+def trimmed(solid: BaseGeometry, feature: float, mirrors: Sequence[float]) -> BaseGeometry:
+    """Without the tips and the nooks that are too fine. It goes on beyond the planes `mirrors`."""
+    images = [shapely.affinity.scale(solid, -1, 1, origin=(x, 0)) for x in mirrors]
+    whole = shapely.union_all([solid, *images], grid_size=SNAP)
+    tips, nooks = (
+        _out_of_reach(p, feature / 2) for p in (whole, whole.envelope.buffer(3 * feature) - whole)
+    )
+    # Widened, so that no sliver is left along the outline.
+    return (solid - tips.buffer(10 * NEAR)) | nooks.buffer(10 * NEAR)
 
 
 class Plane:

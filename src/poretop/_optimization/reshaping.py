@@ -16,6 +16,7 @@ from poretop._errors import PoretopError
 from poretop._geometry.contour import Contour, Setting
 from poretop._geometry.grid import Array
 from poretop._geometry.motion import Motion
+from poretop._geometry.outline import trimmed
 from poretop._geometry.space import Space
 from poretop._optimization.moving import MovingPart
 from poretop._optimization.pattern_search import LEAST_GAP
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 LARGEST_MOVE, SMALLEST_MOVE = 0.25, 0.004
 SMOOTHING = 1.5
 SMALL_SHORTFALL = 0.03
+TRIMMED_BELOW = 0.95
 
 SHORT_STEPS = 4
 MOMENTUM = 0.7
@@ -116,6 +118,13 @@ class Reshaping:
     def solid(self) -> BaseGeometry:
         plane = self._space.plane
         return plane.connected(plane.confined(self.contour.solid))
+
+    @property
+    def part(self) -> BaseGeometry:
+        """The rules compare pairs of points, and so let a pointed tip through. This trims it."""
+        plane, mirrors = self._space.plane, self.contour.setting.mirrors
+        solid = trimmed(self.solid, TRIMMED_BELOW * self._feature, mirrors)
+        return plane.connected(plane.confined(solid.simplify(1e-4 * self._feature)))
 
     def _remesh(self) -> None:
         self.contour = self.contour.tidied()

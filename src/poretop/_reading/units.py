@@ -80,7 +80,9 @@ def _spellings(unit: str) -> Iterator[str]:
 def _parsed(unit: str) -> Any:
     for spelling in filter(_UNIT.fullmatch, _spellings(unit)):
         try:
-            return _registry().Quantity(1.0, spelling).units
+            units = _registry().Quantity(1.0, spelling).units
+            # Products of logarithmic units parse, but have no dimension to be asked for.
+            return units if units.dimensionality is not None else None
         except Exception:  # Pint's parser raises half a dozen unrelated types.
             continue
     return None

@@ -9,6 +9,7 @@ START_MB = 400.0  # for each rank
 # For each cell of a redox case, by dimension.
 SECONDS_PER_CELL = {2: 2.5e-6, 3: 6e-6}
 MB_PER_CELL = {2: 6e-3, 3: 2.7e-3}
+PART_CELLS = {2: 150_000, 3: 600_000}
 MESHING_MB_PER_CELL = 1e-3
 PARALLEL_EFFICIENCY = 0.7
 # What the other jobs cost in design iterations, for a grey and for a printable case.
@@ -54,7 +55,11 @@ def memory_mb(case: Case) -> float:
     """Of one job, over all of its ranks."""
     per_cell = MB_PER_CELL[case.mesh.dimension] * max(_states(case), 1.5)
     # A part's mesh is cut and refined, however coarse the design's.
-    cells = max(3 * case.estimated_cells, 100_000) if case.is_built else case.estimated_cells
+    cells = (
+        max(3 * case.estimated_cells, PART_CELLS[case.mesh.dimension])
+        if case.is_built
+        else case.estimated_cells
+    )
     return START_MB * case.ranks + per_cell * cells
 
 
