@@ -199,3 +199,11 @@ def test_results_of_format_1_open_and_are_not_optimised_again(tmp_path):
     assert summary(tmp_path)["objective"][grey].tolist() == pytest.approx(before["objective"][grey])
     assert json.loads((cases / "plain/case.json").read_text())["format_version"] == 1
     assert planned_jobs(snakemake(tmp_path / "study.yaml", SUMMARY, "--dry-run")) == {}
+
+
+def test_forced_design_outdates_all_that_was_made_from_it(tmp_path):
+    study = write_study(tmp_path, [{"name": "a"}], defaults=DEFAULTS)
+    snakemake(study, SUMMARY)
+    snakemake(study, "results/test/cases/a/design.vtu", "--forcerun", "optimize")
+    assert not (tmp_path / SUMMARY).exists()
+    assert planned_jobs(snakemake(study, SUMMARY, "--dry-run")) == {"metrics": 1, "summary": 1}

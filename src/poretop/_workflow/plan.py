@@ -83,12 +83,27 @@ class Plan:
         dag.forcefiles.add(self.run_mark)  # A missing input alone would start nothing.
         if self.workflow.dag_settings.forceall:
             return set(self.jobs)
-        forced: set[str] = set()
+        named = {
+            k for k, j in self.jobs.items() if j.rule in rules or not files.isdisjoint(j.outputs)
+        }
+        return self.outdated | self._following(named)
+
+    def _following(self, ids: set[str]) -> set[str]:
+        """With all that is made from them. A design only waits for its baseline."""
+        found = set(ids)
         for job in self.jobs.values():
-            is_named = job.rule in rules or not files.isdisjoint(job.outputs)
-            if is_named or any(need.id in forced for need in job.needs):
-                forced.add(job.id)
-        return self.outdated | forced
+            sources = (n for n in job.needs if (n.rule, job.rule) != ("baseline", "finish"))
+            if any(source.id in found for source in sources):
+                found.add(job.id)
+        return found
+
+    def outdate_forced(self) -> None:
+        """What follows from a forced job is out of date, even if this run does not get to it."""
+        starting = {str(file) for job in self.workflow.dag.needrun_jobs() for file in job.output}
+        forced = {k for k in self._to_run - self.outdated if self.jobs[k].outputs[0] in starting}
+        for id in (following := self._following(forced)):
+            self.ledger.strike(id)
+        self.outdated |= following
 
     def inputs(self, rule: str) -> Callable[[Wildcards], list[str]]:
         from snakemake.io import ancient

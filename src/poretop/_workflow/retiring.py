@@ -73,6 +73,7 @@ def retire(plan: Plan) -> list[str]:
     results, notices = Path(plan.results), []
     for job in plan.adopted:
         plan.ledger.enter(job.id, job.key, job.outputs)
+    plan.outdate_forced()
     for outdated in plan.outdated:
         plan.ledger.path(outdated, ".failed").unlink(missing_ok=True)
 
@@ -92,6 +93,6 @@ def retire(plan: Plan) -> list[str]:
     if archives:
         where = archives[0] if len(archives) == 1 else results / REPLACED
         cases = archives[0].parent.name if len(archives) == 1 else f"{len(archives)} cases"
-        notices.append(f"The inputs of {cases} have changed. The earlier results are in {where}.")
+        notices.append(f"Designing {cases} anew. The earlier results are in {where}.")
     write_record(record, plan.frozen.as_record() | {"source": source})
     return notices
