@@ -11,13 +11,14 @@ from shapely.geometry.base import BaseGeometry
 from poretop._errors import PoretopError
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Array, Grid
-from poretop._geometry.outline import Plane, solid_outline
+from poretop._geometry.outline import Plane, solid_outline, trimmed
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.shapes import region_values
 from poretop._geometry.tagged import Tagged
 from poretop._study.case import Case
 
 THRESHOLD = 0.5
+TRIMMED_BELOW = 0.95  # of a feature
 CELLS_ACROSS = 4  # a feature, in a 2D part's mesh before it is refined
 
 
@@ -64,7 +65,10 @@ class Space:
     def outline(self, shape: Pattern | Grid) -> BaseGeometry:
         """Of a 2D part."""
         if isinstance(shape, Pattern):
-            solid = shape.outline(self.low, self.high)
+            solid, case = shape.outline(self.low, self.high), self.case
+            # Walls and regions can clip a rival to slivers, which no design may have either.
+            if (case.mesh.file or case.geometry.regions) and not case.design:
+                solid = self.trimmed(self.plane.confined(solid))
         else:
             # Without the tiny segments where the cut passes close to a vertex.
             solid = solid_outline(self.cut(shape)[0].grid).simplify(shape.cell_size / 50)
@@ -72,6 +76,18 @@ class Space:
         if solid.is_empty:
             raise NothingToBuild
         return solid
+
+    @property
+    def mirrors(self) -> tuple[float, ...]:
+        """The x of each plane beyond which a 2D part goes on as its image."""
+        geometry = self.case.geometry
+        return (0.0,) * len(self.case.mirrored_axes) + (geometry.width / 2,) * geometry.repeat
+
+    def trimmed(self, solid: BaseGeometry) -> BaseGeometry:
+        """Without what is too fine to print."""
+        if not (feature := self.case.manufacturing.min_feature):
+            return solid
+        return trimmed(solid, TRIMMED_BELOW * feature, self.mirrors).simplify(1e-4 * feature)
 
     def part(self, shape: Pattern | Grid | BaseGeometry) -> Tagged:
         """`shape` may be a design on this mesh, or in 2D an outline."""

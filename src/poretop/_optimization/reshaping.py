@@ -16,7 +16,6 @@ from poretop._errors import PoretopError
 from poretop._geometry.contour import Contour, Setting
 from poretop._geometry.grid import Array
 from poretop._geometry.motion import Motion
-from poretop._geometry.outline import trimmed
 from poretop._geometry.space import Space
 from poretop._optimization.moving import MovingPart
 from poretop._optimization.pattern_search import LEAST_GAP
@@ -28,7 +27,6 @@ log = logging.getLogger(__name__)
 LARGEST_MOVE, SMALLEST_MOVE = 0.25, 0.004
 SMOOTHING = 1.5
 SMALL_SHORTFALL = 0.03
-TRIMMED_BELOW = 0.95
 
 SHORT_STEPS = 4
 MOMENTUM = 0.7
@@ -102,12 +100,11 @@ class Reshaping:
     """Steps are linearised problems, and shrink when the physics does not follow them."""
 
     def __init__(self, space: Space, solid: BaseGeometry) -> None:
-        case, feature = space.case, space.case.manufacturing.min_feature
+        feature = space.case.manufacturing.min_feature
         assert feature
-        mirrors = [0.0] * len(case.mirrored_axes) + [case.geometry.width / 2] * case.geometry.repeat
         self._space, self._feature = space, feature
         self.contour = Contour.of(
-            solid, Setting(space.plane, feature, LEAST_GAP * feature, tuple(mirrors))
+            solid, Setting(space.plane, feature, LEAST_GAP * feature, space.mirrors)
         )
         self.offset: Array | float = 0.0  # what the judge adds to the numbers
         self.history: list[Step] = []
@@ -122,9 +119,8 @@ class Reshaping:
     @property
     def part(self) -> BaseGeometry:
         """The rules compare pairs of points, and so let a pointed tip through. This trims it."""
-        plane, mirrors = self._space.plane, self.contour.setting.mirrors
-        solid = trimmed(self.solid, TRIMMED_BELOW * self._feature, mirrors)
-        return plane.connected(plane.confined(solid.simplify(1e-4 * self._feature)))
+        plane = self._space.plane
+        return plane.connected(plane.confined(self._space.trimmed(self.solid)))
 
     def _remesh(self) -> None:
         self.contour = self.contour.tidied()
