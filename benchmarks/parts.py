@@ -60,7 +60,8 @@ def scanned_fins(case):
     ):
         pitch = max(spread * width / count, 2 * feature)
         span = (count - 1) * pitch
-        widest = min(pitch - feature, width - 2 * gap - span)
+        material = ((case.manufacturing.max_material or 1) - base) * width / count / (height - base)
+        widest = min(pitch - feature, width - 2 * gap - span, material)
         if widest < feature - 1e-12 or (not base and span > case.geometry.contact_widths[0]):
             continue
 
@@ -71,9 +72,8 @@ def scanned_fins(case):
 
         sizes = np.unique(np.linspace(feature, max(widest, feature), 3))
         ends = [values(size) for size in sizes]
-        for bound in range(1, len(ends[0])):
-            if ends[0][bound] * ends[-1][bound] < 0:
-                brentq(lambda size, i=bound: values(size)[i], *sizes[[0, -1]], xtol=2e-4 * feature)
+        if case.model == "supercapacitor" and ends[0][1] * ends[-1][1] < 0:
+            brentq(lambda size: values(size)[1], *sizes[[0, -1]], xtol=2e-4 * feature)
     return min(found, key=lambda each: rank(each[0]))[1], len(found)
 
 
