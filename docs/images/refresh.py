@@ -17,7 +17,7 @@ COPIES = {
     "design-spaces.png": "paper/figures/figure_3.png",
     "ratios.png": "paper-improved/figures/ratios.png",
     "three-dimensions.png": "paper-3d/figures/figure_15.png",
-    "part.png": "printable/cases/roots/part.png",
+    "part.png": "benchmark-parts/cases/tune-r1/part.png",
     "sheet.png": "flow-battery/cases/printed-carbon/sheet.png",
 }
 COVER_CASES = ("paper/cases/fig7_delta1_mu0.1", "paper/cases/fig13_tau0.05_xi0.01")
