@@ -196,3 +196,8 @@ def test_names_in_any_script_and_long_sweeps_get_distinct_folders(tmp_path):
     ).cases
     assert next(iter(cases)) == "कार्बन"
     assert [len(folder) for folder in cases][1:] == [150] * 4
+
+
+def test_sweep_keeps_the_folder_names_of_format_1(tmp_path):
+    case = REDOX | {"name": "a", "cell": {"temperature": ["25 ºC"]}}
+    assert list(poretop.read_study(write_study(tmp_path, [case])).cases) == ["a_temperature25c"]

@@ -166,8 +166,9 @@ def test_geo_gives_the_closed_form_and_names_what_it_sets_aside(tmp_path, caplog
         (FLAT + "Mesh.MeshSizeMax = 1e-4;", {}, "about 4.6e.08 cells"),
         (FLAT + "For i In {1:1e12}\nEndFor", {}, "more than the limit of 2 s"),
         (FLAT, {"name": "cell.msh"}, "is not a Gmsh mesh"),
+        (FLAT, {"manufacturing": {"min_feature": 0.2}}, "under 3 cells"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_unsound_mesh_is_refused_before_any_job(tmp_path, monkeypatch, text, keys, message):
     monkeypatch.setenv("PORETOP_GEO_SECONDS", "2" if "For" in text else "7")

@@ -85,9 +85,8 @@ def test_base_plate_joins_the_pillars(build, tmp_path):
     assert stl.volume == pytest.approx(2 * (2 * 0.3 + 2 * 0.1), rel=0.01)
 
 
-def test_3d_part(build, tmp_path):
-    plate = 0.1
-
+@pytest.mark.parametrize("plate", [0, 0.1])
+def test_3d_part(build, tmp_path, plate):
     def pillars_and_a_loose_ball(x, y, z):
         pillar = 0.25 - np.hypot(x - 0.4, y - 0.4)
         return np.maximum(pillar, 0.2 - np.sqrt((x - 0.9) ** 2 + (y - 0.9) ** 2 + (z - 0.5) ** 2))
@@ -99,7 +98,7 @@ def test_3d_part(build, tmp_path):
     numbers = build(case, pillars_and_a_loose_ball)
     stl = closed_stl(tmp_path)
     assert numbers["islands_removed"] == 1
-    assert stl.body_count == 1
+    assert stl.body_count == (1 if plate else 4)
     assert stl.extents[2] == pytest.approx(2 * (1 + plate))
     assert stl.volume == pytest.approx(8 * 4 * (np.pi * 0.25**2 + plate), rel=0.06)
 

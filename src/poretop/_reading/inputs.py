@@ -137,8 +137,8 @@ class Inputs:
                     f"{name} overrides mesh.size: its own sizes give cells of about "
                     f"{size:.2g} thicknesses"
                 )
-            if facts.is_meshed or is_overridden:
-                yield from case.unresolved_features(size)
+            is_its_own = facts.is_meshed or is_overridden
+            yield from case.unresolved_features(size if is_its_own else case.mesh.size)
         for mirrored in case.mirrored_axes:
             start, letter = facts.box[0][mirrored], "xy"[mirrored]
             if mirrored == axis:

@@ -68,7 +68,11 @@ def with_units_spread(flat: Flat, faults: list[Fault]) -> Flat:
 
 def _label(key: str, value: object) -> str:
     # Not `tidy_text`, whose spelling may improve: these labels name folders that must stay.
-    text = unicodedata.normalize("NFKC", str(value)).replace("\N{MINUS SIGN}", "-").strip()
+    text = (
+        unicodedata.normalize("NFKC", str(value).replace("º", "°"))
+        .replace("\N{MINUS SIGN}", "-")
+        .strip()
+    )
     if key.endswith((".file", ".start_from")):
         text = str(PurePath(text).with_suffix("")) if PurePath(text).name else text
     try:

@@ -131,7 +131,7 @@ class Jobs(dict[str, Job]):
         key, folders = key_of(*starts), [start.arguments["folder"] for start in starts]
         if case.is_finished_apart:
             # Without the baseline's key, so that a corrected analysis keeps the design.
-            key = key_of(*starts, case.compare.fins, case.starts_from_rival)
+            key = key_of(*starts, case.compare.fins, case.starts_from_rival, case.mesh.up)
             files = [f"{folder}/{paths.FINISHING}/{file}" for file in RESULT_FILES]
             finish = add("finish", key, files, [mesh, baseline, *starts], starts=folders, **on_mesh)
             needs, folders = [*starts, finish], [f"{folder}/{paths.FINISHING}"]
