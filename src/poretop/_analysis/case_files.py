@@ -37,11 +37,7 @@ class CaseFiles:
 
     @cached_property
     def as_built(self) -> dict[str, Any]:
-        return read_record(self.folder / paths.AS_BUILT) | self._part
-
-    @property
-    def _part(self) -> dict[str, Any]:
-        return read_record(self.folder / paths.PART)
+        return read_record(self.folder / paths.AS_BUILT) | read_record(self.folder / paths.PART)
 
     @cached_property
     def curve(self) -> pd.DataFrame:

@@ -26,7 +26,7 @@ def _draw_rival(axes: Axes, files: CaseFiles) -> None:
 
 def draw_part(files: CaseFiles) -> Figure:
     case, built = files.case, files.as_built
-    design, cut = files.grid(paths.DESIGN), files.grid(paths.CUT_DESIGN)
+    cut = files.grid(paths.CUT_DESIGN)
     figure = style.new_figure(style.PAGE, 4.8)
     figure.suptitle(style.plain(case.name), fontsize=9)
     (first, second), (as_built, solid) = figure.subplots(2, 2, height_ratios=(1, 1.25))
@@ -36,6 +36,7 @@ def draw_part(files: CaseFiles) -> Figure:
         Raster(fields, case.mirrored_axes).show_field(second, fields, case.ACTIVITY)
         second.set_title(f"(b) the part's {style.LABELS[case.ACTIVITY]}")
     else:
+        design = files.grid(paths.DESIGN)
         raster = Raster(design, case.mirrored_axes)
         raster.show(first, design.cell_data["density"])
         first.set_title("(a) design variables")
@@ -48,10 +49,10 @@ def draw_part(files: CaseFiles) -> Figure:
     wall, channel = (built[f"min_{phase}_feature{suffix}"] for phase in ("solid", "open"))
     as_built.set_xlabel(f"smallest solid {wall:.3g} and channel {channel:.3g} {unit}")
     surface = pv.read(files.folder / paths.STL)
-    surface.points[:, : design.dimension] = upright(
-        np.array(surface.points[:, : design.dimension]), case.mesh.up
+    surface.points[:, : cut.dimension] = upright(
+        np.array(surface.points[:, : cut.dimension]), case.mesh.up
     )
-    solid.imshow(render(surface.rotate_x(90) if design.dimension == 2 else surface))
+    solid.imshow(render(surface.rotate_x(90) if cut.dimension == 2 else surface))
     solid.set_title(f"(d) {paths.STL}")
     solid.set_axis_off()
     return figure

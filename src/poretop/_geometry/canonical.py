@@ -9,13 +9,11 @@ from typing import NamedTuple
 import gmsh
 import meshio
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.nearest import search_tree
-from poretop._geometry.tagged import Tagged, boundary_facets
+from poretop._geometry.tagged import Tagged, boundary_facets, piece_labels
 from poretop._geometry.tags import CONTACTS
 
 # The faces of a pyramid, a prism and a hexahedron, by their number of corners, in Gmsh's order.
@@ -197,9 +195,7 @@ def _check_whole(grid: Grid, boundary: Array, scale: float) -> None:
     ).any():
         raise PoretopError(f"the cell at {_place(points[cells[flat.argmax()]])} has no volume")
     fuse = "Join its parts so that they share their vertices, with BooleanFragments or Coherence"
-    first = np.repeat(cells[:, 0], cells.shape[1])
-    links = coo_array((np.ones(cells.size), (first, cells.ravel())), (len(points),) * 2)
-    labels = connected_components(links, directed=False)[1]
+    labels = piece_labels(cells, len(points))
     pieces, sizes = np.unique(labels[cells[:, 0]], return_counts=True)
     if len(pieces) > 1:
         smallest, count = (

@@ -47,9 +47,8 @@ def smallest_feature(phase: Array, checked: Array, largest: float) -> float:
 def _sampled(space: Space, part: Grid) -> tuple[Array, Array, float]:
     """Pixels of solid, those of them within the domain, and their size.
 
-    Beyond a symmetry plane or the side of a repeated cell lies
-    the mirror image, and beyond a wall, open space. Whatever stands
-    on the collector carries on through it, since the collector supports it.
+    Beyond a symmetry plane or the side of a repeated cell lies the mirror image, and beyond a wall,
+    open space. Whatever stands on the collector carries on through it, since that supports it.
     """
     case, grid = space.case, space.mesh.grid
     low, high = grid.points.min(axis=0), grid.points.max(axis=0)

@@ -173,11 +173,7 @@ def read_picture(design: Design) -> Picture:
 
 
 def _check_symmetry(picture: Picture, case: Case) -> None:
-    for axis in (
-        case.mirrored_axes[: picture.solid.ndim - 1]
-        if 0 in case.mirrored_axes or picture.solid.ndim == 3
-        else ()
-    ):
+    for axis in (axis for axis in case.mirrored_axes if axis < picture.solid.ndim - 1):
         solid, differs = picture.solid, True
         for shift in (-1, 0, 1):  # Allow for edges that were drawn a pixel or so apart.
             differs = differs & (solid != np.roll(np.flip(solid, axis), shift, axis))

@@ -4,8 +4,6 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from shapely.geometry.base import BaseGeometry
 
 from poretop._errors import PoretopError
@@ -14,7 +12,7 @@ from poretop._geometry.grid import Array, Grid
 from poretop._geometry.outline import Plane, solid_outline, trimmed
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.shapes import region_values
-from poretop._geometry.tagged import Tagged
+from poretop._geometry.tagged import Tagged, piece_labels
 from poretop._study.case import Case
 
 THRESHOLD = 0.5
@@ -39,10 +37,8 @@ def levels_of(design: Grid) -> Array:
 
 def loose_pieces(mesh: Tagged, is_solid: Array) -> tuple[Array, int]:
     """Which solid cells do not reach the collector, and how many pieces they make."""
-    cells, count = mesh.grid.cells, len(mesh.grid.points)
-    first, others = np.repeat(cells[is_solid, 0], cells.shape[1]), cells[is_solid].ravel()
-    links = coo_array((np.ones(len(first)), (first, others)), (count, count))
-    labels = connected_components(links, directed=False)[1]
+    cells = mesh.grid.cells
+    labels = piece_labels(cells[is_solid], len(mesh.grid.points))
     is_loose = is_solid & ~np.isin(labels[cells[:, 0]], labels[mesh.contacts["collector"]])
     return is_loose, len(np.unique(labels[cells[is_loose, 0]]))
 

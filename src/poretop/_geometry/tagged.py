@@ -8,6 +8,8 @@ from typing import Self
 
 import meshio
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from poretop._files import atomic
 from poretop._geometry.grid import CELL_TYPES, Array, Grid
@@ -62,6 +64,13 @@ def boundary_facets(cells: Array) -> Array:
     by_key = np.lexsort(keys.T)
     differs = np.r_[True, (np.diff(keys[by_key], axis=0) != 0).any(axis=1), True]
     return np.asarray(facets[by_key[differs[:-1] & differs[1:]]])
+
+
+def piece_labels(cells: Array, vertices: int) -> Array:
+    """A number for each vertex, which it shares with all that `cells` join it to."""
+    first = np.repeat(cells[:, 0], cells.shape[1])
+    links = coo_array((np.ones(cells.size), (first, cells.ravel())), (vertices, vertices))
+    return np.asarray(connected_components(links, directed=False)[1])
 
 
 @dataclass(frozen=True)

@@ -11,19 +11,13 @@ def to_pyvista(grid: Grid) -> pv.UnstructuredGrid:
     return pv.UnstructuredGrid({kind: grid.cells}, grid.points_3d)
 
 
-def _probe(source: pv.UnstructuredGrid, points: Array, outside: float) -> Array:
-    flat = points.reshape(-1, points.shape[-1])
-    cloud = pv.PointSet(np.pad(flat, ((0, 0), (0, 3 - flat.shape[1]))))
-    sampled = cloud.sample(source, locator="static_cell", tolerance=1e-9)
-    values = np.where(sampled["vtkValidPointMask"], sampled["values"], outside)
-    return values.reshape(points.shape[:-1])
-
-
 def containing_cells(grid: Grid, points: Array) -> Array:
     """The cell that holds each point, or -1."""
-    source = to_pyvista(grid)
-    source.cell_data["values"] = np.arange(len(grid.cells))
-    return _probe(source, points, -1)
+    source, flat = to_pyvista(grid), points.reshape(-1, points.shape[-1])
+    source.cell_data["cell"] = np.arange(len(grid.cells))
+    cloud = pv.PointSet(np.pad(flat, ((0, 0), (0, 3 - flat.shape[1]))))
+    sampled = cloud.sample(source, locator="static_cell", tolerance=1e-9)
+    return np.where(sampled["vtkValidPointMask"], sampled["cell"], -1).reshape(points.shape[:-1])
 
 
 def solid_surface(grid: Grid, levels: Array) -> pv.PolyData:

@@ -66,7 +66,7 @@ class PatternSearch:
     def __init__(
         self, case: Case, sketch: Sketch, room: Room, family: Family, lattice: str = ""
     ) -> None:
-        self._case, self._sketch, self._room = case, sketch, room
+        self._sketch, self._room = sketch, room
         extent = room.high - room.low
         self._width, self._thickness = float(extent[0]), float(extent[-1])
         origin = (*((room.low + room.high)[:-1] / 2).tolist(), float(room.low[-1]))

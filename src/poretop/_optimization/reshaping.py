@@ -18,7 +18,7 @@ from poretop._geometry.grid import Array
 from poretop._geometry.motion import Motion
 from poretop._geometry.space import Space
 from poretop._optimization.moving import MovingPart
-from poretop._optimization.pattern_search import LEAST_GAP
+from poretop._optimization.pattern_search import LEAST_GAP, rank
 from poretop._result import Step
 
 log = logging.getLogger(__name__)
@@ -180,8 +180,7 @@ class Reshaping:
     @property
     def standing(self) -> tuple[float, float]:
         """Sorts the best first: those that keep the rules, by objective and loads."""
-        merit = self.values[0] + 4 * self.values[1:].max(initial=0)
-        return max(self.contour.shortfall, 1.5 * SMALL_SHORTFALL), float(merit)
+        return max(self.contour.shortfall, 1.5 * SMALL_SHORTFALL), rank(self.values)[1]
 
     def run(self, steps: int) -> None:
         """Long steps break the rules a little. So end at the best outline, with short ones."""

@@ -48,7 +48,7 @@ def _with_last_unit(key: str, values: list[object]) -> list[object]:
 
 
 def with_units_spread(flat: Flat, faults: list[Fault]) -> Flat:
-    spread = dict(flat)
+    spread, swept = dict(flat), _swept(flat)
     for key, values in flat.items():
         regions = (
             [r for r in values if isinstance(r, dict)]
@@ -59,7 +59,7 @@ def with_units_spread(flat: Flat, faults: list[Fault]) -> Flat:
             for span in (span for region in regions for span in region.values()):
                 if isinstance(span, list) and span:
                     _with_last_unit(key, span)
-            if key in _swept(flat) and values:
+            if key in swept and values:
                 spread[key] = _with_last_unit(key, values)
         except ValueError as error:
             faults.append((key, str(error)))

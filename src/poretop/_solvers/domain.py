@@ -14,6 +14,7 @@ from mpi4py import MPI
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.nearest import search_tree
+from poretop._geometry.shapes import transferred
 from poretop._geometry.tagged import Tagged
 from poretop._geometry.tags import COLLECTOR, MEMBRANE
 
@@ -132,9 +133,7 @@ class Domain:
 
         def reordered(grid: Grid) -> Array:
             assert source
-            return np.asarray(
-                source.cell_data[name][search_tree(source.centroids).query(grid.centroids)[1]]
-            )
+            return transferred(source, name, grid.centroids)
 
         return self.cell_field(reordered)
 
