@@ -114,6 +114,7 @@ def test_check_says_what_it_made_of_an_image(tmp_path, capsys, solid, status, me
     assert message in "".join(capsys.readouterr())
 
 
+@pytest.mark.filterwarnings("error:Glyph")
 def test_check_shows_values_in_the_users_units_and_draws_the_design(tmp_path, capsys):
     saved(tmp_path / "a.png", 255 * ~COMB)
     keys = {"cell": {"thickness": "2 mm"}, "mesh": {"size": "100 um"}, "design": "a.png"}

@@ -4,6 +4,8 @@ from functools import cache
 
 import matplotlib
 from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 DEFAULT = "DejaVu Sans"
 
@@ -43,3 +45,11 @@ def lacking(text: str) -> str:
         if not (signs := left):
             break
     return "".join(sorted(signs))
+
+
+def find_fonts(figure: Figure) -> None:
+    """Call before saving: a text keeps the fonts that were set when its axes were made."""
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii():
+            lacking(text.get_text())
+            text.set_fontfamily(matplotlib.rcParams["font.family"])

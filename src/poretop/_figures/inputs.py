@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from poretop._errors import PoretopError
 from poretop._figures import style
+from poretop._figures.fonts import find_fonts
 from poretop._figures.raster import Raster
 from poretop._files import atomic
 from poretop._geometry.frame import upright_grid
@@ -64,6 +65,7 @@ def draw_inputs(cases: Mapping[str, Case], folder: Path) -> Iterator[Path]:
             figure = _draw(case, mesh)
         except PoretopError:
             continue  # The check names a design that cannot be read.
+        find_fonts(figure)
         with atomic(folder / f"{name}.png") as picture:
             figure.savefig(picture, dpi=150)
         yield folder / f"{name}.png"

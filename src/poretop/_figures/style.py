@@ -5,7 +5,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from poretop._figures.fonts import lacking
+from poretop._figures.fonts import find_fonts
 from poretop._files import atomic
 from poretop._study.case import Case
 
@@ -80,13 +80,12 @@ def objective(value: float) -> str:
 def plain(text: str, limit: int = 60) -> str:
     """A user's text, made safe from being read as mathematics."""
     text = " ".join(text.split())
-    if not text.isascii():
-        lacking(text)
     return (text if len(text) <= limit else text[: limit - 1] + "…").replace("$", r"\$")
 
 
 def save(figure: Figure, path: Path, dpi: int = 300) -> None:
     """Write `path` as a PNG and as a PDF."""
+    find_fonts(figure)
     for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
         with atomic(path.with_suffix(suffix)) as scratch:
             figure.savefig(scratch, dpi=dpi, metadata=metadata)
