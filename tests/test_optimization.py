@@ -158,3 +158,19 @@ def test_start_from_a_design_on_another_mesh(tmp_path):
     assert np.corrcoef(fine.density, fine._grid.cell_data["density"])[0, 1] > 0.8
     assert fine.objective == pytest.approx(coarse.objective, rel=0.05)
     assert fine.density.std() == pytest.approx(coarse.density.std(), rel=0.15)
+
+
+@pytest.mark.parametrize("violations", [(0.05, -0.02), (-0.5, -0.5), (0.02, 0.01), (3, 0.1)])
+def test_dual_search_finds_pymmaopts_step_for_two_constraints(monkeypatch, violations):
+    random = np.random.default_rng(1)
+    volumes, design = random.uniform(0.5, 1.5, 200) / 200, random.uniform(0.05, 0.95, 200)
+    slopes = [random.uniform(*span, 200) for span in ((0.1, 2), (-2, 0.2), (0.9, 1.1))]
+
+    def step():
+        mma = MMA(volumes, 2)
+        mma.epsimin = 1e-9
+        return mma.update(design, np.array(violations), volumes * slopes, 0.2, MMAState())
+
+    by_dual = step()
+    monkeypatch.setattr(MMA, "subsolvIP", MMAClient.subsolvIP)
+    assert by_dual == pytest.approx(step(), abs=1e-4)

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import pyMMAopt.mma
 from pyMMAopt import MMAClient
+from scipy.optimize import minimize
 
 from poretop._geometry.grid import Array
 
 # Keeps every cell slightly conducting, as pyMMAopt's interior-point method would.
 MIN_DENSITY = 1e-6
 _MAX_ROOT_ITERATIONS = 100
+_DUAL_TOLERANCE = 1e-6  # on each constraint
 
 
 @dataclass
@@ -34,8 +36,13 @@ def _silenced() -> Iterator[None]:
         pyMMAopt.mma.print = printer
 
 
+def _minimiser(p: Array, q: Array, low: Array, upp: Array) -> Array:
+    """Of p / (upp − x) + q / (x − low), before the move limits."""
+    return np.asarray(low + (upp - low) / (1 + np.sqrt(p / q)))
+
+
 class MMA(MMAClient):
-    """MMA in the L2 metric, with the subproblem in closed form for one constraint or none."""
+    """MMA in the L2 metric, with the subproblem solved through its dual."""
 
     def __init__(self, cell_volumes: Array, constraints: int) -> None:
         settings = {
@@ -67,17 +74,38 @@ class MMA(MMAClient):
         state.arrays = {"old": design, "older": old, "low": low, "upp": upp}
         return updated
 
+    def _by_dual(self, *subproblem: Array) -> tuple[Array] | None:
+        """For several constraints. None if the search stalls short of the dual's maximum."""
+        lower, upper, low, upp, p0, q0, p, q, b = subproblem
+        p, q = np.vstack([p0, p]), np.vstack([q0, q])
+
+        def design(multipliers: Array) -> Array:
+            weights = np.append(1, multipliers)
+            return np.asarray(np.clip(_minimiser(weights @ p, weights @ q, low, upp), lower, upper))
+
+        def negative_dual(multipliers: Array) -> tuple[float, Array]:
+            x, elastic = design(multipliers), np.maximum(multipliers - self.c, 0) / self.d
+            sums = self.comm.allreduce(p @ (self.Mdiag / (upp - x)) + q @ (self.Mdiag / (x - low)))
+            value = sums[0] + multipliers @ (sums[1:] + b) - self.d @ elastic**2 / 2
+            return -value, elastic - sums[1:] - b
+
+        found = minimize(
+            negative_dual,
+            np.ones(self.m),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, None)] * self.m,
+            options={"ftol": 0, "gtol": 0.1 * _DUAL_TOLERANCE},
+        )
+        misses = np.where(found.x > 0, np.abs(found.jac), -found.jac)
+        return (design(found.x),) if misses.max() < _DUAL_TOLERANCE else None
+
     def subsolvIP(self, *subproblem: Array) -> Any:  # noqa: N802
         if self.m > 1:
-            return super().subsolvIP(*subproblem)
+            return self._by_dual(*subproblem) or super().subsolvIP(*subproblem)
         lower, upper, low, upp, p0, q0, p, q, b = subproblem
-
-        def minimiser(p: Array, q: Array) -> Array:
-            """Of p / (upp − x) + q / (x − low), before the move limits."""
-            return np.asarray(low + (upp - low) / (1 + np.sqrt(p / q)))
-
         if self.m == 0:
-            return (np.clip(minimiser(p0, q0), lower, upper),)
+            return (np.clip(_minimiser(p0, q0, low, upp), lower, upper),)
 
         # Newton's method on the dual's slope, which falls as the multiplier grows. Beyond c, an
         # elastic variable gives way, so an impossible constraint still has a root.
@@ -85,7 +113,7 @@ class MMA(MMAClient):
         multiplier, below, above = self._multiplier, -1.0, np.inf
         for _ in range(_MAX_ROOT_ITERATIONS):
             p_sum, q_sum = p0 + multiplier * p, q0 + multiplier * q
-            free = minimiser(p_sum, q_sum)
+            free = _minimiser(p_sum, q_sum, low, upp)
             x = np.clip(free, lower, upper)
             to_upp, to_low = 1 / (upp - x), 1 / (x - low)
             upp_term, low_term = p * to_upp, q * to_low
