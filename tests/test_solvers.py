@@ -26,6 +26,20 @@ def test_kept_matrix_is_firedrakes(domain_of):
     np.testing.assert_allclose(kept.matrix[:, :], reference[:, :], atol=1e-12)
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_own_factorisation_is_petscs(domain_of, monkeypatch, model):
+    def solved():
+        case = small_case(model, mesh={"size": 0.05}, solver={"tolerance": 1e-10})
+        electrode = build_electrode(case, domain_of(case))
+        objective = electrode.simulate(finned(electrode.domain))["objective"]
+        return objective, electrode.solver.linear._options["pc_type"]
+
+    objective, kind = solved()
+    monkeypatch.setattr(options, "kernels", lambda: None)
+    assert kind == "python"
+    assert solved() == (pytest.approx(objective, rel=1e-9), "cholesky")
+
+
 @pytest.mark.parametrize("lag", [False, True])
 @pytest.mark.parametrize("eigenvalue", [1e-3, 1, 30, 1e6])
 def test_expansion_repeats_200_backward_euler_steps(eigenvalue, lag):

@@ -1,69 +1,107 @@
 """A serial Cholesky factorisation in 2×2 blocks, as a PETSc preconditioner."""
 
+import ctypes
+from functools import cache
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 from firedrake.petsc import PETSc
+
+from poretop._geometry.grid import Array
+from poretop._solvers import internals
+
+
+@cache
+def kernels() -> Any:
+    """Those of `cholesky.c`, or None if Firedrake's compiler is no longer where it was."""
+    try:
+        return internals.compiled(Path(__file__).with_suffix(".c").read_text(encoding="utf-8"))
+    except (ImportError, AttributeError, TypeError):
+        return None
+
+
+def _pointers(*arrays: Array | None) -> list[ctypes.c_void_p]:
+    return [ctypes.c_void_p(None if array is None else array.ctypes.data) for array in arrays]
+
+
+def _integers(*arrays: Array) -> list[Array]:
+    return [array.astype(np.intc) for array in arrays]
+
+
+def _factor_pattern(starts: Array, columns: Array) -> Any:
+    size, found = len(starts) - 1, None
+    found_starts = np.zeros(size + 1, dtype=np.intc)
+    for _ in ("count", "list"):
+        found = np.empty(found_starts[-1], dtype=np.intc) if found_starts[-1] else None
+        scratch = np.full((2, size), -1, dtype=np.intc)
+        kernels().fill_in(size, *_pointers(starts, columns, *scratch, found_starts, found))
+    assert found is not None
+    pattern = (np.ones(len(found), dtype=bool), found, found_starts)
+    return scipy.sparse.csr_array(pattern, (size, size)).tocsc()
+
+
+class _Factor:
+    """For the matrices with one pattern, in nested-dissection order."""
+
+    def __init__(self, row_starts: Array, columns: Array) -> None:
+        # Each entry holds its own position, counted from 1, to see where reordering takes it.
+        positions = scipy.sparse.csr_array((np.arange(len(columns)) + 1, columns, row_starts))
+        blocks = positions.tobsr((2, 2))
+        blocks.sort_indices()
+        size = self._size = len(blocks.indptr) - 1
+        graph = PETSc.Mat().createAIJ(
+            size,
+            csr=(blocks.indptr, blocks.indices, np.ones(len(blocks.indices))),
+            comm=PETSc.COMM_SELF,
+        )
+        (order,) = _integers(graph.getOrdering(nested_dissection())[0].indices)
+        numbers = (np.arange(len(blocks.indices)) + 1, blocks.indices, blocks.indptr)
+        lower = scipy.sparse.tril(scipy.sparse.csr_array(numbers)[order][:, order], format="csr")
+        self._sources = blocks.data[lower.data - 1].transpose(0, 2, 1).ravel() - 1
+        self._gaps = np.flatnonzero(self._sources < 0)  # where a block lacks an entry
+        self._lower = np.empty(len(self._sources))
+
+        given = _integers(lower.indptr, lower.indices)
+        by_column = _factor_pattern(*given)
+        by_row = by_column.tocsr()
+        stored = _integers(by_column.indptr, by_column.indices)
+        stored += [np.empty((by_column.nnz, 4)), np.empty((size, 4))]
+        scratch = np.empty(size, dtype=np.intc), np.zeros((size, 4))
+        # The pointers hold only while these arrays live.
+        self._arrays = (
+            [*given, self._lower, *_integers(by_row.indptr, by_row.indices), *stored, *scratch],
+            [order, *stored, np.empty((size, 2))],
+        )
+        self._to_factorise, self._to_substitute = (_pointers(*each) for each in self._arrays)
+
+    def factorise(self, values: Array) -> None:
+        values.take(self._sources, out=self._lower, mode="clip")
+        self._lower[self._gaps] = 0
+        kernels().factorise(self._size, *self._to_factorise)
+
+    def substitute(self, load: Array, solution: Array) -> None:
+        kernels().substitute(self._size, *self._to_substitute, *_pointers(load, solution))
 
 
 class BlockCholesky:
     """Factorises the matrix with both unknowns of a vertex as one block.
 
-    On a 2D mesh that halves the time of factorising and of solving. PETSc's block kernels take
-    no ordering, so the matrix is copied in nested-dissection order first.
+    A 2D mesh's dense pieces are too small for the BLAS, on which the libraries' solvers rest.
     """
 
     def __init__(self) -> None:
-        self._factor: PETSc.PC | None = None
-
-    def _analyse(self, matrix: PETSc.Mat) -> PETSc.PC:
-        row_starts, columns, values = matrix.getValuesCSR()
-        # Each entry holds its own position, counted from 1, to see where reordering takes it.
-        positions = scipy.sparse.csr_array((np.arange(len(values)) + 1.0, columns, row_starts))
-        pattern = positions.tobsr((2, 2))
-        pattern.sort_indices()
-        graph = PETSc.Mat().createAIJ(
-            len(pattern.indptr) - 1,
-            csr=(pattern.indptr, pattern.indices, np.ones(len(pattern.indices))),
-            comm=PETSc.COMM_SELF,
-        )
-        vertices = graph.getOrdering(nested_dissection())[0].indices
-        self._order = (2 * vertices[:, None].astype(np.intp) + [0, 1]).ravel()
-        self._inverse = np.argsort(self._order)
-
-        entries = positions[self._order][:, self._order].tocoo()
-        upper = entries.row // 2 <= entries.col // 2
-        blocks = scipy.sparse.csr_array(
-            (entries.data[upper], (entries.row[upper], entries.col[upper])), positions.shape
-        ).tobsr((2, 2))
-        blocks.sort_indices()
-        self._pattern = blocks.indptr, blocks.indices
-        self._sources = blocks.data.ravel().astype(np.intp) - 1
-        self._gaps = np.flatnonzero(self._sources < 0)  # where a block lacks an entry
-
-        self._ordered = PETSc.Mat().createSBAIJ(
-            positions.shape, 2, nnz=np.diff(blocks.indptr), comm=PETSc.COMM_SELF
-        )
-        self._input, self._output = self._ordered.createVecs()
-        factor = PETSc.PC().create(PETSc.COMM_SELF)
-        factor.setType("cholesky")
-        factor.setFactorOrdering("natural")
-        factor.setOperators(self._ordered)
-        return factor
+        self._factor: _Factor | None = None
 
     def setUp(self, pc: PETSc.PC) -> None:
-        matrix = pc.getOperators()[1]
-        self._factor = self._factor or self._analyse(matrix)
-        values = matrix.getValuesCSR()[2].take(self._sources)
-        values[self._gaps] = 0
-        self._ordered.setValuesBlockedCSR(*self._pattern, values)
-        self._ordered.assemble()
-        self._factor.setUp()
+        *pattern, values = pc.getOperators()[1].getValuesCSR()
+        self._factor = self._factor or _Factor(*pattern)
+        self._factor.factorise(values)
 
     def apply(self, _pc: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
         assert self._factor
-        residual.array_r.take(self._order, out=self._input.array_w, mode="clip")
-        self._factor.apply(self._input, self._output)
-        self._output.array_r.take(self._inverse, out=correction.array_w, mode="clip")
+        self._factor.substitute(residual.array_r, correction.array_w)
 
 
 def nested_dissection() -> str:

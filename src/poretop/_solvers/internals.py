@@ -15,6 +15,13 @@ from ufl import Form
 from poretop._geometry.grid import Array
 
 
+def compiled(source: str) -> Any:
+    """A library from C, by the compiler and the cache that serve Firedrake's kernels."""
+    from pyop2.compilation import load
+
+    return load(source, "c", cppargs=("-Wno-psabi",), comm=fd.COMM_SELF)
+
+
 def scalar_assembler(form: Form) -> Callable[[], float]:
     from firedrake.assemble import get_assembler
 

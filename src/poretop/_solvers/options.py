@@ -2,7 +2,7 @@
 
 from firedrake.petsc import PETSc
 
-from poretop._solvers.cholesky import BlockCholesky, nested_dissection
+from poretop._solvers.cholesky import BlockCholesky, kernels, nested_dissection
 from poretop._solvers.domain import Domain
 from poretop._study.settings import Solver
 
@@ -70,7 +70,7 @@ def for_potentials(domain: Domain, solver: Solver, right_hand_sides: str) -> Opt
         return block_gauss_seidel()
     # Our own factorisation reads no options, so PETSc's serves a user who gives some.
     tunes_factor = any(key.startswith(("pc_factor_", "mat_")) for key in solver.petsc_options)
-    if domain.dimension == 2 and domain.comm.size == 1 and not tunes_factor:
+    if domain.dimension == 2 and domain.comm.size == 1 and not tunes_factor and kernels():
         python_type = f"{BlockCholesky.__module__}.{BlockCholesky.__name__}"
         return {"pc_type": "python", "pc_python_type": python_type}
     return cholesky(domain)
