@@ -25,6 +25,7 @@ CASE = plan.jobs.folder("{case}")
 # Snakemake sets these to a rule's threads, but those are ranks here, with one thread each.
 shell.prefix(
     "set -euo pipefail; export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 NUMEXPR_NUM_THREADS=1; "
+    "export PORETOP_JOB=1; "
 )
 
 

@@ -15,15 +15,15 @@ settings.load_profile("seeded")
 def domain_of(tmp_path_factory):
     """A function from a case to its domain, which meshes each geometry once."""
     from poretop._geometry.meshing import write_mesh
-    from poretop._solvers.domain import Domain
+    from poretop._solvers.domains import open_domain
 
     folder, domains = tmp_path_factory.mktemp("meshes"), {}
 
     def domain(case):
         spec = MeshSpec.of(case)
         if spec not in domains:
-            write_mesh(spec, folder / f"{spec.name}.msh")
-            domains[spec] = Domain(folder / f"{spec.name}.msh", case.mirrored_axes)
+            write_mesh(spec, folder / spec.file_name)
+            domains[spec] = open_domain(folder / spec.file_name, case.mirrored_axes)
         return domains[spec]
 
     return domain

@@ -6,19 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from helpers import small_case, wavy
-from poretop._api import meshed
 from poretop._errors import Interrupted
 from poretop._optimization.problem import DesignProblem
 from poretop._optimization.run import Run
 from poretop._optimization.schedule import Stage
+from poretop._solvers.domains import meshed
 from poretop._workflow import job
 
 SOLID = {"mesh": {"dimension": 3, "size": 0.2}, "solver": {"method": "iterative"}}
+GRID = SOLID | {"mesh": {"kind": "grid", "dimension": 3, "size": 0.11}}
 CASES = {
     "redox-2d-printable": small_case("redox", manufacturing={"min_feature": 0.3}),
     "supercapacitor-2d": small_case("supercapacitor"),
     "redox-3d": small_case("redox", **SOLID),
     "supercapacitor-3d": small_case("supercapacitor", **SOLID),
+    "redox-2d-printable-grid": small_case(
+        "redox", mesh={"kind": "grid", "size": 0.1}, manufacturing={"min_feature": 0.3}
+    ),
+    "redox-3d-grid": small_case("redox", **GRID),
+    "supercapacitor-3d-grid": small_case("supercapacitor", **GRID),
 }
 RESUMED = small_case("redox", optimizer={"iterations": 12}, solver={"tolerance": 1e-10})
 

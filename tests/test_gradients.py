@@ -20,6 +20,11 @@ VARIANTS = {
         "second_material": {"porosity": 0.8, "specific_area": 0.3},
     },
     "3D": {"mesh": {"dimension": 3, "size": 0.25}},
+    "3D grid": {"mesh": {"kind": "grid", "dimension": 3, "size": 0.2}},
+    "printable grid": {
+        "mesh": {"kind": "grid", "size": 0.1},
+        "manufacturing": {"min_feature": 0.3, "max_material": 0.4},
+    },
 }
 
 
@@ -46,15 +51,17 @@ def assert_taylor_remainders_are_quadratic(problem):
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("model", MODELS)
 def test_taylor(domain_of, model, variant):
-    # In 3D a loose expansion compiles faster, and its gradient is just as exact.
-    solver = {} if variant == "3D" and model == "supercapacitor" else TIGHT
+    # A loose expansion compiles faster, and its gradient is just as exact.
+    solver = (
+        {} if variant.startswith(("3D", "printable grid")) and model == "supercapacitor" else TIGHT
+    )
     case = small_case(model, **solver, **VARIANTS[variant])
     problem = DesignProblem(case, domain_of(case))
     problem.set_stage(
         Stage(1, radius=0.08, penalty=2.5, move=0.1, sharpness=4, thin_feature_weight=50)
     )
     if variant == "3D":
-        problem.filter._tolerance = 1e-13
+        problem.filter.solver._tolerance = 1e-13
     assert_taylor_remainders_are_quadratic(problem)
 
 

@@ -23,9 +23,9 @@ def density_filter(request, domain_of):
 
 @given(seed=st.integers(0, 1000), radius=st.sampled_from([0, 0.003, 0.05, 1]))
 def test_filter_keeps_bounds_and_conserves_material(density_filter, seed, radius):
-    volumes = density_filter._domain.cell_volumes
+    volumes = density_filter._volumes
     design = np.random.default_rng(seed).choice([0.2, 0.7], len(volumes))
-    density_filter.set_radius(radius)
+    density_filter.radius = radius
     filtered = density_filter.apply(design)
     assert 0.2 - 1e-9 <= filtered.min() <= filtered.max() <= 0.7 + 1e-9
     assert volumes @ filtered == pytest.approx(volumes @ design, rel=1e-9)

@@ -35,7 +35,7 @@ def test_own_factorisation_is_petscs(domain_of, monkeypatch, model):
         return objective, electrode.solver.linear._options["pc_type"]
 
     objective, kind = solved()
-    monkeypatch.setattr(options, "kernels", lambda: None)
+    monkeypatch.setattr(options, "kernels", lambda name: None)
     assert kind == "python"
     assert solved() == (pytest.approx(objective, rel=1e-9), "cholesky")
 

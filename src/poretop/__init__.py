@@ -3,11 +3,15 @@
 The names in `__all__` are the public interface. Whatever starts with an underscore is private.
 """
 
+import gc
 import os
 
 # One thread for each rank. CHOLMOD ignores OMP_NUM_THREADS and is slower with its own four.
 for _variable in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
+# Collections take a quarter of the time of importing Firedrake. A job resumes them once it has.
+if os.environ.pop("PORETOP_JOB", None):
+    gc.disable()
 
 from poretop._api import evaluate, optimize
 from poretop._errors import ConvergenceError, PoretopError, StudyError

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import os
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,28 +11,12 @@ from poretop._errors import PoretopError
 from poretop._goals import Constraint, Fields, user_goals
 from poretop._result import Result, best_of
 from poretop._study.case import Case
-from poretop._study.mesh_spec import MeshSpec
 from poretop._study.search import RIVAL, strategies
 
 if TYPE_CHECKING:
     from ufl import Form
 
     from poretop._geometry.patterns import Pattern
-    from poretop._solvers.domain import Domain
-
-
-@contextmanager
-def meshed(case: Case) -> Iterator[Domain]:
-    """The case's domain. Rank 0 meshes it into a file that lasts as long as the context."""
-    from firedrake import COMM_WORLD
-
-    from poretop._geometry.meshing import write_mesh
-    from poretop._solvers.domain import Domain, on_root
-
-    with tempfile.TemporaryDirectory() as folder:
-        path = COMM_WORLD.bcast(Path(folder, "mesh.msh"))
-        on_root(COMM_WORLD, lambda: write_mesh(MeshSpec.of(case), path))
-        yield Domain(path, case.mirrored_axes)
 
 
 def optimize(
@@ -53,6 +35,7 @@ def optimize(
     from poretop._analysis.rivals import best_rivals
     from poretop._optimization.problem import model_goals
     from poretop._optimization.run import Run, adopt_design
+    from poretop._solvers.domains import meshed
 
     start = case.optimizer.start_from
     if start and not start.lower().endswith(".vtu"):
@@ -89,6 +72,7 @@ def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
     from poretop._analysis.judging import Judge
     from poretop._analysis.simulation import Simulation
     from poretop._geometry.shapes import transferred
+    from poretop._solvers.domains import meshed
 
     if design is None and case.design:
         design = optimize(case)

@@ -15,3 +15,18 @@ rule mesh:
         "Meshing {wildcards.mesh}"
     shell:
         "{params.command} >{log:q} 2>&1"
+
+
+use rule mesh as mesh_grid with:
+    input:
+        plan.inputs("mesh_grid"),
+    output:
+        mesh=f"{RESULTS}/meshes/{{mesh}}.json",
+    benchmark:
+        f"{RESULTS}/benchmarks/mesh_grid/{{mesh}}.tsv"
+    localrule: True
+    resources:
+        mem_mb=500,
+        runtime=10,
+    params:
+        command=asks.command("mesh_grid"),

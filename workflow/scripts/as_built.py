@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from poretop._analysis.reports import write_as_built
-from poretop._solvers.domain import Domain
+from poretop._solvers.domains import open_domain
 from poretop._study.case import Case
 from poretop._workflow import job
 
 
 def main(case: Case, mesh: Path, folder: Path) -> None:
-    write_as_built(case, Domain(mesh, case.mirrored_axes), folder)
+    write_as_built(case, open_domain(mesh, case.mirrored_axes), folder)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from poretop._analysis.reports import read_rivals
 from poretop._geometry.patterns import Pattern
 from poretop._optimization.run import Run
 from poretop._result import Result
-from poretop._solvers.domain import Domain
+from poretop._solvers.domains import open_domain
 from poretop._study import paths
 from poretop._study.case import Case
 from poretop._study.search import RIVAL
@@ -16,7 +16,7 @@ from poretop._workflow.supervision import Supervisor
 
 
 def main(case: Case, mesh: Path, folder: Path, starts: list[Path]) -> None:
-    domain, own, runs = Domain(mesh, case.mirrored_axes), folder / paths.FINISHING, []
+    domain, own, runs = open_domain(mesh, case.mirrored_axes), folder / paths.FINISHING, []
 
     def run_from(rival: Pattern) -> Result:
         supervisor = Supervisor(own, job.stop_file(), case.optimizer.iterations, domain.is_root)

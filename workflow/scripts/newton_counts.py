@@ -4,13 +4,13 @@ from pathlib import Path
 
 from poretop._analysis.newton_counts import count_newton_iterations
 from poretop._files import write_record
-from poretop._solvers.domain import Domain
+from poretop._solvers.domains import open_domain
 from poretop._study.case import Case
 from poretop._workflow import job
 
 
 def main(cases: dict[str, Case], mesh: Path, output: Path) -> None:
-    domain = Domain(mesh, cases["4a"].mirrored_axes)
+    domain = open_domain(mesh, cases["4a"].mirrored_axes)
     counts = {panel: count_newton_iterations(case, domain) for panel, case in cases.items()}
     write_record(output, counts)
 

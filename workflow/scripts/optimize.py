@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from poretop._optimization.run import Run, adopt_design
-from poretop._solvers.domain import Domain
+from poretop._solvers.domains import open_domain
 from poretop._study.case import Case
 from poretop._workflow import job
 from poretop._workflow.supervision import Supervisor
@@ -12,7 +12,7 @@ from poretop._workflow.supervision import Supervisor
 def main(
     case: Case, strategy: str, mesh: Path, folder: Path, checkpoints: Path, start: Path | None
 ) -> None:
-    domain = Domain(mesh, case.mirrored_axes)
+    domain = open_domain(mesh, case.mirrored_axes)
     if case.design:
         adopt_design(case, domain).save(folder)
         return

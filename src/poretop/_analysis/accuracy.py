@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from poretop._analysis.grid_accuracy import change_on_refining
 from poretop._analysis.simulation import Numbers, Simulation
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.tagged import Tagged
 from poretop._solvers.domain import Domain
+from poretop._solvers.grid_domain import GridDomain
 from poretop._study.case import Case
 
 log = logging.getLogger(__name__)
@@ -96,9 +98,13 @@ def _share(error: float, objective: float) -> float:
 
 def with_error(simulation: Simulation, numbers: Numbers) -> Numbers:
     """The numbers of the last solve, with their error on this mesh as a share."""
-    if simulation.domain.densities.dim() > MAX_ESTIMATED_CELLS:
+    if isinstance(simulation.domain, GridDomain):
+        change = change_on_refining(simulation, numbers["objective"], ROUGHNESS_TAKEN)
+        error = ERROR_OVER_CHANGE * change
+    elif simulation.domain.densities.dim() > MAX_ESTIMATED_CELLS:
         return numbers
-    error = _one_refinement(Outcome(simulation, numbers))[1]
+    else:
+        error = _one_refinement(Outcome(simulation, numbers))[1]
     return numbers | {"objective_error": _share(error, numbers["objective"])}
 
 

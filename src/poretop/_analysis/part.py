@@ -9,8 +9,8 @@ from poretop._files import read_record, write_record
 from poretop._geometry import export
 from poretop._geometry.features import smallest_features
 from poretop._geometry.grid import Grid
+from poretop._geometry.lattice import read_simplices
 from poretop._geometry.space import Space
-from poretop._geometry.tagged import Tagged
 from poretop._study import paths
 from poretop._study.case import Case
 
@@ -35,7 +35,7 @@ def _losses(space: Space, folder: Path) -> dict[str, float]:
 
 
 def write_part(case: Case, mesh_file: Path, folder: Path) -> None:
-    space, built = Space(case, Tagged.read(mesh_file)), Grid.read(folder / paths.CUT_DESIGN)
+    space, built = Space(case, read_simplices(mesh_file)), Grid.read(folder / paths.CUT_DESIGN)
     millimetres = case.cell.thickness and 1e3 * case.cell.thickness
     scale = millimetres or 1.0
     solid, channel = smallest_features(space, built)

@@ -13,6 +13,7 @@ from poretop._files import read_record, write_text
 from poretop._geometry.patterns import Pattern
 from poretop._result import Result
 from poretop._solvers.domain import Domain
+from poretop._solvers.domains import open_domain
 from poretop._study import paths
 from poretop._study.case import Case
 
@@ -84,7 +85,7 @@ def _curve_table(curves: Mapping[str, list[Numbers]]) -> str:
 def write_metrics(case: Case, mesh: Path, folder: Path) -> None:
     """The design's results, fields and curve, beside those of its baselines."""
     is_printable, baseline = case.manufacturing.min_feature, read_record(folder / paths.BASELINE)
-    domain = Domain(folder / paths.CUT_MESH if is_printable else mesh, case.mirrored_axes)
+    domain = open_domain(folder / paths.CUT_MESH if is_printable else mesh, case.mirrored_axes)
     simulation = Simulation(case, domain)
     density = simulation.saved(folder / (paths.CUT_DESIGN if is_printable else paths.DESIGN))
     numbers = simulation.run(density, folder / paths.FIELDS)

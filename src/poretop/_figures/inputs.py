@@ -14,6 +14,7 @@ from poretop._figures.raster import Raster
 from poretop._files import atomic
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.given import given_density
+from poretop._geometry.lattice import read_simplices
 from poretop._geometry.meshing import write_mesh
 from poretop._geometry.tagged import Tagged
 from poretop._study.case import Case
@@ -32,7 +33,7 @@ def _draw(case: Case, mesh: Tagged) -> Figure:
     figure = style.new_figure(style.PAGE, style.PAGE * raster.aspect + 0.8)
     axes = figure.subplots()
     raster.show(axes, density)
-    if grid.dimension == 2 and not case.design:
+    if grid.dimension == 2 and not case.design and case.mesh.kind == "gmsh":
         axes.triplot(grid.triangulation(), color=style.GREY, linewidth=0.15)
     for name, colour in _CONTACTS.items():
         # In 3D, as seen from the front.
@@ -58,9 +59,9 @@ def draw_inputs(cases: Mapping[str, Case], folder: Path) -> Iterator[Path]:
         with tempfile.TemporaryDirectory() as scratch:
             write_mesh(
                 spec.model_copy(update={"size": coarsening * spec.size}),
-                path := Path(scratch, "mesh.msh"),
+                path := Path(scratch, spec.file_name),
             )
-            mesh = Tagged.read(path)
+            mesh = read_simplices(path)
         try:
             figure = _draw(case, mesh)
         except PoretopError:

@@ -28,13 +28,27 @@ def shared_scale(grids: Iterable[Grid], name: str) -> Normalize:
     return Normalize(bottom, top if top > bottom else bottom + 1)
 
 
+def _simplices_in_view(grid: Grid, y: float) -> Grid:
+    """In 3D, those that reach the plane at `y`. Each knows the cell that is its `origin`."""
+    cells = np.arange(len(grid.cells))
+    if grid.dimension == 3:
+        is_before = (grid.points[:, 1] <= y)[grid.cells]
+        cells = np.flatnonzero(is_before.any(axis=1) & ~is_before.all(axis=1))
+    return Grid(grid.points, grid.cells[cells], {"origin": cells}).in_simplices()
+
+
 class Raster:
     """A whole 2D electrode, or a section through the middle of a 3D one, sampled on pixels."""
 
     def __init__(self, grid: Grid, mirrored_axes: tuple[int, ...], pixels: int = 900) -> None:
         self._is_mirrored = 0 in mirrored_axes
-        self._corners = grid.cells
-        low, high = grid.points.min(axis=0), grid.points.max(axis=0)
+        self._cell_count, low, high = (
+            len(grid.cells),
+            grid.points.min(axis=0),
+            grid.points.max(axis=0),
+        )
+        middle = 1e-6 if 1 in mirrored_axes else (low[1] + high[1]) / 2
+        grid = _simplices_in_view(grid, middle)
         self.extent = (-high[0] if self._is_mirrored else low[0], high[0], low[-1], high[-1])
         pitch = max(self.extent[1] - self.extent[0], high[-1] - low[-1]) / pixels
         x, height = np.meshgrid(*(_centres(low[i], high[i], pitch) for i in (0, -1)))
@@ -44,12 +58,12 @@ class Raster:
         else:
             from poretop._geometry.vtk import containing_cells
 
-            middle = 1e-6 if 1 in mirrored_axes else (low[1] + high[1]) / 2
             points = np.stack([x, np.full_like(x, middle), height], axis=-1)
             found = containing_cells(grid, points)
-        self._outside, self._cells = found < 0, np.maximum(found, 0)
+        self._outside, found = found < 0, np.maximum(found, 0)
+        self._cells, self._corners = grid.cell_data["origin"][found], grid.cells[found]
         # The barycentric coordinates of each pixel in its cell.
-        used, position = np.unique(self._cells, return_inverse=True)
+        used, position = np.unique(found, return_inverse=True)
         corners = grid.points[grid.cells[used]]
         inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
         local = np.einsum("...i,...ij->...j", points - corners[position, 0], inverses[position])
@@ -63,10 +77,10 @@ class Raster:
 
     def image(self, values: Array, whole: bool = True) -> Array:
         """Sample cell or vertex values, with NaN outside the domain."""
-        if len(values) == len(self._corners):
+        if len(values) == self._cell_count:
             image = values[self._cells].astype(float)
         else:
-            image = (values[self._corners[self._cells]] * self._weights).sum(axis=-1)
+            image = (values[self._corners] * self._weights).sum(axis=-1)
         image[self._outside] = np.nan
         return np.hstack([image[:, ::-1], image]) if whole and self._is_mirrored else image
 

@@ -11,19 +11,22 @@ import pyvista as pv
 
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.space import levels_of
-from poretop._geometry.vtk import solid_surface
+from poretop._geometry.vtk import lattice_surface, solid_surface
 
 MATERIAL = "#b9c4d0"
 
 
 def electrode_surface(design: Grid, mirrored_axes: tuple[int, ...]) -> pv.PolyData:
-    whole = design.with_fields({}, levels=levels_of(design)).mirrored(mirrored_axes)
-    surface = solid_surface(whole, whole.point_data["levels"])
+    if design.has_boxes:
+        surface = lattice_surface(design, levels_of(design), mirrored_axes)
+    else:
+        whole = design.with_fields({}, levels=levels_of(design)).mirrored(mirrored_axes)
+        surface = solid_surface(whole, whole.point_data["levels"])
     if not surface.n_points:
         return surface
     # Smooth away the facets of the mesh, but keep the flat outer faces and their edges.
     smoothed = surface.smooth_taubin(n_iter=30, pass_band=0.05, normalize_coordinates=True)
-    low, high = whole.points.min(axis=0), whole.points.max(axis=0)
+    low, high = design.box(mirrored_axes)
     is_on_wall = np.isclose(surface.points, low) | np.isclose(surface.points, high)
     smoothed.points = np.where(is_on_wall, surface.points, smoothed.points)
     return smoothed

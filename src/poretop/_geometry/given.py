@@ -13,7 +13,7 @@ from poretop._study.settings import Fins
 
 def fin_density(case: Case, fins: Fins, grid: Grid) -> Array:
     box = upright_grid(grid, case.mesh.up).box(case.mirrored_axes)
-    return Pattern.of_fins(fins, *box, case.mesh.up).cover(grid.centroids, grid.cell_size)
+    return Pattern.of_fins(fins, *box, case.mesh.up).cover(grid.centroids, grid.edge_width)
 
 
 def given_density(case: Case, grid: Grid, collector: Array | None) -> Array:

@@ -1,4 +1,4 @@
-"""A simplex mesh with fields, as plain arrays, and its `.vtu` file."""
+"""A mesh of simplices or of boxes with fields, as plain arrays, and its `.vtu` file."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -19,12 +19,22 @@ if TYPE_CHECKING:
 
 Array = NDArray[Any]
 CELL_TYPES = {1: "line", 2: "triangle", 3: "tetra"}
+BOX_TYPES = {2: "quad", 3: "hexahedron"}
+_SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
+# In VTK's order.
+BOX_CORNERS = {1: [(0,), (1,)], 2: _SQUARE, 3: [(*xy, z) for z in (0, 1) for xy in _SQUARE]}
+# All share the box's diagonal, so that neighbours split a face alike.
+BOX_SIMPLICES = {
+    1: [[0, 1]],
+    2: [[0, 1, 2], [0, 2, 3]],
+    3: [[0, a, b, 6] for a, b in ((1, 2), (2, 3), (3, 7), (7, 4), (4, 5), (5, 1))],
+}
 
 
 @dataclass(frozen=True)
 class Grid:
     points: Array  # (vertices, dimension)
-    cells: Array  # (cells, dimension + 1)
+    cells: Array  # (cells, corners)
     cell_data: dict[str, Array] = field(default_factory=dict)
     point_data: dict[str, Array] = field(default_factory=dict)
 
@@ -32,12 +42,19 @@ class Grid:
     def dimension(self) -> int:
         return int(self.points.shape[1])
 
+    @property
+    def has_boxes(self) -> bool:
+        return bool(self.cells.shape[1] > self.dimension + 1)
+
     @cached_property
     def centroids(self) -> Array:
         return np.asarray(sum(self.points[corner] for corner in self.cells.T) / len(self.cells.T))
 
     @cached_property
     def signed_volumes(self) -> Array:
+        if self.has_boxes:
+            diagonals = self.points[self.cells[:, -2]] - self.points[self.cells[:, 0]]
+            return np.asarray(np.abs(diagonals.prod(axis=1)))
         edges = self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
         return np.asarray(np.linalg.det(edges) / math.factorial(self.dimension))
 
@@ -47,9 +64,15 @@ class Grid:
 
     @property
     def cell_size(self) -> float:
-        """The edge of a regular simplex of the mean volume."""
-        regular = math.sqrt(3) / 4 if self.dimension == 2 else math.sqrt(2) / 12
+        """The edge of a regular cell of the mean volume."""
+        simplex = math.sqrt(3) / 4 if self.dimension == 2 else math.sqrt(2) / 12
+        regular = 1 if self.has_boxes else simplex
         return float((self.volumes.mean() / regular) ** (1 / self.dimension))
+
+    @property
+    def edge_width(self) -> float:
+        """How far a shape's edge moves while a cell fills. A row of boxes fills all at once."""
+        return self.cell_size if self.has_boxes else self.cell_size / 2
 
     @property
     def points_3d(self) -> Array:
@@ -60,6 +83,17 @@ class Grid:
         cells, inverted = self.cells.copy(), self.signed_volumes < 0
         cells[inverted, :2] = cells[inverted, 1::-1]
         return replace(self, cells=cells)
+
+    def in_simplices(self) -> Self:
+        """On the same vertices. The pieces of each box follow one another."""
+        if not self.has_boxes:
+            return self
+        pieces = BOX_SIMPLICES[self.dimension]
+        return replace(
+            self,
+            cells=self.cells[:, pieces].reshape(-1, self.dimension + 1),
+            cell_data={name: np.repeat(v, len(pieces)) for name, v in self.cell_data.items()},
+        )
 
     def box(self, mirrored_axes: tuple[int, ...]) -> tuple[Array, Array]:
         """The lowest and the highest corner of the box around the whole electrode."""
@@ -77,6 +111,8 @@ class Grid:
 
         if self.cells.shape != other.cells.shape:
             return False
+        if np.array_equal(self.cells, other.cells) and np.array_equal(self.points, other.points):
+            return True
         return bool(search_tree(self.centroids).query(other.centroids)[0].max() < 1e-9)
 
     def with_fields(self, cell_data: dict[str, Array], **point_data: Array) -> Self:
@@ -85,14 +121,15 @@ class Grid:
     def at_vertices(self, cell_values: Array) -> Array:
         """Average cell values around each vertex, by volume."""
         corners, size = self.cells.ravel(), len(self.points)
-        weights = np.repeat(self.volumes, self.dimension + 1)
-        weighted = weights * np.repeat(cell_values, self.dimension + 1)
+        weights = np.repeat(self.volumes, self.cells.shape[1])
+        weighted = weights * np.repeat(cell_values, self.cells.shape[1])
         return np.bincount(corners, weighted, size) / np.bincount(corners, weights, size)
 
     def mirrored(self, axes: tuple[int, ...]) -> Self:
         """The whole electrode. Vertices on a mirror plane are shared, so there is no seam."""
         if not axes:
             return self
+        assert not self.has_boxes
         axis, count = axes[0], len(self.points)
         is_copied = np.abs(self.points[:, axis]) > 1e-9 * np.ptp(self.points[:, axis])
         images = self.points[is_copied] * np.where(np.arange(self.dimension) == axis, -1, 1)
@@ -108,7 +145,7 @@ class Grid:
     def write(self, path: Path) -> None:
         mesh = meshio.Mesh(
             self.points_3d,
-            [(CELL_TYPES[self.dimension], self.cells)],
+            [((BOX_TYPES if self.has_boxes else CELL_TYPES)[self.dimension], self.cells)],
             point_data=self.point_data,
             cell_data={name: [values] for name, values in self.cell_data.items()},
         )
@@ -120,10 +157,11 @@ class Grid:
         try:
             mesh = meshio.vtu.read(str(path))
             (block,) = mesh.cells
-            dimension = {name: number for number, name in CELL_TYPES.items()}[block.type]
+            kinds = (*CELL_TYPES.items(), *BOX_TYPES.items())
+            dimension = {name: number for number, name in kinds}[block.type]
         except Exception as error:  # A damaged file fails in the XML, zlib or meshio layer.
             raise PoretopError(
-                f"{path}: not a readable .vtu file of triangles or tetrahedra ({error})"
+                f"{path}: not a readable .vtu file with one kind of cell ({error})"
             ) from error
         cell_data = {name: values[0] for name, values in mesh.cell_data.items()}
         return cls(mesh.points[:, :dimension], block.data, cell_data, dict(mesh.point_data))

@@ -1,4 +1,4 @@
-"""Gmsh meshes of the design space, in units of the thickness, with tagged contacts."""
+"""Meshes of the design space, in units of the thickness, with tagged contacts."""
 
 import itertools
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import gmsh
 
 from poretop._files import atomic
+from poretop._geometry.lattice import Lattice
 from poretop._geometry.mesh_file import users_mesh
 from poretop._geometry.session import gmsh_session
 from poretop._geometry.tags import CONTACTS, DOMAIN
@@ -31,6 +32,9 @@ def _save_tagged(path: Path, dimension: int, entities: Entities) -> None:
 
 
 def write_mesh(spec: MeshSpec, path: Path) -> None:
+    if spec.kind == "grid":
+        Lattice.of(spec).write(path)
+        return
     if spec.file:
         users_mesh(Path(spec.file), spec.size, spec.unit).write(path)
         return

@@ -85,7 +85,11 @@ class Pattern:
     def depths(self, points: Array) -> list[Array]:
         """How far points lie within the walls, below their tips, and within the base."""
         sites, points = self.sites(), upright(points, self.up) - self.origin
-        within = self.size / 2 - search_tree(sites).query(points[:, : sites.shape[1]])[0]
+        if self.family == "fins":
+            nearest = np.rint((points[:, 0] - sites[0, 0]) / self.pitch).clip(0, self.count - 1)
+            within = self.size / 2 - np.abs(points[:, 0] - sites[nearest.astype(int), 0])
+        else:
+            within = self.size / 2 - search_tree(sites).query(points[:, :2])[0]
         base = self.base - points[:, -1] if self.base else np.full(len(points), -1e3)
         return [-within if self.family == "holes" else within, self.height - points[:, -1], base]
 
@@ -95,9 +99,9 @@ class Pattern:
         walls, below_tips, base = shares
         return np.asarray(np.maximum(walls * below_tips, base), dtype=float)
 
-    def cover(self, points: Array, cell_size: float) -> Array:
+    def cover(self, points: Array, edge_width: float) -> Array:
         """A cell that an edge crosses is partly filled, so this varies smoothly with the sizes."""
-        return self.combined([np.clip(0.5 + 2 * d / cell_size, 0, 1) for d in self.depths(points)])
+        return self.combined([np.clip(0.5 + d / edge_width, 0, 1) for d in self.depths(points)])
 
     def outline(self, low: Array, high: Array) -> BaseGeometry:
         """Of 2D fins, with a base that spans the box from `low` to `high`."""

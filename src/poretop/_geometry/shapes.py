@@ -31,6 +31,8 @@ def transferred(source: Grid, name: str, points: Array) -> Array:
     """
     if source.dimension > points.shape[1]:
         raise PoretopError("a 3D design cannot be used in a 2D case")
+    if np.array_equal(source.centroids, points):
+        return source.cell_data[name]
     points = np.array(points if source.dimension == points.shape[1] else points[:, [0, 2]])
     for axis in range(source.dimension - 1):
         if abs(source.points[:, axis].min()) < 1e-9:

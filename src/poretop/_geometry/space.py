@@ -104,7 +104,7 @@ class Space:
 
     def cut(self, design: Grid) -> tuple[Tagged, dict[str, float]]:
         """A design cut at a density of a half, and how much of that was loose."""
-        mesh, (is_solid,) = self._cut(self.mesh.on(design), [levels_of(design)])
+        mesh, (is_solid,) = self._cut(self.mesh.on(design.in_simplices()), [levels_of(design)])
         return self._black_and_white(mesh, is_solid)
 
     def _cut(self, mesh: Tagged, levels: list[Array]) -> tuple[Tagged, list[Array]]:

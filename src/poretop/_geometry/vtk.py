@@ -26,3 +26,16 @@ def solid_surface(grid: Grid, levels: Array) -> pv.PolyData:
     source.point_data["levels"] = levels
     solid = source.clip_scalar(scalars="levels", value=0, invert=False)
     return solid.extract_surface(algorithm=None).triangulate()
+
+
+def lattice_surface(grid: Grid, levels: Array, mirrored_axes: tuple[int, ...]) -> pv.PolyData:
+    """The same for a 3D grid of boxes with its mirror images, without their cells in memory."""
+    lines = [np.unique(coordinate) for coordinate in grid.points.T]
+    values = levels.reshape([len(each) for each in lines], order="F")
+    for axis in mirrored_axes:
+        order = np.abs(np.arange(1 - len(lines[axis]), len(lines[axis])))
+        lines[axis], values = np.r_[-lines[axis][:0:-1], lines[axis]], values.take(order, axis)
+    # A thin skin of open space closes the surface at the walls.
+    source = pv.RectilinearGrid(*(np.r_[each[0] - 1e-9, each, each[-1] + 1e-9] for each in lines))
+    source.point_data["levels"] = np.pad(values, 1, constant_values=-1).ravel("F")
+    return source.contour([0.0])

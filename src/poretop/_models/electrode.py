@@ -88,9 +88,15 @@ class Electrode(ABC, Generic[CaseT]):
         electronic = (1 - case.porosity) ** case.bruggeman_exponent / case.tau
         return self.layer_thickness(ionic * electronic / (ionic + electronic))
 
-    def roughness(self) -> Array:
-        """Each cell's part in the last solve's error, by the jumps of current at its facets."""
-        mesh, test = self.domain.mesh, fd.TestFunction(self.domain.densities)
+    def roughness(self, axis: int | None = None) -> Array:
+        """Each cell's part in the last solve's error, by the jumps of current at its facets.
+
+        With `axis`, only the current along that counts.
+        """
+        domain, test = self.domain, fd.TestFunction(self.domain.densities)
+        normal = fd.FacetNormal(domain.mesh)
+        if axis is not None:
+            normal = fd.elem_mult(normal, fd.Constant(np.eye(domain.dimension)[axis]))
         conductivities = {
             ELECTRONIC: electronic_conductivity(self.density, self.materials) / self.tau,
             IONIC: ionic_conductivity(self.density, self.materials),
@@ -100,14 +106,9 @@ class Electrode(ABC, Generic[CaseT]):
         jumps = 0
         for phase, law in conductivities.items():
             k = fd.Function(self.domain.densities).interpolate(law)
-            jumps += fd.jump(k * fd.grad(state[phase]), fd.FacetNormal(mesh)) ** 2 / (
-                fd.avg(k) + 1e-9
-            )
-        return np.array(
-            fd.assemble(
-                jumps * fd.avg(fd.CellDiameter(mesh) * test) * fd.dS(mesh, degree=0)
-            ).dat.data_ro
-        )
+            jumps += fd.jump(k * fd.grad(state[phase]), normal) ** 2 / (fd.avg(k) + 1e-9)
+        form = jumps * fd.avg(domain.diameter * test) * domain.inner_facets
+        return np.array(fd.assemble(form).dat.data_ro)
 
     def bounds(self) -> list[Bound]:
         """The model's own constraints, and the limit on material."""

@@ -29,7 +29,13 @@ class RedoxElectrode(Electrode[RedoxCase]):
         )
         fixed = domain.fixed_unknowns(electronic=COLLECTOR)
         self.solver = SteadySolver(
-            self.residual, self.state, self.density, fixed, domain, case.solver
+            self.residual,
+            self.state,
+            self.density,
+            fixed,
+            domain,
+            case.solver,
+            lambda: float(self.mu) * max(case.cathodic_ratio, 1),
         )
 
     def objective(self) -> Form:

@@ -43,9 +43,10 @@ class Checkpoints:
             if self._latest.exists():
                 self._latest.replace(self._previous)
 
-    def load(self) -> Memory | None:
+    def load(self, is_first: bool = True) -> Memory | None:
+        """`is_first` unless the run has already found checkpoints of its own in the folder."""
         domain = self._domain
-        arrays = domain.on_root(self._read_newest) or {}
+        arrays = domain.on_root(lambda: self._read_newest(is_first)) or {}
         memory = Memory()
         for key in domain.comm.bcast(list(arrays)):
             place, name = key.split("/", 1)
@@ -55,7 +56,7 @@ class Checkpoints:
                 getattr(memory, place)[name] = getattr(domain, place).scatter(arrays.get(key))
         return memory if memory.shared else None
 
-    def _read_newest(self) -> dict[str, Array]:
+    def _read_newest(self, is_first: bool) -> dict[str, Array]:
         for path in (self._latest, self._previous):
             if not path.exists():
                 continue
@@ -71,7 +72,7 @@ class Checkpoints:
                 then = "using the one before it" if fallback else "starting afresh"
                 log.warning("The checkpoint %s is damaged (%s); %s.", path, error, then)
                 path.replace(path.with_suffix(".damaged"))
-        if any(self._folder.glob("*.npz")):
+        if is_first and any(self._folder.glob("*.npz")):
             log.warning(
                 "The checkpoints in %s are from other settings; starting afresh.", self._folder
             )

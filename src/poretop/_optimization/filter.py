@@ -2,17 +2,85 @@
 
 import firedrake as fd
 import numpy as np
+import scipy.linalg
 from ufl import Form
 
 from poretop._geometry.grid import Array
 from poretop._solvers import options
 from poretop._solvers.domain import Domain
+from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.linear import LinearSolver
 from poretop._study.settings import Solver
 
 # In radii. At 1, solid would meet a wall at ρ = 0.5 and leave a grey film along it. At 2 it
 # meets the wall at 2/3, and a lining needs 90% of a free wall's thickness to survive erosion.
 WALL_DECAY = 2.0
+
+
+class _AssembledSolver:
+    """Solves the filter's equation on any mesh."""
+
+    def __init__(self, domain: Domain, settings: Solver, open_walls: bool, radius: float) -> None:
+        self._domain, self._radius = domain, fd.Constant(radius)
+        self._tolerance = 0.1 * settings.tolerance
+        self._form = self._bilinear_form(open_walls)
+        self._matrix = fd.assemble(self._form, mat_type="aij")
+        self._matrix.petscmat.setOption(fd.PETSc.Mat.Option.SYMMETRIC, True)
+        self._matrix.petscmat.setOption(fd.PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        chosen = options.for_filter(domain, settings)
+        self.linear = LinearSolver(self._matrix.petscmat, chosen, "filter")
+        self.linear.refresh()
+
+    def _bilinear_form(self, open_walls: bool) -> Form:
+        domain, radius = self._domain, self._radius
+        rho, v = fd.TrialFunction(domain.densities), fd.TestFunction(domain.densities)
+        centres = domain.centres
+        distance = fd.sqrt(fd.dot(fd.jump(centres), fd.jump(centres)))
+        between = radius**2 * fd.jump(rho) * fd.jump(v) / distance
+        form = rho * v * domain.dx + between * domain.inner_facets
+        if not open_walls:
+            return form
+        x, normal = fd.SpatialCoordinate(domain.mesh), fd.FacetNormal(domain.mesh)
+        # Outside, ρ decays over this length, in series with the half cell inside.
+        flux = radius**2 / (WALL_DECAY * radius + fd.dot(x - centres, normal)) * rho * v
+        for axis in domain.mirrored_axes:
+            flux *= fd.conditional(abs(x[axis]) > 1e-9, 1, 0)
+        return form + flux * domain.walls - flux * domain.collector(degree=1)
+
+    def solve(self, load: Array, radius: float) -> Array:
+        if radius != float(self._radius):
+            self._radius.assign(radius)
+            fd.assemble(self._form, tensor=self._matrix)
+            self.linear.refresh()
+        return self.linear.solve(load, self._tolerance)
+
+
+class _SeparableSolver:
+    """On a grid with closed walls, the equation is diagonal in the modes of each axis."""
+
+    def __init__(self, domain: GridDomain) -> None:
+        self._domain, self._modes, self._curvatures = domain, [], np.zeros(())
+        for lines in reversed(domain.lattice.lines):  # The last axis varies slowest.
+            widths = np.diff(lines)
+            steps = np.diff(np.eye(len(widths)), axis=0)
+            stiffness = steps.T @ (steps / ((widths[:-1] + widths[1:]) / 2)[:, None])
+            values, modes = scipy.linalg.eigh(stiffness, np.diag(widths))
+            self._modes.append(modes)
+            self._curvatures = np.add.outer(self._curvatures, values)
+
+    def solve(self, load: Array, radius: float) -> Array:
+        whole = self._domain.cells.gather(load)
+        return self._domain.cells.scatter(self._solved(whole, radius) if len(whole) else None)
+
+    def _solved(self, load: Array, radius: float) -> Array:
+        # Each product takes the first axis, and puts its result last.
+        values: Array = load.reshape(self._curvatures.shape)
+        for modes in self._modes:
+            values = np.tensordot(values, modes, (0, 0))
+        values /= 1 + radius**2 * self._curvatures
+        for modes in self._modes:
+            values = np.tensordot(values, modes, (0, 1))
+        return values.ravel()
 
 
 class DensityFilter:
@@ -26,41 +94,16 @@ class DensityFilter:
     def __init__(
         self, domain: Domain, radius: float, settings: Solver, open_walls: bool = False
     ) -> None:
-        self.space, self._domain = domain.densities, domain
-        self._radius = fd.Constant(radius)
-        self._tolerance = 0.1 * settings.tolerance
-        self._form = self._bilinear_form(open_walls)
-        self._matrix = fd.assemble(self._form, mat_type="aij")
-        self._matrix.petscmat.setOption(fd.PETSc.Mat.Option.SYMMETRIC, True)
-        self._matrix.petscmat.setOption(fd.PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        chosen = options.for_filter(domain, settings)
-        self.linear = LinearSolver(self._matrix.petscmat, chosen, "filter")
-        self.linear.refresh()
-
-    def _bilinear_form(self, open_walls: bool) -> Form:
-        domain, radius = self._domain, self._radius
-        rho, v = fd.TrialFunction(self.space), fd.TestFunction(self.space)
-        centres = domain.centres
-        distance = fd.sqrt(fd.dot(fd.jump(centres), fd.jump(centres)))
-        form = rho * v * domain.dx + radius**2 * fd.jump(rho) * fd.jump(v) / distance * fd.dS
-        if not open_walls:
-            return form
-        x, normal = fd.SpatialCoordinate(domain.mesh), fd.FacetNormal(domain.mesh)
-        # Outside, ρ decays over this length, in series with the half cell inside.
-        flux = radius**2 / (WALL_DECAY * radius + fd.dot(x - centres, normal)) * rho * v
-        for axis in domain.mirrored_axes:
-            flux *= fd.conditional(abs(x[axis]) > 1e-9, 1, 0)
-        return form + flux * fd.ds(degree=1) - flux * domain.collector(degree=1)
-
-    def set_radius(self, radius: float) -> None:
-        if radius != float(self._radius):
-            self._radius.assign(radius)
-            fd.assemble(self._form, tensor=self._matrix)
-            self.linear.refresh()
+        self.space, self._volumes, self.radius = domain.densities, domain.cell_volumes, radius
+        self.solver = (
+            _SeparableSolver(domain)
+            if isinstance(domain, GridDomain) and not open_walls
+            else _AssembledSolver(domain, settings, open_walls, radius)
+        )
 
     def apply(self, density: Array) -> Array:
-        filtered = self.linear.solve(self._domain.cell_volumes * density, self._tolerance)
+        filtered = self.solver.solve(self._volumes * density, self.radius)
         return np.clip(filtered, 0, 1)  # removes only the solver's error
 
     def pull_back(self, seed: Array) -> list[Array]:
-        return [self._domain.cell_volumes * self.linear.solve(seed, self._tolerance)]
+        return [self._volumes * self.solver.solve(seed, self.radius)]

@@ -28,18 +28,18 @@ class Optimizer:
         self.is_finished = False
         self.mma = MMA(problem.domain.cell_volumes, len(problem.bounds))
         self._mma_state = MMAState()
-        self._stage = 0
+        self.stage = 0
         self._scale = 0.0
         self._last_feasible: Array | None = None
         self._clock = time.perf_counter()
 
     def iterate(self) -> None:
         """Evaluate the design and, unless it is the last, update it."""
-        stage = self.stages[self._stage]
+        stage = self.stages[self.stage]
         self.problem.set_stage(stage)
         evaluation = self.problem.evaluate(self.design)
         self._take_snapshot()
-        index, is_last = self._stage, self._stage == len(self.stages) - 1
+        index, is_last = self.stage, self.stage == len(self.stages) - 1
         is_feasible = (evaluation.nominal_loads <= FEASIBLE_LOAD).all()
         is_converged = is_feasible and self._has_converged(evaluation.nominal_objective)
         if is_last and is_feasible:
@@ -53,7 +53,7 @@ class Optimizer:
         else:
             self._update(evaluation, stage)
             if not is_last and (is_converged or self._mma_state.steps >= stage.iterations):
-                self._stage, self._mma_state = self._stage + 1, MMAState()
+                self.stage, self._mma_state = self.stage + 1, MMAState()
         self._log(evaluation, index)
 
     def _update(self, evaluation: Evaluation, stage: Stage) -> None:
@@ -99,7 +99,7 @@ class Optimizer:
         for number, electrode in enumerate(self.problem.electrodes):
             memory.include(f"solver{number}", electrode.solver.memory())
         progress = {
-            "stage": self._stage,
+            "stage": self.stage,
             "scale": self._scale,
             "steps": self._mma_state.steps,
             "multiplier": self._mma_state.multiplier,
@@ -112,7 +112,7 @@ class Optimizer:
         progress = json.loads(memory.shared["progress"].item())
         self.design = memory.cells["design"]
         self._last_feasible = memory.cells.get("last_feasible")
-        self._stage, self._scale = progress["stage"], progress["scale"]
+        self.stage, self._scale = progress["stage"], progress["scale"]
         arrays = memory.part("mma").cells
         self._mma_state = MMAState(progress["steps"], progress["multiplier"], arrays)
         self.history = [Step(*row) for row in progress["history"]]

@@ -31,11 +31,10 @@ def model_goals(electrode: Electrode[Any]) -> tuple[Form, list[Bound]]:
     return electrode.objective(), electrode.bounds()
 
 
-def _fixed_densities(case: Case, domain: Domain) -> Array:
+def check_regions(case: Case, domain: Domain) -> None:
     for index, region in enumerate(case.geometry.regions):
         if not domain.total(np.isfinite(region_values([region], domain.centroids)).sum()):
             raise PoretopError(f"geometry.regions.{index}: holds the centre of no cell of the mesh")
-    return region_values(case.geometry.regions, domain.centroids)
 
 
 class SmoothMaximum:
@@ -88,13 +87,13 @@ class DesignProblem:
         self._thin_features = ThinFeaturePenalty(domain) if is_robust else None
         self.goals = [goals(electrode) for electrode in self.electrodes]
         self.bounds = self.goals[0][1]
-        self._fixed = _fixed_densities(case, domain)
+        self._fixed = region_values(case.geometry.regions, domain.centroids)
         self._design = fd.Function(domain.densities)
         self._functionals: list[ReducedFunctional] = []
 
     def set_stage(self, stage: Stage) -> None:
         if self.filter:
-            self.filter.set_radius(stage.radius)
+            self.filter.radius = stage.radius
         for electrode in self.electrodes:
             electrode.penalty.assign(stage.penalty)
         thresholds = projection.thresholds(stage.sharpness)

@@ -1,10 +1,11 @@
 """Continuation: the stages that one optimisation goes through."""
 
+import itertools
 from typing import NamedTuple
 
 from poretop._optimization.projection import radius_for_feature
 from poretop._study.case import Case
-from poretop._study.search import Strategy
+from poretop._study.search import Strategy, level_shares
 
 # For a printable design: β, the share of the way to the final p, and the weight on thin features.
 SHARPENING = (
@@ -58,6 +59,23 @@ def stages(case: Case, strategy: Strategy) -> list[Stage]:
     if strategy.fins:
         planned = [_at_least(stage, *FROM_FINS) for stage in planned]
     return [stage for stage in planned[:-1] if stage.iterations] + planned[-1:]
+
+
+def by_level(planned: list[Stage], count: int) -> tuple[list[Stage], list[int]]:
+    """The stages, cut where the mesh changes, and the number of each one's mesh."""
+    total = sum(stage.iterations for stage in planned)
+    changes = list(itertools.accumulate(_split(total, level_shares(count))))[:-1]
+    cut, levels, start = [], [], 0
+    for stage in planned:
+        end = start + stage.iterations
+        stops = [start, *sorted({change for change in changes if start < change < end}), end]
+        for first, last in itertools.pairwise(stops):
+            cut.append(stage._replace(iterations=last - first))
+            levels.append(sum(change <= first for change in changes))
+        start = end
+    if levels[-1] < count - 1:  # Too few iterations to leave one for the case's own mesh.
+        return [*cut, cut[-1]._replace(iterations=0)], [*levels, count - 1]
+    return cut, levels
 
 
 def _at_least(stage: Stage, sharpness: float, weight: float) -> Stage:

@@ -45,7 +45,7 @@ class CoverSketch:
         self.step = domain.cell_size / 2  # which averages over where the centroids lie
 
     def _cover(self, pattern: Pattern) -> Array:
-        cover = pattern.cover(self._domain.centroids, self._domain.cell_size)
+        cover = pattern.cover(self._domain.centroids, self._domain.edge_width)
         return np.asarray(np.maximum(cover, self._least))
 
     def physical_density(self, pattern: Pattern) -> Array:

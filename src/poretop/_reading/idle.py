@@ -24,6 +24,7 @@ def idle_keys(case: Case, written: Collection[str]) -> Iterator[Fault]:
         reasons["mesh.unit"] = "the case has no mesh.file"
     if file.endswith(".msh"):
         reasons["mesh.size"] = "a .msh file has its own cells"
+        reasons["optimizer.levels"] = reasons["mesh.size"]
     if file:
         reasons["geometry.width"] = "the width comes from mesh.file"
         if case.mesh.dimension == 2 and not case.geometry.depth:

@@ -14,6 +14,7 @@ from ufl.algorithms import extract_type
 
 from poretop._geometry.grid import Array
 from poretop._solvers import internals
+from poretop._solvers.boxes import on_boxes
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,7 @@ def constants_in(form: Form) -> list[fd.Constant]:
 def kept_vector(form: Form) -> Assembler[Array]:
     """Of a linear form."""
     return _fastest(
-        lambda: internals.vector_assembler(form),
+        lambda: internals.vector_assembler(on_boxes(form)),
         lambda: lambda: np.array(fd.assemble(form).dat.data_ro),
     )
 
@@ -70,7 +71,8 @@ class Functional:
         self.form, self._copies, self._functions = form, copies, functions
         self._derivatives: dict[int, Assembler[Array]] = {}
         self._assemble = _fastest(
-            lambda: internals.scalar_assembler(form), lambda: lambda: float(fd.assemble(form))
+            lambda: internals.scalar_assembler(on_boxes(form)),
+            lambda: lambda: float(fd.assemble(form)),
         )
 
     def __call__(self) -> float:
@@ -117,7 +119,7 @@ class KeptMatrix:
     def __init__(self, form: Form, fixed: Array, kept: dict[str, Any]) -> None:
         self.fixed = fixed.ravel()
         self.assemble = _fastest(
-            lambda: internals.matrix_assembler(form, self.fixed, kept),
+            lambda: internals.matrix_assembler(on_boxes(form), self.fixed, kept),
             lambda: _public_matrix_assembler(form, self.fixed),
         )
         self.matrix = self.assemble()

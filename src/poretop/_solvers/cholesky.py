@@ -1,8 +1,6 @@
 """A serial Cholesky factorisation in 2×2 blocks, as a PETSc preconditioner."""
 
 import ctypes
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,16 +8,7 @@ import scipy.sparse
 from firedrake.petsc import PETSc
 
 from poretop._geometry.grid import Array
-from poretop._solvers import internals
-
-
-@cache
-def kernels() -> Any:
-    """Those of `cholesky.c`, or None if Firedrake's compiler is no longer where it was."""
-    try:
-        return internals.compiled(Path(__file__).with_suffix(".c").read_text(encoding="utf-8"))
-    except (ImportError, AttributeError, TypeError):
-        return None
+from poretop._solvers.kernels import kernels
 
 
 def _pointers(*arrays: Array | None) -> list[ctypes.c_void_p]:
@@ -36,7 +25,9 @@ def _factor_pattern(starts: Array, columns: Array) -> Any:
     for _ in ("count", "list"):
         found = np.empty(found_starts[-1], dtype=np.intc) if found_starts[-1] else None
         scratch = np.full((2, size), -1, dtype=np.intc)
-        kernels().fill_in(size, *_pointers(starts, columns, *scratch, found_starts, found))
+        kernels("cholesky").fill_in(
+            size, *_pointers(starts, columns, *scratch, found_starts, found)
+        )
     assert found is not None
     pattern = (np.ones(len(found), dtype=bool), found, found_starts)
     return scipy.sparse.csr_array(pattern, (size, size)).tocsc()
@@ -79,10 +70,10 @@ class _Factor:
     def factorise(self, values: Array) -> None:
         values.take(self._sources, out=self._lower, mode="clip")
         self._lower[self._gaps] = 0
-        kernels().factorise(self._size, *self._to_factorise)
+        kernels("cholesky").factorise(self._size, *self._to_factorise)
 
     def substitute(self, load: Array, solution: Array) -> None:
-        kernels().substitute(self._size, *self._to_substitute, *_pointers(load, solution))
+        kernels("cholesky").substitute(self._size, *self._to_substitute, *_pointers(load, solution))
 
 
 class BlockCholesky:
@@ -90,6 +81,8 @@ class BlockCholesky:
 
     A 2D mesh's dense pieces are too small for the BLAS, on which the libraries' solvers rest.
     """
+
+    IS_DIRECT = True
 
     def __init__(self) -> None:
         self._factor: _Factor | None = None

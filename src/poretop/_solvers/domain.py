@@ -1,5 +1,6 @@
 """The distributed mesh with its spaces, and the passage of fields to and from one rank."""
 
+import gc
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,7 +10,9 @@ from typing import Any, Self, TypeVar
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 from mpi4py import MPI
+from ufl.core.expr import Expr
 
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
@@ -35,6 +38,12 @@ def on_root(comm: MPI.Comm, task: Callable[[], T]) -> T | None:
     if failure := comm.bcast(failure):
         raise failure
     return result
+
+
+def release_memory(comm: MPI.Comm) -> None:
+    """Of solvers that are no longer used. They refer to themselves, so it would come back late."""
+    gc.collect()
+    PETSc.garbage_cleanup(comm)
 
 
 @dataclass
@@ -72,6 +81,8 @@ class Ordering:
 
     def gather(self, values: Array) -> Array:
         """The whole array on rank 0, and an empty one elsewhere."""
+        if self._comm.size == 1:
+            return np.asarray(values[self._order])
         pieces = self._comm.gather(values)
         return np.concatenate(pieces)[self._order] if pieces else values[:0]
 
@@ -80,6 +91,8 @@ class Ordering:
         if self._order is not None and values is not None:
             unordered = np.empty_like(values)
             unordered[self._order] = values
+            if self._comm.size == 1:
+                return unordered
             pieces = np.split(unordered, self._ends[:-1])
         return np.array(self._comm.scatter(pieces))
 
@@ -91,7 +104,7 @@ class Domain:
         self, mesh_file: Path, mirrored_axes: tuple[int, ...], comm: MPI.Comm = fd.COMM_WORLD
     ) -> None:
         self.mesh_file = mesh_file
-        self.mesh = fd.Mesh(str(mesh_file), name="domain", comm=comm)
+        self._load(comm)
         self.comm = self.mesh.comm
         self.dimension: int = self.mesh.geometric_dimension
         self.mirrored_axes = mirrored_axes
@@ -99,9 +112,6 @@ class Domain:
         self.densities = fd.FunctionSpace(self.mesh, "DG", 0)
         self.potentials = fd.VectorFunctionSpace(self.mesh, "CG", 1, dim=2)
         self.shared_by_matrices: dict[str, Any] = {}
-        self.dx = fd.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
-        self.collector = fd.ds(COLLECTOR, domain=self.mesh, degree=QUADRATURE_DEGREE)
-        self.membrane = fd.ds(MEMBRANE, domain=self.mesh, degree=QUADRATURE_DEGREE)
         self.cell_volumes: Array = fd.assemble(
             fd.TestFunction(self.densities) * self.dx
         ).dat.data_ro.copy()
@@ -110,6 +120,16 @@ class Domain:
         for name, tag in (("collector", COLLECTOR), ("membrane", MEMBRANE)):
             if not self.total(len(self.nodes_on(tag))):
                 raise PoretopError(f"{mesh_file} has no {name} on its boundary")
+
+    def _load(self, comm: MPI.Comm) -> None:
+        """The mesh and its measures."""
+        self.mesh = fd.Mesh(str(self.mesh_file), name="domain", comm=comm)
+        self.dx = fd.dx(domain=self.mesh, degree=QUADRATURE_DEGREE)
+        self.collector = fd.ds(COLLECTOR, domain=self.mesh, degree=QUADRATURE_DEGREE)
+        self.membrane = fd.ds(MEMBRANE, domain=self.mesh, degree=QUADRATURE_DEGREE)
+        # These have one point on each facet.
+        self.inner_facets = fd.dS(self.mesh, degree=0)
+        self.walls = fd.ds(self.mesh, degree=1)
 
     @classmethod
     def of(cls, mesh: Tagged | None, mirrored_axes: tuple[int, ...], comm: MPI.Comm) -> Self:
@@ -163,6 +183,16 @@ class Domain:
     def cell_size(self) -> float:
         grid = self.grid
         return float(self.comm.bcast(self.on_root(lambda: grid.cell_size)))
+
+    @cached_property
+    def edge_width(self) -> float:
+        grid = self.grid
+        return float(self.comm.bcast(self.on_root(lambda: grid.edge_width)))
+
+    @property
+    def diameter(self) -> Expr:
+        """Of each cell."""
+        return fd.CellDiameter(self.mesh)
 
     def mean(self, cell_values: Array) -> float:
         return self.copies * self.total(self.cell_volumes @ cell_values) / self.volume

@@ -11,6 +11,8 @@ import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from ufl import Form
+from ufl.algorithms import extract_type
+from ufl.classes import Grad
 
 from poretop._geometry.grid import Array
 
@@ -44,7 +46,7 @@ def vector_assembler(form: Form) -> Callable[[], Array]:
     return assemble
 
 
-class _Sparsity:
+class _Blocks:
     """Where each cell's matrix entries go, for a space with two unknowns at every vertex.
 
     Entries are stored as a 2×2 block for each pair of neighbouring vertices.
@@ -58,7 +60,7 @@ class _Sparsity:
         count, corners = space.node_set.total_size, vertices.shape[1]
         keys = vertices[:, :, None].astype(np.int64) * count + vertices[:, None, :]
         pairs = np.unique(keys)
-        self.rows, self.columns = (part.astype(PETSc.IntType) for part in np.divmod(pairs, count))
+        self._rows, self._columns = (p.astype(PETSc.IntType) for p in np.divmod(pairs, count))
         blocks = np.searchsorted(pairs, keys).astype(PETSc.IntType)
         # A cell's kernel writes in the order (vertex, component, vertex, component).
         slots = np.zeros((cells.total_size, corners, 2, corners), dtype=PETSc.IntType)
@@ -66,10 +68,67 @@ class _Sparsity:
         slots[:, :, 1] += 1
         block_rows = op2.Set(2 * len(pairs), comm=space.comm)
         self.map = op2.Map(cells, block_rows, 2 * corners**2, slots)
-        self.block_rows = block_rows**2
+        self.entries = block_rows**2
+
+    def places(self, unknowns: Array) -> tuple[Array, Array]:
+        """The row and the column of each entry, from the numbers of each vertex's unknowns."""
+        return np.repeat(unknowns[self._rows], 2, axis=1), np.tile(unknowns[self._columns], 2)
 
 
-def _cell_loops(form: Form, target: Any, sparsity: _Sparsity) -> list[Callable[[], None]]:
+class _Stencil:
+    """The same on a grid, where most of a cell's entries are zero and are not stored.
+
+    An unknown has an entry with itself, with the other one of its vertex and, if the form has
+    `gradients`, with its like at each neighbour along an axis.
+    """
+
+    def __init__(self, space: fd.FunctionSpace, gradients: bool) -> None:
+        from pyop2 import op2
+
+        mesh, count = space.mesh(), space.node_set.total_size
+        vertices = space.cell_node_map().values  # of the lowest cell in each column
+        points = mesh.coordinates.dat.data_ro_with_halos[vertices]
+        apart = points[:, None] - points[:, :, None]
+        steps = np.abs(apart) > 1e-12
+        side = 2 * steps.argmax(axis=-1) + (apart.sum(axis=-1) > 0)
+        is_same, is_next = steps.sum(axis=-1) == 0, (steps.sum(axis=-1) == 1) & gradients
+
+        self._neighbours = np.full((count, 2 * points.shape[-1] * gradients), -1, PETSc.IntType)
+        (cell, own, other), layers = np.nonzero(is_next), np.arange(mesh.layers - 1)
+        self._neighbours[vertices[cell, own, None] + layers, side[is_next][:, None]] = (
+            vertices[cell, other, None] + layers
+        )
+        width, corners = 2 + self._neighbours.shape[1], vertices.shape[1]
+        self._arity, stored = 4 * corners**2, 2 * width * count
+        # Each zero has a spare entry of its own, or the additions would wait for one another.
+        spare = stored + np.arange(self._arity).reshape(corners, 2, corners, 2)
+        slots = np.tile(spare.astype(PETSc.IntType), (mesh.cell_set.total_size, 1, 1, 1, 1))
+        for row, column in np.ndindex(2, 2):
+            slot = (2 * vertices[:, :, None] + row) * width
+            slot = slot + np.where(is_same, row != column, 2 + side)
+            is_stored = is_same | (is_next & (row == column))
+            np.copyto(slots[: len(vertices), :, row, :, column], slot, where=is_stored)
+        self.entries = op2.Set(stored + self._arity, comm=space.comm)
+        per_layer = np.where(slots[0] < stored, 2 * width, 0).ravel()
+        self.map = op2.Map(mesh.cell_set, self.entries, self._arity, slots, offset=per_layer)
+
+    def places(self, unknowns: Array) -> tuple[Array, Array]:
+        beside = np.concatenate([unknowns, -np.ones_like(unknowns[:1])])[self._neighbours]
+        columns = np.hstack([unknowns, beside[..., 0], unknowns[:, ::-1], beside[..., 1]])
+        rows = np.repeat(unknowns, columns.shape[1] // 2)
+        spare = np.full(self._arity, -1, dtype=unknowns.dtype)
+        return np.append(rows, spare), np.append(columns, spare)
+
+
+def _sparsity(form: Form, kept: dict[str, Any]) -> _Blocks | _Stencil:
+    space = form.arguments()[0].function_space()
+    if space.extruded:
+        return _Stencil(space, bool(extract_type(form, Grad)))
+    blocks: _Blocks = kept.get("blocks") or kept.setdefault("blocks", _Blocks(space))
+    return blocks
+
+
+def _cell_loops(form: Form, target: Any, sparsity: _Blocks | _Stencil) -> list[Callable[[], None]]:
     from firedrake.tsfc_interface import compile_form
     from pyop2 import op2
     from tsfc.ufl_utils import extract_firedrake_constants
@@ -100,18 +159,17 @@ def matrix_assembler(form: Form, fixed: Array, kept: dict[str, Any]) -> Callable
     from pyop2 import op2
 
     space = form.arguments()[0].function_space()
-    sparsity = kept["sparsity"] = kept.get("sparsity") or _Sparsity(space)
+    sparsity = _sparsity(form, kept)
     marker = fd.Function(space)
     marker.dat.data_wo[...] = fixed.reshape(-1, 2)
     unknowns = space.dof_dset.lgmap.indices.reshape(-1, 2)
     # PETSc drops entries with a negative index.
     free = np.where(marker.dat.data_ro_with_halos > 0, -1, unknowns).astype(PETSc.IntType)
-    rows = np.repeat(free[sparsity.rows], 2, axis=1)
-    columns = np.tile(free[sparsity.columns], 2)
+    rows, columns = sparsity.places(free)
     diagonal = unknowns.ravel()[: fixed.size][fixed]
     entries = np.ones(rows.size + len(diagonal))
     computed = entries[: rows.size]  # which the kernels write into
-    target = op2.Dat(sparsity.block_rows, computed, dtype=float)
+    target = op2.Dat(sparsity.entries, computed, dtype=float)
     loops = _cell_loops(form, target, sparsity)
     matrix = PETSc.Mat().create(space.comm)
     matrix.setSizes(((fixed.size, None), (fixed.size, None)), bsize=2)

@@ -3,15 +3,17 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
 
 from poretop._errors import ConvergenceError, PoretopError
 from poretop._geometry.grid import Array
-from poretop._solvers.options import Options
+from poretop._solvers.options import OWN, Options
 
 MAX_ITERATIONS = 1000
+_DIRECT = ("cholesky", "lu")
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 _prefixes = (f"poretop{number}_" for number in itertools.count())
 
@@ -27,8 +29,12 @@ class LinearSolver:
         self, matrix: PETSc.Mat, options: Options, name: str, given: Mapping[str, str] | None = None
     ) -> None:
         self._matrix, self._name, self._given = matrix, name, dict(given or {})
-        self._options = {"ksp_type": "cg", "ksp_max_it": MAX_ITERATIONS} | options | self._given
-        self.is_direct = self._options["pc_type"] in ("python", "cholesky", "lu")
+        self._options: Options = (
+            {"ksp_type": "cg", "ksp_max_it": MAX_ITERATIONS} | options | self._given
+        )
+        self._own: Any = self._options.pop(OWN, None)
+        kind = self._options["pc_type"]
+        self.is_direct = self._own.IS_DIRECT if kind == "python" and self._own else kind in _DIRECT
         self._needs_ksp = any(key.startswith("ksp_") for key in self._given)
         self._solution, self._load = matrix.createVecs()
         self._ksp = PETSc.KSP().create(matrix.comm)
@@ -54,6 +60,8 @@ class LinearSolver:
                 for key, value in self._options.items():
                     database[key] = value
                 self._ksp.setFromOptions()
+                if self._own and self._pc.getType() == "python":
+                    self._pc.setPythonContext(self._own)
             self._pc.setReusePreconditioner(False)
             self._pc.setUp()
             self._pc.setReusePreconditioner(True)

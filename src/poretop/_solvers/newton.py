@@ -1,5 +1,6 @@
 """Newton's method for a residual that is the gradient of a convex energy, and its adjoint."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import firedrake as fd
@@ -20,7 +21,11 @@ MAX_STEP_HALVINGS = 60
 # An old preconditioner is kept until a diagonal entry has changed by this factor, ...
 MAX_DRIFT = 2.0
 # ... or until the iterations spent on an old factor would have paid for a new one.
-ITERATIONS_PER_FACTORISATION = 40
+ITERATIONS_PER_FACTORISATION = 16
+# The loosest tolerance of a Newton step.
+FORCING = 1e-3
+# In tolerances: how far the adjoint's Jacobian may be from that of the final state.
+MAX_LAG = 10
 
 
 class SteadySolver:
@@ -34,7 +39,10 @@ class SteadySolver:
         fixed: Array,
         domain: Domain,
         settings: Solver,
+        steepness: Callable[[], float],
     ) -> None:
+        """A change d of the state changes the Jacobian by a share of about `steepness` · d."""
+        self._steepness, self._lag = steepness, 0.0
         self.space = state.function_space()
         self._form, self._state, self._density, self._domain = residual, state, density, domain
         self._tolerance = settings.tolerance
@@ -57,16 +65,18 @@ class SteadySolver:
         if not np.isfinite(self._norm(residual)):  # The last state may not suit new parameters.
             state[:] = 0
             residual = self._residual(state)
-        forcing = 1e-3
+        forcing = FORCING
         for _ in range(MAX_NEWTON_ITERATIONS):
             self._jacobian.assemble()
             step = self._solve(-residual, forcing, self._norm(state))
-            size = self._largest(step) / self._largest(state + step)
-            if size <= self._tolerance:
+            change = self._largest(step)
+            size, self._lag = change / self._largest(state + step), self._steepness() * change
+            # The next step would mend what the linear solve and the linearisation have left.
+            if size * min(1, 2 * (forcing + self._lag)) <= self._tolerance:
                 self._state.dat.data_wo[...] = (state + step).reshape(-1, 2)
                 return np.asarray(self._state.dat.data_ro)
             state, residual = self._damped(state, step, residual)
-            forcing = min(1e-3, size)
+            forcing = min(FORCING, size)
         raise ConvergenceError(
             f"Newton's method did not converge in {MAX_NEWTON_ITERATIONS} iterations: "
             f"its last step changed the potentials by {size:.1e} of their size"
@@ -81,6 +91,9 @@ class SteadySolver:
 
         The form's derivative by the density, or by the mesh, is then that of `seed` · state.
         """
+        if self._lag > MAX_LAG * self._tolerance:
+            self._jacobian.assemble()
+            self._lag = 0.0
         guess = self._adjoint.dat.data_ro.ravel()
         load = np.where(self._jacobian.fixed, 0, seed.ravel()) - self._jacobian @ guess
         adjoint = guess + self._solve(load, self._tolerance, self._norm(guess))
@@ -163,9 +176,12 @@ class SteadySolver:
 
     def recall(self, memory: Memory) -> None:
         self._density.dat.data_wo[:] = memory.cells["factored_density"]
-        self._state.dat.data_wo[...] = memory.vertices["factored_state"]
+        # From another mesh, the values may not be those of this one's contacts.
+        fixed = self._jacobian.fixed.reshape(-1, 2)
+        vertices = {name: np.where(fixed, 0, values) for name, values in memory.vertices.items()}
+        self._state.dat.data_wo[...] = vertices["factored_state"]
         self._jacobian.assemble()
         self._refresh()
-        self._state.dat.data_wo[...] = memory.vertices["state"]
-        self._adjoint.dat.data_wo[...] = memory.vertices["adjoint"]
+        self._state.dat.data_wo[...] = vertices["state"]
+        self._adjoint.dat.data_wo[...] = vertices["adjoint"]
         self._spent = int(memory.shared["spent"])

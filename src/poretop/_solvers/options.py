@@ -1,16 +1,26 @@
 """Which linear solver suits a problem, as PETSc options."""
 
+from typing import Any
+
+import numpy as np
 from firedrake.petsc import PETSc
 
-from poretop._solvers.cholesky import BlockCholesky, kernels, nested_dissection
+from poretop._solvers.cholesky import BlockCholesky, nested_dissection
 from poretop._solvers.domain import Domain
+from poretop._solvers.grid_domain import GridDomain
+from poretop._solvers.kernels import kernels
+from poretop._solvers.multigrid import GridMultigrid
 from poretop._study.settings import Solver
 
-Options = dict[str, object]
+Options = dict[str, Any]
+OWN = "own"  # the key of a preconditioner in Python
 
 # In 3D, multigrid overtakes a factorisation at about this many unknowns, by how many right-hand
 # sides share the matrix. docs/performance.md has the measurements.
-DIRECT_LIMIT_3D = {"few": 10_000, "many": 40_000}
+DIRECT_LIMIT_3D = {"few": 10_000, "many": 40_000, "grid": 2_000}
+
+# Of a grid's longest edge over its shortest. Beyond it, algebraic multigrid is the faster.
+MAX_STRETCH = 4.5
 
 REPORT_TOLERANCE = 1e-7
 _STOPPING = ("_rtol", "_atol", "_convergence_test", "_norm_type", "_converged_maxits")
@@ -62,17 +72,29 @@ def block_gauss_seidel() -> Options:
     }
 
 
+def _for_grid(domain: GridDomain) -> Options:
+    """There the whole system is a network of conductances, which multigrid takes as it is."""
+    spacings = np.concatenate([np.diff(lines) for lines in domain.lattice.lines])
+    is_even = spacings.max() < MAX_STRETCH * spacings.min()
+    if domain.dimension == 3 and domain.comm.size == 1 and is_even and kernels("multigrid"):
+        return {"pc_type": "python", OWN: GridMultigrid(domain.vertex_table)}
+    return multigrid()
+
+
 def for_potentials(domain: Domain, solver: Solver, right_hand_sides: str) -> Options:
     """Options for the coupled system. `right_hand_sides` is a key of `DIRECT_LIMIT_3D`."""
-    is_small = domain.potentials.dim() <= DIRECT_LIMIT_3D[right_hand_sides]
+    limit = DIRECT_LIMIT_3D["grid" if isinstance(domain, GridDomain) else right_hand_sides]
+    is_small = domain.potentials.dim() <= limit
     automatic = "direct" if domain.dimension == 2 or is_small else "iterative"
     if (automatic if solver.method == "auto" else solver.method) == "iterative":
+        is_tuned = any(not key.startswith("ksp_") for key in solver.petsc_options)
+        if isinstance(domain, GridDomain) and not is_tuned:
+            return _for_grid(domain)
         return block_gauss_seidel()
     # Our own factorisation reads no options, so PETSc's serves a user who gives some.
     tunes_factor = any(key.startswith(("pc_factor_", "mat_")) for key in solver.petsc_options)
-    if domain.dimension == 2 and domain.comm.size == 1 and not tunes_factor and kernels():
-        python_type = f"{BlockCholesky.__module__}.{BlockCholesky.__name__}"
-        return {"pc_type": "python", "pc_python_type": python_type}
+    if domain.dimension == 2 and domain.comm.size == 1 and not tunes_factor and kernels("cholesky"):
+        return {"pc_type": "python", OWN: BlockCholesky()}
     return cholesky(domain)
 
 

@@ -17,6 +17,7 @@ from poretop._solvers.linear import LinearSolver
 from poretop._study.settings import Solver
 
 Bilinear = Callable[[Expr, Expr], Expr]
+ADJOINT_SLACK = 10  # on an iterative solve's tolerance: a gradient only steers the design
 
 
 def _stack(domain: Domain, count: int) -> fd.Function:
@@ -70,9 +71,9 @@ class RampSolver:
         self._images = np.zeros_like(self._basis[1:])  # T e, T v_0, T v_1, ...
         self._forward_stacked = False
 
-    def _solve(self, load: Array, term: int) -> Array:
+    def _solve(self, load: Array, term: int, slack: float = 1.0) -> Array:
         load[self._fixed] = 0
-        return self.linear.solve(load, self._tolerances[term])
+        return self.linear.solve(load, slack * self._tolerances[term])
 
     def apply(self, density: Array) -> Array:
         self._density.dat.data_wo[:] = density
@@ -106,7 +107,7 @@ class RampSolver:
         multipliers = np.empty_like(self._images)
         for j in reversed(range(len(multipliers))):
             weight = min(2**j, 4)  # of images[j] in basis[j + 1]
-            multipliers[j] = self._solve(weight * by_basis[j + 1], j)
+            multipliers[j] = self._solve(weight * by_basis[j + 1], j, ADJOINT_SLACK)
             if j >= 1:
                 by_basis[j] += self._mass @ multipliers[j] - weight / 2 * by_basis[j + 1]
             if j >= 2:

@@ -15,6 +15,8 @@ MAX_CELLS = 50_000_000
 CELLS_PER_FEATURE = 3
 # Cells that Gmsh makes in a unit volume at unit size; 3D fits the paper's six million.
 CELL_DENSITY = {2: 4 / math.sqrt(3), 3: 4.5}
+COARSENING = 2  # of the cell size, from one of `optimizer.levels` to the one before it
+COARSEST_SIZE = 0.25
 LARGEST_FEATURE = 0.3  # of the thickness; larger ones are measured as this
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff")
 
@@ -175,9 +177,18 @@ class Case(Section):
         dimension = self.mesh.dimension
         try:
             volume = self.geometry.width ** (dimension - 1) / 2 ** len(self.mirrored_axes)
-            return float(CELL_DENSITY[dimension] * volume * self.mesh.size**-dimension)
+            density = 1 if self.mesh.kind == "grid" else CELL_DENSITY[dimension]
+            return float(density * volume * self.mesh.size**-dimension)
         except OverflowError:
             return math.inf
+
+    @property
+    def levels(self) -> list[Self]:
+        """This case on each mesh that its optimisation passes through, the coarsest first."""
+        has_own_cells = (self.mesh.file or "").lower().endswith(".msh")
+        count = 1 if has_own_cells or self.design else self.optimizer.levels
+        sizes = (COARSENING**level * self.mesh.size for level in reversed(range(count)))
+        return [self.changed(mesh=self.mesh.model_copy(update={"size": size})) for size in sizes]
 
     def changed(self, **changes: Any) -> Self:
         return self.model_copy(update=changes)
@@ -200,6 +211,14 @@ class Case(Section):
         yield from self._geometry_faults()
         if not self.mesh.file:
             yield from self._resolution_faults()
+        if len(self.levels) > 1 and (size := self.levels[0].mesh.size) > COARSEST_SIZE:
+            yield (
+                "optimizer.levels",
+                f"the coarsest mesh would have cells of {size:.3g} thicknesses; the limit is "
+                f"{COARSEST_SIZE}",
+            )
+        if self.mesh.kind == "grid" and self.mesh.file:
+            yield "mesh.kind", "a grid is made for the built-in electrode, and not from a mesh.file"
         if self.mesh.up and not self.mesh.file:
             yield "mesh.up", "applies to a mesh.file only"
         if self.mesh.file and not self.mesh.file.lower().endswith((".msh", ".geo")):

@@ -6,8 +6,11 @@ from poretop._files import text_hash
 from poretop._study.case import Case
 from poretop._study.settings import Section
 
+GRID_SUFFIX = ".json"  # A grid is stored as its lines.
+
 
 class MeshSpec(Section):
+    kind: str = "gmsh"
     dimension: int
     size: float
     file: str | None
@@ -21,6 +24,7 @@ class MeshSpec(Section):
         width = case.geometry.width
         collector, membrane = (min(w, width) for w in case.geometry.contact_widths)
         return cls(
+            kind=case.mesh.kind,
             dimension=case.mesh.dimension,
             size=case.mesh.size,
             file=case.mesh.file,
@@ -32,4 +36,12 @@ class MeshSpec(Section):
 
     @property
     def name(self) -> str:
-        return f"{self.dimension}d-{text_hash(self.model_dump_json())[:10]}"
+        return f"{self.dimension}d-{text_hash(self.model_dump_json(exclude_defaults=True))[:10]}"
+
+    @property
+    def suffix(self) -> str:
+        return GRID_SUFFIX if self.kind == "grid" else ".msh"
+
+    @property
+    def file_name(self) -> str:
+        return self.name + self.suffix

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from poretop._study.case import Case
 from poretop._study.settings import Fins
 
+FINEST_SHARE = 0.15  # of the iterations, on the last of several meshes
 FIN_PITCH = 2.6  # in features: just wide enough for a wall and a channel to survive the filter
 
 
@@ -19,6 +20,13 @@ class Strategy(NamedTuple):
     initial_density: float | None = None  # in place of the case's
     rescale: bool = False
     fins: Fins | None = None  # to start from, in place of a uniform density
+
+
+def level_shares(count: int) -> list[float]:
+    """Of the iterations, for each of `count` meshes, the coarsest first."""
+    if count == 1:
+        return [1.0]
+    return [(1 - FINEST_SHARE) / (count - 1)] * (count - 1) + [FINEST_SHARE]
 
 
 PLAIN, RIVAL = "plain", "rival"

@@ -35,6 +35,7 @@ class Section(BaseModel):
 
 
 class Mesh(Section):
+    kind: Annotated[Literal["gmsh", "grid"], Choice] = "gmsh"
     dimension: int = Field(2, ge=2, le=3)
     size: Annotated[float, LENGTH] = Field(0.0125, gt=0, le=0.5)
     file: Annotated[str | None, FILE] = None
@@ -75,6 +76,7 @@ class SecondMaterial(Section):
 
 class Optimizer(Section):
     iterations: int = Field(300, ge=0, le=100_000)
+    levels: int = Field(1, ge=1, le=5)
     search: Annotated[Literal["single", "thorough"], Choice] = "single"
     initial_density: float | None = Field(None, gt=0, le=1)
     start_from: str | None = None

@@ -1,5 +1,6 @@
 """Runs a rule's script: finds its arguments in the frozen run, and enters its outcome."""
 
+import gc
 import inspect
 import json
 import logging
@@ -96,6 +97,8 @@ _locks: list[IO[str]] = []  # held until the process ends
 
 def guarded(task: Callable[[], None]) -> None:
     """Call `task` with a log, and end the process, on all ranks if it fails on one."""
+    gc.freeze()
+    gc.enable()
     world = _communicator()
     log.addHandler(logging.StreamHandler(sys.stdout))
     log.setLevel(logging.ERROR if world and world.rank else logging.INFO)

@@ -44,7 +44,7 @@ class Job:
 
     @property
     def script(self) -> str:
-        return self.rule.removesuffix("_start")
+        return self.rule.removesuffix("_start").removesuffix("_grid")
 
 
 def key_of(*parts: object) -> str:
@@ -109,9 +109,10 @@ class Jobs(dict[str, Job]):
         name = (
             spec.model_copy(update={"file": key_of(*files.values())}).name if files else spec.name
         )
-        path = f"{self._results}/meshes/{name}.msh"
+        path = f"{self._results}/meshes/{name}{spec.suffix}"
         arguments = {"spec": spec.model_dump(mode="json"), "mesh": path}
-        return self.add(Job("mesh", name, name, [path], arguments, files=files))
+        rule = "mesh_grid" if spec.kind == "grid" else "mesh"
+        return self.add(Job(rule, name, name, [path], arguments, files=files))
 
     def _add_case(self, name: str, case: Case) -> None:
         folder, mesh = self.folder(name), self.mesh(case)

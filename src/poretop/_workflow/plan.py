@@ -56,7 +56,7 @@ class Plan:
         return self.cases[wildcards.case].model.capitalize()
 
     def is_current(self, job: Job) -> bool:
-        if job.rule == "mesh" and not job.files:  # Its name says all that it depends on.
+        if job.script == "mesh" and not job.files:  # Its name says all that it depends on.
             return os.path.exists(job.outputs[0])
         return self.ledger.is_current(job.id, job.key, job.outputs)
 

@@ -59,7 +59,7 @@ class Requests:
 
     def _memory_mb(self, job: Job) -> float:
         case = self._case(job).changed(ranks=self._tasks(job))
-        estimate = cost.meshing_mb(case) if job.rule == "mesh" else cost.memory_mb(case)
+        estimate = cost.meshing_mb(case) if job.script == "mesh" else cost.memory_mb(case)
         return float(MEMORY_SAFETY * estimate * 2 ** self.shortages[job.id])
 
     def _runtime(self, job: Job, attempt: int) -> int:
@@ -67,7 +67,7 @@ class Requests:
         if job.script == "optimize":
             # At most a day: a longer run goes on from its checkpoint in the next attempt.
             return min(_minutes(cost.optimization_seconds(case)), 24 * 60)
-        work = 10 if job.rule == "mesh" else cost.analysis_iterations(case, job.rule)
+        work = 10 if job.script == "mesh" else cost.analysis_iterations(case, job.rule)
         return attempt * _minutes(cost.seconds(case, work))
 
     def of(self, rule: str) -> dict[str, Any]:

@@ -1,0 +1,95 @@
+"""The domain on a structured grid: a mesh of the collector's side, extruded to the membrane.
+
+An extruded mesh stores no topology for its layers. Integrals are taken at the vertices, so that an
+unknown is coupled only with its neighbours along the axes.
+"""
+
+import tempfile
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import firedrake as fd
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+from mpi4py import MPI
+from ufl.core.expr import Expr
+
+from poretop._geometry.grid import Array, Grid
+from poretop._geometry.lattice import Lattice
+from poretop._geometry.tagged import Tagged
+from poretop._geometry.tags import COLLECTOR, CONTACTS, MEMBRANE
+from poretop._solvers.domain import QUADRATURE_DEGREE, Domain, Ordering, on_root
+
+
+def _floor(lattice: Lattice, comm: MPI.Comm) -> Any:
+    """The collector's side. Cells under a contact have its tag, which their columns' ends take."""
+    across = lattice.lines[:-1]
+    if len(across) == 2:
+        mesh = fd.TensorRectangleMesh(*across, quadrilateral=True, comm=comm)
+    else:
+        cells = np.arange(len(across[0]) - 1)[:, None] + [0, 1]
+        mesh = fd.Mesh(plex_from_cell_list(1, cells, across[0][:, None], comm), comm=comm)
+    centres = fd.Function(fd.VectorFunctionSpace(mesh, "DG", 0))
+    points = centres.interpolate(fd.SpatialCoordinate(mesh)).dat.data_ro.reshape(-1, len(across))
+    markers = [fd.Function(fd.FunctionSpace(mesh, "DG", 0)) for _ in CONTACTS]
+    for marker, name in zip(markers, CONTACTS, strict=True):
+        marker.dat.data_wo[:] = lattice.faces(name, points)
+    return fd.RelabeledMesh(mesh, markers, list(CONTACTS.values()))
+
+
+class GridDomain(Domain):
+    def _load(self, comm: MPI.Comm) -> None:
+        lattice = comm.bcast(on_root(comm, lambda: Lattice.read(self.mesh_file)))
+        self.lattice: Lattice = lattice
+        heights = np.diff(lattice.lines[-1])
+        mesh = self.mesh = fd.ExtrudedMesh(
+            _floor(lattice, comm), len(heights), heights, name="domain"
+        )
+        self.dx = fd.dx(domain=mesh, scheme="KMV", degree=1)  # at the vertices
+        self.collector = fd.ds_b(COLLECTOR, domain=mesh, degree=QUADRATURE_DEGREE)
+        self.membrane = fd.ds_t(MEMBRANE, domain=mesh, degree=QUADRATURE_DEGREE)
+        self.inner_facets = fd.dS_h(mesh, degree=0) + fd.dS_v(mesh, degree=0)
+        self.walls = fd.ds_b(mesh, degree=1) + fd.ds_t(mesh, degree=1) + fd.ds_v(mesh, degree=1)
+
+    def on(self, lattice: Lattice) -> Self:
+        """The same electrode on other lines."""
+        with tempfile.TemporaryDirectory() as folder:
+            lattice.write(path := Path(folder, self.mesh_file.name))
+            return type(self)(path, self.mirrored_axes, self.comm)
+
+    @cached_property
+    def tagged(self) -> Tagged:
+        return self.lattice.tagged()
+
+    @property
+    def diameter(self) -> Expr:
+        return fd.Constant(1.0)  # Only ratios matter, and the cells are all much alike.
+
+    def nodes_on(self, tag: int) -> Array:
+        points, name = (
+            self.mesh.coordinates.dat.data_ro,
+            "collector" if tag == COLLECTOR else "membrane",
+        )
+        level = np.flatnonzero(np.abs(points[:, -1] - (tag == MEMBRANE)) < 1e-12)
+        return np.asarray(level[self.lattice.faces(name, points[level, :-1])])
+
+    @property
+    def grid(self) -> Grid:
+        dimension = self.dimension
+        nothing = Grid(np.empty((0, dimension)), np.empty((0, 2**dimension), dtype=np.int32))
+        return self.lattice.grid if self.is_root else nothing
+
+    @cached_property
+    def vertices(self) -> Ordering:
+        return self._sorted(self.lattice.vertex_numbers(self.mesh.coordinates.dat.data_ro)[:, None])
+
+    @cached_property
+    def cells(self) -> Ordering:
+        return self._sorted(self.lattice.cell_numbers(self.centroids)[:, None])
+
+    @property
+    def vertex_table(self) -> Array:
+        """Each vertex's number at its place in the grid. For one rank."""
+        numbers = self.vertices.gather(np.arange(self.potentials.dim() // 2, dtype=np.int32))
+        return numbers.reshape([size + 1 for size in self.lattice.shape], order="F").copy()

@@ -1,0 +1,64 @@
+"""Coarse to fine."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import poretop
+from helpers import small_case
+from poretop._optimization.schedule import by_level, stages
+from poretop._study.search import strategies
+from test_checkpoints import run_until  # noqa: F401
+
+
+@given(
+    iterations=st.integers(0, 400), levels=st.integers(1, 5), feature=st.sampled_from([None, 0.3])
+)
+def test_stages_keep_their_iterations_and_end_on_the_cases_mesh(iterations, levels, feature):
+    keys = {"optimizer": {"iterations": iterations}, "manufacturing": {"min_feature": feature}}
+    case = small_case("supercapacitor", **keys)
+    planned = stages(case, strategies(case)["plain"])
+    cut, numbers = by_level(planned, levels)
+    assert sum(stage.iterations for stage in cut) == iterations
+    assert numbers == sorted(numbers)
+    assert numbers[-1] == levels - 1
+    assert cut[-1][1:] == planned[-1][1:]
+    assert levels > 1 or cut == planned
+
+
+@pytest.mark.parametrize("kind", ["gmsh", "grid"])
+def test_coarse_to_fine_comes_within_a_hundredth(kind):
+    keys = {
+        "mesh": {"kind": kind, "size": 1 / 32},
+        "filter_radius": 0.03,
+        "compare": {"fins": False},
+    }
+    alone, stepped = (
+        poretop.optimize(small_case("redox", optimizer={"levels": levels}, **keys))
+        for levels in (1, 3)
+    )
+    np.testing.assert_array_equal(stepped.centroids, alone.centroids)
+    assert len(stepped.history) == len(alone.history)
+    assert stepped.objective == pytest.approx(alone.objective, rel=0.01)
+
+
+@pytest.mark.parametrize(("model", "kind"), [("redox", "grid"), ("supercapacitor", "gmsh")])
+def test_run_resumes_on_each_mesh_and_between_them(run_until, caplog, model, kind):  # noqa: F811
+    optimizer = {"iterations": 20, "levels": 3, "snapshot_every": 4}
+    case = small_case(model, mesh={"kind": kind, "size": 0.06}, optimizer=optimizer)
+    whole = poretop.optimize(case.changed(compare=case.compare.model_copy(update={"fins": False})))
+    start = 0
+    for stop in (3, 7, 12, 18):  # The meshes change after 7 and 16.
+        assert run_until(case, stop)[0][0] == start
+        start = stop + 1
+    seen, resumed = run_until(case)
+    assert seen == [19, 20]
+    assert "other settings" not in caplog.text
+    assert resumed.history["objective"].tolist() == whole.history["objective"].tolist()
+    np.testing.assert_equal(resumed._snapshots, whole._snapshots)
+
+
+def test_too_many_levels_are_refused():
+    with pytest.raises(poretop.StudyError, match=r"optimizer\.levels.*cells of 0\.4"):
+        small_case("redox", optimizer={"levels": 3})
