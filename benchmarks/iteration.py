@@ -11,16 +11,16 @@ import time
 from unittest import mock
 
 import numpy as np
-from firedrake.petsc import PETSc
 
 import harness
 import poretop
 from plain import PlainProblem
-from poretop._api import meshed
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.mma import MMA
 from poretop._optimization.problem import DesignProblem
 from poretop._solvers.assembly import Functional
+from poretop._solvers.cholesky import _Factor
+from poretop._solvers.domains import meshed
 from poretop._solvers.newton import SteadySolver
 from poretop._solvers.transient import RampSolver
 
@@ -32,7 +32,7 @@ PARTS = {
     "adjoint": [(SteadySolver, "pull_back"), (RampSolver, "pull_back")],
     "MMA": [(MMA, "update")],
 }
-FLOOR = {"factorisations": "MatCholFctrNum", "triangular solves": "MatSolve"}
+FLOOR = {"factorisations": "factorise", "triangular solves": "substitute"}
 
 
 def timed(function, totals, part):
@@ -41,14 +41,10 @@ def timed(function, totals, part):
         try:
             return function(*arguments)
         finally:
+            totals[part, "calls"] += 1
             totals[part] += time.perf_counter() - started
 
     return wrapper
-
-
-def floor_so_far():
-    events = (PETSc.Log.Event(name).getPerfInfo() for name in FLOOR.values())
-    return np.array([(event["count"], event["time"]) for event in events])
 
 
 def profile_poretop(case, domain):
@@ -56,22 +52,19 @@ def profile_poretop(case, domain):
     totals = collections.Counter()
     with harness.workflow_run(case, domain) as (run, supervisor):
         run.optimizer.iterate()
-        before = floor_so_far()
-        for part, methods in PARTS.items():
+        for part, methods in (PARTS | {k: [(_Factor, name)] for k, name in FLOOR.items()}).items():
             for owner, name in methods:
                 mock.patch.object(owner, name, timed(getattr(owner, name), totals, part)).start()
         result = run.finish(supervisor)
         mock.patch.stopall()
     count = case.optimizer.iterations
     seconds = result.history["seconds"][1:].sum()
-    totals["tape, log and checkpoints"] = seconds - sum(totals.values())
-    rows = [{"part": part, "ms": 1e3 * total / count} for part, total in totals.items()]
-    floor = (floor_so_far() - before) / count
-    rows += [
-        {"part": f"floor: {calls:.2f} {name}", "ms": 1e3 * spent}
-        for name, (calls, spent) in zip(FLOOR, floor, strict=True)
-    ]
-    return seconds / count, floor[:, 1].sum(), rows, run.optimizer.design
+    spent = {part: totals[part] for part in PARTS}
+    spent["tape, log and checkpoints"] = seconds - sum(spent.values())
+    spent |= {f"floor: {totals[part, 'calls'] / count:.2f} {part}": totals[part] for part in FLOOR}
+    rows = [{"part": part, "ms": 1e3 * total / count} for part, total in spent.items()]
+    floor = sum(totals[part] for part in FLOOR) / count
+    return seconds / count, floor, rows, run.optimizer.design
 
 
 def deviations(case, domain, design):
@@ -90,7 +83,6 @@ def deviations(case, domain, design):
 
 
 def main(models):
-    PETSc.Log.begin()
     harness.print_machine()
     summary = []
     for model in models:

@@ -21,11 +21,11 @@ from scipy.optimize import brentq
 from poretop._analysis.accuracy import simulate_on
 from poretop._analysis.case_files import CaseFiles
 from poretop._analysis.judging import Judge
-from poretop._api import meshed
 from poretop._files import file_hash, read_record
 from poretop._geometry.patterns import Pattern
 from poretop._optimization.pattern_search import LEAST_GAP, rank
 from poretop._optimization.sketches import FinSketch
+from poretop._solvers.domains import meshed
 
 CELLS_ACROSS = 6  # a feature, on the coarser mesh
 ORDER = 1.5  # of convergence: the re-entrant corners keep it under 2

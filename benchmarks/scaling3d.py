@@ -1,10 +1,16 @@
-"""Times 3D redox iterations on a high-contrast design: by mesh size, by ranks and the plain way.
+"""Times 3D iterations on a high-contrast design, on tetrahedra and on a grid.
 
-    ./run python benchmarks/scaling3d.py [plain] [ranks] [sizes] [full] [solvers]
+    ./run python benchmarks/scaling3d.py PART...
 
-With no words it runs the first three, in about 20 minutes. `full` is the paper's six million
-cells, and `solvers` compares direct and iterative solves on both models. Meshes and starting
-designs are kept in results/benchmarks/. Use an idle machine.
+    against     a grid against tetrahedra with as many vertices
+    growth      a grid's time and memory from 0.1 to 1.3 million vertices, and the floor
+    multigrid   geometric against algebraic, on one rank and two
+    levels      coarse to fine against the fine mesh alone
+    plain       tetrahedra against the plain way
+    ranks       tetrahedra on one rank and two
+    solvers     tetrahedra with direct and with iterative solves
+
+Meshes and starting designs are kept in results/benchmarks/. Use an idle machine.
 """
 
 import json
@@ -12,45 +18,57 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 import harness
 import poretop
 from poretop._study.mesh_spec import MeshSpec
 
 FOLDER = Path("results/benchmarks")
-SIZES = (0.0246, 0.0167, 0.0114)  # about 0.3, 1 and 3 million cells
-FULL_SIZE = 0.00905
+TETRAHEDRA = (0.0246, 0.0167)  # about 0.3 and 1 million cells
 MODELS = {"redox": harness.REDOX_3D, "supercapacitor": harness.SUPERCAPACITOR | {"time_steps": 20}}
+# The bytes that must pass for each vertex. A step of conjugate gradients reads its seven
+# conductances for the product and again to precondition, and reads and writes four pairs.
+BYTES_FOR_A_STEP = 8 * (2 * 7 + 2 * 4 * 2)
+# Two matrices, a residual and a gradient are assembled, and MMA has eight arrays.
+BYTES_FOR_THE_REST = 8 * (2 * (3 + 7) + (3 + 2) + (5 + 1) + 8)
 
 
-def make_case(model, size, iterations, **keys):
-    mesh, optimizer = {"dimension": 3, "size": size}, {"iterations": iterations}
+def make_case(model, size, kind="gmsh", method="iterative", radius=0.02, **optimizer):
     return poretop.make_case(
-        **MODELS[model], filter_radius=0.02, mesh=mesh, optimizer=optimizer, **keys
+        **MODELS[model],
+        filter_radius=radius,
+        mesh={"kind": kind, "dimension": 3, "size": size},
+        optimizer=optimizer,
+        solver={"method": method, "tolerance": 1e-4},
+        compare={"fins": False},
     )
 
 
-def prepared(model, size):
+def prepared(model, size, kind):
     """The mesh file, and a design that was optimised on a coarse mesh."""
     from poretop._geometry.meshing import write_mesh
 
-    spec = MeshSpec.of(make_case(model, size, 0))
-    mesh, design = FOLDER / f"{spec.name}.msh", FOLDER / model / "design.vtu"
+    spec = MeshSpec.of(make_case(model, size, kind))
+    mesh, design = FOLDER / spec.file_name, FOLDER / model / "design.vtu"
     if not mesh.exists():
         write_mesh(spec, mesh)
     if not design.exists():
-        poretop.optimize(make_case(model, 0.06, 90)).save(design.parent)
+        poretop.optimize(make_case(model, 1 / 24, "grid", levels=2)).save(design.parent)
     return mesh, design
 
 
-def measure(model, size, iterations=4, method="iterative", way="poretop"):
-    from poretop._solvers.domain import Domain
-
+def measure(model, size, kind="gmsh", iterations=8, method="iterative", way="poretop"):
     started = time.perf_counter()
-    case = make_case(model, size, iterations + 2, solver={"method": method})
-    mesh, design = prepared(model, size)
-    domain = Domain(mesh, case.mirrored_axes)
-    cells = domain.densities.dim()
-    row = {"cells": cells, "ranks": domain.comm.size}
+    from poretop._solvers import options
+    from poretop._solvers.domains import open_domain
+
+    if way == "algebraic":
+        options.MAX_STRETCH = 0
+    case = make_case(model, size, kind, method)
+    mesh, design = prepared(model, size, kind)
+    domain = open_domain(mesh, case.mirrored_axes)
+    row = {"vertices": domain.potentials.dim() // 2, "cells": domain.densities.dim()}
     if way == "plain":
         from plain import PlainProblem
         from poretop._geometry.shapes import saved_density
@@ -63,74 +81,110 @@ def measure(model, size, iterations=4, method="iterative", way="poretop"):
 
     with harness.workflow_run(case, domain, design) as (run, _):
         optimizer = run.optimizer
-        optimizer.iterate()  # compiles, tapes and solves from a cold start
-        first = time.perf_counter() - started
-        solver, filtering = (
-            optimizer.problem.electrodes[0].solver.linear,
-            optimizer.problem.filter.linear,
-        )
+        optimizer.iterate()  # tapes, and solves from a cold start
+        first, solver = time.perf_counter() - started, optimizer.problem.electrodes[0].solver.linear
         before = solver.iterations
         for _ in range(iterations):
             optimizer.iterate()
-    seconds = sum(step.seconds for step in optimizer.history[1:]) / iterations
-    memory = domain.total(harness.peak_mb())
-    per_iteration = (solver.iterations - before) / iterations
-    # A count that does not depend on how good Newton's guess was.
-    before = solver.iterations
-    solver.refresh()
-    solver.solve(domain.fixed_unknowns(ionic=2).ravel().astype(float), rtol=1e-6)
     return row | {
         "start (s)": first,
-        "s/iteration": seconds,
-        "µs/cell": 1e6 * seconds / cells,
-        "CG/iteration": per_iteration,
-        "CG to 1e-6": solver.iterations - before,
-        "filter CG": filtering.iterations / filtering.solves,
-        "peak GB": memory / 1024,
-        "kB/cell": 1024 * memory / cells,
+        "s/iteration": sum(step.seconds for step in optimizer.history[1:]) / iterations,
+        "CG/iteration": (solver.iterations - before) / iterations,
+        "peak GB": domain.total(harness.peak_mb()) / 1024,
     }
 
 
-def timed(model="redox", size=SIZES[0], ranks=1, **job):
-    harness.in_new_process(__file__, {"prepare": [model, size]})
-    return harness.in_new_process(__file__, {"model": model, "size": size} | job, ranks)
+def timed(model="redox", size=TETRAHEDRA[0], kind="gmsh", ranks=1, **job):
+    harness.in_new_process(__file__, {"prepare": [model, size, kind]})
+    job |= {"model": model, "size": size, "kind": kind}
+    return {"kind": kind, "ranks": ranks} | harness.in_new_process(__file__, job, ranks)
 
 
-def main(parts):
-    harness.print_machine()
-    if "plain" in parts:
-        rows = [{"way": way} | timed(way=way, iterations=3) for way in ("poretop", "plain")]
-        rows[0]["speed-up"] = rows[1]["s/iteration"] / rows[0]["s/iteration"]
-        harness.print_table("Against the plain way, with the paper's solver options", rows)
-    if "ranks" in parts:
-        rows = [timed(size=size, ranks=n, iterations=12) for size in SIZES[:2] for n in (1, 2)]
-        for one, two in zip(rows[::2], rows[1::2], strict=True):
-            two["speed-up"] = one["s/iteration"] / two["s/iteration"]
-        harness.print_table("One rank and two", rows)
-    if "sizes" in parts:
-        harness.print_table("By mesh size", [timed(size=size) for size in SIZES])
-    if "full" in parts:
-        harness.print_table("The paper's mesh", [timed(size=FULL_SIZE, iterations=3)])
-    if "solvers" in parts:
-        rows = [
-            {"model": model, "method": method} | timed(model, size, method=method, iterations=2)
-            for model in MODELS
-            for size in (0.05, 0.033)
-            for method in ("direct", "iterative")
-        ]
-        harness.print_table("Direct and iterative", rows)
+def compared(slower, faster):
+    return [slower, faster | {"speed-up": slower["s/iteration"] / faster["s/iteration"]}]
 
+
+def bandwidth():
+    """Bytes a second, read and written, in adding arrays that no cache holds."""
+    total, term, seconds = np.ones(50_000_000), np.ones(50_000_000), []
+    for _ in range(5):
+        started = time.perf_counter()
+        total += term
+        seconds.append(time.perf_counter() - started)
+    return 3 * total.nbytes / min(seconds)
+
+
+def against():
+    # The grids are the smallest with at least as many vertices, and with lines at even steps.
+    pairs = zip(TETRAHEDRA, (1 / 38, 1 / 55), strict=True)
+    return [row for a, b in pairs for row in compared(timed(size=a), timed(size=b, kind="grid"))]
+
+
+def growth():
+    speed, rows = bandwidth(), []
+    print(f"Memory bandwidth: {speed / 1e9:.1f} GB/s")
+    for model, counts in {"redox": (46, 64, 84, 104, 110), "supercapacitor": (46, 104)}.items():
+        for count in counts:
+            row = timed(model, 1 / count, "grid", iterations=4 if model == "redox" else 2)
+            traffic = row["CG/iteration"] * BYTES_FOR_A_STEP + BYTES_FOR_THE_REST
+            rows.append({"model": model} | row | {"floor (s)": traffic * row["vertices"] / speed})
+    return rows
+
+
+def multigrid():
+    ways = (("geometric", 1), ("algebraic", 1), ("algebraic", 2))
+    return [
+        {"model": model, "way": way} | timed(model, 1 / 64, "grid", ranks, way=way, iterations=3)
+        for model in MODELS
+        for way, ranks in ways
+    ]
+
+
+def levels():
+    rows = []
+    for model in MODELS:
+        for count in (1, 3):
+            result = poretop.optimize(make_case(model, 1 / 32, "grid", radius=0.0325, levels=count))
+            outcome = {"objective": f"{result.objective:.5g}", "feasible": result.feasible}
+            seconds = result.history["seconds"][1:].sum()
+            rows.append({"model": model, "levels": count, "seconds": seconds} | outcome)
+    return rows
+
+
+def plain():
+    return compared(timed(way="plain", iterations=3), timed(iterations=3))
+
+
+def ranks():
+    return compared(timed(), timed(ranks=2))
+
+
+def solvers():
+    return [
+        {"model": model, "method": method} | timed(model, size, method=method, iterations=2)
+        for model in MODELS
+        for size in (0.05, 0.033)
+        for method in ("direct", "iterative")
+    ]
+
+
+PARTS = {f.__name__: f for f in (against, growth, multigrid, levels, plain, ranks, solvers)}
 
 if __name__ == "__main__":
-    if sys.argv[1:] and sys.argv[1].startswith("{"):
-        job = json.loads(sys.argv[1])
+    words, sys.argv[1:] = sys.argv[1:], []
+    if words and words[0].startswith("{"):
+        job = json.loads(words[0])
         if "prepare" in job:
             print(json.dumps(str(prepared(*job["prepare"]))))
         else:
+            row = measure(**job)
             from mpi4py import MPI
 
-            row = measure(**job)
             if MPI.COMM_WORLD.rank == 0:
                 print(json.dumps(row))
+    elif words and set(words) <= PARTS.keys():
+        harness.print_machine()
+        for word in words:
+            harness.print_table(word, PARTS[word]())
     else:
-        main(sys.argv[1:] or ("plain", "ranks", "sizes"))
+        sys.exit(__doc__)

@@ -1,15 +1,15 @@
-# The paper's two 3D electrodes (Figure 15) on its six million tetrahedra. See docs/cluster.md.
+# The paper's two 3D electrodes (Figure 15) at its filter radius, and with more vertices than its
+# mesh has. It takes about 8 GB on two cores.
 study: paper-3d-full
 compare_with_paper: true
 
 defaults:
   bruggeman: modified
-  mesh: {dimension: 3, size: 0.00905}
+  mesh: {kind: grid, dimension: 3, size: 0.0096}
   filter_radius: 0.01
   solver: {tolerance: 1e-4}  # the paper's
   compare: {fins: false}
-  ranks: 16
-  optimizer: {checkpoint_seconds: 600}
+  optimizer: {levels: 3, checkpoint_seconds: 120}
 
 cases:
   - {name: redox, model: redox, tau: 0.005, delta: 25, mu: 5}

@@ -1,10 +1,10 @@
-# The paper's two 3D electrodes (Figure 15), on a mesh that suits a workstation.
+# The paper's two 3D electrodes (Figure 15), in a few minutes, with cells three times too large.
 study: paper-3d
 compare_with_paper: true
 
 defaults:
   bruggeman: modified
-  mesh: {dimension: 3, size: 0.028}
+  mesh: {kind: grid, dimension: 3, size: 0.028}
   filter_radius: 0.02
   solver: {tolerance: 1e-4}  # the paper's
   compare: {fins: false}
