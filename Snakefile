@@ -12,7 +12,7 @@ min_version("9.0")
 if Path(workflow.basedir, "src", "poretop").is_dir():
     sys.path.insert(0, str(Path(workflow.basedir, "src")))
 
-from poretop._study import paths
+from poretop._cases import paths
 from poretop._workflow import session
 from poretop._workflow.resources import Requests
 

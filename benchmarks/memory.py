@@ -14,7 +14,7 @@ import psutil
 
 import harness
 import poretop
-from poretop._study.mesh_spec import MeshSpec
+from poretop._cases.mesh_spec import MeshSpec
 
 MODELS = {"redox": harness.REDOX, "supercapacitor": harness.SUPERCAPACITOR}
 PAPER_SIZE = 0.0125

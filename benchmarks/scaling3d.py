@@ -22,7 +22,7 @@ import numpy as np
 
 import harness
 import poretop
-from poretop._study.mesh_spec import MeshSpec
+from poretop._cases.mesh_spec import MeshSpec
 
 FOLDER = Path("results/benchmarks")
 TETRAHEDRA = (0.0246, 0.0167)  # about 0.3 and 1 million cells

@@ -3,7 +3,7 @@ import sys
 import pytest
 from hypothesis import settings
 
-from poretop._study.mesh_spec import MeshSpec
+from poretop._cases.mesh_spec import MeshSpec
 
 del sys.argv[1:]  # PETSc would take pytest's flags for its own.
 

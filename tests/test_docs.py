@@ -6,7 +6,7 @@ import poretop
 from helpers import ROOT
 from poretop._reading.keys import all_keys, fields_of
 from poretop._reading.study import STUDY_KEYS
-from poretop._study.models import CASE_TYPES
+from poretop._cases.registry import case_types
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "config/README.md"])
 
@@ -24,7 +24,7 @@ def test_reference_lists_exactly_the_keys_of_the_schema():
 
 def test_reference_gives_the_schemas_defaults():
     documented = documented_defaults()
-    for kind in CASE_TYPES.values():
+    for kind in case_types().values():
         for key, field in fields_of(kind).items():
             if key in all_keys() and key != "name" and isinstance(field.default, (int, float, str)):
                 is_number = isinstance(field.default, float)

@@ -10,7 +10,7 @@ from poretop._optimization.filter import DensityFilter
 from poretop._optimization.mma import MMA, MMAState
 from poretop._optimization.schedule import stages
 from poretop._result import best_of
-from poretop._study.search import strategies
+from poretop._cases.search import strategies
 
 
 @pytest.fixture(

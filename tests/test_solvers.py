@@ -8,7 +8,7 @@ import pytest
 import poretop
 from helpers import MODELS, ROOT, finned, small_case, wavy
 from poretop._analysis.simulation import Simulation
-from poretop._models import build_electrode
+from poretop._electrodes.electrode import build_electrode
 from poretop._optimization.problem import DesignProblem
 from poretop._solvers import internals, options
 from poretop._solvers.assembly import KeptMatrix

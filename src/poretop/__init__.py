@@ -18,7 +18,7 @@ from poretop._errors import ConvergenceError, PoretopError, StudyError
 from poretop._goals import Constraint, Fields
 from poretop._reading.study import Study, make_case, read_study
 from poretop._result import Result
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 __version__ = "0.1.0"
 __all__ = [

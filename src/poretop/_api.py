@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from poretop._errors import PoretopError
 from poretop._goals import Constraint, Fields, user_goals
 from poretop._result import Result, best_of
-from poretop._study.case import Case
-from poretop._study.search import RIVAL, strategies
+from poretop._cases.case import Case
+from poretop._cases.search import RIVAL, strategies
 
 if TYPE_CHECKING:
     from ufl import Form

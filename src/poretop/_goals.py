@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ufl import Form, Measure
     from ufl.core.expr import Expr
 
-    from poretop._models.electrode import Bound, Electrode
+    from poretop._electrodes.electrode import Bound, Electrode
     from poretop._optimization.problem import Goals
 
 
@@ -76,7 +76,7 @@ def _checked(form: Any, role: str) -> Form:
 
 
 def _bound(form: Form, limit: float, sign: int) -> Bound:
-    from poretop._models.electrode import Bound
+    from poretop._electrodes.electrode import Bound
 
     def load(value: Any) -> Any:
         return 1 + sign * (value - limit) / (abs(limit) or 1)

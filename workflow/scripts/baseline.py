@@ -4,7 +4,7 @@ from pathlib import Path
 
 from poretop._analysis.reports import write_baselines
 from poretop._solvers.domains import open_domain
-from poretop._study.case import Case
+from poretop._cases.case import Case
 from poretop._workflow import job
 
 

@@ -8,9 +8,9 @@ from poretop._geometry.patterns import Pattern
 from poretop._optimization.run import Run
 from poretop._result import Result
 from poretop._solvers.domains import open_domain
-from poretop._study import paths
-from poretop._study.case import Case
-from poretop._study.search import RIVAL
+from poretop._cases import paths
+from poretop._cases.case import Case
+from poretop._cases.search import RIVAL
 from poretop._workflow import job
 from poretop._workflow.supervision import Supervisor
 

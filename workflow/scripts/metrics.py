@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from poretop._analysis.reports import write_metrics
-from poretop._study.case import Case
+from poretop._cases.case import Case
 from poretop._workflow import job
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from poretop._optimization.run import Run, adopt_design
 from poretop._solvers.domains import open_domain
-from poretop._study.case import Case
+from poretop._cases.case import Case
 from poretop._workflow import job
 from poretop._workflow.supervision import Supervisor
 

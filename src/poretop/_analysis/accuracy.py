@@ -11,7 +11,7 @@ from poretop._geometry.grid import Array, Grid
 from poretop._geometry.tagged import Tagged
 from poretop._solvers.domain import Domain
 from poretop._solvers.grid_domain import GridDomain
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 log = logging.getLogger(__name__)
 

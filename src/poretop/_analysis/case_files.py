@@ -10,9 +10,9 @@ from poretop._files import read_record
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Grid
 from poretop._result import Result
-from poretop._study import paths
-from poretop._study.case import Case
-from poretop._study.models import case_from_settings
+from poretop._cases import paths
+from poretop._cases.case import Case
+from poretop._cases.registry import case_from_settings
 
 # The settings and the status of each case that has no results, by its folder's name.
 Marks = dict[str, dict[str, Any]] | None

@@ -17,8 +17,8 @@ from poretop._optimization.reshaping import Reshaping
 from poretop._optimization.run import Run
 from poretop._result import Result, Step, best_of
 from poretop._solvers.domain import Domain
-from poretop._study.case import Case
-from poretop._study.search import RIVAL
+from poretop._cases.case import Case
+from poretop._cases.search import RIVAL
 
 log = logging.getLogger(__name__)
 

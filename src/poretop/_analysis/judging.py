@@ -16,7 +16,7 @@ from poretop._geometry.space import Space
 from poretop._optimization.pattern_search import rank
 from poretop._result import Result
 from poretop._solvers.domain import Domain
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 # A Grid is a design, to be cut at a density of a half.
 Shape: TypeAlias = Pattern | Grid | BaseGeometry

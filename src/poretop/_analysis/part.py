@@ -11,8 +11,8 @@ from poretop._geometry.features import smallest_features
 from poretop._geometry.grid import Grid
 from poretop._geometry.lattice import read_simplices
 from poretop._geometry.space import Space
-from poretop._study import paths
-from poretop._study.case import Case
+from poretop._cases import paths
+from poretop._cases.case import Case
 
 log = logging.getLogger(__name__)
 

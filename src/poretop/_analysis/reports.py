@@ -14,8 +14,8 @@ from poretop._geometry.patterns import Pattern
 from poretop._result import Result
 from poretop._solvers.domain import Domain
 from poretop._solvers.domains import open_domain
-from poretop._study import paths
-from poretop._study.case import Case
+from poretop._cases import paths
+from poretop._cases.case import Case
 
 
 def prefixed(prefix: str, numbers: Mapping[str, Any]) -> Numbers:

@@ -15,7 +15,7 @@ from poretop._geometry.space import NothingToBuild
 from poretop._optimization.pattern_search import Candidate, PatternSearch, Room, rank
 from poretop._optimization.sketches import CoverSketch, FinSketch
 from poretop._solvers.domain import Domain
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 FAMILIES: dict[Family, tuple[str, ...]] = {
     "fins": ("",),

@@ -8,10 +8,10 @@ import numpy as np
 from poretop._files import write_record
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.shapes import region_values, saved_density
-from poretop._models import build_electrode
+from poretop._electrodes.electrode import build_electrode
 from poretop._solvers.domain import Domain
 from poretop._solvers.options import for_reports
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 Numbers = dict[str, Any]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from poretop._study.case import LARGEST_FEATURE, Case
+from poretop._cases.case import LARGEST_FEATURE, Case
 
 ERROR_LIMIT = 0.01
 # Errors fall with this power of the cell size: between that at a corner and that of smooth fields.

@@ -16,7 +16,7 @@ from poretop._geometry.grid import Array, Grid
 from poretop._geometry.meshing import write_mesh
 from poretop._geometry.tagged import Tagged
 from poretop._reading.study import make_case
-from poretop._study.mesh_spec import MeshSpec
+from poretop._cases.mesh_spec import MeshSpec
 
 CONTACTS = {
     "collector": (r"$\Gamma_1$: collector", style.ORANGE),

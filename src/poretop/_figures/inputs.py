@@ -17,8 +17,8 @@ from poretop._geometry.given import given_density
 from poretop._geometry.lattice import read_simplices
 from poretop._geometry.meshing import write_mesh
 from poretop._geometry.tagged import Tagged
-from poretop._study.case import Case
-from poretop._study.mesh_spec import MeshSpec
+from poretop._cases.case import Case
+from poretop._cases.mesh_spec import MeshSpec
 
 MOST_CELLS = 100_000  # A larger mesh is drawn coarser, if it can be.
 _CONTACTS = {"collector": style.ORANGE, "membrane": style.BLUE}

@@ -1,4 +1,4 @@
-"""The paper's figures, each from the cases that `poretop._study.paper` lists for it."""
+"""The paper's figures, each from the cases that `poretop._cases.paper` lists for it."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,8 +9,8 @@ from poretop._analysis.case_files import CaseFiles
 from poretop._figures import style
 from poretop._figures.designs import draw_grid
 from poretop._figures.raster import Raster, shared_scale
-from poretop._study import paths
-from poretop._study.paper import GRID_FIGURES, INSET_ITERATIONS
+from poretop._cases import paths
+from poretop._cases.paper import GRID_FIGURES, INSET_ITERATIONS
 
 Cases = Sequence[CaseFiles]
 

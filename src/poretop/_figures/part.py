@@ -11,7 +11,7 @@ from poretop._figures import style
 from poretop._figures.raster import Raster
 from poretop._figures.rendering import render
 from poretop._geometry.frame import upright
-from poretop._study import paths
+from poretop._cases import paths
 
 
 def _draw_rival(axes: Axes, files: CaseFiles) -> None:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from poretop._figures.fonts import find_fonts
 from poretop._files import atomic
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 COLUMN, PAGE = 3.35, 6.85  # inches: one column of a journal, and two
 # From Okabe and Ito's colour-blind-safe palette.

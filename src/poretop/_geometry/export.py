@@ -17,7 +17,7 @@ from poretop._geometry.frame import as_drawn
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.outline import SNAP, rings_of, solid_outline
 from poretop._geometry.tagged import boundary_facets
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 # How far a base plate reaches into the electrode, so that the two become one body.
 _PLATE_OVERLAP = 1e-4

@@ -7,8 +7,8 @@ from poretop._geometry.grid import Array, Grid
 from poretop._geometry.images import image_density
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.shapes import saved_density
-from poretop._study.case import Case
-from poretop._study.settings import Fins
+from poretop._cases.case import Case
+from poretop._cases.settings import Fins
 
 
 def fin_density(case: Case, fins: Fins, grid: Grid) -> Array:

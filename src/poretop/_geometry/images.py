@@ -10,8 +10,8 @@ import numpy as np
 from poretop._errors import PoretopError
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Array, Grid
-from poretop._study.case import Case
-from poretop._study.settings import Design
+from poretop._cases.case import Case
+from poretop._cases.settings import Design
 
 if TYPE_CHECKING:
     from PIL.Image import Image

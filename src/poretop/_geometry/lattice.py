@@ -13,7 +13,7 @@ from poretop._files import read_record, write_record
 from poretop._geometry.grid import BOX_CORNERS, BOX_SIMPLICES, Array, Grid
 from poretop._geometry.tagged import Tagged
 from poretop._geometry.tags import CONTACTS
-from poretop._study.mesh_spec import GRID_SUFFIX, MeshSpec
+from poretop._cases.mesh_spec import GRID_SUFFIX, MeshSpec
 
 
 def _lines(stops: set[float], size: float) -> Array:

@@ -14,7 +14,7 @@ from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.session import gmsh_session
 from poretop._geometry.tagged import Tagged, boundary_facets
-from poretop._study.settings import Region
+from poretop._cases.settings import Region
 
 SNAP = 1e-9
 NEAR = 1e-7  # A point this close to a line is on it.

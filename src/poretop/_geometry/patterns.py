@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from poretop._geometry.frame import as_drawn, upright
 from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
-from poretop._study.settings import Fins
+from poretop._cases.settings import Fins
 
 Family = Literal["fins", "holes", "pillars"]
 _ROW_SPACING = {"square": 1.0, "hexagonal": math.sqrt(3) / 2}

@@ -13,7 +13,7 @@ from poretop._geometry.outline import Plane, solid_outline, trimmed
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.shapes import region_values
 from poretop._geometry.tagged import Tagged, piece_labels
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 THRESHOLD = 0.5
 TRIMMED_BELOW = 0.95  # of a feature

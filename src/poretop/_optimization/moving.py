@@ -7,10 +7,10 @@ from mpi4py import MPI
 from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
 from poretop._geometry.tagged import Tagged
-from poretop._models import build_electrode
+from poretop._electrodes.electrode import build_electrode
 from poretop._solvers.assembly import Assembler, kept_vector
 from poretop._solvers.domain import Domain
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 _STEP = 1e-6  # for the slope of a load, which is a function of one number
 

@@ -14,7 +14,7 @@ from poretop._geometry.grid import Array
 from poretop._geometry.patterns import Family, Pattern
 from poretop._optimization.sketches import Sketch
 from poretop._result import FEASIBLE_LOAD
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from ufl import Form
 from poretop._errors import ConvergenceError, PoretopError
 from poretop._geometry.grid import Array
 from poretop._geometry.shapes import region_values
-from poretop._models import build_electrode
-from poretop._models.electrode import Bound, Electrode
+from poretop._electrodes.electrode import build_electrode
+from poretop._electrodes.electrode import Bound, Electrode
 from poretop._optimization import projection
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.schedule import Stage
@@ -21,7 +21,7 @@ from poretop._optimization.thin_features import ThinFeaturePenalty
 from poretop._result import Step
 from poretop._solvers.domain import Domain
 from poretop._solvers.taping import taped
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 # What to minimise for an electrode, and under which limits.
 Goals = Callable[[Electrode[Any]], tuple[Form, list[Bound]]]

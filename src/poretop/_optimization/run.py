@@ -30,8 +30,8 @@ from poretop._result import Result, Step
 from poretop._solvers.assembly import constants_in
 from poretop._solvers.domain import Domain
 from poretop._solvers.domains import meshed
-from poretop._study.case import Case
-from poretop._study.search import from_rival, strategies
+from poretop._cases.case import Case
+from poretop._cases.search import from_rival, strategies
 
 log = logging.getLogger(__name__)
 

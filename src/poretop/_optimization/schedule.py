@@ -4,8 +4,8 @@ import itertools
 from typing import NamedTuple
 
 from poretop._optimization.projection import radius_for_feature
-from poretop._study.case import Case
-from poretop._study.search import Strategy, level_shares
+from poretop._cases.case import Case
+from poretop._cases.search import Strategy, level_shares
 
 # For a printable design: β, the share of the way to the final p, and the weight on thin features.
 SHARPENING = (

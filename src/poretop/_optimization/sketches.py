@@ -13,7 +13,7 @@ from poretop._geometry.tagged import Tagged
 from poretop._optimization.moving import MovingPart
 from poretop._optimization.problem import DesignProblem
 from poretop._solvers.domain import Domain
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 COLUMNS_PER_FEATURE, ROWS = 7, 40
 # In an empty cell the supercapacitor's Φ1 is noise, and so is the gradient of its loss.

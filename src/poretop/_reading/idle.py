@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from poretop._study.case import Case, Fault
+from poretop._cases.case import Case, Fault
 
 
 def _unused_quantities(case: Case, written: Collection[str]) -> Iterator[Fault]:

@@ -10,8 +10,8 @@ from poretop._errors import PoretopError
 from poretop._geometry.frame import axis_of, upright
 from poretop._geometry.grid import Array
 from poretop._reading.surveyor import MeshFacts, survey
-from poretop._study.case import MAX_CELLS, SURVEYED_CELLS, Case, Fault
-from poretop._study.settings import Design
+from poretop._cases.case import MAX_CELLS, SURVEYED_CELLS, Case, Fault
+from poretop._cases.settings import Design
 
 if TYPE_CHECKING:
     from poretop._geometry.images import Picture

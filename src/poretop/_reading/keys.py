@@ -10,7 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from poretop._study.models import CASE_TYPES
+from poretop._cases.registry import case_types
 
 REGIONS = "geometry.regions"
 # Words from datasheets that are near a key, but do not mean the same.
@@ -57,7 +57,7 @@ def fields_of(section: type[BaseModel]) -> dict[str, FieldInfo]:
 @cache
 def all_keys() -> tuple[str, ...]:
     """The dotted keys that hold a value, over all models."""
-    keys = {key: None for kind in CASE_TYPES.values() for key in fields_of(kind)}
+    keys = {key: None for kind in case_types().values() for key in fields_of(kind)}
     return tuple(key for key in keys if not any(other.startswith(f"{key}.") for other in keys))
 
 

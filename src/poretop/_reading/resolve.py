@@ -13,9 +13,9 @@ from pydantic_core import ErrorDetails
 from poretop._reading import units
 from poretop._reading.inputs import Inputs
 from poretop._reading.keys import REGIONS, all_keys, fields_of, key_hint, suggestion, tidy_key
-from poretop._study.case import Case, Fault
-from poretop._study.models import CASE_TYPES
-from poretop._study.settings import FILE, LENGTH, Unit
+from poretop._cases.case import Case, Fault
+from poretop._cases.registry import case_types
+from poretop._cases.settings import FILE, LENGTH, Unit
 
 # A case as written, by dotted key.
 Flat = dict[str, Any]
@@ -98,7 +98,7 @@ class _Resolver:
         if inner := [k.rpartition(".")[2] for k in self.fields if k.rpartition(".")[0] == key]:
             raise ValueError(f"should be a section with keys such as {', '.join(inner[:3])}")
         if is_value:
-            owner = next(name for name, kind in CASE_TYPES.items() if key in fields_of(kind))
+            owner = next(name for name, kind in case_types().items() if key in fields_of(kind))
             raise ValueError(f"belongs to the {owner} model")
         raise ValueError("unknown key." + key_hint(key, self.fields.keys() - {key}))
 
@@ -201,10 +201,10 @@ class _Resolver:
 
 
 def _faults_without_model(flat: Flat) -> Iterator[Fault]:
-    models = " or ".join(f"'{name}'" for name in CASE_TYPES)
+    models = " or ".join(f"'{name}'" for name in case_types())
     if "model" in flat:
         written = str(flat["model"])[:40]
-        hint = suggestion(written.lower(), CASE_TYPES)
+        hint = suggestion(written.lower(), case_types())
         yield "model", f"should be {models}, not '{written}'.{hint}"
     else:
         yield "model", f"is missing; it should be {models}"
@@ -221,7 +221,7 @@ class Resolved(NamedTuple):
 
 def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     """Paths are relative to `folder`."""
-    kind = CASE_TYPES.get(tidy_key(units.tidy_text(flat.get("model", ""))))
+    kind = case_types().get(tidy_key(units.tidy_text(flat.get("model", ""))))
     if kind is None:
         return Resolved(None, list(_faults_without_model(flat)), {})
     resolver = _Resolver(kind, folder)

@@ -18,9 +18,9 @@ from poretop._reading.keys import all_keys, fields_of, suggestion, tidy_key
 from poretop._reading.names import folder_name
 from poretop._reading.resolve import Flat, flatten, resolve
 from poretop._reading.yaml_file import read_yaml
-from poretop._study.case import Case, Fault
-from poretop._study.models import CASE_TYPES
-from poretop._study.settings import Flag
+from poretop._cases.case import Case, Fault
+from poretop._cases.registry import case_types
+from poretop._cases.settings import Flag
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class _Entry(NamedTuple):
 
 def _applies(key: str, model: object) -> bool:
     """A default is passed over by the cases whose model has no such key."""
-    kind = CASE_TYPES.get(tidy_key(model))
+    kind = case_types().get(tidy_key(model))
     return kind is None or key in fields_of(kind) or key not in all_keys()
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from poretop._study.settings import Unit
+from poretop._cases.settings import Unit
 
 if TYPE_CHECKING:
     import pint

@@ -9,8 +9,8 @@ from firedrake import COMM_WORLD
 
 from poretop._solvers.domain import Domain, on_root
 from poretop._solvers.grid_domain import GridDomain
-from poretop._study.case import Case
-from poretop._study.mesh_spec import GRID_SUFFIX, MeshSpec
+from poretop._cases.case import Case
+from poretop._cases.mesh_spec import GRID_SUFFIX, MeshSpec
 
 
 def open_domain(mesh_file: Path, mirrored_axes: tuple[int, ...]) -> Domain:

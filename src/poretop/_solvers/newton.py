@@ -14,7 +14,7 @@ from poretop._solvers import options
 from poretop._solvers.assembly import Assembler, KeptMatrix, kept_vector
 from poretop._solvers.domain import Domain, Memory
 from poretop._solvers.linear import LinearSolver
-from poretop._study.settings import Solver
+from poretop._cases.settings import Solver
 
 MAX_NEWTON_ITERATIONS = 200
 MAX_STEP_HALVINGS = 60

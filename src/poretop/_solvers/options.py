@@ -10,7 +10,7 @@ from poretop._solvers.domain import Domain
 from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.kernels import kernels
 from poretop._solvers.multigrid import GridMultigrid
-from poretop._study.settings import Solver
+from poretop._cases.settings import Solver
 
 Options = dict[str, Any]
 OWN = "own"  # the key of a preconditioner in Python

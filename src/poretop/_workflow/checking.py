@@ -5,7 +5,7 @@ from pathlib import Path
 
 from poretop._errors import StudyError
 from poretop._reading.study import Study, read_study
-from poretop._study import cost
+from poretop._cases import cost
 from poretop._workflow import console
 
 

@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from poretop._study.cost import duration
-from poretop._study.paths import FINISHING, PROGRESS
+from poretop._cases.cost import duration
+from poretop._cases.paths import FINISHING, PROGRESS
 
 PROGRESS_SECONDS = 5.0
 _SHOWN = {

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from poretop._files import file_hash
 from poretop._reading.study import Study, read_study
-from poretop._study.case import Case
-from poretop._study.models import case_from_settings
+from poretop._cases.case import Case
+from poretop._cases.registry import case_from_settings
 
 
 def settings_of(case: Case) -> dict[str, Any]:

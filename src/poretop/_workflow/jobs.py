@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from poretop._files import file_hash, text_hash
-from poretop._study import paths
-from poretop._study.case import Case
-from poretop._study.mesh_spec import MeshSpec
-from poretop._study.search import PLAIN, strategies
+from poretop._cases import paths
+from poretop._cases.case import Case
+from poretop._cases.mesh_spec import MeshSpec
+from poretop._cases.search import PLAIN, strategies
 from poretop._workflow.frozen import FrozenStudy, settings_of
 
 # Raise this when a release corrects the numbers that are computed from a design. They are then

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from poretop._files import file_hash, write_text
-from poretop._study import paths
+from poretop._cases import paths
 
 # These are checked by content too, so that no kill can leave a design under another one's key.
 _SEALED = (paths.DESIGN, paths.RECORD)

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from poretop._study import cost
-from poretop._study.case import Case
+from poretop._cases import cost
+from poretop._cases.case import Case
 from poretop._workflow.jobs import Job
 from poretop._workflow.plan import Plan, Wildcards
 

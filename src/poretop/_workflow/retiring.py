@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from poretop._files import file_hash, read_record, write_record
-from poretop._study import paths
+from poretop._cases import paths
 from poretop._workflow.jobs import RESULT_FILES, Job, starts_of
 from poretop._workflow.plan import Plan
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import FrameType
 
 from poretop._result import Step
-from poretop._study.paths import PROGRESS
+from poretop._cases.paths import PROGRESS
 
 log = logging.getLogger(__name__)
 

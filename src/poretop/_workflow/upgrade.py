@@ -10,9 +10,9 @@ from poretop._files import atomic, read_record
 from poretop._geometry.grid import Grid
 from poretop._reading.names import released_folder_name
 from poretop._reading.study import Study
-from poretop._study import paths
-from poretop._study.mesh_spec import MeshSpec
-from poretop._study.models import case_from_settings
+from poretop._cases import paths
+from poretop._cases.mesh_spec import MeshSpec
+from poretop._cases.registry import case_from_settings
 from poretop._workflow.jobs import Job, Jobs, identity
 from poretop._workflow.ledger import Ledger
 

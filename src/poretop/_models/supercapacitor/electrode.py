@@ -10,13 +10,13 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from poretop._geometry.tags import COLLECTOR, MEMBRANE
-from poretop._models.electrode import Bound, Electrode, Metrics
-from poretop._physics import supercapacitor as physics
+from poretop._electrodes.electrode import Bound, Electrode, Metrics
+from poretop._models.supercapacitor import physics
 from poretop._solvers.assembly import Functional
 from poretop._solvers.chebyshev import expand_ramp
 from poretop._solvers.domain import Domain
 from poretop._solvers.transient import RampSolver
-from poretop._study.models import SupercapacitorCase
+from poretop._models.supercapacitor.case import SupercapacitorCase
 
 CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
 

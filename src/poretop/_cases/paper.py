@@ -4,8 +4,8 @@ import csv
 from collections.abc import Mapping
 from pathlib import Path
 
-from poretop._study.case import Case
-from poretop._study.models import case_from_settings
+from poretop._cases.case import Case
+from poretop._cases.registry import case_from_settings
 
 GRID_FIGURES = (4, 5, 6, 7, 10, 11, 12, 13)
 INSET_ITERATIONS = (15, 30, 50, 200)  # of Figure 8

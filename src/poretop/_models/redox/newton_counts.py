@@ -4,11 +4,11 @@ import firedrake as fd
 
 from poretop._errors import ConvergenceError
 from poretop._geometry.tags import COLLECTOR
-from poretop._models.redox import RedoxElectrode
-from poretop._physics.conduction import ELECTRONIC
+from poretop._models.redox.electrode import RedoxElectrode
+from poretop._electrodes.conduction import ELECTRONIC
 from poretop._solvers.domain import Domain
-from poretop._study.case import Case
-from poretop._study.models import RedoxCase
+from poretop._cases.case import Case
+from poretop._models.redox.case import RedoxCase
 
 PAPER_NEWTON = {
     "snes_type": "newtonls",

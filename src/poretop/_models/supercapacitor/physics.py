@@ -2,8 +2,8 @@
 
 from ufl.core.expr import Expr
 
-from poretop._physics.conduction import conduction, potential_gap
-from poretop._physics.materials import (
+from poretop._electrodes.conduction import conduction, potential_gap
+from poretop._electrodes.materials import (
     Materials,
     Scalar,
     electronic_conductivity,

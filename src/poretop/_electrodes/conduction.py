@@ -3,7 +3,7 @@
 from ufl import grad, inner
 from ufl.core.expr import Expr
 
-from poretop._physics.materials import Scalar
+from poretop._electrodes.materials import Scalar
 
 ELECTRONIC, IONIC = 0, 1
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from poretop._study.case import Case
-from poretop._study.settings import Fins
+from poretop._cases.case import Case
+from poretop._cases.settings import Fins
 
 FINEST_SHARE = 0.15  # of the iterations, on the last of several meshes
 FIN_PITCH = 2.6  # in features: just wide enough for a wall and a channel to survive the filter

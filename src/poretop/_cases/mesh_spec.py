@@ -3,8 +3,8 @@
 from typing import Self
 
 from poretop._files import text_hash
-from poretop._study.case import Case
-from poretop._study.settings import Section
+from poretop._cases.case import Case
+from poretop._cases.settings import Section
 
 GRID_SUFFIX = ".json"  # A grid is stored as its lines.
 

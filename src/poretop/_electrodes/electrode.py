@@ -1,6 +1,7 @@
 """What the optimiser and the analysis need from a model."""
 
 import math
+import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,14 +15,14 @@ from ufl.core.expr import Expr
 
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
-from poretop._physics.conduction import ELECTRONIC, IONIC
-from poretop._physics.materials import Materials, electronic_conductivity, ionic_conductivity
+from poretop._electrodes.conduction import ELECTRONIC, IONIC
+from poretop._electrodes.materials import Materials, electronic_conductivity, ionic_conductivity
 from poretop._result import FEASIBLE_LOAD
 from poretop._solvers.assembly import Functional
 from poretop._solvers.domain import Domain
 from poretop._solvers.newton import SteadySolver
 from poretop._solvers.transient import RampSolver
-from poretop._study.case import Case
+from poretop._cases.case import Case
 
 CaseT = TypeVar("CaseT", bound=Case)
 Metrics = dict[str, float]
@@ -196,3 +197,8 @@ class Electrode(ABC, Generic[CaseT]):
             electronic_potential=domain.vertices.gather(potentials[:, ELECTRONIC]),
             ionic_potential=domain.vertices.gather(potentials[:, IONIC]),
         )
+
+
+def build_electrode(case: Case, domain: Domain) -> Electrode[Any]:
+    electrode: Electrode[Any] = pkgutil.resolve_name(case.ELECTRODE)(case, domain)
+    return electrode

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from ufl import Form, Measure, exp
 from ufl.core.expr import Expr
 
-from poretop._physics.conduction import IONIC, conduction, potential_gap
-from poretop._physics.materials import (
+from poretop._electrodes.conduction import IONIC, conduction, potential_gap
+from poretop._electrodes.materials import (
     Materials,
     Scalar,
     electronic_conductivity,

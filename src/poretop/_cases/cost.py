@@ -1,7 +1,7 @@
 """Rough time and memory of a case's jobs, fitted to the figures in docs/performance.md."""
 
-from poretop._study.case import Case
-from poretop._study.search import strategies
+from poretop._cases.case import Case
+from poretop._cases.search import strategies
 
 START_SECONDS = 6.0
 START_SECONDS_PER_CELL = 9e-5  # Loading a mesh gains little from more ranks.

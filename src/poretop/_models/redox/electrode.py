@@ -8,11 +8,11 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from poretop._geometry.tags import COLLECTOR
-from poretop._models.electrode import Electrode, Metrics
-from poretop._physics import redox
+from poretop._electrodes.electrode import Electrode, Metrics
+from poretop._models.redox import physics
 from poretop._solvers.domain import Domain
 from poretop._solvers.newton import SteadySolver
-from poretop._study.models import RedoxCase
+from poretop._models.redox.case import RedoxCase
 
 CURVE_CURRENTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2])  # times the case's
 
@@ -21,10 +21,12 @@ class RedoxElectrode(Electrode[RedoxCase]):
     def __init__(self, case: RedoxCase, domain: Domain) -> None:
         super().__init__(case, domain)
         self.mu = fd.Constant(case.mu)
-        self.groups = redox.Groups(self.tau, fd.Constant(case.delta), self.mu, case.cathodic_ratio)
+        self.groups = physics.Groups(
+            self.tau, fd.Constant(case.delta), self.mu, case.cathodic_ratio
+        )
         self.state = self.unknown = fd.Function(domain.potentials)
         test = fd.TestFunction(domain.potentials)
-        self.residual = redox.residual(
+        self.residual = physics.residual(
             self.state, test, self.density, self.materials, self.groups, domain.dx, domain.membrane
         )
         fixed = domain.fixed_unknowns(electronic=COLLECTOR)
@@ -39,10 +41,10 @@ class RedoxElectrode(Electrode[RedoxCase]):
         )
 
     def objective(self) -> Form:
-        return redox.membrane_potential(self.state, self.domain.membrane)
+        return physics.membrane_potential(self.state, self.domain.membrane)
 
     def activity(self) -> Expr:
-        return redox.transfer_current(self.state, self.density, self.materials, self.groups)
+        return physics.transfer_current(self.state, self.density, self.materials, self.groups)
 
     def layer_thickness(self, conductivity: float) -> float:
         case = self.case

@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field
 
-from poretop._study import settings
-from poretop._study.settings import LENGTH, Choice, Flag, Positive, Section, Unit
+from poretop._cases import settings
+from poretop._cases.settings import LENGTH, Choice, Flag, Positive, Section, Unit
 
 MODIFIED_BRUGGEMAN_FACTOR = 0.02
 MAX_CELLS = 50_000_000
@@ -93,6 +93,7 @@ class Case(Section):
     GROUPS: ClassVar[dict[str, Group]] = {
         "tau": Group(("solid_conductivity",), ("electrolyte_conductivity",))
     }
+    ELECTRODE: ClassVar[str]  # the name of its subclass of `Electrode`
     PARAMETERS: ClassVar[tuple[str, ...]]  # the keys that tell its cases apart in a title
     INITIAL_DENSITY: ClassVar[float]
     MOVE_LIMIT: ClassVar[dict[int, float]]  # by dimension

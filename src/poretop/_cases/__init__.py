@@ -1,0 +1,1 @@
+"""What every case has, whichever its model. Imports no Firedrake."""

@@ -1,0 +1,1 @@
+"""What the models of one electrode between a collector and a membrane share."""

@@ -1,0 +1,1 @@
+"""The steady redox electrode."""

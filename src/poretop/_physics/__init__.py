@@ -1,1 +1,0 @@
-"""Material laws and weak forms, as functions that return UFL."""

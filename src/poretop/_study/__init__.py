@@ -1,1 +1,0 @@
-"""Typed cases, sweeps, units and result paths. Imports no Firedrake."""
