@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 import poretop
-from poretop._cases.search import PLAIN
+from poretop._cases.case import PLAIN
 from poretop._workflow.resources import local_mpi_launcher
 from poretop._workflow.supervision import Supervisor
 

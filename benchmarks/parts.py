@@ -85,7 +85,7 @@ def audit(folder):
     stamp = file_hash(folder / "metrics.json")
     if saved.exists() and (row := json.loads(saved.read_text())).pop("stamp") == stamp:
         return row
-    case, numbers = files.case, files.numbers | files.as_built
+    case, numbers = files.case, files.numbers
     rival = Pattern.from_record(read_record(folder / "baseline.json")["rivals"][0]["pattern"])
     scanned, tried = scanned_fins(case)
     with meshed(case) as domain:

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from poretop._analysis.status import status
 
 import poretop
 from poretop._analysis.accuracy import with_error
 from poretop._analysis.simulation import Simulation
-from poretop._analysis.status import status
 from test_closed_forms import BRUGGEMAN, newman_tobias, slab
 
 SLOW = 0.02 * BRUGGEMAN  # the ionic conductivity with the modified correlation

@@ -4,9 +4,9 @@ import pytest
 
 import poretop
 from helpers import ROOT
+from poretop._cases.registry import case_types
 from poretop._reading.keys import all_keys, fields_of
 from poretop._reading.study import STUDY_KEYS
-from poretop._cases.registry import case_types
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "config/README.md"])
 

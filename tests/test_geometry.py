@@ -6,8 +6,8 @@ from PIL import Image
 import poretop
 from helpers import FULL_CONTACTS, ROOT, small_case
 from poretop._analysis.rivals import best_rivals
-from poretop._geometry.meshing import write_mesh
 from poretop._cases.mesh_spec import MeshSpec
+from poretop._geometry.meshing import write_mesh
 
 RECTANGLE = """
 Point(1) = {0, 0, 0}; Point(2) = {4, 0, 0}; Point(3) = {4, 2, 0}; Point(4) = {0, 2, 0};

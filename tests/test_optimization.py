@@ -6,11 +6,11 @@ from pyMMAopt import MMAClient
 
 import poretop
 from helpers import MODELS, small_case
+from poretop._cases.search import strategies
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.mma import MMA, MMAState
 from poretop._optimization.schedule import stages
 from poretop._result import best_of
-from poretop._cases.search import strategies
 
 
 @pytest.fixture(

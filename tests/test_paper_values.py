@@ -3,8 +3,8 @@
 import pytest
 
 import poretop
-from poretop._models.redox.newton_counts import count_newton_iterations
 from poretop._analysis.simulation import Simulation
+from poretop._models.redox.newton_counts import count_newton_iterations
 
 
 def supercapacitor(bruggeman, ramp_lag=True):

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 import shapely
 import trimesh
+from poretop._analysis.status import status
 
 import poretop
 from helpers import MODELS, REDOX, SUMMARY, small_case, snakemake, write_study
 from poretop._analysis.judging import Judge
 from poretop._analysis.rivals import best_rivals
-from poretop._analysis.status import status
 from poretop._geometry.contour import Contour, Setting
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.space import Space

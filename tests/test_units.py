@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import poretop
-from poretop._reading.units import split_quantity, to_si
 from poretop._cases.settings import Unit
+from poretop._reading.units import split_quantity, to_si
 
 SPELLINGS = {
     "m": {"mm": 1e-3, "µm": 1e-6, "um": 1e-6, "micron": 1e-6, "inch": 0.0254},

@@ -14,13 +14,14 @@ if os.environ.pop("PORETOP_JOB", None):
     gc.disable()
 
 from poretop._api import evaluate, optimize
+from poretop._cases.case import Case
 from poretop._errors import ConvergenceError, PoretopError, StudyError
 from poretop._goals import Constraint, Fields
 from poretop._reading.study import Study, make_case, read_study
 from poretop._result import Result
-from poretop._cases.case import Case
+from poretop._versions import VERSION
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Case",
     "Constraint",

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from poretop._cases.case import Case
+from poretop._cases.paths import DESIGN, HISTORY, RECORD, SNAPSHOTS
+from poretop._cases.registry import case_from_settings
 from poretop._files import FORMAT_VERSION, atomic, check_format, read_record, write_record
 from poretop._geometry.grid import Array, Grid
-from poretop._cases.case import Case
-from poretop._cases.registry import case_from_settings
-from poretop._cases.paths import DESIGN, HISTORY, RECORD, SNAPSHOTS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,7 +103,7 @@ class Result:
                 for row in csv.DictReader(stream)
             ]
         snapshots = {}
-        if case.optimizer.snapshot_every and not case.design:
+        if case.optimizer.snapshot_every and case.is_optimised:
             with np.load(folder / SNAPSHOTS) as saved:
                 check_format(folder / SNAPSHOTS, int(saved["format_version"]))
                 snapshots = dict(zip(saved["iterations"].tolist(), saved["densities"], strict=True))

@@ -1,9 +1,13 @@
-"""The releases of Firedrake that poretop works with. `./run` executes this file by itself."""
+"""The release of poretop, and those of Firedrake that it works with.
+
+`./run` executes this file by itself.
+"""
 
 import re
 import sys
 from importlib import metadata
 
+VERSION = "0.1.0"
 # From the first, and below the second. A test holds pyproject.toml to these.
 FIREDRAKE_RANGE = ((2026, 10), (2027, 4))
 

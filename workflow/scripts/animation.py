@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from poretop._analysis.case_files import CaseFiles
-from poretop._figures.animation import write_animation
 from poretop._cases.paths import ANIMATION
+from poretop._figures.animation import write_animation
 from poretop._workflow import job
 
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from poretop._analysis.reports import write_as_built
-from poretop._solvers.domains import open_domain
 from poretop._cases.case import Case
+from poretop._solvers.domains import open_domain
 from poretop._workflow import job
 
 

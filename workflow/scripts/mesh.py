@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from poretop._geometry.meshing import write_mesh
 from poretop._cases.mesh_spec import MeshSpec
+from poretop._geometry.meshing import write_mesh
 from poretop._workflow import job
 from poretop._workflow.upgrade import keep_released_mesh
 

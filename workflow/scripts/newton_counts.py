@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from poretop._models.redox.newton_counts import count_newton_iterations
-from poretop._files import write_record
-from poretop._solvers.domains import open_domain
 from poretop._cases.case import Case
+from poretop._files import write_record
+from poretop._models.redox.newton_counts import count_newton_iterations
+from poretop._solvers.domains import open_domain
 from poretop._workflow import job
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from poretop._analysis.grid_accuracy import change_on_refining
 from poretop._analysis.simulation import Numbers, Simulation
+from poretop._cases.electrode import ElectrodeCase
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.tagged import Tagged
 from poretop._solvers.domain import Domain
 from poretop._solvers.grid_domain import GridDomain
-from poretop._cases.case import Case
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ def _refined(mesh: Tagged, roughness: Array, layer: float) -> tuple[Tagged, floa
     return mesh, float(shares[count - 1])
 
 
-def simulate_on(case: Case, like: Domain, mesh: Tagged | None) -> Outcome:
+def simulate_on(case: ElectrodeCase, like: Domain, mesh: Tagged | None) -> Outcome:
     """Solve on a mesh, which rank 0 has, for its `physical_density`."""
     domain = Domain.of(mesh, like.mirrored_axes, like.comm)
     simulation = Simulation(case, domain)
@@ -108,7 +108,7 @@ def with_error(simulation: Simulation, numbers: Numbers) -> Numbers:
     return numbers | {"objective_error": _share(error, numbers["objective"])}
 
 
-def converged(case: Case, like: Domain, part: Tagged | None) -> Outcome:
+def converged(case: ElectrodeCase, like: Domain, part: Tagged | None) -> Outcome:
     """Simulate a part, and refine its mesh until that no longer matters."""
     outcome = simulate_on(case, like, part)
     while True:

@@ -10,6 +10,8 @@ from shapely.geometry.base import BaseGeometry
 
 from poretop._analysis.judging import Judge, Shape, Verdict, shape_record
 from poretop._analysis.rivals import Rival
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.search import RIVAL
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.space import NothingToBuild
@@ -17,8 +19,6 @@ from poretop._optimization.reshaping import Reshaping
 from poretop._optimization.run import Run
 from poretop._result import Result, Step, best_of
 from poretop._solvers.domain import Domain
-from poretop._cases.case import Case
-from poretop._cases.search import RIVAL
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,9 @@ def _is_beaten(result: Result, rival: Rival) -> bool:
     )
 
 
-def _grey(case: Case, domain: Domain, design: Result, rival: Rival, run: FromPattern) -> Result:
+def _grey(
+    case: ElectrodeCase, domain: Domain, design: Result, rival: Rival, run: FromPattern
+) -> Result:
     if not _is_beaten(design, rival):
         return design
     log.info("The design loses to straight fins, so it is optimised again from those.")
@@ -106,7 +108,11 @@ def _as_result(
 
 
 def _printable(
-    case: Case, domain: Domain, designs: list[Result], rivals: list[Rival], run: FromPattern
+    case: ElectrodeCase,
+    domain: Domain,
+    designs: list[Result],
+    rivals: list[Rival],
+    run: FromPattern,
 ) -> Result:
     judge, started = Judge(case, domain), time.perf_counter()
     leader = (
@@ -146,7 +152,11 @@ def _printable(
 
 
 def finished(
-    case: Case, domain: Domain, designs: list[Result], rivals: list[Rival], run: FromPattern
+    case: ElectrodeCase,
+    domain: Domain,
+    designs: list[Result],
+    rivals: list[Rival],
+    run: FromPattern,
 ) -> Result:
     """The design to keep, from that of each start."""
     if case.manufacturing.min_feature:

@@ -23,8 +23,8 @@ def _layer_lines(density: Array, is_thickness: bool) -> Array:
     """Where a layer can lie: on a contact, or between solid and open. `density` is by slab."""
     is_solid, is_open = density > 0.75, density < 0.25
     between = (is_solid[1:] & is_open[:-1]) | (is_solid[:-1] & is_open[1:])
-    first, last = is_solid[[0, -1]].any(axis=1) & is_thickness
-    return np.r_[first, between.any(axis=1), last]
+    first, last = (is_thickness and bool(is_solid[end].any()) for end in (0, -1))
+    return np.asarray(np.r_[first, between.any(axis=1), last])
 
 
 def _refined(

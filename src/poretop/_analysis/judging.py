@@ -9,6 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from poretop._analysis import accuracy
 from poretop._analysis.simulation import Numbers, Simulation
+from poretop._cases.electrode import ElectrodeCase
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.shapes import transferred
@@ -16,7 +17,6 @@ from poretop._geometry.space import Space
 from poretop._optimization.pattern_search import rank
 from poretop._result import Result
 from poretop._solvers.domain import Domain
-from poretop._cases.case import Case
 
 # A Grid is a design, to be cut at a density of a half.
 Shape: TypeAlias = Pattern | Grid | BaseGeometry
@@ -48,7 +48,7 @@ def shape_record(shape: Shape) -> dict[str, Any]:
 
 
 class Judge:
-    def __init__(self, case: Case, domain: Domain) -> None:
+    def __init__(self, case: ElectrodeCase, domain: Domain) -> None:
         self.case, self.domain = case, domain
         self.space = Space(case, domain.comm.bcast(domain.on_root(lambda: domain.tagged)))
 
@@ -82,6 +82,7 @@ class Judge:
         return min(verdicts, key=lambda verdict: verdict.rank)
 
     def shape_of(self, result: Result) -> Shape:
+        assert isinstance(result.case, ElectrodeCase)
         record, design = result._provenance, result.case.design
         if design and design.fins:
             return Pattern.of_fins(design.fins, self.space.low, self.space.high, self.case.mesh.up)

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from poretop._cases import paths
+from poretop._cases.electrode import ElectrodeCase
 from poretop._files import read_record, write_record
 from poretop._geometry import export
 from poretop._geometry.features import smallest_features
 from poretop._geometry.grid import Grid
 from poretop._geometry.lattice import read_simplices
 from poretop._geometry.space import Space
-from poretop._cases import paths
-from poretop._cases.case import Case
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ def _losses(space: Space, folder: Path) -> dict[str, float]:
     } | lost
 
 
-def write_part(case: Case, mesh_file: Path, folder: Path) -> None:
+def write_part(case: ElectrodeCase, mesh_file: Path, folder: Path) -> None:
     space, built = Space(case, read_simplices(mesh_file)), Grid.read(folder / paths.CUT_DESIGN)
     millimetres = case.cell.thickness and 1e3 * case.cell.thickness
     scale = millimetres or 1.0

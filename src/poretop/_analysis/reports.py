@@ -9,13 +9,13 @@ from poretop._analysis.finishing import better_rival
 from poretop._analysis.judging import Judge
 from poretop._analysis.rivals import FAMILIES, Rival, best_rivals
 from poretop._analysis.simulation import Numbers, Simulation
+from poretop._cases import paths
+from poretop._cases.electrode import ElectrodeCase
 from poretop._files import read_record, write_text
 from poretop._geometry.patterns import Pattern
 from poretop._result import Result
 from poretop._solvers.domain import Domain
 from poretop._solvers.domains import open_domain
-from poretop._cases import paths
-from poretop._cases.case import Case
 
 
 def prefixed(prefix: str, numbers: Mapping[str, Any]) -> Numbers:
@@ -26,7 +26,7 @@ def read_rivals(folder: Path) -> list[Rival]:
     return [Rival.from_record(each) for each in read_record(folder / paths.BASELINE)["rivals"]]
 
 
-def write_baselines(case: Case, domain: Domain, folder: Path) -> None:
+def write_baselines(case: ElectrodeCase, domain: Domain, folder: Path) -> None:
     """The monolith with its curve, and the best rival of each family."""
     if case.manufacturing.min_feature:
         simulation, numbers = Judge(case, domain).monolith()
@@ -43,7 +43,7 @@ def write_baselines(case: Case, domain: Domain, folder: Path) -> None:
     simulation.write_record(folder / paths.BASELINE, record)
 
 
-def write_as_built(case: Case, domain: Domain, folder: Path) -> None:
+def write_as_built(case: ElectrodeCase, domain: Domain, folder: Path) -> None:
     """The black-and-white part, its mesh and its results."""
     judge = Judge(case, domain)
     verdict = judge(judge.shape_of(Result.load(folder)))
@@ -82,7 +82,7 @@ def _curve_table(curves: Mapping[str, list[Numbers]]) -> str:
     return "".join(",".join(line) + "\n" for line in lines)
 
 
-def write_metrics(case: Case, mesh: Path, folder: Path) -> None:
+def write_metrics(case: ElectrodeCase, mesh: Path, folder: Path) -> None:
     """The design's results, fields and curve, beside those of its baselines."""
     is_printable, baseline = case.manufacturing.min_feature, read_record(folder / paths.BASELINE)
     domain = open_domain(folder / paths.CUT_MESH if is_printable else mesh, case.mirrored_axes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from poretop._analysis.judging import Judge, Shape, Verdict
 from poretop._analysis.simulation import Numbers, Simulation
+from poretop._cases.electrode import ElectrodeCase
 from poretop._geometry.frame import upright, upright_grid
 from poretop._geometry.grid import Array
 from poretop._geometry.patterns import Family, Pattern
@@ -15,7 +16,6 @@ from poretop._geometry.space import NothingToBuild
 from poretop._optimization.pattern_search import Candidate, PatternSearch, Room, rank
 from poretop._optimization.sketches import CoverSketch, FinSketch
 from poretop._solvers.domain import Domain
-from poretop._cases.case import Case
 
 FAMILIES: dict[Family, tuple[str, ...]] = {
     "fins": ("",),
@@ -54,7 +54,7 @@ def _retuned(entry: Entry, offset: Array | float = 0, effort: int = 1) -> Entry:
     return search.tune(candidate.pattern, effort, offset) or candidate, search
 
 
-def _cell_fins(case: Case, domain: Domain, fields: Path | None) -> list[Rival]:
+def _cell_fins(case: ElectrodeCase, domain: Domain, fields: Path | None) -> list[Rival]:
     """Beside a design that lives on the cells, fins do too, and are as sharp as it is."""
     grid = domain.grid
     low, high = domain.comm.bcast(
@@ -104,7 +104,7 @@ def _best_built(judge: Judge, searches: list[PatternSearch], is_fitted: bool) ->
     return judge.settled(*best[0], correct)
 
 
-def best_rivals(case: Case, domain: Domain, folder: Path | None = None) -> list[Rival]:
+def best_rivals(case: ElectrodeCase, domain: Domain, folder: Path | None = None) -> list[Rival]:
     """The best of each family that fits. Their fields go to `folder`."""
     if not (feature := case.manufacturing.min_feature):
         return _cell_fins(case, domain, folder and folder / "fins.vtu")

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from poretop._cases.electrode import ElectrodeCase
+from poretop._electrodes.electrode import build_electrode
 from poretop._files import write_record
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.shapes import region_values, saved_density
-from poretop._electrodes.electrode import build_electrode
 from poretop._solvers.domain import Domain
 from poretop._solvers.options import for_reports
-from poretop._cases.case import Case
 
 Numbers = dict[str, Any]
 
@@ -19,7 +19,7 @@ Numbers = dict[str, Any]
 class Simulation:
     """One case's electrode, solved more tightly than during optimisation."""
 
-    def __init__(self, case: Case, domain: Domain) -> None:
+    def __init__(self, case: ElectrodeCase, domain: Domain) -> None:
         self.case, self.domain = case, domain
         self.electrode = build_electrode(case.changed(solver=for_reports(case.solver)), domain)
 

@@ -1,13 +1,15 @@
 """`summary.csv`: a row for each case."""
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from poretop._analysis.case_files import CaseFiles, Unfinished
-from poretop._analysis.status import RIVALS, status
+from poretop._cases.case import Case
+from poretop._cases.registry import case_types
 from poretop._files import FORMAT_VERSION, write_text
 
 # These lead every summary, and stay empty where a model has no such value.
@@ -16,16 +18,22 @@ FIXED_COLUMNS = (
     *("objective", "monolithic_objective", "energy_stored", "energy_loss"),
     *("gain", "feasible", "status"),
 )
-_COMPARED = ("monolithic", "matched", *RIVALS, "as_built")
-# Numbers that the records keep for their own use, or that only repeat the case's settings.
-_INTERNAL = {"volume", "cell_size", "scaled_overpotential"} | {
-    f"{prefix}_{key}"
-    for prefix in _COMPARED
-    for key in (
-        *("volume", "mu", "xi", "mean_potential", "scaled_overpotential", "status"),
-        *("current_density_A_per_m2", "scan_rate_V_per_s", "charging_time_s"),
-    )
-}
+
+
+def _prefixes() -> list[str]:
+    """Of the columns of all that a design is compared with."""
+    rivals = dict.fromkeys(rival for kind in case_types().values() for rival in kind.RIVALS)
+    return ["monolithic", "matched", *rivals, "as_built"]
+
+
+@cache
+def _left_out(kind: type[Case]) -> set[str]:
+    """Numbers that the records keep for their own use, or that only repeat the case's settings."""
+    private = ("volume", "cell_size", "status", *kind.PRIVATE)
+    return {
+        *private,
+        *(f"{prefix}_{key}" for prefix in _prefixes() for key in private + kind.REPEATED),
+    }
 
 
 def _as_text(text: str) -> str:
@@ -36,9 +44,9 @@ def _as_text(text: str) -> str:
 def _results(files: CaseFiles | Unfinished) -> dict[str, Any]:
     if isinstance(files, Unfinished):
         return {"status": files.status}
-    numbers = files.numbers | (files.as_built if files.case.is_built else {})
-    shown = {key: value for key, value in numbers.items() if key not in _INTERNAL}
-    return shown | {"status": status(files.case, numbers)}
+    left_out = _left_out(type(files.case))
+    shown = {key: value for key, value in files.numbers.items() if key not in left_out}
+    return shown | {"status": "; ".join(files.case.remarks(files.numbers)) or "ok"}
 
 
 def _row(files: CaseFiles | Unfinished) -> dict[str, Any]:
@@ -54,7 +62,7 @@ def _row(files: CaseFiles | Unfinished) -> dict[str, Any]:
 def summarise(cases: Sequence[CaseFiles | Unfinished]) -> pd.DataFrame:
     table = pd.DataFrame([_row(files) for files in cases])
     last = ["name", "notes", "format_version"]
-    groups = ("", *_COMPARED)
+    groups = ("", *_prefixes())
     rest = sorted(
         (column for column in table if column not in (*FIXED_COLUMNS, *last)),
         key=lambda column: max(i for i, group in enumerate(groups) if column.startswith(group)),

@@ -2,9 +2,9 @@
 
 from typing import Self
 
-from poretop._files import text_hash
-from poretop._cases.case import Case
+from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.settings import Section
+from poretop._files import text_hash
 
 GRID_SUFFIX = ".json"  # A grid is stored as its lines.
 
@@ -20,7 +20,7 @@ class MeshSpec(Section):
     mirrored_axes: tuple[int, ...]
 
     @classmethod
-    def of(cls, case: Case) -> Self:
+    def of(cls, case: ElectrodeCase) -> Self:
         width = case.geometry.width
         collector, membrane = (min(w, width) for w in case.geometry.contact_widths)
         return cls(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from poretop._cases.case import Case
+from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.registry import case_from_settings
 
 GRID_FIGURES = (4, 5, 6, 7, 10, 11, 12, 13)
@@ -38,7 +39,8 @@ TABLES = {"table_1": _panels(4, 5), "table_2": ("11c",), "table_3": ("13c",)}
 
 
 def _problem(case: Case) -> tuple[int, bool, str]:
-    return case.mesh.dimension, case.mesh.file is None, case.model_dump_json(exclude=_FREE_KEYS)
+    is_built_in = isinstance(case, ElectrodeCase) and case.mesh.file is None
+    return case.dimension, is_built_in, case.model_dump_json(exclude=_FREE_KEYS)
 
 
 def find_panels(cases: Mapping[str, Case], published: Path) -> dict[str, str]:

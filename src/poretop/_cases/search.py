@@ -1,9 +1,14 @@
 """The starts from which a case is optimised. The same ones serve every case."""
 
-from typing import NamedTuple
+from __future__ import annotations
 
-from poretop._cases.case import Case
+from typing import TYPE_CHECKING, NamedTuple
+
+from poretop._cases.case import PLAIN
 from poretop._cases.settings import Fins
+
+if TYPE_CHECKING:
+    from poretop._cases.electrode import ElectrodeCase
 
 FINEST_SHARE = 0.15  # of the iterations, on the last of several meshes
 FIN_PITCH = 2.6  # in features: just wide enough for a wall and a channel to survive the filter
@@ -29,7 +34,7 @@ def level_shares(count: int) -> list[float]:
     return [(1 - FINEST_SHARE) / (count - 1)] * (count - 1) + [FINEST_SHARE]
 
 
-PLAIN, RIVAL = "plain", "rival"
+RIVAL = "rival"
 
 # No one of these wins everywhere.
 THOROUGH = {
@@ -42,7 +47,7 @@ THOROUGH = {
 }
 
 
-def _finest_fins(case: Case) -> Fins | None:
+def _finest_fins(case: ElectrodeCase) -> Fins | None:
     """A printable case's start. From a uniform one, walls come out far thicker than need be."""
     feature, optimizer = case.manufacturing.min_feature, case.optimizer
     if not feature or case.mesh.file or optimizer.initial_density or optimizer.start_from:
@@ -51,13 +56,13 @@ def _finest_fins(case: Case) -> Fins | None:
     return Fins.model_construct(pitch=case.geometry.width / count)
 
 
-def from_rival(case: Case) -> Strategy:
+def from_rival(case: ElectrodeCase) -> Strategy:
     """A printable case's steps are kept sharp, as after any other fins."""
     fins = Fins(pitch=1) if case.manufacturing.min_feature else None
     return Strategy((Leg(1),), rescale=True, fins=fins)
 
 
-def strategies(case: Case) -> dict[str, Strategy]:
+def strategies(case: ElectrodeCase) -> dict[str, Strategy]:
     """By name. A single search uses the first, which on the paper's problems is the paper's way."""
     wants_relaxing = case.relaxed_start or case.manufacturing.min_feature
     relaxed = wants_relaxing and not case.optimizer.start_from

@@ -74,17 +74,22 @@ class SecondMaterial(Section):
     specific_area: Annotated[float, Unit("1/m", "2e4 1/m")] = Field(0.0, ge=0, le=1)
 
 
-class Optimizer(Section):
+class Iteration(Section):
+    """What the `optimizer` of every model has."""
+
     iterations: int = Field(300, ge=0, le=100_000)
-    levels: int = Field(1, ge=1, le=5)
-    search: Annotated[Literal["single", "thorough"], Choice] = "single"
-    initial_density: float | None = Field(None, gt=0, le=1)
     start_from: str | None = None
     from_rival: Flag = True
     move_limit: float | None = Field(None, gt=0, le=1)
     tolerance: float | None = Field(None, gt=0, lt=1)
     snapshot_every: int = Field(0, ge=0)
     checkpoint_seconds: float = Field(30.0, ge=0)
+
+
+class Optimizer(Iteration):
+    levels: int = Field(1, ge=1, le=5)
+    search: Annotated[Literal["single", "thorough"], Choice] = "single"
+    initial_density: float | None = Field(None, gt=0, le=1)
 
 
 class Fins(Section):

@@ -13,18 +13,18 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._errors import PoretopError
-from poretop._geometry.grid import Array, Grid
+from poretop._cases.electrode import ElectrodeCase
 from poretop._electrodes.conduction import ELECTRONIC, IONIC
 from poretop._electrodes.materials import Materials, electronic_conductivity, ionic_conductivity
+from poretop._errors import PoretopError
+from poretop._geometry.grid import Array, Grid
 from poretop._result import FEASIBLE_LOAD
 from poretop._solvers.assembly import Functional
 from poretop._solvers.domain import Domain
 from poretop._solvers.newton import SteadySolver
 from poretop._solvers.transient import RampSolver
-from poretop._cases.case import Case
 
-CaseT = TypeVar("CaseT", bound=Case)
+CaseT = TypeVar("CaseT", bound=ElectrodeCase)
 Metrics = dict[str, float]
 
 
@@ -199,6 +199,6 @@ class Electrode(ABC, Generic[CaseT]):
         )
 
 
-def build_electrode(case: Case, domain: Domain) -> Electrode[Any]:
+def build_electrode(case: ElectrodeCase, domain: Domain) -> Electrode[Any]:
     electrode: Electrode[Any] = pkgutil.resolve_name(case.ELECTRODE)(case, domain)
     return electrode

@@ -6,9 +6,9 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageOps
 
 from poretop._analysis.case_files import CaseFiles
+from poretop._cases.paths import DESIGN
 from poretop._figures.raster import Raster
 from poretop._files import atomic
-from poretop._cases.paths import DESIGN
 
 FRAME_MS, LAST_FRAME_MS = 100, 2000
 

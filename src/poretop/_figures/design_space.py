@@ -11,12 +11,13 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull
 
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.mesh_spec import MeshSpec
 from poretop._figures import style
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.meshing import write_mesh
 from poretop._geometry.tagged import Tagged
 from poretop._reading.study import make_case
-from poretop._cases.mesh_spec import MeshSpec
 
 CONTACTS = {
     "collector": (r"$\Gamma_1$: collector", style.ORANGE),
@@ -29,6 +30,7 @@ def _coarse_mesh(dimension: int, size: float) -> tuple[Grid, dict[str, Array]]:
     case = make_case(
         model="redox", tau=1, delta=1, mu=1, mesh={"dimension": dimension, "size": size}
     )
+    assert isinstance(case, ElectrodeCase)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "mesh.msh")
         write_mesh(MeshSpec.of(case), path)

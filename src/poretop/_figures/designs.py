@@ -1,4 +1,4 @@
-"""Pages of designs: the paper's 2×2 grids, and a gallery for any study."""
+"""A gallery of a study's designs."""
 
 import math
 import textwrap
@@ -12,7 +12,7 @@ from poretop._figures import style
 from poretop._figures.raster import Raster, frame
 
 
-def _draw_design(axes: Axes, files: CaseFiles | Unfinished) -> tuple[str, float]:
+def draw_design(axes: Axes, files: CaseFiles | Unfinished) -> tuple[str, float]:
     """Returns its title, and its height over its width."""
     if isinstance(files, Unfinished):
         text = textwrap.fill(style.plain(files.status, 220), 48)
@@ -23,31 +23,9 @@ def _draw_design(axes: Axes, files: CaseFiles | Unfinished) -> tuple[str, float]
     grid = files.grid()
     raster = Raster(grid, files.case.mirrored_axes)
     raster.show_field(axes, grid, "physical_density")
-    missed = "" if files.numbers["feasible"] else " (infeasible)"
-    return style.objective(files.numbers["objective"]) + missed, raster.aspect
-
-
-def draw_grid(panels: Sequence[CaseFiles | Unfinished]) -> Figure:
-    """Four cases: one parameter changes along the rows, and another down the columns."""
-    first = panels[0].case
-    across, down = (
-        next(key for key in first.PARAMETERS if getattr(first, key) != getattr(other.case, key))
-        for other in panels[1:3]
-    )
-    (fixed,) = set(first.PARAMETERS) - {across, down}
-    figure = style.new_figure(style.COLUMN * 1.4, 3.0)
-    figure.suptitle(
-        f"{first.model.capitalize()}, {style.correlation(first)}, {style.parameter(first, fixed)}",
-        fontsize=9,
-    )
-    for index, (axes, files) in enumerate(zip(figure.subplots(2, 2).flat, panels, strict=True)):
-        axes.set_title(f"({'abcd'[index]})", loc="left")
-        axes.set_title(_draw_design(axes, files)[0])
-        if index >= 2:
-            axes.set_xlabel(style.parameter(files.case, across), fontsize=9)
-        if index % 2 == 0:
-            axes.set_ylabel(style.parameter(files.case, down), fontsize=9)
-    return figure
+    raster.add_scale_bar(axes, files.case.length(files.numbers))
+    headline, missed = files.case.headline, "" if files.numbers["feasible"] else " (infeasible)"
+    return style.quantity(headline, files.numbers[headline.key]) + missed, raster.aspect
 
 
 def draw_gallery(cases: Sequence[CaseFiles | Unfinished]) -> Figure:
@@ -57,11 +35,10 @@ def draw_gallery(cases: Sequence[CaseFiles | Unfinished]) -> Figure:
     tallest = 0.0
     for index, files in enumerate(cases, 1):
         case, axes = files.case, figure.add_subplot(rows, columns, index)
-        title, aspect = _draw_design(axes, files)
+        title, aspect = draw_design(axes, files)
         tallest = max(tallest, aspect)
-        section = ", section" if case.mesh.dimension == 3 else ""
-        axes.set_title(f"{style.plain(case.name, 36)}\n{title}")
-        details = f"{case.model}, {style.correlation(case)}{section}\n{style.parameters(case)}"
-        axes.set_xlabel(details, fontsize=6.5)
-    figure.set_figheight(rows * (tallest * width / columns + 0.7))
+        details = f"{case.model}, {case.conditions}" + ", section" * (case.dimension == 3)
+        axes.set_title(f"{style.plain(case.name, 30)}\n{title}")
+        axes.set_xlabel(style.wrapped(details, 40), fontsize=6.5)
+    figure.set_figheight(rows * (min(tallest, 1.2) * width / columns + 0.8))
     return figure

@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from poretop._cases.case import Case
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.mesh_spec import MeshSpec
 from poretop._errors import PoretopError
 from poretop._figures import style
 from poretop._figures.fonts import find_fonts
@@ -17,20 +20,18 @@ from poretop._geometry.given import given_density
 from poretop._geometry.lattice import read_simplices
 from poretop._geometry.meshing import write_mesh
 from poretop._geometry.tagged import Tagged
-from poretop._cases.case import Case
-from poretop._cases.mesh_spec import MeshSpec
 
 MOST_CELLS = 100_000  # A larger mesh is drawn coarser, if it can be.
 _CONTACTS = {"collector": style.ORANGE, "membrane": style.BLUE}
 
 
-def _draw(case: Case, mesh: Tagged) -> Figure:
+def _draw(case: ElectrodeCase, mesh: Tagged) -> Figure:
     grid = upright_grid(mesh.grid, case.mesh.up)
     density = (
         given_density(case, mesh.grid, None) if case.design else np.full(len(grid.cells), 0.15)
     )
     raster = Raster(grid, case.mirrored_axes)
-    figure = style.new_figure(style.PAGE, style.PAGE * raster.aspect + 0.8)
+    figure = style.new_figure(style.PAGE, style.PAGE * min(raster.aspect, 1.2) + 0.8)
     axes = figure.subplots()
     raster.show(axes, density)
     if grid.dimension == 2 and not case.design and case.mesh.kind == "gmsh":
@@ -41,7 +42,8 @@ def _draw(case: Case, mesh: Tagged) -> Figure:
         ends = np.concatenate([ends, ends * [-1, 1]]) if 0 in case.mirrored_axes else ends
         line = np.pad(ends, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
         axes.plot(*line.T, color=colour, linewidth=3, label=name, clip_on=False)
-    axes.set(xticks=raster.extent[:2], yticks=raster.extent[2:], xlabel="thicknesses")
+    raster.add_ticks(axes, length := case.length({}))
+    axes.set_xlabel(length.unit or "thicknesses")
     axes.set_title(style.plain(case.name) + ", section" * (grid.dimension == 3), pad=8)
     figure.legend(loc="outside lower center", ncols=2)
     return figure
@@ -51,6 +53,8 @@ def draw_inputs(cases: Mapping[str, Case], folder: Path) -> Iterator[Path]:
     """One picture for each pair of a mesh and a design, named after its first case."""
     drawn = set()
     for name, case in cases.items():
+        if not isinstance(case, ElectrodeCase):
+            continue
         spec = MeshSpec.of(case)
         if (key := (spec, case.design)) in drawn:
             continue

@@ -5,14 +5,58 @@ from collections.abc import Callable, Sequence
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from poretop._analysis.case_files import CaseFiles
-from poretop._figures import style
-from poretop._figures.designs import draw_grid
-from poretop._figures.raster import Raster, shared_scale
+from poretop._analysis.case_files import CaseFiles, Unfinished
 from poretop._cases import paths
+from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.paper import GRID_FIGURES, INSET_ITERATIONS
+from poretop._figures import style
+from poretop._figures.designs import draw_design
+from poretop._figures.raster import Raster, shared_scale
 
 Cases = Sequence[CaseFiles]
+# In the paper's notation.
+LABELS = {
+    "objective": r"objective $\theta_0$",
+    "ionic_potential": r"ionic potential $\hat\Phi_2$",
+    "current_density": r"current density $|\hat\imath|$",
+}
+
+
+def _case(files: CaseFiles | Unfinished) -> ElectrodeCase:
+    assert isinstance(files.case, ElectrodeCase)
+    return files.case
+
+
+def _objective(value: float) -> str:
+    return rf"$\theta_0$ = {value:#.5g}" if value >= 0.1 else rf"$\theta_0$ = {value:#.3g}"
+
+
+def draw_grid(panels: Sequence[CaseFiles | Unfinished]) -> Figure:
+    """Four cases: one parameter changes along the rows, and another down the columns."""
+    first = _case(panels[0])
+    across, down = (
+        next(key for key in first.PARAMETERS if getattr(first, key) != getattr(other.case, key))
+        for other in panels[1:3]
+    )
+    (fixed,) = set(first.PARAMETERS) - {across, down}
+    figure = style.new_figure(style.COLUMN * 1.4, 3.0)
+    figure.suptitle(
+        f"{first.model.capitalize()}, {first.correlation}, {first.parameter(fixed)}",
+        fontsize=9,
+    )
+    for index, (axes, files) in enumerate(zip(figure.subplots(2, 2).flat, panels, strict=True)):
+        axes.set_title(f"({'abcd'[index]})", loc="left")
+        title = draw_design(axes, files)[0]
+        if isinstance(files, CaseFiles):
+            title = _objective(files.numbers["objective"]) + " (infeasible)" * (
+                not files.numbers["feasible"]
+            )
+        axes.set_title(title)
+        if index >= 2:
+            axes.set_xlabel(_case(files).parameter(across), fontsize=9)
+        if index % 2 == 0:
+            axes.set_ylabel(_case(files).parameter(down), fontsize=9)
+    return figure
 
 
 def draw_design_spaces(_cases: Cases) -> Figure:
@@ -28,8 +72,8 @@ def draw_history(cases: Cases) -> Figure:
     figure = style.new_figure(style.COLUMN * 1.4, 2.9)
     axes = figure.subplots()
     axes.plot(objective, color=style.BLUE)
-    axes.set(xlabel="iteration", ylabel=style.LABELS["objective"], xlim=(0, len(objective) - 1))
-    axes.set_title(f"Redox, {style.correlation(files.case)}, {style.parameters(files.case)}")
+    axes.set(xlabel="iteration", ylabel=LABELS["objective"], xlim=(0, len(objective) - 1))
+    axes.set_title(f"Redox, {files.case.conditions}")
     for index, iteration in enumerate(i for i in INSET_ITERATIONS if i in snapshots):
         left = 0.1 + 0.225 * index
         inset = axes.inset_axes((left, 0.45, 0.21, 0.4), anchor="S")
@@ -49,7 +93,7 @@ def draw_redox_fields(cases: Cases) -> Figure:
     for half, files in zip(
         figure.subfigures(1, 2, squeeze=False, wspace=0.03)[0], cases, strict=True
     ):
-        half.suptitle(f"{style.correlation(files.case)}, {style.parameters(files.case)}")
+        half.suptitle(files.case.conditions)
         grids = {"monolith": files.grid(paths.MONOLITH), "design": files.grid()}
         raster = Raster(grids["design"], files.case.mirrored_axes)
         plots = half.subplots(2, 2)
@@ -60,11 +104,11 @@ def draw_redox_fields(cases: Cases) -> Figure:
             for axes, grid in zip(column, grids.values(), strict=True):
                 image = raster.show_field(axes, grid, name, scale)
             bar = {"location": "bottom", "aspect": 14, "shrink": 0.9, "extend": "max"}
-            half.colorbar(image, ax=column, label=style.LABELS[name], **bar)
+            half.colorbar(image, ax=column, label=LABELS[name], **bar)
         for axes, name, key in zip(
             plots[:, 0], grids, ("monolithic_objective", "objective"), strict=True
         ):
-            title = f"({next(letters)}) {name}, {style.objective(files.numbers[key])}"
+            title = f"({next(letters)}) {name}, {_objective(files.numbers[key])}"
             axes.set_title(title, loc="left", fontsize=7.5)
     return figure
 
@@ -85,7 +129,7 @@ def draw_energy_densities(cases: Cases) -> Figure:
             axes = plots[row, column]
             image = raster.show_field(axes, grids[row][column], "energy_density", scale)
             stored, lost = (files.numbers[f"{prefix}energy_{key}"] for key in ("stored", "loss"))
-            heading = "" if row else f"{style.correlation(files.case)}\n"
+            heading = "" if row else f"{_case(files).correlation}\n"
             letter = "abcdef"[2 * row + column]
             axes.set_title(f"{heading}({letter}) stored {stored:.3f}, lost {lost:.3g}")
             axes.set_ylabel("" if column else label)
@@ -100,9 +144,10 @@ def draw_3d_designs(cases: Cases) -> Figure:
     figure = style.new_figure(style.PAGE, 5.4)
     letters = iter("abcd")
     for (whole, cutaway), files in zip(figure.subplots(2, 2), cases, strict=True):
-        design, case = files.grid(paths.DESIGN), files.case
+        design, case = files.grid(paths.DESIGN), _case(files)
         whole.imshow(rendering.render(rendering.electrode_surface(design, case.mirrored_axes)))
-        whole.set_title(f"({next(letters)}) {case.model}, {style.parameters(case)}")
+        groups = ", ".join(map(case.parameter, case.PARAMETERS))
+        whole.set_title(f"({next(letters)}) {case.model}, {groups}")
         cutaway.imshow(rendering.render_cutaway(design, case.mirrored_axes))
         cutaway.set_title(f"({next(letters)}) cut through the middle")
         whole.set_axis_off()

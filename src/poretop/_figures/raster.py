@@ -1,16 +1,25 @@
 """Draws mesh fields as images, which have no seams between cells and keep a PDF small."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from poretop._analysis.case_files import CaseFiles
+from poretop._cases import paths
+from poretop._cases.presentation import Shown
 from poretop._geometry.grid import Array, Grid
 
 COLOURS = {"physical_density": "gray_r", "current_density": "magma", "energy_density": "magma"}
+_FROM_ZERO = (*COLOURS, "electronic_potential")
+# Height over width. A picture beyond these is stretched, or its labels would have no room.
+FLATTEST, TALLEST = 0.2, 2.5
 OUTSIDE = "#dfe6ee"  # where a user's geometry has no domain
 
 
@@ -23,8 +32,8 @@ def shared_scale(grids: Iterable[Grid], name: str) -> Normalize:
     if name == "physical_density":
         return Normalize(0, 1)
     # The ends of the contacts are singular, so the few largest values would set the scale.
-    ranges = np.array([np.percentile(values_of(grid, name), (0, 99.8)) for grid in grids])
-    bottom, top = ranges.min() if name == "ionic_potential" else 0, ranges.max()
+    ranges = np.array([np.nanpercentile(values_of(grid, name), (0, 99.8)) for grid in grids])
+    bottom, top = 0 if name in _FROM_ZERO else ranges.min(), ranges.max()
     return Normalize(bottom, top if top > bottom else bottom + 1)
 
 
@@ -50,8 +59,15 @@ class Raster:
         middle = 1e-6 if 1 in mirrored_axes else (low[1] + high[1]) / 2
         grid = _simplices_in_view(grid, middle)
         self.extent = (-high[0] if self._is_mirrored else low[0], high[0], low[-1], high[-1])
-        pitch = max(self.extent[1] - self.extent[0], high[-1] - low[-1]) / pixels
-        x, height = np.meshgrid(*(_centres(low[i], high[i], pitch) for i in (0, -1)))
+        width = self.extent[1] - self.extent[0]
+        self.stretch = float(
+            np.clip(ratio := (high[-1] - low[-1]) / width, FLATTEST, TALLEST) / ratio
+        )
+        self.aspect = float(ratio * self.stretch)  # height over width, as drawn
+        pitch = max(self.aspect, 1) * width / pixels
+        x, height = np.meshgrid(
+            _centres(low[0], high[0], pitch), _centres(low[-1], high[-1], pitch / self.stretch)
+        )
         if grid.dimension == 2:
             points = np.stack([x, height], axis=-1)
             found = np.asarray(grid.triangulation().get_trifinder()(x, height))
@@ -68,12 +84,6 @@ class Raster:
         inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
         local = np.einsum("...i,...ij->...j", points - corners[position, 0], inverses[position])
         self._weights = np.concatenate([1 - local.sum(axis=-1, keepdims=True), local], axis=-1)
-
-    @property
-    def aspect(self) -> float:
-        """Height over width, within what a page can hold."""
-        left, right, bottom, top = self.extent
-        return float(np.clip((top - bottom) / (right - left), 0.15, 1.5))
 
     def image(self, values: Array, whole: bool = True) -> Array:
         """Sample cell or vertex values, with NaN outside the domain."""
@@ -99,6 +109,7 @@ class Raster:
             norm=norm or Normalize(0, 1),
             extent=(left if whole or not self._is_mirrored else 0, right, bottom, top),
             origin="lower",
+            aspect=self.stretch,
         )
         frame(axes)
         return drawn
@@ -108,6 +119,48 @@ class Raster:
     ) -> AxesImage:
         norm = norm or shared_scale([grid], name)
         return self.show(axes, values_of(grid, name), cmap=COLOURS.get(name, "viridis"), norm=norm)
+
+    def add_ticks(self, axes: Axes, length: Shown) -> None:
+        for axis, ends in ((axes.xaxis, self.extent[:2]), (axes.yaxis, self.extent[2:])):
+            is_long = (axis is axes.xaxis) == (self.aspect < 1)
+            low, high = length.scale * np.array(ends)
+            values = MaxNLocator(4 if is_long else 2, steps=[1, 2, 5, 10]).tick_values(low, high)
+            values = values[(values > low - 1e-9) & (values < high + 1e-9)]
+            axis.set_ticks(values / length.scale, [f"{value:g}" for value in values])
+
+    def add_scale_bar(self, axes: Axes, length: Shown) -> None:
+        """Where the case has a unit. A picture that is stretched says so in any case."""
+        note = f"height ×{self.stretch:.2g}" * (abs(self.stretch - 1) > 0.05)
+        if length.unit or note:
+            size = round_length(length.scale * (self.extent[1] - self.extent[0]))
+            label = ", ".join(filter(None, [f"{size:g} {length.unit}".strip(), note]))
+            bar = AnchoredSizeBar(
+                axes.transData,
+                size / length.scale,
+                label,
+                "lower right",
+                pad=0.2,
+                sep=2,
+                fontproperties={"size": 6},
+            )
+            bar.patch.set(linewidth=0, alpha=0.85)
+            axes.add_artist(bar)
+
+
+@lru_cache(8)
+def raster_of(files: CaseFiles, name: str = paths.FIELDS) -> Raster:
+    """Files on the mesh of the design's fields share its raster."""
+    grid, own = files.grid(name), files.grid()
+    is_same = np.array_equal(grid.points, own.points) and np.array_equal(grid.cells, own.cells)
+    if name != paths.FIELDS and is_same:
+        return raster_of(files)
+    return Raster(grid, files.case.mirrored_axes, pixels=600)
+
+
+def round_length(width: float) -> float:
+    """For a scale bar: 1, 2 or 5 times a power of ten, and at most a third of `width`."""
+    power = 10.0 ** np.floor(np.log10(width / 3))
+    return float(max(step * power for step in (1, 2, 5) if step * power <= width / 3 * (1 + 1e-9)))
 
 
 def _centres(low: float, high: float, pitch: float) -> Array:

@@ -1,17 +1,20 @@
 """The look that all figures share, and how they are saved."""
 
+import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
 
+from poretop._cases.presentation import Shown
 from poretop._figures.fonts import find_fonts
 from poretop._files import atomic
-from poretop._cases.case import Case
 
 COLUMN, PAGE = 3.35, 6.85  # inches: one column of a journal, and two
 # From Okabe and Ito's colour-blind-safe palette.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"
+RIVAL_COLOURS = (GREEN, "#CC79A7", "#E69F00")
 
 matplotlib.rcParams.update(
     {
@@ -31,50 +34,27 @@ matplotlib.rcParams.update(
     }
 )
 
-# Labels by the names that fields and columns have in the result files.
-LABELS = {
-    "tau": r"$\tau$",
-    "delta": r"$\delta$",
-    "mu": r"$\mu$",
-    "xi": r"$\xi$",
-    "min_energy": r"$\Sigma$",
-    "objective": r"objective $\theta_0$",
-    "physical_density": r"density $\tilde\gamma$",
-    "electronic_potential": r"electronic potential $\hat\Phi_1$",
-    "ionic_potential": r"ionic potential $\hat\Phi_2$",
-    "current_density": r"current density $|\hat\imath|$",
-    "energy_density": "stored energy density",
-    "scaled_overpotential": r"overpotential / $(RT/\alpha F)$",
-    "energy_stored": "stored energy",
-    "efficiency": "efficiency",
-    "current_density_A_per_m2": "current density (A/m²)",
-    "overpotential_V": "overpotential (V)",
-    "scan_rate_V_per_s": "scan rate (V/s)",
-    "energy_stored_J": "stored energy (J)",
-    "efficiency_percent": "efficiency (%)",
-}
+
+def colours(prefixes: Iterable[str]) -> dict[str, str]:
+    """For the design, its rivals and the monolith, by the prefix of their numbers."""
+    rivals, own = iter(RIVAL_COLOURS), {"": BLUE, "monolithic_": ORANGE}
+    return {prefix: own.get(prefix) or next(rivals) for prefix in prefixes}
 
 
 def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def parameter(case: Case, key: str) -> str:
-    return f"{LABELS[key]} = {getattr(case, key):.3g}"
+def quantity(shown: Shown, stored: float) -> str:
+    return f"{shown.name} {shown.text(stored)}"
 
 
-def parameters(case: Case) -> str:
-    return ", ".join(parameter(case, key) for key in case.PARAMETERS)
-
-
-def correlation(case: Case) -> str:
-    if isinstance(case.bruggeman, str):
-        return f"{case.bruggeman} Bruggeman"
-    return rf"$f_\kappa$ = {case.bruggeman:g}"
-
-
-def objective(value: float) -> str:
-    return rf"$\theta_0$ = {value:#.5g}" if value >= 0.1 else rf"$\theta_0$ = {value:#.3g}"
+def wrapped(text: str, width: int, limit: int = 240) -> str:
+    """Lines break after commas where they can."""
+    clauses = [clause.replace(" ", "\0") for clause in plain(text, limit).split(", ")]
+    if max(map(len, clauses)) > width:
+        return textwrap.fill(plain(text, limit), width)
+    return textwrap.fill(", ".join(clauses), width, break_on_hyphens=False).replace("\0", " ")
 
 
 def plain(text: str, limit: int = 60) -> str:

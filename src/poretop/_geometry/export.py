@@ -11,20 +11,20 @@ import shapely.affinity
 from manifold3d import CrossSection, Error, Manifold, Mesh64, OpType
 from shapely.geometry.base import BaseGeometry
 
+from poretop._cases.electrode import ElectrodeCase
 from poretop._errors import PoretopError
 from poretop._files import atomic, write_text
 from poretop._geometry.frame import as_drawn
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.outline import SNAP, rings_of, solid_outline
 from poretop._geometry.tagged import boundary_facets
-from poretop._cases.case import Case
 
 # How far a base plate reaches into the electrode, so that the two become one body.
 _PLATE_OVERLAP = 1e-4
 _REPEAT_OVERLAP = 1e-7  # the same for neighbouring unit cells, as a share of their width
 
 
-def repeat_shifts(case: Case) -> Array:
+def repeat_shifts(case: ElectrodeCase) -> Array:
     """Where each copy of the electrode stands."""
     steps = case.geometry.width * (
         np.arange(case.geometry.repeats) - (case.geometry.repeats - 1) / 2

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
+from poretop._cases.status import LARGEST_FEATURE
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.nearest import search_tree
 from poretop._geometry.space import Space
 from poretop._geometry.vtk import containing_cells
-from poretop._cases.case import LARGEST_FEATURE
 
 SAMPLES_PER_CELL = {2: 8, 3: 3}
 SAMPLES_PER_FEATURE = {2: 60, 3: 24}

@@ -2,21 +2,21 @@
 
 from pathlib import Path
 
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.settings import Fins
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.images import image_density
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.shapes import saved_density
-from poretop._cases.case import Case
-from poretop._cases.settings import Fins
 
 
-def fin_density(case: Case, fins: Fins, grid: Grid) -> Array:
+def fin_density(case: ElectrodeCase, fins: Fins, grid: Grid) -> Array:
     box = upright_grid(grid, case.mesh.up).box(case.mirrored_axes)
     return Pattern.of_fins(fins, *box, case.mesh.up).cover(grid.centroids, grid.edge_width)
 
 
-def given_density(case: Case, grid: Grid, collector: Array | None) -> Array:
+def given_density(case: ElectrodeCase, grid: Grid, collector: Array | None) -> Array:
     """With the facets of the `collector`, an image that cannot work is refused."""
     assert case.design
     if case.design.fins:

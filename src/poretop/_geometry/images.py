@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.settings import Design
 from poretop._errors import PoretopError
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Array, Grid
-from poretop._cases.case import Case
-from poretop._cases.settings import Design
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -172,7 +172,7 @@ def read_picture(design: Design) -> Picture:
     return Picture(solid[..., 0] if len(values) == 1 else solid, reading, remarks)
 
 
-def _check_symmetry(picture: Picture, case: Case) -> None:
+def _check_symmetry(picture: Picture, case: ElectrodeCase) -> None:
     for axis in (axis for axis in case.mirrored_axes if axis < picture.solid.ndim - 1):
         solid, differs = picture.solid, True
         for shift in (-1, 0, 1):  # Allow for edges that were drawn a pixel or so apart.
@@ -195,7 +195,9 @@ def _loose_share(picture: Picture, collector: Array, low: Array, high: Array) ->
     return float(1 - np.count_nonzero(is_joined[labels]) / np.count_nonzero(picture.solid))
 
 
-def vet(picture: Picture, case: Case, collector: Array, low: Array, high: Array) -> list[str]:
+def vet(
+    picture: Picture, case: ElectrodeCase, collector: Array, low: Array, high: Array
+) -> list[str]:
     """Raise if the case cannot use the picture, and else return what its author should know.
 
     `collector` has upright points just inside that contact, over the whole electrode.
@@ -236,7 +238,7 @@ def vet(picture: Picture, case: Case, collector: Array, low: Array, high: Array)
     )
 
 
-def whole_collector(points: Array, case: Case, cell_size: float) -> Array:
+def whole_collector(points: Array, case: ElectrodeCase, cell_size: float) -> Array:
     """Upright points of the collector with their mirror images, as far inside as cells see."""
     for axis in case.mirrored_axes:
         points = np.concatenate(
@@ -245,7 +247,7 @@ def whole_collector(points: Array, case: Case, cell_size: float) -> Array:
     return np.asarray(points + cell_size / 3 * np.eye(points.shape[1])[-1])
 
 
-def image_density(case: Case, grid: Grid, collector: Array | None) -> Array:
+def image_density(case: ElectrodeCase, grid: Grid, collector: Array | None) -> Array:
     """The share of material in each cell."""
     assert case.design
     picture, grid = read_picture(case.design), upright_grid(grid, case.mesh.up)

@@ -9,11 +9,11 @@ from typing import Self
 
 import numpy as np
 
+from poretop._cases.mesh_spec import GRID_SUFFIX, MeshSpec
 from poretop._files import read_record, write_record
 from poretop._geometry.grid import BOX_CORNERS, BOX_SIMPLICES, Array, Grid
 from poretop._geometry.tagged import Tagged
 from poretop._geometry.tags import CONTACTS
-from poretop._cases.mesh_spec import GRID_SUFFIX, MeshSpec
 
 
 def _lines(stops: set[float], size: float) -> Array:
@@ -32,7 +32,7 @@ def _boxes(lines: tuple[Array, ...]) -> Grid:
     numbers = np.arange(np.prod(shape), dtype=np.int32).reshape(shape, order="F")
     corners = [
         numbers[tuple(slice(1, None) if is_high else slice(-1) for is_high in corner)]
-        for corner in BOX_CORNERS[len(lines)]
+        for corner in np.array(BOX_CORNERS[len(lines)])
     ]
     points = np.meshgrid(*lines, indexing="ij", copy=False)
     return Grid(_as_columns(points), _as_columns(corners))

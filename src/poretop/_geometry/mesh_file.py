@@ -9,12 +9,12 @@ from typing import Any
 import gmsh
 import numpy as np
 
+from poretop._cases.electrode import CELL_DENSITY, MAX_CELLS
 from poretop._errors import PoretopError
 from poretop._geometry import canonical
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.session import gmsh_session
 from poretop._geometry.tagged import Tagged
-from poretop._cases.case import CELL_DENSITY, MAX_CELLS
 
 _SKETCH_CELLS = {2: 30, 3: 10}  # along the diagonal, in the mesh that only checks a .geo
 _COLLECTOR_SAMPLES = 400

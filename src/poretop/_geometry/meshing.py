@@ -5,12 +5,12 @@ from pathlib import Path
 
 import gmsh
 
+from poretop._cases.mesh_spec import MeshSpec
 from poretop._files import atomic
 from poretop._geometry.lattice import Lattice
 from poretop._geometry.mesh_file import users_mesh
 from poretop._geometry.session import gmsh_session
 from poretop._geometry.tags import CONTACTS, DOMAIN
-from poretop._cases.mesh_spec import MeshSpec
 
 # The entities of the domain and of each contact.
 Entities = tuple[list[int], dict[str, list[int]]]

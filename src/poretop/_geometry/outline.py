@@ -10,11 +10,11 @@ import shapely
 import shapely.affinity
 from shapely.geometry.base import BaseGeometry
 
+from poretop._cases.settings import Region
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.session import gmsh_session
 from poretop._geometry.tagged import Tagged, boundary_facets
-from poretop._cases.settings import Region
 
 SNAP = 1e-9
 NEAR = 1e-7  # A point this close to a line is on it.

@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from poretop._cases.settings import Fins
 from poretop._geometry.frame import as_drawn, upright
 from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
-from poretop._cases.settings import Fins
 
 Family = Literal["fins", "holes", "pillars"]
 _ROW_SPACING = {"square": 1.0, "hexagonal": math.sqrt(3) / 2}

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from poretop._cases.settings import Region
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.nearest import search_tree
-from poretop._cases.settings import Region
 
 
 def region_values(regions: Sequence[Region], points: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from poretop._cases.electrode import ElectrodeCase
 from poretop._errors import PoretopError
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Array, Grid
@@ -13,7 +14,6 @@ from poretop._geometry.outline import Plane, solid_outline, trimmed
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.shapes import region_values
 from poretop._geometry.tagged import Tagged, piece_labels
-from poretop._cases.case import Case
 
 THRESHOLD = 0.5
 TRIMMED_BELOW = 0.95  # of a feature
@@ -46,7 +46,7 @@ def loose_pieces(mesh: Tagged, is_solid: Array) -> tuple[Array, int]:
 class Space:
     """A case's design space, given by its mesh. Parts hold no material that is loose."""
 
-    def __init__(self, case: Case, mesh: Tagged) -> None:
+    def __init__(self, case: ElectrodeCase, mesh: Tagged) -> None:
         self.case, self.mesh = case, mesh
         # In the upright frame.
         self.low, self.high = upright_grid(mesh.grid, case.mesh.up).box(case.mirrored_axes)

@@ -5,12 +5,12 @@ import numpy as np
 import scipy.linalg
 from ufl import Form
 
+from poretop._cases.settings import Solver
 from poretop._geometry.grid import Array
 from poretop._solvers import options
 from poretop._solvers.domain import Domain
 from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.linear import LinearSolver
-from poretop._cases.settings import Solver
 
 # In radii. At 1, solid would meet a wall at ρ = 0.5 and leave a grey film along it. At 2 it
 # meets the wall at 2/3, and a lining needs 90% of a free wall's thickness to survive erosion.

@@ -4,13 +4,13 @@ import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
+from poretop._cases.electrode import ElectrodeCase
+from poretop._electrodes.electrode import build_electrode
 from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
 from poretop._geometry.tagged import Tagged
-from poretop._electrodes.electrode import build_electrode
 from poretop._solvers.assembly import Assembler, kept_vector
 from poretop._solvers.domain import Domain
-from poretop._cases.case import Case
 
 _STEP = 1e-6  # for the slope of a load, which is a function of one number
 
@@ -18,7 +18,7 @@ _STEP = 1e-6  # for the slope of a load, which is a function of one number
 class MovingPart:
     """It is 2D and small, so each rank solves all of it. Arrays are in the order of `mesh`."""
 
-    def __init__(self, case: Case, mesh: Tagged) -> None:
+    def __init__(self, case: ElectrodeCase, mesh: Tagged) -> None:
         self.mesh = mesh
         domain = self._domain = Domain.of(mesh, case.mirrored_axes, MPI.COMM_SELF)
         electrode = self._electrode = build_electrode(case, domain)

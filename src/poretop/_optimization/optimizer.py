@@ -2,15 +2,18 @@
 
 import json
 import time
+from collections.abc import Sized
+from typing import Protocol
 
 import numpy as np
 
+from poretop._cases.case import Case
 from poretop._geometry.grid import Array
 from poretop._optimization.mma import MIN_DENSITY, MMA, MMAState
-from poretop._optimization.problem import DesignProblem, Evaluation
+from poretop._optimization.problem import Evaluation
 from poretop._optimization.schedule import Stage
 from poretop._result import FEASIBLE_LOAD, Step
-from poretop._solvers.domain import Memory
+from poretop._solvers.domain import Domain, Memory
 
 CONVERGENCE_WINDOW = 10  # iterations over which `optimizer.tolerance` is tested
 # A printable design follows the gradient of its worst variant, which keeps it in one piece when
@@ -19,8 +22,25 @@ CONVERGENCE_WINDOW = 10  # iterations over which `optimizer.tolerance` is tested
 RELIEF = 0.75
 
 
+class Problem(Protocol):
+    """A differentiable map from a value in each cell to an objective and loads on bounds."""
+
+    @property
+    def case(self) -> Case: ...
+    @property
+    def domain(self) -> Domain: ...
+    @property
+    def bounds(self) -> Sized: ...
+    def set_stage(self, stage: Stage) -> None: ...
+    def evaluate(self, design: Array) -> Evaluation: ...
+    def gradients(self) -> Array: ...
+    def densities(self) -> dict[str, Array]: ...
+    def memory(self) -> Memory: ...
+    def recall(self, memory: Memory) -> None: ...
+
+
 class Optimizer:
-    def __init__(self, problem: DesignProblem, stages: list[Stage], start: Array) -> None:
+    def __init__(self, problem: Problem, stages: list[Stage], start: Array) -> None:
         self.problem, self.stages = problem, stages
         self.design = np.clip(start, MIN_DENSITY, 1)
         self.history: list[Step] = []
@@ -91,13 +111,12 @@ class Optimizer:
 
     def memory(self) -> Memory:
         """Everything that the rest of the run depends on."""
-        memory = Memory(cells={"design": self.design})
+        memory = self.problem.memory()
+        memory.cells["design"] = self.design
         if self._last_feasible is not None:
             memory.cells["last_feasible"] = self._last_feasible
         memory.include("mma", Memory(cells=self._mma_state.arrays))
         memory.include("snapshot", Memory(cells={str(k): v for k, v in self.snapshots.items()}))
-        for number, electrode in enumerate(self.problem.electrodes):
-            memory.include(f"solver{number}", electrode.solver.memory())
         progress = {
             "stage": self.stage,
             "scale": self._scale,
@@ -117,5 +136,4 @@ class Optimizer:
         self._mma_state = MMAState(progress["steps"], progress["multiplier"], arrays)
         self.history = [Step(*row) for row in progress["history"]]
         self.snapshots = {int(k): v for k, v in memory.part("snapshot").cells.items()}
-        for number, electrode in enumerate(self.problem.electrodes):
-            electrode.solver.recall(memory.part(f"solver{number}"))
+        self.problem.recall(memory)

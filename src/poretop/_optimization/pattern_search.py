@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from poretop._cases.electrode import ElectrodeCase
 from poretop._geometry.grid import Array
 from poretop._geometry.patterns import Family, Pattern
 from poretop._optimization.sketches import Sketch
 from poretop._result import FEASIBLE_LOAD
-from poretop._cases.case import Case
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ class PatternSearch:
     """
 
     def __init__(
-        self, case: Case, sketch: Sketch, room: Room, family: Family, lattice: str = ""
+        self, case: ElectrodeCase, sketch: Sketch, room: Room, family: Family, lattice: str = ""
     ) -> None:
         self._sketch, self._room = sketch, room
         extent = room.high - room.low

@@ -1,27 +1,24 @@
 """The taped chain from a design to its objective and constraints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import firedrake as fd
 import numpy as np
-from pyadjoint import Control, ReducedFunctional, Tape, set_working_tape
-from pyadjoint.tape import continue_annotation, pause_annotation
 from ufl import Form
 
+from poretop._cases.electrode import ElectrodeCase
+from poretop._electrodes.electrode import Bound, Electrode, build_electrode
 from poretop._errors import ConvergenceError, PoretopError
 from poretop._geometry.grid import Array
 from poretop._geometry.shapes import region_values
-from poretop._electrodes.electrode import build_electrode
-from poretop._electrodes.electrode import Bound, Electrode
 from poretop._optimization import projection
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.schedule import Stage
 from poretop._optimization.thin_features import ThinFeaturePenalty
 from poretop._result import Step
-from poretop._solvers.domain import Domain
-from poretop._solvers.taping import taped
-from poretop._cases.case import Case
+from poretop._solvers.domain import Domain, Memory
+from poretop._solvers.taping import Replay, saved, taped
 
 # What to minimise for an electrode, and under which limits.
 Goals = Callable[[Electrode[Any]], tuple[Form, list[Bound]]]
@@ -31,7 +28,7 @@ def model_goals(electrode: Electrode[Any]) -> tuple[Form, list[Bound]]:
     return electrode.objective(), electrode.bounds()
 
 
-def check_regions(case: Case, domain: Domain) -> None:
+def check_regions(case: ElectrodeCase, domain: Domain) -> None:
     for index, region in enumerate(case.geometry.regions):
         if not domain.total(np.isfinite(region_values([region], domain.centroids)).sum()):
             raise PoretopError(f"geometry.regions.{index}: holds the centre of no cell of the mesh")
@@ -74,7 +71,7 @@ class DesignProblem:
     """
 
     def __init__(
-        self, case: Case, domain: Domain, goals: Goals = model_goals, filtered: bool = True
+        self, case: ElectrodeCase, domain: Domain, goals: Goals = model_goals, filtered: bool = True
     ) -> None:
         self.case, self.domain = case, domain
         is_robust = filtered and case.manufacturing.min_feature is not None
@@ -89,7 +86,7 @@ class DesignProblem:
         self.bounds = self.goals[0][1]
         self._fixed = region_values(case.geometry.regions, domain.centroids)
         self._design = fd.Function(domain.densities)
-        self._functionals: list[ReducedFunctional] = []
+        self._replay = Replay(self._design, self._record)
 
     def set_stage(self, stage: Stage) -> None:
         if self.filter:
@@ -111,7 +108,7 @@ class DesignProblem:
             return density
         return taped(projection.FixedRegions(self.domain, self._fixed), density)
 
-    def _record(self) -> None:
+    def _record(self) -> list[Any]:
         design = self._fix(self._design)
         self._filtered = taped(self.filter, design) if self.filter else design
         densities = [taped(step, self._filtered) for step in self.projections] or [self._filtered]
@@ -133,28 +130,18 @@ class DesignProblem:
         ]
         if self._thin_features:
             self._outputs[0] = self._outputs[0] * taped(self._thin_features, self._filtered)
+        return self._outputs
 
     def evaluate(self, design: Array) -> Evaluation:
-        self._design.dat.data_wo[:] = design
-        if self._functionals:
-            self._functionals[0](self._design)  # replays the whole tape, constraints too
-        else:
-            with set_working_tape(Tape()):
-                continue_annotation()
-                try:
-                    control = Control(self._design)
-                    self._record()
-                finally:
-                    pause_annotation()
-                self._functionals = [ReducedFunctional(out, control) for out in self._outputs]
-        worst, nominal = _saved(self._outputs), _saved(self._nominal)
+        self._replay(design)
+        worst, nominal = saved(self._outputs), saved(self._nominal)
         if not np.isfinite(worst).all():
             raise ConvergenceError("the objective or a constraint is not a finite number")
         return Evaluation(float(worst[0]), worst[1:], float(nominal[0]), nominal[1:])
 
     def gradients(self) -> Array:
         """Rows of derivatives by each cell's density: the objective's, then each load's."""
-        return np.array([each.derivative().dat.data_ro.copy() for each in self._functionals])
+        return self._replay.gradients()
 
     def densities(self) -> dict[str, Array]:
         """The fields of the last evaluation, as `design.vtu` names them."""
@@ -167,6 +154,12 @@ class DesignProblem:
             fields["filtered_density"] = self._with_regions(filtered)
         return fields
 
+    def memory(self) -> Memory:
+        memory = Memory()
+        for number, electrode in enumerate(self.electrodes):
+            memory.include(f"solver{number}", electrode.solver.memory())
+        return memory
 
-def _saved(numbers: Sequence[Any]) -> Array:
-    return np.array([float(number.block_variable.saved_output) for number in numbers])
+    def recall(self, memory: Memory) -> None:
+        for number, electrode in enumerate(self.electrodes):
+            electrode.solver.recall(memory.part(f"solver{number}"))

@@ -1,21 +1,15 @@
 """One optimisation from its start to a `Result`, with checkpoints on the way."""
 
 import json
-import logging
-import platform
 import time
-from collections.abc import Callable
 from functools import partial
-from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from firedrake.petsc import PETSc
 from ufl import Form
 
-import poretop
-from poretop._errors import Interrupted
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.search import from_rival, strategies
 from poretop._files import file_hash, text_hash
 from poretop._geometry import shapes
 from poretop._geometry.given import fin_density, given_density
@@ -23,37 +17,14 @@ from poretop._geometry.grid import Array, Grid
 from poretop._geometry.patterns import Pattern
 from poretop._optimization.checkpoints import Checkpoints
 from poretop._optimization.levels import moved
+from poretop._optimization.loop import Loop, provenance
 from poretop._optimization.optimizer import Optimizer
 from poretop._optimization.problem import DesignProblem, Goals, check_regions, model_goals
 from poretop._optimization.schedule import by_level, stages
-from poretop._result import Result, Step
+from poretop._result import Result
 from poretop._solvers.assembly import constants_in
 from poretop._solvers.domain import Domain
 from poretop._solvers.domains import meshed
-from poretop._cases.case import Case
-from poretop._cases.search import from_rival, strategies
-
-log = logging.getLogger(__name__)
-
-_PACKAGES = ("firedrake", "pyadjoint-ad", "pymmaopt", "gmsh", "numpy", "scipy")
-
-# Called after each iteration. Returning True asks the run to checkpoint and stop.
-Observer = Callable[[list[Step]], bool]
-
-
-def _provenance(domain: Domain) -> dict[str, Any]:
-    versions = {
-        "poretop": poretop.__version__,
-        "python": platform.python_version(),
-        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-    }
-    return {
-        "mesh_sha256": domain.on_root(lambda: file_hash(domain.mesh_file)),
-        "cells": domain.densities.dim(),
-        "ranks": domain.comm.size,
-        "ledger": True,  # Only a record without this may be taken on trust; see upgrade.py.
-        "versions": versions | {name: metadata.version(name) for name in _PACKAGES},
-    }
 
 
 def _gathered(problem: DesignProblem) -> Grid:
@@ -67,12 +38,12 @@ def _form_identity(form: Form) -> tuple[str, list[float]]:
     return form.signature(), [value for c in constants for value in c.values().tolist()]
 
 
-class Run:
+class Run(Loop):
     """The optimisation of `case` by one of its strategies, on each of its meshes in turn."""
 
     def __init__(
         self,
-        case: Case,
+        case: ElectrodeCase,
         domain: Domain,
         strategy: str,
         start_file: Path | None = None,
@@ -87,7 +58,7 @@ class Run:
         # A given start has detail that a coarse mesh would lose.
         self._cases = [case] if rival or start_file else case.levels
         self._stages, self._levels = by_level(stages(case, self._plan), len(self._cases))
-        self._provenance = _provenance(domain) | {"strategy": strategy}
+        self._provenance = provenance(domain) | {"strategy": strategy}
         self._folder, self._checkpoints = checkpoint_folder, list[Checkpoints]()
         self._enter(self._levels[0])
 
@@ -115,7 +86,7 @@ class Run:
         if level < len(self._cases) - 1:
             with meshed(case) as domain:
                 mesh = [mesh, domain.on_root(lambda: file_hash(domain.mesh_file))]
-        problem = DesignProblem(case, domain, self._goals)
+        problem = self._problem = DesignProblem(case, domain, self._goals)
         self._level, self.optimizer = level, Optimizer(problem, self._stages, self._start(domain))
         if self._folder:
             fingerprint = domain.comm.bcast(domain.on_root(lambda: self._fingerprint(mesh)))
@@ -137,71 +108,32 @@ class Run:
             parts.append(self._rival.as_record())
         # A signature may change with UFL's version, so only a user's own forms go by theirs.
         if self._goals is not model_goals:
-            objective, bounds = self.optimizer.problem.goals[0]
+            objective, bounds = self._problem.goals[0]
             parts += [
                 _form_identity(objective),
                 [(b.limit, _form_identity(b.form)) for b in bounds],
             ]
         return text_hash(json.dumps(parts, sort_keys=True))
 
-    def _resume(self) -> None:
-        """Each mesh ends with a checkpoint, which leads on to those of the next."""
-        resumed = False
-        while memory := self._checkpoints[-1].load(is_first=not resumed):
-            self.optimizer.recall(memory)
-            resumed = True
-            if not self._refine():
-                break
-        if resumed:
-            log.info("Resuming from the checkpoint at iteration %d.", len(self.optimizer.history))
-
     @property
     def _has_outgrown_mesh(self) -> bool:
         return self._levels[self.optimizer.stage] > self._level
 
     def _refine(self) -> bool:
-        """Move to the mesh of the present stage, if that is another."""
         if not self._has_outgrown_mesh:
             return False
-        memory, coarse = self.optimizer.memory(), self.optimizer.problem.domain
+        memory, coarse = self.optimizer.memory(), self._problem.domain
         self._enter(self._levels[self.optimizer.stage])
-        self.optimizer.recall(moved(memory, coarse, self.optimizer.problem.domain))
+        self.optimizer.recall(moved(memory, coarse, self._problem.domain))
         return True
 
-    def finish(self, observe: Observer = lambda history: False) -> Result:
-        domain = self._domain
-        if self._checkpoints:
-            self._resume()
-        saved_at = time.monotonic()
-        while True:
-            optimizer = self.optimizer
-            optimizer.iterate()
-            wants_stop = observe(optimizer.history)
-            if optimizer.is_finished:
-                break
-            is_due = time.monotonic() - saved_at >= self._case.optimizer.checkpoint_seconds
-            # Clocks and signals differ between ranks, so they vote.
-            wants_stop, is_due = domain.comm.allreduce(np.array([wants_stop, is_due], dtype=int))
-            if self._checkpoints and (wants_stop or is_due or self._has_outgrown_mesh):
-                self._checkpoints[-1].save(optimizer.memory())
-                saved_at = time.monotonic()
-            if wants_stop:
-                raise Interrupted(
-                    f"stopped at iteration {len(optimizer.history)} with a checkpoint; "
-                    "run the same command again to continue"
-                )
-            self._refine()
-        snapshots = {k: domain.cells.gather(v) for k, v in optimizer.snapshots.items()}
-        grid = _gathered(optimizer.problem)
-        return Result(self._case, grid, optimizer.history, self._provenance, snapshots)
-
-    def discard_checkpoints(self) -> None:
-        """Call once the result is on disk."""
-        for checkpoints in self._checkpoints:
-            checkpoints.discard()
+    def _result(self) -> Result:
+        optimizer = self.optimizer
+        grid = _gathered(self._problem)
+        return Result(self._case, grid, optimizer.history, self._provenance, self._snapshots())
 
 
-def adopt_design(case: Case, domain: Domain, goals: Goals = model_goals) -> Result:
+def adopt_design(case: ElectrodeCase, domain: Domain, goals: Goals = model_goals) -> Result:
     """Evaluate the design that the case gives, as it is: it passes through no filter."""
     started = time.perf_counter()
     check_regions(case, domain)
@@ -211,4 +143,4 @@ def adopt_design(case: Case, domain: Domain, goals: Goals = model_goals) -> Resu
     )
     evaluation = problem.evaluate(density)
     step = evaluation.as_step(0, time.perf_counter() - started, 0)
-    return Result(case, _gathered(problem), [step], _provenance(domain))
+    return Result(case, _gathered(problem), [step], provenance(domain))

@@ -3,9 +3,9 @@
 import itertools
 from typing import NamedTuple
 
-from poretop._optimization.projection import radius_for_feature
-from poretop._cases.case import Case
+from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.search import Strategy, level_shares
+from poretop._optimization.projection import radius_for_feature
 
 # For a printable design: β, the share of the way to the final p, and the weight on thin features.
 SHARPENING = (
@@ -38,7 +38,7 @@ def _split(total: int, shares: list[float]) -> list[int]:
     return [end - start for start, end in zip([0, *ends], ends, strict=False)]
 
 
-def stages(case: Case, strategy: Strategy) -> list[Stage]:
+def stages(case: ElectrodeCase, strategy: Strategy) -> list[Stage]:
     """The last stage always poses the case's own problem."""
     move = case.optimizer.move_limit or case.MOVE_LIMIT[case.mesh.dimension]
     counts = _split(case.optimizer.iterations, [leg.share for leg in strategy.legs])

@@ -7,17 +7,15 @@ from typing import Protocol
 
 import numpy as np
 
+from poretop._cases.electrode import ElectrodeCase
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.tagged import Tagged
 from poretop._optimization.moving import MovingPart
 from poretop._optimization.problem import DesignProblem
 from poretop._solvers.domain import Domain
-from poretop._cases.case import Case
 
 COLUMNS_PER_FEATURE, ROWS = 7, 40
-# In an empty cell the supercapacitor's Φ1 is noise, and so is the gradient of its loss.
-LEAST_COVER = 1e-3
 
 
 class Sketch(Protocol):
@@ -38,10 +36,10 @@ class CoverSketch:
 
     evaluations = 12
 
-    def __init__(self, case: Case, domain: Domain) -> None:
+    def __init__(self, case: ElectrodeCase, domain: Domain) -> None:
         is_grey = not case.design and not case.manufacturing.min_feature
         self._problem, self._domain = DesignProblem(case, domain, filtered=is_grey), domain
-        self._least = LEAST_COVER if not is_grey and case.model == "supercapacitor" else 0
+        self._least = 0 if is_grey else case.LEAST_COVER
         self.step = domain.cell_size / 2  # which averages over where the centroids lie
 
     def _cover(self, pattern: Pattern) -> Array:
@@ -96,7 +94,7 @@ class FinSketch:
 
     step, evaluations = 1e-6, 30
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: ElectrodeCase) -> None:
         assert case.manufacturing.min_feature
         geometry, sides = case.geometry, (1,) if case.mirrored_axes else (-1, 1)
         widths = [min(width, geometry.width) for width in (*geometry.contact_widths, math.inf)]

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from poretop._cases.case import Case, Fault
+from poretop._cases.electrode import MAX_CELLS, SURVEYED_CELLS, ElectrodeCase
+from poretop._cases.settings import Design
 from poretop._errors import PoretopError
 from poretop._geometry.frame import axis_of, upright
 from poretop._geometry.grid import Array
 from poretop._reading.surveyor import MeshFacts, survey
-from poretop._cases.case import MAX_CELLS, SURVEYED_CELLS, Case, Fault
-from poretop._cases.settings import Design
 
 if TYPE_CHECKING:
     from poretop._geometry.images import Picture
@@ -42,7 +43,7 @@ class Inputs:
         self._vetted: set[object] = set()
         self._picture: tuple[Design, Picture] | None = None  # the last, as they can be large
 
-    def _facts(self, case: Case) -> MeshFacts:
+    def _facts(self, case: ElectrodeCase) -> MeshFacts:
         file = Path(case.mesh.file or "")
         key = str(file), case.mesh.size / case.mesh.unit if file.suffix.lower() == ".geo" else 0
         if key not in self._surveys:
@@ -56,7 +57,9 @@ class Inputs:
             raise found.with_traceback(None)
         return found
 
-    def with_mesh(self, case: Case, written: set[str], faults: list[Fault]) -> Case:
+    def with_mesh(
+        self, case: ElectrodeCase, written: set[str], faults: list[Fault]
+    ) -> ElectrodeCase:
         """The case with the settings that its mesh file decides."""
         if not (case.mesh.file or "").lower().endswith((".msh", ".geo")):
             return case
@@ -85,7 +88,7 @@ class Inputs:
         self._describe_mesh(case, facts)
         return case
 
-    def _box(self, case: Case) -> tuple[Array, Array]:
+    def _box(self, case: ElectrodeCase) -> tuple[Array, Array]:
         """Around the whole electrode, upright."""
         if not case.mesh.file:
             half = np.full(case.mesh.dimension - 1, case.geometry.width / 2)
@@ -97,7 +100,9 @@ class Inputs:
             low[axis] = -high[axis]
         return low, high
 
-    def _mesh_faults(self, case: Case, facts: MeshFacts, has_unit: bool) -> Iterator[Fault]:
+    def _mesh_faults(
+        self, case: ElectrodeCase, facts: MeshFacts, has_unit: bool
+    ) -> Iterator[Fault]:
         name, unit = Path(case.mesh.file or "").name, case.mesh.unit
         axis = axis_of(case.mesh.up, facts.dimension)[0]
         height = unit * (facts.box[1][axis] - facts.box[0][axis])
@@ -152,7 +157,7 @@ class Inputs:
                     f"mirrors the mesh in {letter} = 0, but it starts at {letter} = {start:g}",
                 )
 
-    def _describe_mesh(self, case: Case, facts: MeshFacts) -> None:
+    def _describe_mesh(self, case: ElectrodeCase, facts: MeshFacts) -> None:
         scale, name = (
             (1e3 * case.cell.thickness, "mm") if case.cell.thickness else (1, "thicknesses")
         )
@@ -166,7 +171,7 @@ class Inputs:
             f"{case.mesh.up or '+' + 'xyz'[facts.dimension - 1]}."
         ] = None
 
-    def _collector(self, case: Case) -> tuple[Array, float]:
+    def _collector(self, case: ElectrodeCase) -> tuple[Array, float]:
         """Upright points on it, and the size of a cell."""
         if case.mesh.file:
             facts, unit = self._facts(case), case.mesh.unit
@@ -176,6 +181,8 @@ class Inputs:
         return points.reshape(-1, case.mesh.dimension), case.mesh.size
 
     def vet_design(self, case: Case) -> None:
+        if not isinstance(case, ElectrodeCase):
+            return
         design = case.design
         key = design, case.mesh, case.geometry, case.second_material
         if not design or not design.file or key in self._vetted:
@@ -188,14 +195,14 @@ class Inputs:
         except PoretopError as error:
             self.design_faults[str(error)] = None
 
-    def _vet_saved(self, case: Case, design: Design) -> None:
+    def _vet_saved(self, case: ElectrodeCase, design: Design) -> None:
         from poretop._geometry.shapes import saved_density
 
         saved_density(
             Path(design.file or ""), ("physical_density", "density"), self._collector(case)[0]
         )
 
-    def _vet_image(self, case: Case, design: Design) -> None:
+    def _vet_image(self, case: ElectrodeCase, design: Design) -> None:
         from poretop._geometry import images
 
         if not self._picture or self._picture[0] != design:

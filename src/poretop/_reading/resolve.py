@@ -10,12 +10,13 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from poretop._cases.case import Case, Fault
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.registry import case_types
+from poretop._cases.settings import FILE, LENGTH, Unit
 from poretop._reading import units
 from poretop._reading.inputs import Inputs
 from poretop._reading.keys import REGIONS, all_keys, fields_of, key_hint, suggestion, tidy_key
-from poretop._cases.case import Case, Fault
-from poretop._cases.registry import case_types
-from poretop._cases.settings import FILE, LENGTH, Unit
 
 # A case as written, by dotted key.
 Flat = dict[str, Any]
@@ -113,7 +114,7 @@ class _Resolver:
             if unit:
                 raise ValueError(f"should be a plain number, not '{str(value)[:40]}'")
             return number
-        if key.startswith("cell."):
+        if self.kind.is_in_si(key):
             return units.to_si(number, unit, wanted)
         if not unit:
             return number
@@ -170,7 +171,7 @@ class _Resolver:
         shown = {k: f"{v:.6g}" if isinstance(v, float) else str(v) for k, v in self.values.items()}
         for key, text in self.in_own_units.items():
             if key in shown:
-                is_scaled = LENGTH in self.fields[key].metadata and not key.startswith("cell.")
+                is_scaled = LENGTH in self.fields[key].metadata and not self.kind.is_in_si(key)
                 shown[key] = f"{text} ({shown[key]} thicknesses)" if is_scaled else text
         return {key: text for key, text in shown.items() if key not in ("name", "notes")}
 
@@ -225,9 +226,12 @@ def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     if kind is None:
         return Resolved(None, list(_faults_without_model(flat)), {})
     resolver = _Resolver(kind, folder)
+    flat = {kind.SYNONYMS.get(key, key): value for key, value in flat.items()}
     resolver.convert_all(flat)
     resolver.derive_groups(flat)
     if case := resolver.build(flat):
-        case = inputs.with_mesh(case, set(flat), resolver.faults)
+        if isinstance(case, ElectrodeCase):
+            case = inputs.with_mesh(case, set(flat), resolver.faults)
         resolver.faults.extend(case.faults())
+        inputs.notices += [] if resolver.faults else case.notices()
     return Resolved(None if resolver.faults else case, resolver.faults, resolver.understood())

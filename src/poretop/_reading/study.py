@@ -10,17 +10,16 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
+from poretop._cases.case import Case, Fault
+from poretop._cases.registry import case_types
+from poretop._cases.settings import Flag
 from poretop._errors import StudyError
 from poretop._reading import sheets, sweeps
-from poretop._reading.idle import idle_keys
 from poretop._reading.inputs import Inputs
 from poretop._reading.keys import all_keys, fields_of, suggestion, tidy_key
 from poretop._reading.names import folder_name
 from poretop._reading.resolve import Flat, flatten, resolve
 from poretop._reading.yaml_file import read_yaml
-from poretop._cases.case import Case, Fault
-from poretop._cases.registry import case_types
-from poretop._cases.settings import Flag
 
 log = logging.getLogger(__name__)
 
@@ -174,7 +173,7 @@ class _Reader:
 
     def _note_idle_keys(self, source: str, case: Case, flat: Flat, own: Flat) -> None:
         """A default need only act in one case."""
-        for key, reason in idle_keys(case, flat):
+        for key, reason in case.idle_keys(flat):
             if key in own:
                 self.notices.append(f"{source}: {key}: has no effect: {reason}")
             else:
@@ -250,7 +249,7 @@ def make_case(**keys: Any) -> Case:
     case, more, _ = resolve(flat, Path.cwd(), inputs)
     if case is None or faults:
         raise StudyError(*(f"{key}: {message}" for key, message in faults + more))
-    for key, reason in idle_keys(case, flat):
+    for key, reason in case.idle_keys(flat):
         log.warning("%s: has no effect: %s", key, reason)
     inputs.vet_design(case)
     for notice in inputs.notices:

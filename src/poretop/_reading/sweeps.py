@@ -7,10 +7,10 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import PurePath
 
+from poretop._cases.case import Fault
 from poretop._reading.keys import REGIONS
 from poretop._reading.resolve import Flat
 from poretop._reading.units import split_quantity
-from poretop._cases.case import Fault
 
 
 def _swept(flat: Flat) -> Flat:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from firedrake import COMM_WORLD
 
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.mesh_spec import GRID_SUFFIX, MeshSpec
 from poretop._solvers.domain import Domain, on_root
 from poretop._solvers.grid_domain import GridDomain
-from poretop._cases.case import Case
-from poretop._cases.mesh_spec import GRID_SUFFIX, MeshSpec
 
 
 def open_domain(mesh_file: Path, mirrored_axes: tuple[int, ...]) -> Domain:
@@ -18,7 +18,7 @@ def open_domain(mesh_file: Path, mirrored_axes: tuple[int, ...]) -> Domain:
 
 
 @contextmanager
-def meshed(case: Case) -> Iterator[Domain]:
+def meshed(case: ElectrodeCase) -> Iterator[Domain]:
     """Rank 0 meshes the case into a file that lasts as long as the context."""
     from poretop._geometry.meshing import write_mesh  # Gmsh is slow to import.
 

@@ -34,7 +34,9 @@ class LinearSolver:
         )
         self._own: Any = self._options.pop(OWN, None)
         kind = self._options["pc_type"]
-        self.is_direct = self._own.IS_DIRECT if kind == "python" and self._own else kind in _DIRECT
+        self.is_direct = kind in _DIRECT or (
+            kind == "python" and getattr(self._own, "IS_DIRECT", False)
+        )
         self._needs_ksp = any(key.startswith("ksp_") for key in self._given)
         self._solution, self._load = matrix.createVecs()
         self._ksp = PETSc.KSP().create(matrix.comm)

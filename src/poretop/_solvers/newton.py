@@ -8,13 +8,13 @@ import numpy as np
 from mpi4py import MPI
 from ufl import Form
 
+from poretop._cases.settings import Solver
 from poretop._errors import ConvergenceError
 from poretop._geometry.grid import Array
 from poretop._solvers import options
 from poretop._solvers.assembly import Assembler, KeptMatrix, kept_vector
 from poretop._solvers.domain import Domain, Memory
 from poretop._solvers.linear import LinearSolver
-from poretop._cases.settings import Solver
 
 MAX_NEWTON_ITERATIONS = 200
 MAX_STEP_HALVINGS = 60

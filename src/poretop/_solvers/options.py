@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from firedrake.petsc import PETSc
 
+from poretop._cases.settings import Solver
 from poretop._solvers.cholesky import BlockCholesky, nested_dissection
 from poretop._solvers.domain import Domain
 from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.kernels import kernels
 from poretop._solvers.multigrid import GridMultigrid
-from poretop._cases.settings import Solver
 
 Options = dict[str, Any]
 OWN = "own"  # the key of a preconditioner in Python

@@ -1,10 +1,21 @@
 """Puts an operator that keeps its own assemblers and factors on pyadjoint's tape."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import firedrake as fd
-from pyadjoint import AdjFloat, Block, get_working_tape, stop_annotating
+import numpy as np
+from pyadjoint import (
+    AdjFloat,
+    Block,
+    Control,
+    ReducedFunctional,
+    Tape,
+    get_working_tape,
+    set_working_tape,
+    stop_annotating,
+)
+from pyadjoint.tape import continue_annotation, pause_annotation
 from ufl import FunctionSpace
 
 from poretop._geometry.grid import Array
@@ -73,3 +84,33 @@ def taped(operator: Operator, *inputs: Any) -> Any:
         output = block.run(inputs)
     block.add_output(output.create_block_variable())
     return output
+
+
+class Replay:
+    """Tapes `record` when first called, and replays it after. That returns the numbers wanted."""
+
+    def __init__(self, design: fd.Function, record: Callable[[], list[Any]]) -> None:
+        self._design, self._record = design, record
+        self._functionals: list[ReducedFunctional] = []
+
+    def __call__(self, values: Array) -> None:
+        self._design.dat.data_wo[:] = values
+        if self._functionals:
+            self._functionals[0](self._design)  # replays the whole tape, for the others too
+            return
+        with set_working_tape(Tape()):
+            continue_annotation()
+            try:
+                control = Control(self._design)
+                outputs = self._record()
+            finally:
+                pause_annotation()
+            self._functionals = [ReducedFunctional(output, control) for output in outputs]
+
+    def gradients(self) -> Array:
+        return np.array([each.derivative().dat.data_ro.copy() for each in self._functionals])
+
+
+def saved(numbers: Sequence[Any]) -> Array:
+    """The values of taped numbers in the last replay."""
+    return np.array([float(number.block_variable.saved_output) for number in numbers])

@@ -8,13 +8,13 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
+from poretop._cases.settings import Solver
 from poretop._geometry.grid import Array
 from poretop._solvers import options
 from poretop._solvers.assembly import Assembler, KeptMatrix, kept_vector
 from poretop._solvers.chebyshev import Expansion
 from poretop._solvers.domain import Domain, Memory
 from poretop._solvers.linear import LinearSolver
-from poretop._cases.settings import Solver
 
 Bilinear = Callable[[Expr, Expr], Expr]
 ADJOINT_SLACK = 10  # on an iterative solve's tolerance: a gradient only steers the design

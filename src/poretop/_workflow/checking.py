@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from poretop._cases import cost
 from poretop._errors import StudyError
 from poretop._reading.study import Study, read_study
-from poretop._cases import cost
 from poretop._workflow import console
 
 
@@ -41,14 +41,14 @@ def _print_costs(study: Study) -> None:
         [
             name,
             case.model,
-            " ".join(f"{key}={getattr(case, key):.6g}" for key in case.PARAMETERS),
+            case.conditions,
             f"{case.estimated_cells:,.0f}",
             cost.duration(cost.core_seconds(case)),
             f"{cost.memory_mb(case) / 1000:.1f} GB",
         ]
         for name, case in study.cases.items()
     ]
-    headings = ["case", "model", "parameters", "cells", "core time", "memory"]
+    headings = ["case", "model", "conditions", "cells", "core time", "memory"]
     console.print_table(headings, rows, console.make_console())
 
 

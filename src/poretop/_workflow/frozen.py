@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from poretop._files import file_hash
-from poretop._reading.study import Study, read_study
 from poretop._cases.case import Case
 from poretop._cases.registry import case_from_settings
+from poretop._files import file_hash
+from poretop._reading.study import Study, read_study
 
 
 def settings_of(case: Case) -> dict[str, Any]:
@@ -16,8 +16,7 @@ def settings_of(case: Case) -> dict[str, Any]:
 
 
 def _named_files(case: Case) -> list[str]:
-    named = (case.mesh.file, case.design and case.design.file, case.optimizer.start_from)
-    return [file for file in named if file and os.path.isabs(file)]
+    return [file for file in case.named_files if file and os.path.isabs(file)]
 
 
 @dataclass(frozen=True)

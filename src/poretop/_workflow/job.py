@@ -1,6 +1,7 @@
 """Runs a rule's script: finds its arguments in the frozen run, and enters its outcome."""
 
 import gc
+import importlib
 import inspect
 import json
 import logging
@@ -12,11 +13,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-from poretop._errors import Interrupted, PoretopError
-from poretop._files import file_hash, try_lock
 from poretop._cases.case import Case
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._cases.registry import case_from_settings
+from poretop._errors import Interrupted, PoretopError
+from poretop._files import file_hash, try_lock
 from poretop._workflow.ledger import Ledger
 
 log = logging.getLogger("poretop")
@@ -119,6 +120,8 @@ def guarded(task: Callable[[], None]) -> None:
         os._exit(0)
 
 
-def run(main: Callable[..., None]) -> None:
+def run(main: Callable[..., None], solves: bool = False) -> None:
     """Call `main` for the command line `script RUN JOB`: a frozen run's file, and a job's id."""
+    if solves:
+        importlib.import_module("firedrake")  # starts MPI
     guarded(lambda: _perform(main))

@@ -12,11 +12,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from poretop._files import file_hash, text_hash
 from poretop._cases import paths
 from poretop._cases.case import Case
+from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.mesh_spec import MeshSpec
-from poretop._cases.search import PLAIN, strategies
+from poretop._files import file_hash, text_hash
 from poretop._workflow.frozen import FrozenStudy, settings_of
 
 # Raise this when a release corrects the numbers that are computed from a design. They are then
@@ -24,7 +24,8 @@ from poretop._workflow.frozen import FrozenStudy, settings_of
 ANALYSIS_REVISION = 1
 GALLERY_PAGE = 24  # cases
 RESULT_FILES = (paths.DESIGN, paths.HISTORY, paths.RECORD)
-_FIGURE_CODE = Path(__file__).parents[1] / "_figures"
+_PACKAGE = Path(__file__).parents[1]
+_DRAWING_CODE = ("_figures/*.py", "_models/*/case.py", "_models/*/pictures.py")
 
 
 @dataclass(frozen=True)
@@ -55,28 +56,13 @@ def key_of(*parts: object) -> str:
 @cache
 def drawing_code() -> str:
     """In a figure's key, this makes a change to a plot redraw it, and rerun nothing else."""
-    return key_of(*map(file_hash, sorted(_FIGURE_CODE.glob("*.py"))))
+    return key_of(
+        *map(file_hash, sorted(file for each in _DRAWING_CODE for file in _PACKAGE.glob(each)))
+    )
 
 
 def picture(stem: str) -> list[str]:
     return [f"{stem}.png", f"{stem}.pdf"]
-
-
-def identity(case: Case) -> dict[str, Any]:
-    """The settings that can change a number. Files are left out, as they count by content."""
-    ignored = {
-        "name": True,
-        "notes": True,
-        "ranks": True,
-        "mesh": {"file"},
-        "design": {"file"},
-        "optimizer": {"start_from", "checkpoint_seconds", "search"},
-    }
-    return case.model_dump(mode="json", exclude=ignored, exclude_defaults=True)  # type: ignore[arg-type]
-
-
-def starts_of(case: Case) -> list[str]:
-    return [PLAIN] if case.design else list(strategies(case))
 
 
 class Jobs(dict[str, Job]):
@@ -104,7 +90,10 @@ class Jobs(dict[str, Job]):
     def of_rule(self, *rules: str) -> Iterator[Job]:
         return (job for job in self.values() if job.rule in rules)
 
-    def mesh(self, case: Case) -> Job:
+    def meshes(self, case: Case) -> list[Job]:
+        """None for a model that makes its own."""
+        if not isinstance(case, ElectrodeCase):
+            return []
         spec, files = MeshSpec.of(case), self._frozen.digests_of(case.mesh.file)
         name = (
             spec.model_copy(update={"file": key_of(*files.values())}).name if files else spec.name
@@ -112,70 +101,74 @@ class Jobs(dict[str, Job]):
         path = f"{self._results}/meshes/{name}{spec.suffix}"
         arguments = {"spec": spec.model_dump(mode="json"), "mesh": path}
         rule = "mesh_grid" if spec.kind == "grid" else "mesh"
-        return self.add(Job(rule, name, name, [path], arguments, files=files))
+        return [self.add(Job(rule, name, name, [path], arguments, files=files))]
+
+    def _data(self, case: Case) -> dict[str, str]:
+        return {k: v for file in case.data_files for k, v in self._frozen.digests_of(file).items()}
 
     def _add_case(self, name: str, case: Case) -> None:
-        folder, mesh = self.folder(name), self.mesh(case)
+        folder, mesh, data = self.folder(name), self.meshes(case), self._data(case)
 
         def add(rule: str, key: str, files: Iterable[str], needs: list[Job], **more: Any) -> Job:
             outputs = [file if "/" in file else f"{folder}/{file}" for file in files]
-            return self.add(
-                Job(rule, name, key, outputs, {"folder": folder} | more, needs, case=name)
-            )
+            arguments, read = {"folder": folder} | more, data if "case" in more else {}
+            return self.add(Job(rule, name, key, outputs, arguments, needs, read, name))
 
-        on_mesh = {"case": settings_of(case), "mesh": mesh.outputs[0]}
-        posed = {k: v for k, v in identity(case).items() if k not in ("optimizer", "as_built")}
-        key = key_of(ANALYSIS_REVISION, mesh, posed)
-        baseline = add("baseline", key, [paths.BASELINE, paths.MONOLITH], [mesh], **on_mesh)
+        on_mesh = {"case": settings_of(case), "mesh": mesh[0].outputs[0] if mesh else None}
+        posed = {k: v for k, v in case.identity().items() if k not in ("optimizer", "as_built")}
+        key = key_of(ANALYSIS_REVISION, *mesh, posed, *data.values())
+        baseline = add("baseline", key, [paths.BASELINE, paths.MONOLITH], mesh, **on_mesh)
 
-        needs = starts = [self._start(name, case, strategy, mesh) for strategy in starts_of(case)]
+        needs = starts = [self._start(name, case, strategy, mesh) for strategy in case.starts]
         key, folders = key_of(*starts), [start.arguments["folder"] for start in starts]
         if case.is_finished_apart:
             # Without the baseline's key, so that a corrected analysis keeps the design.
-            key = key_of(*starts, case.compare.fins, case.starts_from_rival, case.mesh.up)
+            key = key_of(*starts, case.compare.fins, case.starts_from_rival, case.up)
             files = [f"{folder}/{paths.FINISHING}/{file}" for file in RESULT_FILES]
-            finish = add("finish", key, files, [mesh, baseline, *starts], starts=folders, **on_mesh)
+            finish = add(
+                "finish", key, files, [*mesh, baseline, *starts], starts=folders, **on_mesh
+            )
             needs, folders = [*starts, finish], [f"{folder}/{paths.FINISHING}"]
         design = add("keep_best", key, RESULT_FILES, needs, starts=folders)
 
-        built = []
-        if case.is_built:
-            key = key_of(design, baseline)
+        key, cut = key_of(design, baseline), []
+        if case.is_built and mesh:
             files = [paths.AS_BUILT, paths.AS_BUILT_FIELDS, paths.CUT_DESIGN, paths.CUT_MESH]
-            built.append(add("as_built", key, files, [mesh, design, baseline], **on_mesh))
-            built.append(add("part", key, [paths.PART, paths.STL], [mesh, *built], **on_mesh))
-        key = key_of(design, baseline, identity(case), case.name, case.notes)
+            cut.append(add("as_built", key, files, [*mesh, design, baseline], **on_mesh))
+        if case.is_built:
+            add("part", key, [paths.PART, paths.STL], [*mesh, *(cut or [design])], **on_mesh)
+        key = key_of(design, baseline, case.identity(), case.name, case.notes)
         files = [paths.METRICS, paths.FIELDS, paths.CURVE]
-        add("metrics", key, files, [mesh, design, baseline, *built[:1]], **on_mesh)
+        add("metrics", key, files, [*mesh, design, baseline, *cut], **on_mesh)
         records = self.records(name)
         drawn = key_of(drawing_code(), *records)
         add("sheet", drawn, picture("sheet"), records)
         if case.is_built:
             add("part_figure", drawn, picture("part"), records)
-        if case.optimizer.snapshot_every and not case.design:
+        if case.optimizer.snapshot_every and case.is_optimised:
             add("animation", drawn, [paths.ANIMATION], records)
 
-    def _start(self, name: str, case: Case, strategy: str, mesh: Job) -> Job:
+    def _start(self, name: str, case: Case, strategy: str, mesh: list[Job]) -> Job:
         folder, source = f"{self.folder(name)}/starts/{strategy}", case.optimizer.start_from
         parents = [self[f"keep_best/{source}"]] if source in self._cases else []
-        given = None if parents else source or (case.design and case.design.file)
-        files = self._frozen.digests_of(given or None)
-        is_alone = len(starts_of(case)) == 1
+        design = case.design.file if isinstance(case, ElectrodeCase) and case.design else None
+        files = self._frozen.digests_of(None if parents else source or design) | self._data(case)
+        is_alone, posed = len(case.starts) == 1, case.for_optimization()
         arguments = {
-            "case": settings_of(case.for_optimization()),
+            "case": settings_of(posed),
             "strategy": strategy,
-            "mesh": mesh.outputs[0],
+            "mesh": mesh[0].outputs[0] if mesh else None,
             "folder": folder,
             "checkpoints": f"{self.folder(name) if is_alone else folder}/{paths.CHECKPOINTS}",
             "start": parents[0].outputs[0] if parents else source,
         }
-        key = key_of(identity(case.for_optimization()), strategy, mesh, *parents, *files.values())
+        key = key_of(posed.identity(), strategy, *mesh, *parents, *files.values())
         rule, wildcards = (
             ("optimize", name) if is_alone else ("optimize_start", f"{name}/{strategy}")
         )
         outputs = [f"{folder}/{file}" for file in RESULT_FILES]
         return self.add(
-            Job(rule, wildcards, key, outputs, arguments, [mesh, *parents], files, name)
+            Job(rule, wildcards, key, outputs, arguments, [*mesh, *parents], files, name)
         )
 
     def overview(

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from poretop._files import file_hash, write_text
 from poretop._cases import paths
+from poretop._files import file_hash, write_text
 
 # These are checked by content too, so that no kill can leave a design under another one's key.
 _SEALED = (paths.DESIGN, paths.RECORD)

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from poretop._cases import paper
 from poretop._files import file_hash
 from poretop._reading.study import Study
-from poretop._cases import paper
 from poretop._workflow.frozen import settings_of
 from poretop._workflow.jobs import Job, Jobs, drawing_code, key_of, picture
 
@@ -45,7 +45,10 @@ class PaperItems:
     def _newton_counts(self) -> Job:
         cases = {k: self._cases[name] for k, name in self._panel_cases("table_1").items()}
         settings = {panel: settings_of(case.for_optimization()) for panel, case in cases.items()}
-        mesh, output = self._jobs.mesh(cases["4a"]), f"{self._results}/tables/newton_counts.json"
+        (mesh,), output = (
+            self._jobs.meshes(cases["4a"]),
+            f"{self._results}/tables/newton_counts.json",
+        )
         arguments = {"cases": settings, "mesh": mesh.outputs[0], "output": output}
         key = key_of(settings, mesh)
         return self._jobs.add(Job("newton_counts", "", key, [output], arguments, [mesh]))

@@ -35,7 +35,9 @@ def _minutes(seconds: float) -> int:
 class Requests:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._workflow = plan, plan.workflow
-        self._case_on = {plan.jobs.mesh(case).name: case for case in plan.cases.values()}
+        self._case_on = {
+            mesh.name: case for case in plan.cases.values() for mesh in plan.jobs.meshes(case)
+        }
         self.shortages: Counter[str] = Counter()  # how often each job has run out of memory
 
     def _case(self, job: Job) -> Case:
@@ -64,11 +66,9 @@ class Requests:
 
     def _runtime(self, job: Job, attempt: int) -> int:
         case = self._case(job).changed(ranks=self._tasks(job))
-        if job.script == "optimize":
-            # At most a day: a longer run goes on from its checkpoint in the next attempt.
-            return min(_minutes(cost.optimization_seconds(case)), 24 * 60)
-        work = 10 if job.script == "mesh" else cost.analysis_iterations(case, job.rule)
-        return attempt * _minutes(cost.seconds(case, work))
+        minutes = _minutes(cost.seconds(case, job.script))
+        # At most a day: a longer optimisation goes on from its checkpoint in the next attempt.
+        return min(minutes, 24 * 60) if job.script == "optimize" else attempt * minutes
 
     def of(self, rule: str) -> dict[str, Any]:
         """The `resources` of a rule that is submitted."""

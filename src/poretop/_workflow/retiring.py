@@ -4,9 +4,9 @@ import os
 import shutil
 from pathlib import Path
 
-from poretop._files import file_hash, read_record, write_record
 from poretop._cases import paths
-from poretop._workflow.jobs import RESULT_FILES, Job, starts_of
+from poretop._files import file_hash, read_record, write_record
+from poretop._workflow.jobs import RESULT_FILES, Job
 from poretop._workflow.plan import Plan
 
 REPLACED = "replaced"
@@ -49,7 +49,7 @@ def _retire_case(plan: Plan, name: str) -> Path | None:
         for file in _PRODUCTS[rule]:
             (folder / file).unlink(missing_ok=True)
     unused = [
-        start for start in folder.glob("starts/*") if start.name not in starts_of(plan.cases[name])
+        start for start in folder.glob("starts/*") if start.name not in plan.cases[name].starts
     ]
     for start in unused + [folder / paths.FINISHING] * (f"finish/{name}" not in plan.jobs):
         for file in (*RESULT_FILES, paths.SNAPSHOTS):

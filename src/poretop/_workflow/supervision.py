@@ -5,11 +5,13 @@ import logging
 import os
 import signal
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 
-from poretop._result import Step
 from poretop._cases.paths import PROGRESS
+from poretop._result import Step
 
 log = logging.getLogger(__name__)
 
@@ -60,3 +62,12 @@ class Supervisor:
             signal.signal(number, handler)
         if self._is_leader:
             (self._folder / PROGRESS).unlink(missing_ok=True)
+
+
+@contextmanager
+def supervised(folder: Path, stop_file: Path, iterations: int) -> Iterator[Supervisor]:
+    from mpi4py import MPI
+
+    supervisor = Supervisor(folder, stop_file, iterations, MPI.COMM_WORLD.rank == 0)
+    yield supervisor
+    supervisor.close()

@@ -5,15 +5,16 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from poretop._cases import paths
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.mesh_spec import MeshSpec
+from poretop._cases.registry import case_from_settings
 from poretop._errors import PoretopError
 from poretop._files import atomic, read_record
 from poretop._geometry.grid import Grid
 from poretop._reading.names import released_folder_name
 from poretop._reading.study import Study
-from poretop._cases import paths
-from poretop._cases.mesh_spec import MeshSpec
-from poretop._cases.registry import case_from_settings
-from poretop._workflow.jobs import Job, Jobs, identity
+from poretop._workflow.jobs import Job, Jobs
 from poretop._workflow.ledger import Ledger
 
 
@@ -89,10 +90,12 @@ def released_designs(jobs: Jobs, ledger: Ledger) -> list[Job]:
             continue
         start = job.needs[0] if job.rule == "keep_best" else job
         case, old = (case_from_settings(r) for r in (start.arguments["case"], record["settings"]))
+        if not (isinstance(case, ElectrodeCase) and isinstance(old, ElectrodeCase)):
+            continue
         parents = [need for need in start.needs if need.rule == "keep_best"]
         is_same = (
             not case.design
-            and identity(case) == identity(old.for_optimization())
+            and case.identity() == old.for_optimization().identity()
             and case.optimizer.search == old.optimizer.search
             and bool(case.mesh.file) == bool(old.mesh.file)
             and Path(case.optimizer.start_from or "").name

@@ -1,13 +1,15 @@
 """The redox model's keys, dimensionless groups and results in units."""
 
-from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from poretop._cases.case import Case, Cell, Curve, Group
+from poretop._cases.case import Group
 from poretop._cases.constants import FARADAY, GAS_CONSTANT
-from poretop._cases.settings import Choice, Flag, Positive, Unit
+from poretop._cases.electrode import Cell, ElectrodeCase
+from poretop._cases.presentation import Curve, Shown
+from poretop._cases.settings import Choice, Positive, Unit
 
 
 class RedoxCell(Cell):
@@ -18,17 +20,18 @@ class RedoxCell(Cell):
     cathodic_transfer_coefficient: float | None = Field(None, gt=0, le=4)
 
 
+_OVERPOTENTIAL = Shown("overpotential_V", "overpotential", "mV", 1e3)
 _KINETIC = ("thickness", "electrolyte_conductivity", "temperature", "transfer_coefficient")
 
 
-class RedoxCase(Case):
+class RedoxCase(ElectrodeCase):
     model: Annotated[Literal["redox"], Choice]
     delta: float = Field(ge=1e-6, le=1e6)
     mu: float = Field(ge=1e-6, le=1e4)
     cathodic_ratio: float = Field(1.0, ge=0.01, le=100)
     cell: RedoxCell = RedoxCell()
 
-    GROUPS: ClassVar[dict[str, Group]] = Case.GROUPS | {
+    GROUPS: ClassVar[dict[str, Group]] = ElectrodeCase.GROUPS | {
         "delta": Group(("exchange_current_density",), (*_KINETIC, "specific_area")),
         "mu": Group(("current_density",), _KINETIC),
         "cathodic_ratio": Group(("cathodic_transfer_coefficient",), ("transfer_coefficient",)),
@@ -39,6 +42,8 @@ class RedoxCase(Case):
     MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.1, 3: 0.1}
     RELATIVE_COST: ClassVar[dict[int, float]] = {2: 1.0, 3: 1.0}
     ACTIVITY = "current_density"
+    REPEATED = ("mu", "mean_potential", "current_density_A_per_m2")
+    PRIVATE = ("scaled_overpotential",)
 
     @classmethod
     def group_value(cls, group: str, known: Mapping[str, float]) -> float:
@@ -54,19 +59,56 @@ class RedoxCase(Case):
         exchange = known["specific_area"] * length * known["exchange_current_density"]
         return per_current * exchange * (1 + known["tau"])
 
-    def in_units(self, metrics: Mapping[str, float]) -> dict[str, float]:
+    @property
+    def _volts(self) -> float | None:
+        """The unit of the potentials."""
         cell = self.cell
         if not (cell.current_density and cell.thickness and cell.electrolyte_conductivity):
+            return None
+        return cell.thickness * cell.current_density / cell.electrolyte_conductivity
+
+    def in_units(self, metrics: Mapping[str, float]) -> dict[str, float]:
+        if not (self._volts and self.cell.current_density):
             return {}
-        current = cell.current_density * metrics.get("mu", self.mu) / self.mu
-        volts = cell.thickness * current / cell.electrolyte_conductivity
+        factor = metrics.get("mu", self.mu) / self.mu
         return {
-            "current_density_A_per_m2": current,
-            "overpotential_V": metrics["mean_potential"] * volts,
+            "current_density_A_per_m2": factor * self.cell.current_density,
+            "overpotential_V": metrics["mean_potential"] * factor * self._volts,
         }
 
     @property
-    def curve(self) -> Curve:
-        if self.cell.current_density:
-            return Curve("current_density_A_per_m2", ("overpotential_V",), log_x=False)
-        return Curve("mu", ("scaled_overpotential",), log_x=False)
+    def headline(self) -> Shown:
+        return _OVERPOTENTIAL if self._volts else self.objective_shown
+
+    @property
+    def objective_shown(self) -> Shown:
+        if not self._volts or self.mesh.file:  # Only the built-in membrane's area is known here.
+            return Shown("objective", "objective")
+        area = self.geometry.contact_widths[1] ** (self.dimension - 1)
+        return Shown("objective", "overpotential", "mV", 1e3 * self._volts / area)
+
+    @property
+    def fields(self) -> list[Shown]:
+        reaction, cell = Shown(self.ACTIVITY, "reaction current"), self.cell
+        if cell.current_density and cell.thickness:
+            rate = self.delta / (self.mu * (1 + self.tau)) * cell.current_density / cell.thickness
+            reaction = reaction._replace(unit="A/cm³", scale=1e-6 * rate)
+        return [reaction, *self._potentials(self._volts)]
+
+    @property
+    def curves(self) -> list[Curve]:
+        if self._volts:
+            current = Shown("current_density_A_per_m2", "current density", "mA/cm²", 0.1)
+            return [Curve(current, _OVERPOTENTIAL)]
+        return [
+            Curve(Shown("mu", "current μ"), Shown("scaled_overpotential", "overpotential", "RT/αF"))
+        ]
+
+    def remarks(self, numbers: Mapping[str, Any]) -> Iterator[str]:
+        fins = self.design and self.design.fins
+        if fins and fins.height >= 1 and fins.fill < 1 and not self.mesh.file:
+            yield (
+                "the fins touch the membrane, which forces current into their tips: "
+                "design.fins.height of 0.96 usually does far better"
+            )
+        yield from super().remarks(numbers)

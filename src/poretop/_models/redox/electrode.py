@@ -7,12 +7,12 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._geometry.tags import COLLECTOR
 from poretop._electrodes.electrode import Electrode, Metrics
+from poretop._geometry.tags import COLLECTOR
 from poretop._models.redox import physics
+from poretop._models.redox.case import RedoxCase
 from poretop._solvers.domain import Domain
 from poretop._solvers.newton import SteadySolver
-from poretop._models.redox.case import RedoxCase
 
 CURVE_CURRENTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2])  # times the case's
 

@@ -2,13 +2,13 @@
 
 import firedrake as fd
 
+from poretop._cases.electrode import ElectrodeCase
+from poretop._electrodes.conduction import ELECTRONIC
 from poretop._errors import ConvergenceError
 from poretop._geometry.tags import COLLECTOR
-from poretop._models.redox.electrode import RedoxElectrode
-from poretop._electrodes.conduction import ELECTRONIC
-from poretop._solvers.domain import Domain
-from poretop._cases.case import Case
 from poretop._models.redox.case import RedoxCase
+from poretop._models.redox.electrode import RedoxElectrode
+from poretop._solvers.domain import Domain
 
 PAPER_NEWTON = {
     "snes_type": "newtonls",
@@ -19,7 +19,7 @@ PAPER_NEWTON = {
 }
 
 
-def count_newton_iterations(case: Case, domain: Domain) -> int:
+def count_newton_iterations(case: ElectrodeCase, domain: Domain) -> int:
     assert isinstance(case, RedoxCase)
     electrode = RedoxElectrode(case, domain)
     electrode.density.assign(case.INITIAL_DENSITY)

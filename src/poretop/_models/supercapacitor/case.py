@@ -5,8 +5,9 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from poretop._cases.case import Case, Cell, Curve, Group
-from poretop._cases.constants import FARADAY, GAS_CONSTANT
+from poretop._cases.case import Group
+from poretop._cases.electrode import Cell, ElectrodeCase
+from poretop._cases.presentation import Curve, Shown
 from poretop._cases.settings import Choice, Flag, Positive, Unit
 
 
@@ -16,7 +17,7 @@ class SupercapacitorCell(Cell):
     voltage_window: Annotated[Positive | None, Unit("V", "1 V")] = None
 
 
-class SupercapacitorCase(Case):
+class SupercapacitorCase(ElectrodeCase):
     model: Annotated[Literal["supercapacitor"], Choice]
     xi: float = Field(ge=1e-6, le=1e3)
     min_energy: float = Field(0.5, gt=0, le=1)
@@ -24,7 +25,7 @@ class SupercapacitorCase(Case):
     ramp_lag: Flag = False
     cell: SupercapacitorCell = SupercapacitorCell()
 
-    GROUPS: ClassVar[dict[str, Group]] = Case.GROUPS | {
+    GROUPS: ClassVar[dict[str, Group]] = ElectrodeCase.GROUPS | {
         "xi": Group(
             ("double_layer_capacitance", "scan_rate", "voltage_window"),
             ("thickness", "electrolyte_conductivity", "specific_area"),
@@ -36,6 +37,8 @@ class SupercapacitorCase(Case):
     MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.2, 3: 0.05}
     RELATIVE_COST: ClassVar[dict[int, float]] = {2: 3.0, 3: 7.0}
     ACTIVITY = "energy_density"
+    LEAST_COVER = 1e-3  # In an empty cell Φ1 is noise, and so is the gradient of the loss.
+    REPEATED = ("xi", "scan_rate_V_per_s", "charging_time_s")
 
     @classmethod
     def group_value(cls, group: str, known: Mapping[str, float]) -> float:
@@ -45,14 +48,23 @@ class SupercapacitorCase(Case):
         relaxation = capacitance * known["thickness"] ** 2 / known["electrolyte_conductivity"]
         return relaxation * known["scan_rate"] / known["voltage_window"]
 
-    def in_units(self, metrics: Mapping[str, float]) -> dict[str, float]:
+    @property
+    def _joules_per_m3(self) -> float:
+        """The unit of energy densities, or 0 if the case has none."""
         cell = self.cell
         if not (cell.scan_rate and cell.voltage_window and cell.double_layer_capacitance):
+            return 0.0
+        return (cell.specific_area or 0) * cell.double_layer_capacitance * cell.voltage_window**2
+
+    @property
+    def _joules(self) -> float:
+        depth = self.depth if self.dimension == 2 else 1
+        return self._joules_per_m3 * (self.cell.thickness or 0) ** 3 * depth
+
+    def in_units(self, metrics: Mapping[str, float]) -> dict[str, float]:
+        cell, per_volume, joules = self.cell, self._joules_per_m3, self._joules
+        if not (joules and cell.scan_rate and cell.voltage_window):
             return {}
-        assert cell.specific_area
-        assert cell.thickness
-        per_volume = cell.specific_area * cell.double_layer_capacitance * cell.voltage_window**2
-        joules = per_volume * cell.thickness**3 * (self.depth if self.mesh.dimension == 2 else 1)
         scan_rate = cell.scan_rate * metrics.get("xi", self.xi) / self.xi
         return {
             "scan_rate_V_per_s": scan_rate,
@@ -64,10 +76,30 @@ class SupercapacitorCase(Case):
         }
 
     @property
-    def curve(self) -> Curve:
-        if self.cell.scan_rate:
-            return Curve("scan_rate_V_per_s", ("energy_stored_J", "efficiency_percent"), True)
-        return Curve("xi", ("energy_stored", "efficiency"), log_x=True)
+    def headline(self) -> Shown:
+        # The penalty vanishes on a part that is black and white.
+        name = "energy lost" if self.manufacturing.min_feature else "penalised loss"
+        return Shown("objective", name, "J" * bool(self._joules), self._joules or 1.0)
+
+    @property
+    def objective_shown(self) -> Shown:
+        return self.headline
+
+    @property
+    def fields(self) -> list[Shown]:
+        stored = Shown(self.ACTIVITY, "stored energy")
+        if self._joules:
+            stored = stored._replace(unit="J/cm³", scale=1e-6 * self._joules_per_m3)
+        return [stored, *self._potentials(self.cell.voltage_window)]
+
+    @property
+    def curves(self) -> list[Curve]:
+        rate, stored = Shown("xi", "scan rate ξ"), Shown("energy_stored", "stored energy")
+        if self._joules:
+            rate = Shown("scan_rate_V_per_s", "scan rate", "mV/s", 1e3)
+            stored = Shown("energy_stored_J", "stored energy", "J")
+        efficiency = Shown("efficiency", "efficiency", "%", 100)
+        return [Curve(rate, each, log_x=True) for each in (stored, efficiency)]
 
     @property
     def in_units_needs_depth(self) -> bool:

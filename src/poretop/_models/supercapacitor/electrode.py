@@ -9,14 +9,14 @@ from scipy.optimize import brentq
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._geometry.tags import COLLECTOR, MEMBRANE
 from poretop._electrodes.electrode import Bound, Electrode, Metrics
+from poretop._geometry.tags import COLLECTOR, MEMBRANE
 from poretop._models.supercapacitor import physics
+from poretop._models.supercapacitor.case import SupercapacitorCase
 from poretop._solvers.assembly import Functional
 from poretop._solvers.chebyshev import expand_ramp
 from poretop._solvers.domain import Domain
 from poretop._solvers.transient import RampSolver
-from poretop._models.supercapacitor.case import SupercapacitorCase
 
 CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
 

@@ -1,18 +1,21 @@
 """What a user should know before acting on a case's numbers."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from poretop._cases.case import LARGEST_FEATURE, Case
+if TYPE_CHECKING:
+    from poretop._cases.electrode import ElectrodeCase
 
+LARGEST_FEATURE = 0.3  # of the thickness; larger ones are measured as this
 ERROR_LIMIT = 0.01
 # Errors fall with this power of the cell size: between that at a corner and that of smooth fields.
 ORDER = 1.3
 FEATURE_SHARE = 0.9
-RIVALS = ("fins", "holes", "pillars")
 
 
-def _coarseness(case: Case, numbers: Mapping[str, Any]) -> Iterator[str]:
+def _coarseness(case: ElectrodeCase, numbers: Mapping[str, Any]) -> Iterator[str]:
     errors = {
         name: error
         for name, key in (("design", "objective_error"), ("monolith", "monolithic_objective_error"))
@@ -31,14 +34,14 @@ def _coarseness(case: Case, numbers: Mapping[str, Any]) -> Iterator[str]:
         yield f"the mesh is too coarse: it changes {listed}, so try a mesh.size of {size:.2g}"
 
 
-def _rivals(case: Case, numbers: Mapping[str, Any]) -> Iterator[str]:
-    if (source := numbers.get("part_source")) in RIVALS:
+def _rivals(case: ElectrodeCase, numbers: Mapping[str, Any]) -> Iterator[str]:
+    if (source := numbers.get("part_source")) in case.RIVALS:
         yield f"no design beat the best plain {source}, so those are the part"
-    if case.compare.fins and not any(numbers.get(f"{family}_feasible") for family in RIVALS):
+    if case.compare.fins and not any(numbers.get(f"{family}_feasible") for family in case.RIVALS):
         yield "no rival meets the bounds"
 
 
-def _thin_features(case: Case, numbers: Mapping[str, Any]) -> Iterator[str]:
+def _thin_features(case: ElectrodeCase, numbers: Mapping[str, Any]) -> Iterator[str]:
     feature = case.manufacturing.min_feature or 0
     for phase, name in (("solid", "wall"), ("open", "channel")):
         size = numbers.get(f"min_{phase}_feature", feature)
@@ -46,18 +49,10 @@ def _thin_features(case: Case, numbers: Mapping[str, Any]) -> Iterator[str]:
             yield f"the thinnest {name} has {size / feature:.0%} of min_feature"
 
 
-def _covered_membrane(case: Case) -> Iterator[str]:
-    fins = case.design and case.design.fins
-    if fins and case.model == "redox" and fins.height >= 1 and fins.fill < 1 and not case.mesh.file:
-        yield (
-            "the fins touch the membrane, which forces current into their tips: "
-            "design.fins.height of 0.96 usually does far better"
-        )
-
-
-def status(case: Case, numbers: Mapping[str, Any]) -> str:
-    remarks = [] if numbers["feasible"] else [numbers["status"]]
-    if numbers["feasible"] and not numbers.get("as_built_feasible", True):
-        remarks.append(f"as built, {numbers['as_built_status']}")
-    remarks += [*_thin_features(case, numbers), *_rivals(case, numbers), *_covered_membrane(case)]
-    return "; ".join([*remarks, *_coarseness(case, numbers)]) or "ok"
+def remarks(case: ElectrodeCase, numbers: Mapping[str, Any]) -> Iterator[str]:
+    if not numbers["feasible"]:
+        yield numbers["status"]
+    elif not numbers.get("as_built_feasible", True):
+        yield f"as built, {numbers['as_built_status']}"
+    for check in (_thin_features, _rivals, _coarseness):
+        yield from check(case, numbers)

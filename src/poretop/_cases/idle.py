@@ -1,11 +1,17 @@
 """Keys that a case accepts, but that cannot act beside its other keys."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
 
-from poretop._cases.case import Case, Fault
+from poretop._cases.case import Fault
+
+if TYPE_CHECKING:
+    from poretop._cases.electrode import ElectrodeCase
 
 
-def _unused_quantities(case: Case, written: Collection[str]) -> Iterator[Fault]:
+def _unused_quantities(case: ElectrodeCase, written: Collection[str]) -> Iterator[Fault]:
     used = {"thickness"}  # It also gives lengths and the part their unit.
     if "second_material.specific_area" in written:
         used.add("specific_area")
@@ -17,8 +23,7 @@ def _unused_quantities(case: Case, written: Collection[str]) -> Iterator[Fault]:
             yield key, "the groups that depend on it are given as numbers"
 
 
-def idle_keys(case: Case, written: Collection[str]) -> Iterator[Fault]:
-    """Those of the keys `written` that change nothing, each with the reason."""
+def idle_keys(case: ElectrodeCase, written: Collection[str]) -> Iterator[Fault]:
     file, reasons = (case.mesh.file or "").lower(), {}
     if not file:
         reasons["mesh.unit"] = "the case has no mesh.file"

@@ -1,0 +1,66 @@
+"""What the jobs of a case of one electrode cost, fitted to the figures in docs/performance.md."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from poretop._cases.case import Work
+from poretop._cases.search import level_shares
+
+if TYPE_CHECKING:
+    from poretop._cases.electrode import ElectrodeCase
+
+
+class PerCell(NamedTuple):
+    start_seconds: float  # Loading a mesh gains little from more ranks.
+    iteration_seconds: float  # with one steady solve
+    megabytes: float
+
+
+START_SECONDS = 6.0
+# By the mesh's kind and dimension.
+PER_CELL = {
+    ("gmsh", 2): PerCell(9e-5, 2.5e-6, 9e-3),
+    ("gmsh", 3): PerCell(9e-5, 6e-6, 4e-3),
+    ("grid", 2): PerCell(3e-5, 4e-6, 9e-3),
+    ("grid", 3): PerCell(2e-5, 3.5e-6, 4e-3),
+}
+PART_CELLS = {2: 150_000, 3: 600_000}
+SIMPLICES_IN_A_BOX = {2: 2, 3: 6}
+# What the other jobs cost in design iterations, for a grey and for a printable case.
+ANALYSIS_ITERATIONS = {
+    "mesh": (10, 10),
+    "baseline": (100, 600),
+    "finish": (0, 900),
+    "as_built": (60, 150),
+    "part": (60, 60),
+    "metrics": (40, 150),
+}
+WITHOUT_RIVALS = 0.25  # of the baseline's cost
+
+
+def _optimization(case: ElectrodeCase, states: int) -> float:
+    """In iterations on the case's own mesh."""
+    levels = case.levels
+    sizes = [(case.mesh.size / level.mesh.size) ** case.dimension for level in levels]
+    mean = sum(a * b for a, b in zip(sizes, level_shares(len(levels)), strict=True))
+    return 1 if case.design else float(states * case.optimizer.iterations * mean)
+
+
+def work(case: ElectrodeCase) -> Work:
+    dimension, cells = case.dimension, case.estimated_cells
+    each, is_printable = PER_CELL[case.mesh.kind, dimension], bool(case.manufacturing.min_feature)
+    states = 3 if is_printable else 1
+    counts = {rule: float(both[is_printable]) for rule, both in ANALYSIS_ITERATIONS.items()}
+    counts["baseline"] *= 1 if case.compare.fins else WITHOUT_RIVALS
+    counts["optimize"] = _optimization(case, states)
+    memory = each.megabytes * cells
+    if case.is_built:  # A part's mesh is cut and refined, however coarse the design's.
+        simplices = cells * (SIMPLICES_IN_A_BOX[dimension] if case.mesh.kind == "grid" else 1)
+        memory = PER_CELL["gmsh", dimension].megabytes * max(3 * simplices, PART_CELLS[dimension])
+    return Work(
+        START_SECONDS + each.start_seconds * cells,
+        each.iteration_seconds * cells * case.RELATIVE_COST[dimension],
+        counts,
+        memory * (2 if is_printable else 1),
+    )

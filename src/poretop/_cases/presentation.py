@@ -1,0 +1,33 @@
+"""How a model's numbers, fields and curves are shown."""
+
+from typing import NamedTuple
+
+from poretop._cases import paths
+
+
+class Shown(NamedTuple):
+    """A column or a field of the results, as a reader should see it."""
+
+    key: str
+    name: str
+    unit: str = ""
+    scale: float = 1.0  # from the stored value to one in `unit`
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def text(self, stored: float, digits: int = 4) -> str:
+        return f"{self.scale * stored:.{digits}g} {self.unit}".strip()
+
+
+class Curve(NamedTuple):
+    """Two columns of a table that has a line for each value of its column `electrode`."""
+
+    x: Shown
+    y: Shown
+    log_x: bool = False
+    file: str = paths.CURVE
+
+
+MATERIAL = Shown("physical_density", "material")
