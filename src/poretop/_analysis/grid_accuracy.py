@@ -74,7 +74,10 @@ def change_on_refining(simulation: Simulation, objective: float, share: float) -
         made = _refined(lattice, axis, whole, density, layer, share) if domain.is_root else None
         finer, treated = domain.comm.bcast(made)
         change += (
-            _objective_on(simulation, solved, lattice, domain.on(finer)) - objective
+            _objective_on(
+                simulation, solved, lattice, GridDomain.on(finer, domain.mirrored_axes, domain.comm)
+            )
+            - objective
         ) / treated
         release_memory(domain.comm)
     return change

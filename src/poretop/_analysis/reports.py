@@ -1,12 +1,11 @@
 """The records behind a case's row in the summary: its baselines, its part and its metrics."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from poretop._analysis.accuracy import with_error
 from poretop._analysis.finishing import better_rival
 from poretop._analysis.judging import Judge
+from poretop._analysis.records import curve_table, prefixed
 from poretop._analysis.rivals import FAMILIES, Rival, best_rivals
 from poretop._analysis.simulation import Numbers, Simulation
 from poretop._cases import paths
@@ -16,10 +15,6 @@ from poretop._geometry.patterns import Pattern
 from poretop._result import Result
 from poretop._solvers.domain import Domain
 from poretop._solvers.domains import open_domain
-
-
-def prefixed(prefix: str, numbers: Mapping[str, Any]) -> Numbers:
-    return {f"{prefix}_{key}": value for key, value in numbers.items()}
 
 
 def read_rivals(folder: Path) -> list[Rival]:
@@ -75,13 +70,6 @@ def _gains(numbers: Numbers) -> Numbers:
     return gains | over
 
 
-def _curve_table(curves: Mapping[str, list[Numbers]]) -> str:
-    rows = [{"electrode": name} | point for name, curve in curves.items() for point in curve]
-    columns = list(rows[0]) if rows else ["electrode"]
-    lines = [columns, *([str(row[column]) for column in columns] for row in rows)]
-    return "".join(",".join(line) + "\n" for line in lines)
-
-
 def write_metrics(case: ElectrodeCase, mesh: Path, folder: Path) -> None:
     """The design's results, fields and curve, beside those of its baselines."""
     is_printable, baseline = case.manufacturing.min_feature, read_record(folder / paths.BASELINE)
@@ -95,7 +83,7 @@ def write_metrics(case: ElectrodeCase, mesh: Path, folder: Path) -> None:
         ]
     else:
         numbers = with_error(simulation, numbers)
-    table = _curve_table({"design": simulation.curve(), "monolith": baseline["curve"]})
+    table = curve_table({"design": simulation.curve(), "monolith": baseline["curve"]})
     if simulation.electrode.IS_MATCHED:
         if is_printable:
             simulation = Simulation(case, Domain(folder / paths.MONOLITH_MESH, case.mirrored_axes))

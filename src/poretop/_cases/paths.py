@@ -11,18 +11,20 @@ PROGRESS = ".progress.json"
 BASELINE = "baseline.json"
 MONOLITH = "monolith.vtu"
 MONOLITH_MESH = "monolith.msh"
-RIVALS = ("fins.vtu", "holes.vtu", "pillars.vtu")
 
 METRICS = "metrics.json"
 FIELDS = "fields.vtu"
 MATCHED_MONOLITH = "monolith_matched.vtu"
 CURVE = "curve.csv"
+COURSE = "course.csv"
 ANIMATION = "evolution.gif"
 
 PART = "part.json"
 STL = "electrode.stl"
 OUTLINE_SVG = "outline.svg"
 OUTLINE_DXF = "outline.dxf"
+PATTERN_DXF = "pattern.dxf"
+DEPTH_MAP = "depth_map"  # the start of several names
 CUT_DESIGN = "cut.vtu"
 CUT_MESH = "cut.msh"
 AS_BUILT = "as_built.json"

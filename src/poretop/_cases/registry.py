@@ -11,6 +11,7 @@ from poretop._cases.case import Case
 _MODELS = {
     "redox": "poretop._models.redox.case:RedoxCase",
     "supercapacitor": "poretop._models.supercapacitor.case:SupercapacitorCase",
+    "lithium-ion": "poretop._models.lithium_ion.case:LithiumIonCase",
 }
 
 

@@ -19,10 +19,9 @@ def add_heading(figure: Figure, files: CaseFiles) -> None:
     figure.suptitle("\n".join(lines), fontsize=9)
 
 
-def add_colour_bar(axes: Axes, image: AxesImage, field: Shown, below: bool = False) -> None:
-    """Beside `axes`, and as long as their picture."""
-    place = axes.inset_axes((0, -0.2, 1, 0.04) if below else (1.03, 0, 0.035, 1))
-    bar = axes.figure.colorbar(image, place, orientation="horizontal" if below else "vertical")
+def add_colour_bar(axes: Axes, image: AxesImage, field: Shown) -> None:
+    """Beside `axes`, and as tall as their picture."""
+    bar = axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.04, 1)))
     low, high = (field.scale * end for end in image.get_clim())
     values = [v for v in MaxNLocator(3).tick_values(low, high) if low - 1e-12 <= v <= high + 1e-12]
     bar.set_ticks([v / field.scale for v in values], labels=[f"{v + 0:.4g}" for v in values])
@@ -49,7 +48,7 @@ def draw_gain(axes: Axes, files: CaseFiles) -> None:
     axes.set_xlabel(headline.label, loc="right")
     axes.invert_yaxis()
     axes.spines["bottom"].set_visible(False)
-    axes.set_title(f"gain over the {files.case.MONOLITH}: {files.numbers['gain']:.1%}", loc="right")
+    axes.set_title(f"{files.numbers['gain']:.1%} over the {files.case.MONOLITH}", loc="right")
 
 
 def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]) -> None:

@@ -93,9 +93,21 @@ def write_svg(outline: BaseGeometry, scale: float, is_metric: bool, path: Path) 
     )
 
 
-def write_dxf(outline: BaseGeometry, scale: float, is_metric: bool, path: Path) -> None:
+def write_layered_dxf(
+    layers: dict[str, BaseGeometry], scale: float, is_metric: bool, path: Path
+) -> None:
     drawing = ezdxf.filemanagement.new(units=ezdxf.units.MM if is_metric else 0)
-    for ring in rings_of(outline):
-        drawing.modelspace().add_lwpolyline((scale * ring).tolist(), format="xy", close=True)
+    for name, outline in layers.items():
+        if name not in drawing.layers:
+            drawing.layers.add(name)
+        for ring in rings_of(outline):
+            points = (scale * ring).tolist()
+            drawing.modelspace().add_lwpolyline(
+                points, format="xy", close=True, dxfattribs={"layer": name}
+            )
     with atomic(path) as scratch:
         drawing.saveas(scratch)
+
+
+def write_dxf(outline: BaseGeometry, scale: float, is_metric: bool, path: Path) -> None:
+    write_layered_dxf({"0": outline}, scale, is_metric, path)

@@ -77,6 +77,11 @@ class Lattice:
     def grid(self) -> Grid:
         return _boxes(self.lines)
 
+    @property
+    def cell_edges(self) -> Array:
+        """The length of each cell along each axis."""
+        return _as_columns(np.meshgrid(*map(np.diff, self.lines), indexing="ij"))
+
     def cell_numbers(self, points: Array) -> Array:
         """Of the cell that holds each point."""
         pairs = zip(self.lines, points.T, strict=True)

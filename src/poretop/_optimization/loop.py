@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 from firedrake.petsc import PETSc
+from mpi4py import MPI
 
 from poretop._errors import Interrupted
-from poretop._files import file_hash
 from poretop._geometry.grid import Array
 from poretop._optimization.checkpoints import Checkpoints
 from poretop._optimization.optimizer import Optimizer
 from poretop._result import Result, Step
-from poretop._solvers.domain import Domain
 from poretop._versions import VERSION
 
 log = logging.getLogger(__name__)
@@ -35,16 +34,14 @@ def unwatched() -> AbstractContextManager[Observer]:
     return nullcontext(lambda history: False)
 
 
-def provenance(domain: Domain) -> dict[str, Any]:
+def provenance(comm: MPI.Comm) -> dict[str, Any]:
     versions = {
         "poretop": VERSION,
         "python": platform.python_version(),
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
     }
     return {
-        "mesh_sha256": domain.on_root(lambda: file_hash(domain.mesh_file)),
-        "cells": domain.densities.dim(),
-        "ranks": domain.comm.size,
+        "ranks": comm.size,
         "ledger": True,  # Only a record without this may be taken on trust; see upgrade.py.
         "versions": versions | {name: metadata.version(name) for name in _PACKAGES},
     }

@@ -4,6 +4,7 @@ import json
 import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from ufl import Form
@@ -25,6 +26,11 @@ from poretop._result import Result
 from poretop._solvers.assembly import constants_in
 from poretop._solvers.domain import Domain
 from poretop._solvers.domains import meshed
+
+
+def _provenance(domain: Domain) -> dict[str, Any]:
+    digest = domain.on_root(lambda: file_hash(domain.mesh_file))
+    return {"mesh_sha256": digest, "cells": domain.densities.dim()} | provenance(domain.comm)
 
 
 def _gathered(problem: DesignProblem) -> Grid:
@@ -58,7 +64,7 @@ class Run(Loop):
         # A given start has detail that a coarse mesh would lose.
         self._cases = [case] if rival or start_file else case.levels
         self._stages, self._levels = by_level(stages(case, self._plan), len(self._cases))
-        self._provenance = provenance(domain) | {"strategy": strategy}
+        self._provenance = _provenance(domain) | {"strategy": strategy}
         self._folder, self._checkpoints = checkpoint_folder, list[Checkpoints]()
         self._enter(self._levels[0])
 
@@ -143,4 +149,4 @@ def adopt_design(case: ElectrodeCase, domain: Domain, goals: Goals = model_goals
     )
     evaluation = problem.evaluate(density)
     step = evaluation.as_step(0, time.perf_counter() - started, 0)
-    return Result(case, _gathered(problem), [step], provenance(domain))
+    return Result(case, _gathered(problem), [step], _provenance(domain))

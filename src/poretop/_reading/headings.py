@@ -8,7 +8,7 @@ from poretop._reading.keys import REGIONS, all_keys, tidy_key
 from poretop._reading.tables import Row
 from poretop._reading.units import tidy_text
 
-TEXT_KEYS = ("name", "notes", "mesh.file", "design.file", "optimizer.start_from")
+TEXT_KEYS = ("name", "notes", "mesh.file", "design.file", "optimizer.start_from", "parameters")
 _HEADING = re.compile(
     r"(.*?)[\s:=*]*(?:\((.*)\)|\[(.*)\]|(?:/|,|\sin\s)\s*(.+)|(%))?[\s:=*]*", re.S
 )
@@ -27,7 +27,11 @@ def _keys_by_heading() -> dict[str, str]:
     leaves = [key.rpartition(".")[2] for key in keys]
     table = {leaf: key for leaf, key in zip(leaves, keys, strict=True) if leaves.count(leaf) == 1}
     table |= {key.removeprefix("cell."): key for key in keys if key.startswith("cell.")}
-    table |= {"design": "design.file"} | dict.fromkeys(("case", "case_name", "parameter"), "name")
+    table |= {
+        "design": "design.file",
+        "protocol": "protocol.kind",
+        "kind": "protocol.kind",
+    } | dict.fromkeys(("case", "case_name", "parameter"), "name")
     table |= dict.fromkeys(("note", "comment", "comments", "remarks", "description"), "notes")
     return table | {key.replace(".", "_"): key for key in keys}
 

@@ -10,6 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from poretop._cases.case import Case
 from poretop._cases.registry import case_types
 
 REGIONS = "geometry.regions"
@@ -59,6 +60,12 @@ def all_keys() -> tuple[str, ...]:
     """The dotted keys that hold a value, over all models."""
     keys = {key: None for kind in case_types().values() for key in fields_of(kind)}
     return tuple(key for key in keys if not any(other.startswith(f"{key}.") for other in keys))
+
+
+def case_type(model: object) -> type[Case] | None:
+    return next(
+        (kind for name, kind in case_types().items() if tidy_key(name) == tidy_key(model)), None
+    )
 
 
 def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.65) -> str:

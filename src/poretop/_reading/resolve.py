@@ -16,7 +16,15 @@ from poretop._cases.registry import case_types
 from poretop._cases.settings import FILE, LENGTH, Unit
 from poretop._reading import units
 from poretop._reading.inputs import Inputs
-from poretop._reading.keys import REGIONS, all_keys, fields_of, key_hint, suggestion, tidy_key
+from poretop._reading.keys import (
+    REGIONS,
+    all_keys,
+    case_type,
+    fields_of,
+    key_hint,
+    suggestion,
+    tidy_key,
+)
 
 # A case as written, by dotted key.
 Flat = dict[str, Any]
@@ -99,12 +107,14 @@ class _Resolver:
         if inner := [k.rpartition(".")[2] for k in self.fields if k.rpartition(".")[0] == key]:
             raise ValueError(f"should be a section with keys such as {', '.join(inner[:3])}")
         if is_value:
-            owner = next(name for name, kind in case_types().items() if key in fields_of(kind))
-            raise ValueError(f"belongs to the {owner} model")
+            owners = [name for name, kind in case_types().items() if key in fields_of(kind)]
+            raise ValueError(f"belongs to the {' and the '.join(owners)} model")
         raise ValueError("unknown key." + key_hint(key, self.fields.keys() - {key}))
 
     def _number(self, key: str, field: FieldInfo, value: Any) -> float:
         wanted = next((note for note in field.metadata if isinstance(note, Unit)), None)
+        if key.endswith("c_rate") and isinstance(value, str):
+            value = value.strip().removesuffix("C")  # as in 2C
         if key == "mesh.unit" and str(value)[:1].isalpha():
             value = f"1 {value}"
         number, unit = units.split_quantity(value)
@@ -222,11 +232,12 @@ class Resolved(NamedTuple):
 
 def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     """Paths are relative to `folder`."""
-    kind = case_types().get(tidy_key(units.tidy_text(flat.get("model", ""))))
+    kind = case_type(units.tidy_text(flat.get("model", "")))
     if kind is None:
         return Resolved(None, list(_faults_without_model(flat)), {})
     resolver = _Resolver(kind, folder)
     flat = {kind.SYNONYMS.get(key, key): value for key, value in flat.items()}
+    flat["model"] = next(name for name, each in case_types().items() if each is kind)
     resolver.convert_all(flat)
     resolver.derive_groups(flat)
     if case := resolver.build(flat):

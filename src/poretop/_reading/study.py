@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from poretop._cases.case import Case, Fault
-from poretop._cases.registry import case_types
 from poretop._cases.settings import Flag
 from poretop._errors import StudyError
 from poretop._reading import sheets, sweeps
 from poretop._reading.inputs import Inputs
-from poretop._reading.keys import all_keys, fields_of, suggestion, tidy_key
+from poretop._reading.keys import all_keys, case_type, fields_of, suggestion
 from poretop._reading.names import folder_name
 from poretop._reading.resolve import Flat, flatten, resolve
 from poretop._reading.yaml_file import read_yaml
@@ -52,8 +51,8 @@ class _Entry(NamedTuple):
 
 def _applies(key: str, model: object) -> bool:
     """A default is passed over by the cases whose model has no such key."""
-    kind = case_types().get(tidy_key(model))
-    return kind is None or key in fields_of(kind) or key not in all_keys()
+    kind = case_type(model)
+    return kind is None or kind.SYNONYMS.get(key, key) in fields_of(kind) or key not in all_keys()
 
 
 class _Reader:
@@ -164,12 +163,23 @@ class _Reader:
                 self.problems.append(f"{self.path}: the cases after these were not read")
                 return
             model = flat.get("model", defaults.get("model"))
+            if source != str(self.path):
+                flat = self._without_remarks(source, flat, model)
             self._add(source, {k: v for k, v in defaults.items() if _applies(k, model)}, flat)
         self.notices += [
             f"{self.path}: defaults: {key}: has no effect: {reasons[0]}"
             for key, reasons in self.idle_defaults.items()
             if len(reasons) == len(self.cases)
         ]
+
+    def _without_remarks(self, source: str, row: Flat, model: object) -> Flat:
+        """A sheet's own column of words, such as `process`, may share its name with a key of
+        another model."""
+        remarks = [k for k, v in row.items() if not _applies(k, model) and str(v)[:1].isalpha()]
+        self.notices += [
+            f"{source}: {key}: is another model's, and is passed over" for key in remarks
+        ]
+        return {key: value for key, value in row.items() if key not in remarks}
 
     def _note_idle_keys(self, source: str, case: Case, flat: Flat, own: Flat) -> None:
         """A default need only act in one case."""

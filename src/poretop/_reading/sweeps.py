@@ -73,7 +73,7 @@ def _label(key: str, value: object) -> str:
         .replace("\N{MINUS SIGN}", "-")
         .strip()
     )
-    if key.endswith((".file", ".start_from")):
+    if key.endswith((".file", ".start_from", "parameters")):
         text = str(PurePath(text).with_suffix("")) if PurePath(text).name else text
     try:
         text = f"{float(text):.12g}"

@@ -94,7 +94,7 @@ def is_unit(text: str) -> bool:
     unit = unit[1:-1] if unit[:1] + unit[-1:] == "()" else unit
     if unit == "%" or _CELSIUS.fullmatch(unit):
         return True
-    kinds = ("m", "1/m", "S/m", "A/m^2", "K", "F/m^2", "V/s", "V", "ohm*m", "m^2/g")
+    kinds = ("m", "1/m", "S/m", "A/m^2", "K", "F/m^2", "V/s", "V", "s", "ohm*m", "m^2/g")
     return (
         bool(re.match(r"1?/|[^\W\d]|°", unit))
         and (found := _parsed(unit)) is not None

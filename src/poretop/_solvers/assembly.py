@@ -111,19 +111,21 @@ def _public_matrix_assembler(form: Form, fixed: Array) -> Assembler[PETSc.Mat]:
 
 
 class KeptMatrix:
-    """A symmetric bilinear form over cells, with the rows and columns in `fixed` made identity.
+    """A bilinear form over cells, with the rows and columns in `fixed` made identity.
 
     The matrices of one space share the dictionary `kept`.
     """
 
-    def __init__(self, form: Form, fixed: Array, kept: dict[str, Any]) -> None:
+    def __init__(
+        self, form: Form, fixed: Array, kept: dict[str, Any], is_symmetric: bool = True
+    ) -> None:
         self.fixed = fixed.ravel()
         self.assemble = _fastest(
-            lambda: internals.matrix_assembler(on_boxes(form), self.fixed, kept),
+            lambda: internals.matrix_assembler(on_boxes(form), self.fixed, kept, is_symmetric),
             lambda: _public_matrix_assembler(form, self.fixed),
         )
         self.matrix = self.assemble()
-        self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, is_symmetric)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._input, self._output = self.matrix.createVecs()
 

@@ -14,6 +14,8 @@ from ufl.algorithms import expand_derivatives, extract_type, replace
 from ufl.classes import Grad, Jacobian, JacobianInverse
 from ufl.core.expr import Expr
 
+from poretop._geometry.grid import Array
+
 
 def _inverse_jacobian(mesh: Any) -> Expr:
     """With a value for each cell, and with plain zeros where all cells have them."""
@@ -27,8 +29,15 @@ def _inverse_jacobian(mesh: Any) -> Expr:
         entries: Any = np.zeros(largest.shape, dtype=object)
         for number, place in enumerate(zip(rows, columns, strict=True)):
             entries[place] = stored[number]
-        mesh.box_inverse = entries
+        mesh.box_inverse, mesh.box_values = entries, (stored, columns)
     return mesh.box_inverse
+
+
+def stretch(mesh: Any, factors: Array) -> None:
+    """Call when the vertices have moved. `factors` has the growth of each cell along each axis."""
+    if hasattr(mesh, "box_values"):
+        stored, axes = mesh.box_values
+        stored.dat.data[...] /= factors[:, axes]
 
 
 def _by_own_axes(gradient: Expr, mesh: Any) -> Expr:

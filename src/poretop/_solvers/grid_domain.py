@@ -15,10 +15,12 @@ from firedrake.mesh import plex_from_cell_list
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
+from poretop._cases.mesh_spec import GRID_SUFFIX
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.lattice import Lattice
 from poretop._geometry.tagged import Tagged
 from poretop._geometry.tags import COLLECTOR, CONTACTS, MEMBRANE
+from poretop._solvers import boxes
 from poretop._solvers.domain import QUADRATURE_DEGREE, Domain, Ordering, on_root
 
 
@@ -52,11 +54,21 @@ class GridDomain(Domain):
         self.inner_facets = fd.dS_h(mesh, degree=0) + fd.dS_v(mesh, degree=0)
         self.walls = fd.ds_b(mesh, degree=1) + fd.ds_t(mesh, degree=1) + fd.ds_v(mesh, degree=1)
 
-    def on(self, lattice: Lattice) -> Self:
-        """The same electrode on other lines."""
+    @classmethod
+    def on(cls, lattice: Lattice, mirrored_axes: tuple[int, ...], comm: MPI.Comm) -> Self:
         with tempfile.TemporaryDirectory() as folder:
-            lattice.write(path := Path(folder, self.mesh_file.name))
-            return type(self)(path, self.mirrored_axes, self.comm)
+            lattice.write(path := Path(folder, f"grid{GRID_SUFFIX}"))
+            return cls(path, mirrored_axes, comm)
+
+    def move_to(self, lattice: Lattice) -> None:
+        """Onto as many other lines. Forms and their assemblers stay valid."""
+        vertices = self.vertices  # Both orders are found from the old coordinates.
+        growth = self.cells.scatter(lattice.cell_edges / self.lattice.cell_edges)
+        self.mesh.coordinates.dat.data_wo[...] = vertices.scatter(lattice.grid.points)
+        self.centres.dat.data_wo[...] = self.cells.scatter(lattice.grid.centroids)
+        boxes.stretch(self.mesh, growth)
+        self.lattice, self.cell_volumes = lattice, self.cell_volumes * growth.prod(axis=1)
+        self.volume = self.copies * self.total(self.cell_volumes.sum())
 
     @cached_property
     def tagged(self) -> Tagged:

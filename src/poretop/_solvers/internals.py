@@ -78,52 +78,57 @@ class _Blocks:
 class _Stencil:
     """The same on a grid, where most of a cell's entries are zero and are not stored.
 
-    An unknown has an entry with itself, with the other one of its vertex and, if the form has
-    `gradients`, with its like at each neighbour along an axis.
+    An unknown has an entry with each one of its vertex. `across` says, by row and column, which
+    fields also have one with each neighbour along an axis.
     """
 
-    def __init__(self, space: fd.FunctionSpace, gradients: bool) -> None:
+    def __init__(self, space: fd.FunctionSpace, across: Array) -> None:
         from pyop2 import op2
 
-        mesh, count = space.mesh(), space.node_set.total_size
+        mesh, count, fields = space.mesh(), space.node_set.total_size, len(across)
         vertices = space.cell_node_map().values  # of the lowest cell in each column
         points = mesh.coordinates.dat.data_ro_with_halos[vertices]
         apart = points[:, None] - points[:, :, None]
         steps = np.abs(apart) > 1e-12
-        side = 2 * steps.argmax(axis=-1) + (apart.sum(axis=-1) > 0)
-        is_same, is_next = steps.sum(axis=-1) == 0, (steps.sum(axis=-1) == 1) & gradients
+        is_next, is_near = steps.sum(axis=-1) == 1, steps.sum(axis=-1) <= 1
+        # 0 is the vertex itself.
+        side = is_next * (1 + 2 * steps.argmax(axis=-1) + (apart.sum(axis=-1) > 0))
 
-        self._neighbours = np.full((count, 2 * points.shape[-1] * gradients), -1, PETSc.IntType)
-        (cell, own, other), layers = np.nonzero(is_next), np.arange(mesh.layers - 1)
-        self._neighbours[vertices[cell, own, None] + layers, side[is_next][:, None]] = (
+        self._neighbours = np.full((count, 1 + 2 * points.shape[-1]), -1, PETSc.IntType)
+        (cell, own, other), layers = np.nonzero(is_near), np.arange(mesh.layers - 1)
+        self._neighbours[vertices[cell, own, None] + layers, side[is_near][:, None]] = (
             vertices[cell, other, None] + layers
         )
-        width, corners = 2 + self._neighbours.shape[1], vertices.shape[1]
-        self._arity, stored = 4 * corners**2, 2 * width * count
+        kept = self._kept = np.repeat(across[:, None], self._neighbours.shape[1], axis=1)
+        kept[:, 0] = True  # by row, side and column
+        place, width = np.cumsum(kept).reshape(kept.shape) - 1, int(kept.sum())
+        shape = (vertices.shape[1], fields) * 2
+        self._arity, stored = int(np.prod(shape)), width * count
         # Each zero has a spare entry of its own, or the additions would wait for one another.
-        spare = stored + np.arange(self._arity).reshape(corners, 2, corners, 2)
+        spare = stored + np.arange(self._arity).reshape(shape)
         slots = np.tile(spare.astype(PETSc.IntType), (mesh.cell_set.total_size, 1, 1, 1, 1))
-        for row, column in np.ndindex(2, 2):
-            slot = (2 * vertices[:, :, None] + row) * width
-            slot = slot + np.where(is_same, row != column, 2 + side)
-            is_stored = is_same | (is_next & (row == column))
+        for row, column in np.ndindex(fields, fields):
+            slot = width * vertices[:, :, None] + place[row, side, column]
+            is_stored = is_near & kept[row, side, column]
             np.copyto(slots[: len(vertices), :, row, :, column], slot, where=is_stored)
         self.entries = op2.Set(stored + self._arity, comm=space.comm)
-        per_layer = np.where(slots[0] < stored, 2 * width, 0).ravel()
+        per_layer = np.where(slots[0] < stored, width, 0).ravel()
         self.map = op2.Map(mesh.cell_set, self.entries, self._arity, slots, offset=per_layer)
 
     def places(self, unknowns: Array) -> tuple[Array, Array]:
-        beside = np.concatenate([unknowns, -np.ones_like(unknowns[:1])])[self._neighbours]
-        columns = np.hstack([unknowns, beside[..., 0], unknowns[:, ::-1], beside[..., 1]])
-        rows = np.repeat(unknowns, columns.shape[1] // 2)
+        row, side, column = np.nonzero(self._kept)
+        padded = np.concatenate([unknowns, -np.ones_like(unknowns[:1])])
         spare = np.full(self._arity, -1, dtype=unknowns.dtype)
-        return np.append(rows, spare), np.append(columns, spare)
+        columns = padded[self._neighbours[:, side], column]
+        return np.append(unknowns[:, row], spare), np.append(columns, spare)
 
 
-def _sparsity(form: Form, kept: dict[str, Any]) -> _Blocks | _Stencil:
+def _sparsity(form: Form, kept: dict[str, Any], is_symmetric: bool) -> _Blocks | _Stencil:
     space = form.arguments()[0].function_space()
     if space.extruded:
-        return _Stencil(space, bool(extract_type(form, Grad)))
+        # In the symmetric systems, no field's flux depends on another field.
+        across = np.eye(space.value_size, dtype=bool) | (not is_symmetric)
+        return _Stencil(space, across & bool(extract_type(form, Grad)))
     blocks: _Blocks = kept.get("blocks") or kept.setdefault("blocks", _Blocks(space))
     return blocks
 
@@ -149,7 +154,9 @@ def _cell_loops(form: Form, target: Any, sparsity: _Blocks | _Stencil) -> list[C
     return loops
 
 
-def matrix_assembler(form: Form, fixed: Array, kept: dict[str, Any]) -> Callable[[], PETSc.Mat]:
+def matrix_assembler(
+    form: Form, fixed: Array, kept: dict[str, Any], is_symmetric: bool
+) -> Callable[[], PETSc.Mat]:
     """For a form over cells. `kept` holds what the matrices of one space share.
 
     Firedrake's assembler searches the sparse matrix for every entry of every cell, which takes
@@ -159,10 +166,10 @@ def matrix_assembler(form: Form, fixed: Array, kept: dict[str, Any]) -> Callable
     from pyop2 import op2
 
     space = form.arguments()[0].function_space()
-    sparsity = _sparsity(form, kept)
+    sparsity = _sparsity(form, kept, is_symmetric)
     marker = fd.Function(space)
-    marker.dat.data_wo[...] = fixed.reshape(-1, 2)
-    unknowns = space.dof_dset.lgmap.indices.reshape(-1, 2)
+    marker.dat.data_wo[...] = fixed.reshape(-1, space.value_size)
+    unknowns = space.dof_dset.lgmap.indices.reshape(-1, space.value_size)
     # PETSc drops entries with a negative index.
     free = np.where(marker.dat.data_ro_with_halos > 0, -1, unknowns).astype(PETSc.IntType)
     rows, columns = sparsity.places(free)
@@ -172,7 +179,7 @@ def matrix_assembler(form: Form, fixed: Array, kept: dict[str, Any]) -> Callable
     target = op2.Dat(sparsity.entries, computed, dtype=float)
     loops = _cell_loops(form, target, sparsity)
     matrix = PETSc.Mat().create(space.comm)
-    matrix.setSizes(((fixed.size, None), (fixed.size, None)), bsize=2)
+    matrix.setSizes(((fixed.size, None), (fixed.size, None)), bsize=space.value_size)
     matrix.setType("aij")
     matrix.setPreallocationCOO(np.append(rows, diagonal), np.append(columns, diagonal))
 

@@ -5,17 +5,26 @@ import shutil
 from pathlib import Path
 
 from poretop._cases import paths
+from poretop._cases.registry import case_types
 from poretop._files import file_hash, read_record, write_record
 from poretop._workflow.jobs import RESULT_FILES, Job
 from poretop._workflow.plan import Plan
 
 REPLACED = "replaced"
 STUDY_RECORD = "study.json"
+_RIVALS = {f"{rival}.vtu" for kind in case_types().values() for rival in kind.RIVALS}
 # All that each of these rules can leave in a case's folder.
 _PRODUCTS = {
-    "baseline": (paths.BASELINE, paths.MONOLITH, paths.MONOLITH_MESH, *paths.RIVALS),
-    "metrics": (paths.METRICS, paths.FIELDS, paths.CURVE, paths.MATCHED_MONOLITH),
-    "part": (paths.PART, paths.STL, paths.OUTLINE_SVG, paths.OUTLINE_DXF),
+    "baseline": (paths.BASELINE, paths.MONOLITH, paths.MONOLITH_MESH, *_RIVALS),
+    "metrics": (paths.METRICS, paths.FIELDS, paths.CURVE, paths.COURSE, paths.MATCHED_MONOLITH),
+    "part": (
+        paths.PART,
+        paths.STL,
+        paths.OUTLINE_SVG,
+        paths.OUTLINE_DXF,
+        paths.PATTERN_DXF,
+        f"{paths.DEPTH_MAP}*",
+    ),
     "as_built": (paths.AS_BUILT, paths.AS_BUILT_FIELDS, paths.CUT_DESIGN, paths.CUT_MESH),
     "sheet": ("sheet.png", "sheet.pdf"),
     "part_figure": ("part.png", "part.pdf"),
@@ -46,8 +55,8 @@ def _retire_case(plan: Plan, name: str) -> Path | None:
         archive = _archive(Path(plan.results), folder)
     for rule in stale:
         plan.ledger.strike(ids[rule])
-        for file in _PRODUCTS[rule]:
-            (folder / file).unlink(missing_ok=True)
+        for product in (file for pattern in _PRODUCTS[rule] for file in folder.glob(pattern)):
+            product.unlink()
     unused = [
         start for start in folder.glob("starts/*") if start.name not in plan.cases[name].starts
     ]

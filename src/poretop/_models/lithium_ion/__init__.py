@@ -1,0 +1,1 @@
+"""The lithium-ion cell, by the model of Doyle, Fuller and Newman."""

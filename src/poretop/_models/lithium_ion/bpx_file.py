@@ -1,0 +1,268 @@
+"""Reads a BPX file. The `bpx` package checks its layout, but never sees an expression.
+
+Its validator would turn those into Python and run them.
+"""
+
+import json
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from poretop._cases.constants import GAS_CONSTANT
+from poretop._errors import PoretopError
+from poretop._models.lithium_ion.chemistry import Chemistry, Coating, Electrolyte, Layer
+from poretop._models.lithium_ion.functions import Expression, Function, Sum, Table
+from poretop._reading.text import read_bytes, read_text
+from poretop._reading.yaml_file import read_yaml
+
+_COATINGS = ("Negative electrode", "Positive electrode")
+_DIFFUSIVITY, _CONDUCTIVITY = "Diffusivity [m2.s-1]", "Conductivity [S.m-1]"
+_OCP, _ENTROPIC = "OCP [V]", "Entropic change coefficient [V.K-1]"
+_FUNCTIONS = {"Electrolyte": (_DIFFUSIVITY, _CONDUCTIVITY)} | dict.fromkeys(
+    _COATINGS, (_DIFFUSIVITY, _OCP, _ENTROPIC)
+)
+_HYSTERESIS = re.compile("hysteresis|lithiation", re.I)
+USUAL_CONCENTRATION, USUAL_TEMPERATURE = 1000.0, 298.15
+
+
+def _entries(section: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value with its place."""
+    if not isinstance(section, dict):
+        yield path, section
+        return
+    for key, value in section.items():
+        yield from _entries(value, f"{path}: {key}" if path else str(key))
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(found := dict(pairs)) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f"'{max(keys, key=keys.count)}' is given twice")
+    return found
+
+
+def _load(path: Path, notices: list[str]) -> dict[str, Any]:
+    if path.suffix.lower() in (".yaml", ".yml"):
+        problems: list[str] = []
+        document = read_yaml(path, problems, notices)
+        if problems:
+            raise ValueError(problems[0])
+    else:
+        try:
+            document = json.loads(read_text(path, notices), object_pairs_hook=_without_repeats)
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise ValueError(f"is not JSON: {error}") from error
+    sections = ("Header", "Parameterisation")
+    if not (
+        isinstance(document, dict) and all(isinstance(document.get(s), dict) for s in sections)
+    ):
+        raise ValueError("is not a BPX file, which has a Header and a Parameterisation")
+    return document
+
+
+def _refuse_other_models(document: dict[str, Any]) -> None:
+    if document["Header"].get("Model") == "SPM":
+        raise ValueError(
+            "is for the single-particle model (SPM), and so lacks the electrolyte and the "
+            "porosities. poretop needs a file for the DFN"
+        )
+    for place, value in _entries({key: document.get(key) for key in ("Parameterisation", "State")}):
+        place = place.partition(": ")[2]
+        if ": Particle: " in place:
+            raise ValueError(
+                f"{place.partition(':')[0]}: is a blend of materials, and blends are not modelled"
+            )
+        if _HYSTERESIS.search(place) and value is not None:
+            raise ValueError(f"{place}: hysteresis is not modelled. Remove it to use the OCP alone")
+        if place.startswith("Degradation") and value:
+            raise ValueError(f"{place}: degradation is not modelled")
+        if isinstance(value, bool) or (isinstance(value, float) and not math.isfinite(value)):
+            raise ValueError(f"{place}: should be a finite number, not {value}")
+
+
+def _take_expressions(parameters: dict[str, Any]) -> dict[tuple[str, str], Function]:
+    """Leaves a number in the place of each."""
+    found: dict[tuple[str, str], Function] = {}
+    for place, value in list(_entries(parameters)):
+        section, _, key = place.partition(": ")
+        is_function = key in _FUNCTIONS.get(section, ())
+        is_extra = section == "User-defined" and not key.endswith("description")
+        if isinstance(value, str) and (is_function or is_extra):
+            try:
+                found[section, key] = Expression(value)
+            except ValueError as error:
+                raise ValueError(f"{place}: {error}") from error
+            if is_function:
+                parameters[section][key] = 1.0
+    return found
+
+
+def _validated(document: dict[str, Any]) -> Any:
+    import bpx
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # that a file is in the 0.x layout
+            return bpx.parse_bpx_obj(document)
+    except ValidationError as invalid:
+        first = invalid.errors()[0]
+        place = [str(part) for part in first["loc"] if part not in ("float", "int")]
+        raise ValueError(": ".join([*place, first["msg"]])) from invalid
+    except (TypeError, AttributeError, KeyError) as error:
+        raise ValueError(f"does not have the layout of a BPX file ({error})") from error
+
+
+class BpxFile:
+    """Raises `ValueError` with the place of a fault."""
+
+    def __init__(self, path: Path) -> None:
+        self.notices: list[str] = []
+        document = _load(path, self.notices)
+        _refuse_other_models(document)
+        self._expressions = _take_expressions(document["Parameterisation"])
+        if extra := [
+            k
+            for k in document["Parameterisation"].pop("User-defined", None) or ()
+            if k != "description"
+        ]:
+            self.notices.append(f"{path}: User-defined is passed over: {', '.join(extra)[:200]}")
+        document.pop("Validation", None)
+        parsed = _validated(document).model_dump(by_alias=True, exclude_none=True, warnings=False)
+        state = parsed.get("State", {})
+        self._sections = parsed["Parameterisation"]
+        self._state = state.get("Thermal environment", {}) | state.get("Initial conditions", {})
+        self._concentration = self._stated(
+            path, "Initial electrolyte concentration [mol.m-3]", USUAL_CONCENTRATION
+        )
+        reference = self._sections.get("Cell", {}).get("Reference temperature [K]")
+        ambient = self._state.get("Ambient temperature [K]") or reference or USUAL_TEMPERATURE
+        self.temperature = float(self._state.get("Initial temperature [K]") or ambient)
+        self._reference = reference or self.temperature
+        if not reference:
+            self.notices.append(
+                f"{path}: has no reference temperature, so {self._reference:g} K is taken"
+            )
+        if (
+            not 150
+            < min(self._reference, self.temperature)
+            <= max(self._reference, self.temperature)
+            < 500
+        ):
+            raise ValueError("its temperatures should be in kelvin, from 150 to 500")
+        self.chemistry(self.temperature)
+
+    def _stated(self, path: Path, key: str, usual: float) -> float:
+        if key not in self._state:
+            self.notices.append(f"{path}: has no {key}, so {usual:g} is taken")
+        if (value := float(self._state.get(key, usual))) <= 0:
+            raise ValueError(f"{key}: should be above 0")
+        return value
+
+    def _number(self, section: str, key: str, low: float = 0, high: float = math.inf) -> float:
+        """Above `low`, and up to `high`."""
+        if (value := self._sections.get(section, {}).get(key)) is None:
+            raise ValueError(f"{section}: {key}: is missing, and the DFN needs it")
+        if not low < value <= high:
+            bounds = f"above {max(low, 0):g}" + f" and up to {high:g}" * math.isfinite(high)
+            raise ValueError(f"{section}: {key}: should be {bounds}, not {value:g}")
+        return float(value)
+
+    def _function(self, section: str, key: str, x: tuple[float, float]) -> Function:
+        """It must hold over the range `x`."""
+        given = self._sections.get(section, {}).get(key, 0.0 if key == _ENTROPIC else None)
+        try:
+            if given is None:
+                raise ValueError("is missing, and the DFN needs it")
+            function = self._expressions.get((section, key)) or (
+                Table(**given) if isinstance(given, dict) else Expression(repr(given))
+            )
+            values, slopes = function(np.linspace(*x, 101).clip(1e-4))
+            if not np.isfinite([values, slopes]).all() or np.abs(slopes).max() > 1e15:
+                raise ValueError(f"has no real, finite value for some x from {x[0]:g} to {x[1]:g}")
+            if key in (_DIFFUSIVITY, _CONDUCTIVITY) and values.min() <= 0:
+                raise ValueError(f"should be above 0 for x from {x[0]:g} to {x[1]:g}")
+        except ValueError as error:
+            raise ValueError(f"{section}: {key}: {error}") from error
+        return function
+
+    def _arrhenius(self, section: str, key: str, temperature: float) -> float:
+        name = f"{key.partition(' [')[0]} activation energy [J.mol-1]"
+        if abs(energy := self._sections[section].get(name, 0)) > 1e6:
+            raise ValueError(f"{section}: {name}: {energy:g} is too large")
+        return math.exp(energy / GAS_CONSTANT * (1 / self._reference - 1 / temperature))
+
+    def _activated(
+        self, section: str, key: str, x: tuple[float, float], temperature: float
+    ) -> Function:
+        function = self._function(section, key, x)
+        return Sum((self._arrhenius(section, key, temperature), function))
+
+    def _layer(self, section: str) -> tuple[float, float, float]:
+        shares = (
+            self._number(section, key, high=1) for key in ("Porosity", "Transport efficiency")
+        )
+        return self._number(section, "Thickness [m]", high=0.01), next(shares), next(shares)
+
+    def _coating(self, section: str, temperature: float) -> Coating:
+        least = self._number(section, "Minimum stoichiometry", -1e-300, 1)
+        x = least, self._number(section, "Maximum stoichiometry", least, 1)
+        empty, full = x if section == _COATINGS[0] else x[::-1]
+        rate = "Reaction rate constant [mol.m-2.s-1]"
+        return Coating(
+            *self._layer(section),
+            conductivity=self._number(section, _CONDUCTIVITY),
+            specific_area=self._number(section, "Surface area per unit volume [m-1]"),
+            particle_radius=self._number(section, "Particle radius [m]", high=0.001),
+            max_concentration=self._number(section, "Maximum concentration [mol.m-3]"),
+            empty=empty,
+            full=full,
+            rate_constant=self._number(section, rate) * self._arrhenius(section, rate, temperature),
+            diffusivity=self._activated(section, _DIFFUSIVITY, x, temperature),
+            open_circuit=Sum(
+                (1, self._function(section, _OCP, x)),
+                (temperature - self._reference, self._function(section, _ENTROPIC, x)),
+            ),
+        )
+
+    def chemistry(self, temperature: float) -> Chemistry:
+        negative, positive = (self._coating(section, temperature) for section in _COATINGS)
+        around = 0.5 * self._concentration, 1.5 * self._concentration
+        electrolyte = Electrolyte(
+            self._concentration,
+            self._number("Electrolyte", "Cation transference number", -1e-300, 1),
+            self._activated("Electrolyte", _DIFFUSIVITY, around, temperature),
+            self._activated("Electrolyte", _CONDUCTIVITY, around, temperature),
+        )
+        lowest = self._number("Cell", "Lower voltage cut-off [V]")
+        area = self._number("Cell", "Electrode area [m2]") * self._number(
+            "Cell", "Number of electrode pairs connected in parallel to make a cell"
+        )
+        nominal = 3600 * self._number("Cell", "Nominal cell capacity [A.h]") / area
+        return Chemistry(
+            negative,
+            Layer(*self._layer("Separator")),
+            positive,
+            electrolyte,
+            temperature,
+            (lowest, self._number("Cell", "Upper voltage cut-off [V]", lowest)),
+            nominal / min(negative.capacity, positive.capacity),
+        )
+
+
+@lru_cache(16)
+def _read(path: Path, _stamp: bytes) -> BpxFile:
+    try:
+        return BpxFile(path)
+    except (ValueError, RecursionError) as error:
+        raise PoretopError(f"{path}: {error}") from error
+
+
+def read_bpx(file: str) -> BpxFile:
+    """A sweep's cases share one reading, for as long as the content stays."""
+    return _read(Path(file), read_bytes(Path(file)))

@@ -1,0 +1,240 @@
+"""The model's equations on a grid through the three layers, joined to the stepped solver."""
+
+from collections.abc import Callable
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+from ufl.core.expr import Expr
+
+from poretop._geometry.grid import Array, Grid
+from poretop._models.lithium_ion import physics
+from poretop._models.lithium_ion.chemistry import ELECTRODES, Chemistry
+from poretop._models.lithium_ion.functions import Function, value_at
+from poretop._models.lithium_ion.physics import ELECTRONIC, IONIC, SALT, SPREAD, SURFACE, VOLTAGE
+from poretop._models.lithium_ion.protocol import Duty
+from poretop._models.lithium_ion.sphere import sphere
+from poretop._solvers.grid_domain import GridDomain
+from poretop._solvers.implicit import Limit
+
+# U(x) gains this many volts times 1/x − 1/(1 − x), so that no step can overfill a particle.
+BARRIER = 1e-7
+LEAST_SHARE = 1e-6  # of its value at the start, below which no conductivity or diffusivity falls
+SHARP = 1e-5  # volts; the width of a soft minimum that stands in for the true one
+LAMINATE = (1.0, -1.0)
+
+
+def _bent(distance: Array, approach: Array) -> Array:
+    """What is left of `distance`. Beyond half of it, the rest shrinks and never ends."""
+    half = distance / 2
+    return np.where(
+        approach < half, distance - approach, half * np.exp((1 - approach / half).clip(-3, 0))
+    )
+
+
+def _floored(function: Function, x: Array, typical: float) -> tuple[Array, Array]:
+    """A fitted function can turn negative beyond the range of its data."""
+    (values, slopes), least = function(x), LEAST_SHARE * value_at(function, typical)
+    return np.where(values > 0, values, 0) + least, np.where(values > 0, slopes, 0)
+
+
+class Cell:
+    """The file's functions enter the forms as their tangents at the present state.
+
+    That is exact for the residual and the Jacobian. It serves tables as well as expressions, and
+    lets all chemistries share one set of compiled kernels.
+    """
+
+    spread = SPREAD
+
+    def __init__(self, domain: GridDomain, chemistry: Chemistry, nodes: int) -> None:
+        self.domain, self.sphere = domain, sphere(nodes)
+
+        def vectors(family: str, degree: int, size: int) -> fd.Function:
+            return fd.Function(fd.VectorFunctionSpace(domain.mesh, family, degree, dim=size))
+
+        self.state, self.density = (
+            vectors("CG", 1, SPREAD + nodes + 1),
+            fd.Function(domain.densities),
+        )
+        self._of_layer, self._of_particle = vectors("DG", 0, 4), vectors("CG", 1, 4)
+        self._intercepts, self._slopes = vectors("CG", 1, 3 + nodes), vectors("CG", 1, 3 + nodes)
+        self._constants = [fd.Constant(1.0) for _ in range(4)]
+        self.orders = fd.Constant(LAMINATE[0]), fd.Constant(LAMINATE[1])
+        laws = [self._tangent(number) for number in range(3 + nodes)]
+        values: list[Any] = [
+            *self._constants,
+            *self._of_layer,
+            *self._of_particle,
+            self.orders,
+            *laws[:3],
+            laws[3:],
+        ]
+        self.properties = physics.Properties(*values)
+
+        ends = np.cumsum([layer.thickness for layer in chemistry.layers[:2]]) / chemistry.thickness
+        heights = domain.mesh.coordinates.dat.data_ro[:, -1]
+        self.cell_layers = np.searchsorted(ends, domain.centroids[:, -1])
+        self.vertex_layers = np.searchsorted(ends + np.array([1e-9, -1e-9]), heights)
+        self.fixed = np.zeros(self.state.dat.data_ro.shape, dtype=bool)
+        self.fixed[self.vertex_layers == 1, ELECTRONIC:VOLTAGE] = True
+        self.fixed[(heights < 1e-12) | (heights > 1 - 1e-12), ELECTRONIC] = True
+        self.use(chemistry)
+
+    def _tangent(self, number: int) -> Callable[[Expr], Expr]:
+        return lambda x: self._intercepts[number] + self._slopes[number] * x
+
+    def use(self, chemistry: Chemistry) -> None:
+        """Its layers must be as thick as those of the last."""
+        self.chemistry, electrolyte = chemistry, chemistry.electrolyte
+        values = (
+            chemistry.thickness,
+            electrolyte.concentration,
+            electrolyte.transference,
+            chemistry.thermal_voltage,
+        )
+        for constant, value in zip(self._constants, values, strict=True):
+            constant.assign(value)
+        keys = ("porosity", "transport_efficiency", "conductivity", "specific_area")
+        layers = np.array(
+            [[getattr(layer, key, 0.0) for key in keys] for layer in chemistry.layers]
+        )
+        self._of_layer.dat.data_wo[...] = layers[self.cell_layers]
+        coatings = chemistry.negative, chemistry.positive
+        particles = [
+            (i, c.particle_radius, c.max_concentration, c.rate_constant)
+            for i, c in enumerate(coatings)
+        ]
+        self._of_particle.dat.data_wo[...] = np.array(particles)[self.vertex_layers // 2]
+        self._coatings = [
+            (coatings[number // 2], np.flatnonzero(self.vertex_layers == number))
+            for number in ELECTRODES.values()
+        ]
+
+    def begin(self, duty: Duty, density: Array, softness: float = SHARP) -> Array:
+        """Returns the state at rest. With `softness`, in volts, the plating margin is a smooth
+        function of the density: a soft minimum over the whole of the negative layer."""
+        self.duty, self.direction, self._softness = duty, 1 if duty.is_charge else -1, softness
+        self.density.dat.data_wo[:] = density
+        grid, domain = self.domain.lattice, self.domain
+        self.area = float(np.prod([np.ptp(lines) for lines in grid.lines[:-1]]))
+        self._may_plate = self.vertex_layers == 0
+        if softness == SHARP:
+            solid = domain.cells.gather(density)
+            near = domain.grid.at_vertices(solid) > 0 if domain.is_root else None
+            self._may_plate &= domain.vertices.scatter(near)
+        # Else each of the vertices that tie in a flat cell would lower the minimum.
+        self._ties = 1 if softness == SHARP else np.prod([len(each) for each in grid.lines[:-1]])
+
+        state = np.zeros(self.fixed.shape)
+        state[:, SALT], state[:, SPREAD:], potentials = 1, 0.5, []
+        for coating, rows in self._coatings:
+            state[rows, SPREAD:] = x = coating.stoichiometry(duty.state_of_charge)
+            potentials.append(value_at(coating.open_circuit, x))
+        state[:, IONIC], state[:, VOLTAGE] = -potentials[0], potentials[1] - potentials[0]
+        return state
+
+    # What the solver asks for.
+
+    def transport(self, test: Expr) -> Expr:
+        return physics.transport(physics.State.of(self.state), test, self.density, self.properties)
+
+    def source(self, rate: Expr) -> Expr:
+        u, change = physics.State.of(self.state), physics.State.of(rate)
+        return fd.as_vector(physics.source(u, change, self.density, self.sphere, self.properties))
+
+    def prepare(self, state: Array) -> None:
+        electrolyte, particles = self.chemistry.electrolyte, state[:, SPREAD:VOLTAGE]
+        at = np.column_stack([state[:, SALT], state[:, SALT], state[:, SURFACE], particles])
+        values, slopes, initial = np.zeros_like(at), np.zeros_like(at), electrolyte.concentration
+        for number, law in enumerate((electrolyte.diffusivity, electrolyte.conductivity)):
+            values[:, number], slope = _floored(law, initial * at[:, number], initial)
+            slopes[:, number] = initial * slope
+        for coating, rows in self._coatings:
+            x, inner = state[rows, SURFACE], particles[rows]
+            potential, slope = coating.open_circuit(x)
+            values[rows, 2] = potential + BARRIER * (1 / x - 1 / (1 - x))
+            slopes[rows, 2] = slope - BARRIER * (1 / x**2 + 1 / (1 - x) ** 2)
+            # The polynomial can overshoot a steep front.
+            clipped = inner.clip(1e-4, 1 - 1e-4)
+            values[rows, 3:], slope = _floored(
+                coating.diffusivity, clipped, coating.stoichiometry(0.5)
+            )
+            slopes[rows, 3:] = slope * (clipped == inner)
+        self._intercepts.dat.data_wo[...] = values - slopes * at
+        self._slopes.dat.data_wo[...] = slopes
+
+    def limits(self, state: Array, output: float) -> list[Limit]:
+        duty, sign = self.duty, self.direction
+        voltage = self.domain.comm.bcast(float(state[0, VOLTAGE]))
+        limits = [
+            Limit(duty.current - sign * output / self.area, by_output=-sign / self.area),
+            Limit(sign * (duty.cutoff - voltage), by_control=-sign),
+        ]
+        if duty.is_charge:
+            margins, least = self.margins(state), self.least_margin(state)
+            weights = np.exp(np.where(self._may_plate, (least - margins) / self._softness, -np.inf))
+            total = self.domain.total(weights.sum())
+            slopes = np.zeros_like(state)
+            slopes[:, ELECTRONIC] = weights = weights / total
+            slopes[:, IONIC], slopes[:, SALT] = -weights, -weights * self._junction / state[:, SALT]
+            soft = least - self._softness * np.log(total / self._ties)
+            limits.append(Limit(soft - duty.margin, by_state=slopes))
+        return limits
+
+    def moved(self, state: Array, change: Array) -> Array:
+        moved, x, rise = state + change, state[:, SURFACE], change[:, SURFACE]
+        moved[:, SALT] = _bent(state[:, SALT], -change[:, SALT])
+        moved[:, SURFACE] = np.where(rise > 0, 1 - _bent(1 - x, rise), _bent(x, -rise))
+        return moved
+
+    def size(self, change: Array) -> float:
+        """In volts, roughly. A change of salt counts by its share of what there is."""
+        scaled = np.abs(change)
+        scaled[:, SALT] *= self._junction / (self.state.dat.data_ro[:, SALT] + 1e-3)
+        scaled[:, SPREAD:VOLTAGE] *= 0.3
+        return self.domain.total(np.nan_to_num(scaled.max(), nan=np.inf), MPI.MAX)
+
+    # What a state means.
+
+    @property
+    def _junction(self) -> float:
+        return 2 * self.chemistry.thermal_voltage * (1 - self.chemistry.electrolyte.transference)
+
+    def electrolyte_potential(self, state: Array) -> Array:
+        return np.asarray(state[:, IONIC] + self._junction * np.log(state[:, SALT]))
+
+    def margins(self, state: Array) -> Array:
+        return np.asarray(state[:, ELECTRONIC] - self.electrolyte_potential(state))
+
+    def least_margin(self, state: Array) -> float:
+        return self.domain.total(
+            self.margins(state).min(where=self._may_plate, initial=np.inf), MPI.MIN
+        )
+
+    def fields(self, state: Array) -> Grid:
+        """On rank 0. What only a coating has is NaN elsewhere."""
+        domain, chemistry = self.domain, self.chemistry
+        charged = np.full(len(state), np.nan)
+        for coating, rows in self._coatings:
+            mean = state[rows, SPREAD:VOLTAGE] @ self.sphere.weights
+            charged[rows] = (mean - coating.empty) / (coating.full - coating.empty)
+        solid = state[:, ELECTRONIC] + (self.vertex_layers == 2) * state[:, VOLTAGE]
+        at_vertices = {
+            "salt_mol_per_m3": chemistry.electrolyte.concentration * state[:, SALT],
+            "ionic_potential": self.electrolyte_potential(state),
+        }
+        in_coating = {
+            "state_of_charge": charged,
+            "plating_margin_V": np.where(self.vertex_layers == 0, self.margins(state), np.nan),
+            "solid_potential": np.where(self.vertex_layers == 1, np.nan, solid),
+        }
+        grid, density = domain.grid, domain.cells.gather(self.density.dat.data_ro)
+        cell_data = {"physical_density": density, "layer": domain.cells.gather(self.cell_layers)}
+        for name, values in in_coating.items():
+            mean = domain.vertices.gather(values)[grid.cells].mean(axis=1)
+            cell_data[name] = np.where(density > 0.5, mean, np.nan)
+        return grid.with_fields(
+            cell_data, **{k: domain.vertices.gather(v) for k, v in at_vertices.items()}
+        )
