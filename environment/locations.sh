@@ -38,9 +38,13 @@ fi
 
 missing_packages() {
     [ -z "$active_firedrake" ] || return 0
-    # shellcheck disable=SC2046
-    comm -23 <(sort "$pins/debian-packages.txt") <(
-        dpkg-query -W -f '${db:Status-Status} ${Package}\n' $(cat "$pins/debian-packages.txt") \
+    local wanted
+    wanted=$(cat "$pins/debian-packages.txt")
+    # The tests drive a browser. Ubuntu has no such package, so there they fetch Playwright's.
+    [ -z "${PORETOP_FOR_TESTS:-}" ] || [[ $platform != *ID=debian* ]] || wanted+=$'\nchromium'
+    # shellcheck disable=SC2086
+    comm -23 <(sort <<<"$wanted") <(
+        dpkg-query -W -f '${db:Status-Status} ${Package}\n' $wanted \
             2>/dev/null | sed -n 's/^installed //p' | sort -u
     )
 }

@@ -3,6 +3,7 @@ import sys
 import pytest
 from hypothesis import settings
 
+import helpers
 from poretop._cases.mesh_spec import MeshSpec
 
 del sys.argv[1:]  # PETSc would take pytest's flags for its own.
@@ -39,3 +40,46 @@ def monolith(domain_of):
         return simulation.run(simulation.monolith)
 
     return numbers
+
+
+@pytest.fixture(scope="session")
+def mixed_study(tmp_path_factory):
+    """A study that `poretop run` has run: a sweep in units, 3D, lithium-ion, and a failure."""
+    folder = tmp_path_factory.mktemp("mixed")
+    cell = {
+        "thickness": "2 mm",
+        "electrolyte_conductivity": "300 mS/cm",
+        "solid_conductivity": "10 S/cm",
+        "specific_area": "2000 cm²/cm³",
+        "exchange_current_density": "0.5 mA/cm²",
+        "current_density": ["200 mA/cm²", "50 mA/cm²"],
+        "temperature": "25 °C",
+        "transfer_coefficient": 0.5,
+    }
+    brief = helpers.BRIEF | {"optimizer": {"iterations": 8}}
+    cases = [
+        brief
+        | {
+            "name": "flow",
+            "model": "redox",
+            "bruggeman": 0.1,
+            "cell": cell,
+            "compare": {"fins": False},
+        },
+        helpers.REDOX
+        | brief
+        | {
+            "name": "solid",
+            "notes": helpers.MARKUP,
+            "mesh": {"kind": "grid", "dimension": 3, "size": 0.125},
+        },
+        helpers.LITHIUM_ION
+        | {"name": "cell", "parameters": helpers.edited_bpx(folder, lambda _: None).name},
+        helpers.REDOX | brief | helpers.FAILING | {"name": "broken <b>"},
+    ]
+    study = helpers.write_study(folder, cases)
+    printed = helpers.execute(
+        [sys.executable, "-m", "poretop", "run", study.name], folder, succeeds=False
+    )
+    (folder / "printed.txt").write_text(printed)
+    return study

@@ -1,5 +1,6 @@
 """Small cases, and ways to run the product as a user does."""
 
+import json
 import os
 import re
 import subprocess
@@ -11,6 +12,7 @@ import numpy as np
 import yaml
 
 import poretop
+from poretop._reading.resolve import flatten
 from poretop._workflow.session import job_environment
 
 ROOT = Path(__file__).parents[1]
@@ -21,6 +23,7 @@ MODELS = {"redox": REDOX, "supercapacitor": SUPERCAPACITOR}
 FULL_CONTACTS = {"collector_width": 2, "membrane_width": 2}
 BRIEF = COARSE | {"optimizer": {"iterations": 3}, "compare": {"fins": False, "curve": False}}
 FAILING = {"solver": {"method": "iterative", "petsc_options": {"ksp_max_it": 1}}}
+MARKUP = "</script><img src=x onerror=alert(1)> {{ 7 * 7 }}"
 SUMMARY = "results/test/summary.csv"
 # A slab of width w, with contacts over the whole of it.
 SLAB = """
@@ -113,3 +116,30 @@ def wait_for(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+
+
+BPX = ROOT / "config/examples/graphite-nmc811.json"
+# A small unit cell on a coarse grid, whose charge meets the plating margin after a few steps.
+LITHIUM_ION = {
+    "model": "lithium-ion",
+    "parameters": str(BPX),
+    "negative": {"thickness": "100 um", "transport_efficiency": 0.05},
+    "protocol": {"kind": "charge", "c_rate": 1.3, "time": "15 min", "from_soc": 0.1, "steps": 5},
+    "mesh": {"layers": 6},
+    "geometry": {"width": "70 um"},
+    "manufacturing": {"min_feature": "20 um", "max_removed": 0.2, "process": "laser"},
+    "optimizer": {"iterations": 6},
+}
+
+
+def cell_case(**keys):
+    """`keys` may be dotted, and replace one value of a section."""
+    flat = flatten(LITHIUM_ION, []) | flatten(keys, [])
+    return poretop.make_case(**flat)
+
+
+def edited_bpx(folder, edit, name="cell.json"):
+    document = json.loads(BPX.read_text())
+    edit(document)
+    Path(folder, name).write_text(json.dumps(document))
+    return Path(folder, name)

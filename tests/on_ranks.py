@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from helpers import small_case, wavy
+from helpers import cell_case, small_case, wavy
 from poretop._errors import Interrupted
+from poretop._models.lithium_ion.design import PatternProblem
+from poretop._models.lithium_ion.pixels import Laser
 from poretop._optimization.problem import DesignProblem
 from poretop._optimization.run import Run
 from poretop._optimization.schedule import Stage
@@ -16,6 +18,7 @@ from poretop._workflow import job
 SOLID = {"mesh": {"dimension": 3, "size": 0.2}, "solver": {"method": "iterative"}}
 GRID = SOLID | {"mesh": {"kind": "grid", "dimension": 3, "size": 0.11}}
 CASES = {
+    "lithium-ion": cell_case(),
     "redox-2d-printable": small_case("redox", manufacturing={"min_feature": 0.3}),
     "supercapacitor-2d": small_case("supercapacitor"),
     "redox-3d": small_case("redox", **SOLID),
@@ -30,6 +33,10 @@ RESUMED = small_case("redox", optimizer={"iterations": 12}, solver={"tolerance":
 
 
 def derivatives(case):
+    if case.model == "lithium-ion":
+        problem = PatternProblem(case, Laser)
+        objective, loads, *_ = problem.evaluate(wavy(problem.domain))
+        return np.array([objective, *loads]), problem.domain.cells.gather(problem.gradients().T)
     with meshed(case) as domain:
         problem = DesignProblem(case, domain)
         problem.set_stage(Stage(1, 0.06, 3, 0.1, sharpness=4, thin_feature_weight=50))

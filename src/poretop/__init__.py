@@ -13,7 +13,7 @@ for _variable in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS")
 if os.environ.pop("PORETOP_JOB", None):
     gc.disable()
 
-from poretop._api import evaluate, optimize
+from poretop._api import evaluate, optimize, read_results
 from poretop._cases.case import Case
 from poretop._errors import ConvergenceError, PoretopError, StudyError
 from poretop._goals import Constraint, Fields
@@ -34,5 +34,6 @@ __all__ = [
     "evaluate",
     "make_case",
     "optimize",
+    "read_results",
     "read_study",
 ]

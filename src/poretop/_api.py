@@ -9,11 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from poretop._cases.case import Case
 from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.registry import case_from_settings
 from poretop._errors import PoretopError
+from poretop._files import read_record
 from poretop._goals import Constraint, Fields
+from poretop._notebook import status_line
 from poretop._result import Result
 
 if TYPE_CHECKING:
+    import pandas as pd
     from ufl import Form
 
 
@@ -29,13 +33,13 @@ def optimize(
     `objective` replaces the model's, and `constraints` add to the case's. With a folder for
     `checkpoints`, the same call continues a run that was cut off.
     """
-    from poretop._optimization.loop import unwatched
-
     start = case.optimizer.start_from
     if start and not start.lower().endswith(".vtu"):
         raise PoretopError("optimizer.start_from: outside the workflow, give a design.vtu file")
     folder = Path(checkpoints) if checkpoints else None
-    result: Result = case.steps().optimize(case, objective, constraints, folder, unwatched)
+    steps = case.steps()
+    with status_line(case, "Setting up…") as line:
+        result: Result = steps.optimize(case, objective, constraints, folder, line.watch)
     return result
 
 
@@ -47,4 +51,30 @@ def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
     """
     if design and isinstance(design.case, ElectrodeCase) != isinstance(case, ElectrodeCase):
         raise PoretopError(f"a {design.case.model} design does not fit a {case.model} case")
-    return dict(case.steps().evaluate(case, design))
+    steps = case.steps()
+    with status_line(case, "Simulating…"):
+        return dict(steps.evaluate(case, design))
+
+
+def read_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """A study's `summary.csv` by case, with a column for each key that any case sets."""
+    import pandas as pd
+
+    summary, record = Path(folder, "summary.csv"), Path(folder, "study.json")
+    if not summary.is_file():
+        raise PoretopError(f"{folder} has no summary.csv; give the folder of a study that has run")
+    table = pd.read_csv(
+        summary,
+        dtype=dict.fromkeys(("case", "name", "notes"), str),
+        keep_default_na=False,
+        na_values=[""],
+    ).set_index("case")
+    cases = read_record(record)["cases"] if record.exists() else {}
+    given = pd.json_normalize(list(cases.values()))
+    resolved = pd.json_normalize(
+        [case_from_settings(each).model_dump(mode="json") for each in cases.values()]
+    )
+    settings = resolved.reindex(columns=[key for key in given if key not in table]).set_axis(
+        list(cases)
+    )
+    return table.join(settings).assign(folder=[Path(folder, "cases", name) for name in table.index])

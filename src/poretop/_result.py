@@ -17,6 +17,7 @@ from poretop._geometry.grid import Array, Grid
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 FEASIBLE_LOAD = 1.002  # a bound counts as met to within 0.2%
 
@@ -40,6 +41,8 @@ class Result:
     _steps: list[Step] = field(repr=False)
     _provenance: dict[str, Any] = field(repr=False)
     _snapshots: dict[int, Array] = field(default_factory=dict, repr=False)
+    # Where its numbers and its part are, if they have been computed.
+    _analysis: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def objective(self) -> float:
@@ -67,6 +70,29 @@ class Result:
         import pandas as pd
 
         return pd.DataFrame(self._steps)
+
+    def plot(self) -> "Figure":
+        """Its sheet: the design, its fields, its curves and its rivals."""
+        from poretop import _notebook
+
+        return _notebook.plot(self)
+
+    def compare(self) -> "pd.DataFrame":
+        """A row for the design, for each rival that meets the bounds, and for the monolith."""
+        from poretop import _notebook
+
+        return _notebook.compare(self)
+
+    def export(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the part as STL, with its drawings. A grey design is cut to black and white."""
+        from poretop import _notebook
+
+        return _notebook.export(self, Path(folder))
+
+    def _repr_html_(self) -> str:
+        from poretop import _notebook
+
+        return _notebook.as_html(self)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `design.vtu`, `history.csv` and `case.json` into `folder`."""
@@ -107,7 +133,11 @@ class Result:
             with np.load(folder / SNAPSHOTS) as saved:
                 check_format(folder / SNAPSHOTS, int(saved["format_version"]))
                 snapshots = dict(zip(saved["iterations"].tolist(), saved["densities"], strict=True))
-        return cls(case, Grid.read(folder / DESIGN), steps, record, snapshots)
+        result = cls(case, Grid.read(folder / DESIGN), steps, record, snapshots)
+        result._analysis.update(
+            folder=folder.resolve(), written=(folder / RECORD).stat().st_mtime_ns
+        )
+        return result
 
 
 def publish(source: Path, target: Path) -> None:

@@ -10,6 +10,7 @@ rule sheet:
             labels={"case": "{case}", "item": "sheet"},
         ),
         pdf=f"{CASE}/sheet.pdf",
+        card=f"{CASE}/{paths.CARD}",
     log:
         f"{RESULTS}/logs/sheet/{{case}}.log",
     benchmark:

@@ -1,20 +1,18 @@
-"""Draw one case's sheet."""
+"""Draw one case's sheet, and what the results page shows of it."""
 
-import importlib
 from pathlib import Path
 
 from poretop._analysis.case_files import CaseFiles
+from poretop._cases.paths import CARD
+from poretop._figures.card import write_card
 from poretop._figures.style import save
 from poretop._workflow import job
 
 
 def main(folder: Path) -> None:
     files = CaseFiles(folder)
-    save(
-        importlib.import_module(files.case.PICTURES).draw_sheet(files),
-        folder / "sheet.png",
-        dpi=150,
-    )
+    save(files.case.pictures().draw_sheet(files), folder / "sheet.png", dpi=150)
+    write_card(files, folder / CARD)
 
 
 if __name__ == "__main__":

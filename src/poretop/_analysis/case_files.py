@@ -58,6 +58,14 @@ class CaseFiles:
         return {"": "design"} | rivals | {"monolithic_": case.MONOLITH}
 
     @property
+    def mapped(self) -> list[str]:
+        """The prefixes of those whose fields are shown."""
+        if not (self.case.COMPARES_FIELDS and self.case.has_design):
+            return [""]
+        rival = self.case.best_rival(self.numbers)
+        return ["", *[f"{rival}_"] * bool(rival), "monolithic_"]
+
+    @property
     def bars(self) -> dict[str, float]:
         """The headline number of all that is compared, in its unit."""
         headline, numbers = self.case.headline, self.numbers

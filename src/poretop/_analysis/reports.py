@@ -41,8 +41,9 @@ def write_baselines(case: ElectrodeCase, domain: Domain, folder: Path) -> None:
 def write_as_built(case: ElectrodeCase, domain: Domain, folder: Path) -> None:
     """The black-and-white part, its mesh and its results."""
     judge = Judge(case, domain)
-    verdict = judge(judge.shape_of(Result.load(folder)))
-    is_ours = case.manufacturing.min_feature and not case.design
+    result = Result.load(folder)
+    verdict, has_own_goals = judge(judge.shape_of(result)), "own_goals" in result._provenance
+    is_ours = case.manufacturing.min_feature and not (case.design or has_own_goals)
     # A design of an earlier release has not met its rivals yet.
     if is_ours and (rival := better_rival(verdict, read_rivals(folder))):
         verdict = judge(rival.pattern)

@@ -79,7 +79,7 @@ def write_analysis(case: ElectrodeCase, folder: Path) -> None:
         reports.write_baselines(case, domain, folder)
         if case.is_built:
             reports.write_as_built(case, domain, folder)
-            write_part(case, domain.mesh_file, folder)
+            domain.on_root(lambda: write_part(case, domain.mesh_file, folder))
         write_metrics(case, domain.mesh_file, folder)
 
 
@@ -110,6 +110,7 @@ def optimize(
             result = finished(case, domain, designs, rivals, lambda rival: run(RIVAL, rival))
         else:
             result = best_of(designs)
+            result._provenance.update({} if goals is model_goals else {"own_goals": True})
         for each in runs:
             each.discard_checkpoints()
         return result

@@ -111,6 +111,11 @@ class Case(Section):
         raise NotImplementedError
 
     @property
+    def has_design(self) -> bool:
+        """Else only the monolith is simulated."""
+        return True
+
+    @property
     def starts(self) -> list[str]:
         return [PLAIN]
 
@@ -150,10 +155,14 @@ class Case(Section):
 
     PICTURES: ClassVar[str]  # the module with its `draw_sheet`
     MONOLITH: ClassVar[str] = "monolith"
+    COMPARES_FIELDS: ClassVar[bool] = False  # with those of the best rival and the monolith
     RIVALS: ClassVar[dict[str, str]]  # what each is called, by the prefix of its columns
     # Numbers that only repeat the settings. The summary has them once, and not for each rival.
     REPEATED: ClassVar[tuple[str, ...]] = ()
     PRIVATE: ClassVar[tuple[str, ...]] = ()  # numbers that the summary leaves out
+
+    def pictures(self) -> ModuleType:
+        return importlib.import_module(self.PICTURES)
 
     @property
     def dimension(self) -> int:
@@ -199,6 +208,10 @@ class Case(Section):
     def best_rival(self, numbers: Mapping[str, Any]) -> str | None:
         rivals = [rival for rival in self.RIVALS if numbers.get(f"{rival}_feasible")]
         return min(rivals, key=lambda rival: numbers[f"{rival}_objective"], default=None)
+
+    def recipe(self, rival: str, numbers: Mapping[str, Any]) -> str:
+        """A rival's sizes, for whoever builds it."""
+        raise NotImplementedError
 
     def remarks(self, numbers: Mapping[str, Any]) -> Iterator[str]:
         """What a user should know before acting on its numbers."""

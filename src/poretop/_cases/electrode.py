@@ -145,6 +145,15 @@ class ElectrodeCase(Case):
         thickness = self.cell.thickness
         return Shown("", "", "mm", 1e3 * thickness) if thickness else Shown("", "")
 
+    def recipe(self, rival: str, numbers: Mapping[str, Any]) -> str:
+        length, pitch = self.length(numbers), numbers[f"{rival}_pitch"]
+        size = numbers.get(f"{rival}_diameter") or pitch * numbers[f"{rival}_fill"]
+        sizes = (size, pitch, numbers[f"{rival}_height"], numbers[f"{rival}_base"])
+        wide, apart, tall, base = (length.text(each, 3) for each in sizes)
+        return f"{wide} wide at a pitch of {apart}, {tall} tall with a base of {base}" + (
+            "" if length.unit else ", in thicknesses"
+        )
+
     @staticmethod
     def _potentials(volts: float | None) -> list[Shown]:
         unit, scale = ("mV", 1e3 * volts) if volts else ("", 1.0)

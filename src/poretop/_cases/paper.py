@@ -36,6 +36,26 @@ FIGURES: dict[str, tuple[str, ...]] = {
     "figure_15": tuple(_THREE_DIMENSIONAL),
 }
 TABLES = {"table_1": _panels(4, 5), "table_2": ("11c",), "table_3": ("13c",)}
+# What each item shows, in the paper's order.
+IN_ORDER = {
+    "figure_3": "The design spaces",
+    "figure_4": "Redox designs: original Bruggeman, τ = 0.5",
+    "figure_5": "Redox designs: original Bruggeman, τ = 0.1",
+    "table_1": "Newton iterations for the uniform redox electrode",
+    "figure_6": "Redox designs: modified Bruggeman, τ = 0.5",
+    "figure_7": "Redox designs: modified Bruggeman, τ = 0.005",
+    "figure_8": "A redox design on its way",
+    "figure_9": "Redox fields, monolith against design",
+    "figure_10": "Supercapacitor designs: original Bruggeman, Σ = 0.2",
+    "figure_11": "Supercapacitor designs: original Bruggeman, Σ = 0.5",
+    "figure_12": "Supercapacitor designs: modified Bruggeman, Σ = 0.2",
+    "figure_13": "Supercapacitor designs: modified Bruggeman, Σ = 0.5",
+    "figure_14": "Stored energy, monolith against design",
+    "table_2": "Energies of monolith and design: original Bruggeman",
+    "table_3": "Energies of monolith and design: modified Bruggeman",
+    "figure_15": "Designs in three dimensions",
+    "text": "Numbers that the text gives",
+}
 
 
 def _problem(case: Case) -> tuple[int, bool, str]:

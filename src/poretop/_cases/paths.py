@@ -1,5 +1,7 @@
 """The names of the files in a case's folder. docs/outputs.md says what they hold."""
 
+PAGE = "index.html"  # beside the folder of cases
+
 DESIGN = "design.vtu"
 HISTORY = "history.csv"
 RECORD = "case.json"
@@ -17,6 +19,7 @@ FIELDS = "fields.vtu"
 MATCHED_MONOLITH = "monolith_matched.vtu"
 CURVE = "curve.csv"
 COURSE = "course.csv"
+CARD = "card.json"
 ANIMATION = "evolution.gif"
 
 PART = "part.json"

@@ -1,6 +1,7 @@
 """The panels of which sheets are made, in the case's own units."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -8,7 +9,8 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from poretop._analysis.case_files import CaseFiles
-from poretop._cases.presentation import Curve, Shown
+from poretop._cases import paths
+from poretop._cases.presentation import MATERIAL, Curve, Shown
 from poretop._figures import style
 
 
@@ -20,7 +22,9 @@ def add_heading(figure: Figure, files: CaseFiles) -> None:
 
 
 def add_colour_bar(axes: Axes, image: AxesImage, field: Shown) -> None:
-    """Beside `axes`, and as tall as their picture."""
+    """Beside `axes`, and as tall as their picture. Material is black, and needs none."""
+    if field is MATERIAL:
+        return
     bar = axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.04, 1)))
     low, high = (field.scale * end for end in image.get_clim())
     values = [v for v in MaxNLocator(3).tick_values(low, high) if low - 1e-12 <= v <= high + 1e-12]
@@ -55,9 +59,10 @@ def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]
     colours = style.colours(files.compared)
     for axes, curve in zip(plots, curves, strict=True):
         for prefix, (x, y) in files.lines(curve).items():
-            marker = "o" if len(x) < 12 else ""
-            axes.plot(x, y, color=colours[prefix], marker=marker, label=files.compared[prefix])
-        if curve.x.key in files.numbers:  # the design point
+            look: dict[str, Any] = {"color": colours[prefix], "marker": "o" * (len(x) < 12)}
+            # Wider, so that it shows under a rival that does as well.
+            axes.plot(x, y, label=files.compared[prefix], linewidth=1.2 if prefix else 2.2, **look)
+        if curve.file == paths.CURVE:  # the design point
             axes.axvline(
                 curve.x.scale * files.numbers[curve.x.key], color=style.GREY, linestyle=":"
             )
@@ -69,4 +74,5 @@ def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]
         else:
             axes.xaxis.set_major_locator(MaxNLocator(4))
     if plots:
-        plots[0].legend()
+        handles = plots[0].get_legend_handles_labels()
+        plots[0].figure.legend(*handles, loc="outside lower center", ncols=5)

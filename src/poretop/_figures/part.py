@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from poretop._analysis.case_files import CaseFiles
 from poretop._cases import paths
 from poretop._figures import panels, style
-from poretop._figures.raster import raster_of
+from poretop._figures.raster import raster_of, values_of
 from poretop._figures.rendering import render
 from poretop._geometry.frame import upright
 
@@ -22,7 +22,7 @@ def part_surface(files: CaseFiles) -> pv.PolyData:
 
 def _draw(axes: Axes, files: CaseFiles, name: str, field: str = "physical_density") -> None:
     raster = raster_of(files, name)
-    raster.show(axes, files.grid(name).cell_data[field])
+    raster.show(axes, values_of(files.grid(name), field))
     raster.add_scale_bar(axes, files.case.length(files.numbers))
 
 

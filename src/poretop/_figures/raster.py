@@ -25,6 +25,8 @@ OUTSIDE = "#dfe6ee"  # where a user's geometry has no domain
 
 def values_of(grid: Grid, name: str) -> Array:
     values = (grid.cell_data | grid.point_data)[name]
+    if name == "physical_density" and "layer" in grid.cell_data:
+        return np.where(grid.cell_data["layer"] == 1, 0.25, values)  # A separator is grey.
     return np.abs(values) if name == "current_density" else values
 
 
@@ -63,6 +65,7 @@ class Raster:
         self.stretch = float(
             np.clip(ratio := (high[-1] - low[-1]) / width, FLATTEST, TALLEST) / ratio
         )
+        self.remarks = [f"height ×{self.stretch:.2g}"] * (self.stretch != 1)
         self.aspect = float(ratio * self.stretch)  # height over width, as drawn
         pitch = max(self.aspect, 1) * width / pixels
         x, height = np.meshgrid(
@@ -130,10 +133,9 @@ class Raster:
 
     def add_scale_bar(self, axes: Axes, length: Shown) -> None:
         """Where the case has a unit. A picture that is stretched says so in any case."""
-        note = f"height ×{self.stretch:.2g}" * (abs(self.stretch - 1) > 0.05)
-        if length.unit or note:
+        if length.unit or self.stretch != 1:
             size = round_length(length.scale * (self.extent[1] - self.extent[0]))
-            label = ", ".join(filter(None, [f"{size:g} {length.unit}".strip(), note]))
+            label = ", ".join([f"{size:g} {length.unit}".strip(), *self.remarks])
             bar = AnchoredSizeBar(
                 axes.transData,
                 size / length.scale,

@@ -1,5 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
+import io
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path
@@ -41,8 +42,16 @@ def colours(prefixes: Iterable[str]) -> dict[str, str]:
     return {prefix: own.get(prefix) or next(rivals) for prefix in prefixes}
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it, whether or not pyplot has been set up."""
+        find_fonts(self)
+        self.savefig(stream := io.BytesIO(), format="png", dpi=110)
+        return stream.getvalue()
+
+
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return _Figure(figsize=(width, height), layout="constrained")
 
 
 def quantity(shown: Shown, stored: float) -> str:

@@ -14,6 +14,7 @@ from poretop._workflow.jobs import Job
 from poretop._workflow.plan import Plan, partial_key
 from poretop._workflow.resources import Requests
 
+UNFINISHED = "not finished"
 _SLURM_CAUSES = {
     "CANCELLED": "its Slurm job was cancelled",
     "DEADLINE": "its Slurm job missed its deadline",
@@ -79,7 +80,7 @@ def unfinished_cases(plan: Plan) -> dict[str, str]:
     why, statuses = causes(plan), {}
     for name in plan.cases:
         if lacking := [why[job.id] for job in plan.jobs.records(name) if job.id in why]:
-            statuses[name] = f"failed: {max(lacking)}" if any(lacking) else "not finished"
+            statuses[name] = f"failed: {max(lacking)}" if any(lacking) else UNFINISHED
     return statuses
 
 

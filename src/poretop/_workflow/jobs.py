@@ -142,7 +142,7 @@ class Jobs(dict[str, Job]):
         add("metrics", key, files, [*mesh, design, baseline, *cut], **on_mesh)
         records = self.records(name)
         drawn = key_of(drawing_code(), *records)
-        add("sheet", drawn, picture("sheet"), records)
+        add("sheet", drawn, [*picture("sheet"), paths.CARD], records)
         if case.is_built:
             add("part_figure", drawn, picture("part"), records)
         if case.optimizer.snapshot_every and case.is_optimised:

@@ -13,6 +13,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from poretop._cases import paths
 from poretop._workflow.frozen import FrozenStudy
 from poretop._workflow.jobs import Job, Jobs, key_of
 from poretop._workflow.ledger import Ledger
@@ -137,7 +138,9 @@ class Plan:
                 if job.id not in self._to_run
                 or self.ledger.is_current(job.id, partial_key(job), job.outputs)
             ]
-        return [job.outputs[0] for job in jobs]
+        # The page is written as a run ends, so its absence must make one begin.
+        lacks_page = not (self._is_reporting or Path(self.results, paths.PAGE).exists())
+        return [job.outputs[0] for job in jobs] + [self.run_mark] * lacks_page
 
     def as_record(self, jobs: Iterable[Job]) -> dict[str, Any]:
         """What a job, or Snakemake on a cluster's node, reads in place of the study's file."""

@@ -26,7 +26,7 @@ _PRODUCTS = {
         f"{paths.DEPTH_MAP}*",
     ),
     "as_built": (paths.AS_BUILT, paths.AS_BUILT_FIELDS, paths.CUT_DESIGN, paths.CUT_MESH),
-    "sheet": ("sheet.png", "sheet.pdf"),
+    "sheet": ("sheet.png", "sheet.pdf", paths.CARD),
     "part_figure": ("part.png", "part.pdf"),
     "animation": (paths.ANIMATION,),
 }
@@ -97,6 +97,7 @@ def retire(plan: Plan) -> list[str]:
             f"Warning: {results} holds the results of {os.path.normpath(results / earlier)}, "
             f"which has the same study name. Its summary is kept as {kept}."
         )
+    (results / paths.PAGE).unlink(missing_ok=True)
     _retire_overviews(plan)
     archives = [archive for name in plan.cases if (archive := _retire_case(plan, name))]
     if archives:

@@ -6,15 +6,18 @@ import os
 import shutil
 import sys
 import uuid
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from poretop._errors import StudyError
 from poretop._files import try_lock, write_text
+from poretop._page.study import Outcome, write_page
 from poretop._workflow import console, failures
 from poretop._workflow.checking import notices_of
 from poretop._workflow.frozen import FrozenStudy
 from poretop._workflow.plan import Plan
+from poretop._workflow.progress import Progress
 from poretop._workflow.resources import SLURM_CONF_VARIABLE, Requests
 from poretop._workflow.retiring import retire
 from poretop._workflow.stopping import stop_on_signals
@@ -25,6 +28,18 @@ STUDY_VARIABLE = "PORETOP_STUDY"
 # How Snakemake on a cluster's node finds the frozen study.
 _RUN_VARIABLE = "PORETOP_RUN"
 _PACKAGE = Path(__file__).parents[1]
+
+
+@dataclass
+class Launch:
+    """What the command that starts Snakemake shares with the Snakefile."""
+
+    is_calm: bool = False
+    plan: Plan | None = None
+    progress: Progress | None = None  # once jobs have begun
+
+
+launch = Launch()
 
 
 def workflow_root() -> Path:
@@ -78,7 +93,8 @@ def plan_workflow(workflow: Any) -> Plan:
     except StudyError as error:
         sys.exit(f"The study cannot run:\n{error}")
     rename_released_folders(frozen.study)
-    return Plan(frozen, uuid.uuid4().hex[:12], workflow_root(), workflow)
+    launch.plan = Plan(frozen, uuid.uuid4().hex[:12], workflow_root(), workflow)
+    return launch.plan
 
 
 def begin(plan: Plan, resources: Requests) -> None:
@@ -87,7 +103,7 @@ def begin(plan: Plan, resources: Requests) -> None:
     if lock is None:
         sys.exit(f"Another run is working on {results}. Wait for it, or stop it.")
     atexit.register(lock.close)
-    stop_on_signals(plan)
+    stop_on_signals(plan, lambda: _conclude(plan, with_verdicts=False))
     console.print_notices(notices_of(plan.frozen.study))
     console.print_notices(
         f"a case will fail: {fault}" for fault in plan.frozen.study._inputs.design_faults
@@ -103,25 +119,57 @@ def begin(plan: Plan, resources: Requests) -> None:
         os.environ["SLURM_CONF"] = os.environ[SLURM_CONF_VARIABLE]
 
     failures.limit_retries(plan, resources)
-    console.show_progress(results)
+    launch.progress = Progress(plan, launch.is_calm)
     if workflow.local_exec:
         # Its limit on submissions leaves a timer ticking for every finished job, and a hundred
         # of those take a fifth of a core.
         workflow.scheduler.job_rate_limiter = None
 
 
+def _outcomes(plan: Plan) -> list[Outcome]:
+    from poretop._analysis.case_files import CaseFiles
+
+    causes, written = failures.unfinished_cases(plan), plan.frozen.study._understood
+    return [
+        Outcome(name, case, written[name], None, causes[name])
+        if name in causes
+        else Outcome(
+            name,
+            case,
+            written[name],
+            CaseFiles(Path(plan.jobs.folder(name))).numbers,
+            is_drawn=plan.is_current(plan.jobs[f"sheet/{name}"]),
+        )
+        for name, case in plan.cases.items()
+    ]
+
+
+def _conclude(plan: Plan, with_verdicts: bool = True) -> None:
+    if launch.progress:
+        launch.progress.end()
+    outcomes, results = _outcomes(plan), Path(plan.results)
+    if with_verdicts:
+        # A run for one target leaves the other cases alone, and need not list them.
+        console.print_verdicts(each for each in outcomes if each.cause != failures.UNFINISHED)
+    page = write_page(plan.frozen.study.name, outcomes, results)
+    print(f"Results are in {results.resolve()}\nOpen {page.resolve()}", flush=True)
+
+
 def finish_with_failures(plan: Plan, resources: Requests) -> None:
-    statuses = failures.unfinished_cases(plan)
-    failures.make_overviews(plan, resources, statuses)
-    if statuses and (summary := Path(plan.results, "summary.csv")).exists():
-        console.print_summary(summary)
+    failures.make_overviews(plan, resources, failures.unfinished_cases(plan))
     for job in plan.jobs.values():
         if failure := plan.ledger.failure(job.id):
-            print(f"{job.id} failed: {failure['cause']}", file=sys.stderr)
-    print(f"Results and logs are in {Path(plan.results).resolve()}")
+            print(f"{job.id} failed: {failure['cause']}", file=sys.stderr, flush=True)
+    _conclude(plan)
 
 
 def finish(plan: Plan) -> None:
-    if plan.is_current(plan.jobs["summary"]):
-        console.print_summary(Path(plan.results, "summary.csv"))
-    print(f"Results are in {Path(plan.results).resolve()}")
+    if plan.workflow.is_main_process:
+        _conclude(plan)
+
+
+def finish_if_idle() -> None:
+    """With no job to run, Snakemake calls none of the Snakefile's handlers."""
+    plan = launch.plan
+    if plan and not launch.progress and plan.is_current(plan.jobs["summary"]):
+        _conclude(plan)

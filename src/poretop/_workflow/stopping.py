@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from types import FrameType
 
 import psutil
@@ -54,7 +55,7 @@ def _cancel_slurm_jobs(plan: Plan, name: str) -> None:
     subprocess.run(["scancel", "--name", name], check=False)
 
 
-def stop_on_signals(plan: Plan) -> None:
+def stop_on_signals(plan: Plan, conclude: Callable[[], None]) -> None:
     executor = plan.workflow.scheduler._executor
 
     def stop(number: int, _frame: FrameType | None) -> None:
@@ -66,8 +67,11 @@ def stop_on_signals(plan: Plan) -> None:
             executor._job_submission_executor.shutdown(cancel_futures=True)
             _cancel_slurm_jobs(plan, name)
         _stop_local_jobs(plan)
-        print("Stopped. Run the same command again to continue.", file=sys.stderr, flush=True)
-        os._exit(128 + number)
+        try:
+            conclude()
+        finally:
+            print("Stopped. Run the same command again to continue.", file=sys.stderr, flush=True)
+            os._exit(128 + number)
 
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, stop)

@@ -122,7 +122,7 @@ class BpxFile:
     """Raises `ValueError` with the place of a fault."""
 
     def __init__(self, path: Path) -> None:
-        self.notices: list[str] = []
+        self._path, self.notices = path, list[str]()
         document = _load(path, self.notices)
         _refuse_other_models(document)
         self._expressions = _take_expressions(document["Parameterisation"])
@@ -138,7 +138,7 @@ class BpxFile:
         self._sections = parsed["Parameterisation"]
         self._state = state.get("Thermal environment", {}) | state.get("Initial conditions", {})
         self._concentration = self._stated(
-            path, "Initial electrolyte concentration [mol.m-3]", USUAL_CONCENTRATION
+            "Initial electrolyte concentration [mol.m-3]", USUAL_CONCENTRATION
         )
         reference = self._sections.get("Cell", {}).get("Reference temperature [K]")
         ambient = self._state.get("Ambient temperature [K]") or reference or USUAL_TEMPERATURE
@@ -157,9 +157,9 @@ class BpxFile:
             raise ValueError("its temperatures should be in kelvin, from 150 to 500")
         self.chemistry(self.temperature)
 
-    def _stated(self, path: Path, key: str, usual: float) -> float:
+    def _stated(self, key: str, usual: float) -> float:
         if key not in self._state:
-            self.notices.append(f"{path}: has no {key}, so {usual:g} is taken")
+            self.notices.append(f"{self._path}: has no {key}, so {usual:g} is taken")
         if (value := float(self._state.get(key, usual))) <= 0:
             raise ValueError(f"{key}: should be above 0")
         return value
@@ -182,6 +182,8 @@ class BpxFile:
             function = self._expressions.get((section, key)) or (
                 Table(**given) if isinstance(given, dict) else Expression(repr(given))
             )
+            if isinstance(given, dict):
+                self._check_table(f"{section}: {key}", given["x"], x, section in _COATINGS)
             values, slopes = function(np.linspace(*x, 101).clip(1e-4))
             if not np.isfinite([values, slopes]).all() or np.abs(slopes).max() > 1e15:
                 raise ValueError(f"has no real, finite value for some x from {x[0]:g} to {x[1]:g}")
@@ -190,6 +192,18 @@ class BpxFile:
         except ValueError as error:
             raise ValueError(f"{section}: {key}: {error}") from error
         return function
+
+    def _check_table(
+        self, place: str, points: list[float], x: tuple[float, float], is_of_particle: bool
+    ) -> None:
+        low, high = min(points), max(points)
+        if (high > 1.5) == is_of_particle:
+            raise ValueError(
+                f"x should be {'a stoichiometry, up to 1' if is_of_particle else 'in mol/m³'}"
+            )
+        remark = f"{self._path}: {place}: is held level beyond x from {low:g} to {high:g}"
+        if (low > x[0] or high < x[1]) and remark not in self.notices:
+            self.notices.append(remark)
 
     def _arrhenius(self, section: str, key: str, temperature: float) -> float:
         name = f"{key.partition(' [')[0]} activation energy [J.mol-1]"

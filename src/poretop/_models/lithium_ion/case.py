@@ -102,6 +102,7 @@ class LithiumIonCase(Case):
     STEPS = "poretop._models.lithium_ion.steps"
     EXPORT = "poretop._models.lithium_ion.export"
     PICTURES = "poretop._models.lithium_ion.pictures"
+    COMPARES_FIELDS = True
     MONOLITH = "flat cell"
     RIVALS: ClassVar[dict[str, str]] = {
         "fins": "plain grooves",
@@ -205,8 +206,8 @@ class LithiumIonCase(Case):
                 yield (
                     name,
                     (
-                        f"its pores and particles would fill {filled:.0%} of it. The particles' share "
-                        "is specific_area × particle_radius / 3"
+                        f"its pores and particles would fill {filled:.0%} of it. The latter fill "
+                        "specific_area × particle_radius / 3"
                     ),
                 )
             potentials.append(
@@ -264,6 +265,10 @@ class LithiumIonCase(Case):
 
     @property
     def is_finished_apart(self) -> bool:
+        return self.is_optimised
+
+    @property
+    def has_design(self) -> bool:
         return self.is_optimised
 
     @property
@@ -334,6 +339,19 @@ class LithiumIonCase(Case):
 
     def length(self, numbers: Mapping[str, Any]) -> Shown:
         return Shown("", "", "µm", 1e6 * numbers["thickness_m"])
+
+    def recipe(self, rival: str, numbers: Mapping[str, Any]) -> str:
+        def shares(key: str) -> str:
+            return " and ".join(
+                f"{numbers[f'{rival}_{name}_{key}']:.0%} of the {name} electrode"
+                for name in self.structured
+            )
+
+        if rival == "porous":
+            return f"leave out {shares('removed')}"
+        size = numbers.get(f"{rival}_width_um") or numbers[f"{rival}_diameter_um"]
+        pitch = numbers[f"{rival}_pitch_um"]
+        return f"{size:.3g} µm wide at a pitch of {pitch:.3g} µm, through {shares('depth')}"
 
     def remarks(self, numbers: Mapping[str, Any]) -> Iterator[str]:
         if not numbers["feasible"]:

@@ -27,6 +27,8 @@ from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.taping import Replay, saved, taped
 
 MOVE_LIMIT = 0.15
+# Of that limit, by stage. A long step moves the spot that plates first, and overshoots.
+MOVES = (1, 0.3, 0.08)
 
 
 class _OnWhole:
@@ -84,12 +86,10 @@ class PatternProblem:
         return self._outputs
 
     def stages(self) -> list[Stage]:
-        """A stage's `penalty` is its place among the tool's orders."""
-        optimizer, count = self.case.optimizer, len(self.tool.ORDERS)
-        move = optimizer.move_limit or MOVE_LIMIT
-        return [
-            Stage(-(-optimizer.iterations // count), 0, number, move) for number in range(count)
-        ]
+        """A stage's `penalty` is its place in the tool's schedule."""
+        optimizer, count = self.case.optimizer, len(MOVES)
+        move, iterations = optimizer.move_limit or MOVE_LIMIT, -(-optimizer.iterations // count)
+        return [Stage(iterations, 0, number, share * move) for number, share in enumerate(MOVES)]
 
     def set_stage(self, stage: Stage) -> None:
         for constant, order in zip(

@@ -25,7 +25,7 @@ MORE_STEPS = 2
 NODES = 10
 # That leaves a third of the change if the error is of second order, as it is but at corners.
 ERROR_OVER_CHANGE = 0.5
-RATES = (0.2, 0.5, 0.75, 1, 1.5)  # times the case's
+RATES = (0.1, 0.25, 0.5, 1, 1.5)  # times the case's
 
 
 def porous(chemistry: Chemistry, removed: dict[str, float]) -> Chemistry:

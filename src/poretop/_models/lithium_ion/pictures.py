@@ -28,9 +28,7 @@ def _draw_maps(figure: SubFigure, files: CaseFiles, prefixes: list[str]) -> None
 
 
 def draw_sheet(files: CaseFiles) -> Figure:
-    case, curves = files.case, files.curves
-    rival = case.best_rival(files.numbers)
-    prefixes = ["", *[f"{rival}_"] * bool(rival), "monolithic_"] if case.is_optimised else [""]
+    case, curves, prefixes = files.case, files.curves, files.mapped
     heights = (len(prefixes) * (min(1.05 * raster_of(files).aspect, 1.9) + 0.3) + 0.3, 3.7)
     figure = style.new_figure(style.PAGE + 0.6, sum(heights) + 0.5)
     panels.add_heading(figure, files)

@@ -157,7 +157,7 @@ def _terraced(depths: Array, areas: Array) -> Array:
 class Laser(Tool):
     """It cuts from the separator's side, so a column has one depth: the mean of its variables."""
 
-    POWER, ORDERS = 12, (LAMINATE,)
+    POWER, ORDERS = 12, (LAMINATE,) * 3
 
     def _footprint(self, electrode: str) -> sparse.csr_array:
         return self.pixels.footprint
@@ -187,7 +187,7 @@ class Laser(Tool):
 class AnyTool(Tool):
     """It strikes anywhere, so channels may be undercut. Grey conducts worse in each stage."""
 
-    POWER, ORDERS = 6, ((-0.3, -0.3), (-1.0, -1.0))
+    POWER, ORDERS = 6, ((-0.3, -0.3), (-0.6, -0.6), (-1.0, -1.0))
 
     def _footprint(self, electrode: str) -> sparse.csr_array:
         case, heights = self.pixels.case, self.pixels.heights

@@ -142,7 +142,7 @@ def write_analysis(case: LithiumIonCase, folder: Path) -> None:
     write_baselines(case, None, folder)
     write_metrics(case, None, folder)
     if case.is_built:
-        write_part(case, None, folder)
+        on_root(COMM_WORLD, lambda: write_part(case, None, folder))
 
 
 def optimize(

@@ -1,0 +1,146 @@
+// The table, the gallery and the sweeps, and the choice of view by the address.
+
+const PAGE = 48, MOST_KEYS = 6, MOST_PLOTS = 12;
+const view = { order: null, sign: 1, page: 0, ticked: [] };
+
+function groupBy(list, keyOf) {
+  const groups = new Map();
+  for (const each of list) (groups.get(keyOf(each)) ?? groups.set(keyOf(each), []).get(keyOf(each))).push(each);
+  return [...groups.values()];
+}
+
+function sweptKeys(list) {
+  const keys = new Set(list.flatMap((row) => Object.keys(row.settings).filter((key) => !row.derived.includes(key))));
+  return [...keys].filter((key) => new Set(list.map((row) => row.settings[key]).filter(Boolean)).size > 1);
+}
+
+// A number and its unit, or else the text.
+function quantity(text = "") {
+  const [, number, unit] = text.match(/^([-+]?[\d.]+(?:e[-+]?\d+)?)(?: (.+))?$/i) ?? [];
+  return number ? { number: Number(number), unit: unit ?? "" } : { text };
+}
+
+const share = (key) => ({ value: (row) => row[key] == null ? null : 100 * row[key], text: (row) => percent(row[key]), kind: "number" });
+const columns = [
+  { title: "Case", word: "case", value: (row) => row.name, text: (row) => make("a", { href: linkTo(row) }, row.name) },
+  ...sweptKeys(rows).slice(0, MOST_KEYS).map((key) => ({
+    title: key, word: key.split(".").pop(), text: (row) => row.settings[key] ?? "",
+    value: (row) => quantity(row.settings[key]).number ?? row.settings[key],
+  })),
+  { title: "Result", word: "result", value: (row) => row.value, text: (row) => row.text ?? "", kind: "number" },
+  { title: "Gain", word: "gain", ...share("gain") },
+  { title: "Over the best rival", word: "rival", ...share("lead") },
+  { title: "Estimated error", word: "error", ...share("error") },
+  { title: "Warnings", word: "warnings", value: (row) => row.warnings.join("; "), text: (row) => row.warnings.join("; "), kind: "remark" },
+];
+
+function matches(row, term) {
+  const [, word, sign, limit] = term.match(/^(\w+)([<>=])([-+.\de]+)%?$/) ?? [];
+  const column = columns.find((each) => each.word === word);
+  if (!column) {
+    row.words ??= [row.name, row.notes, row.advice, ...row.warnings, ...Object.values(row.settings)].join(" ").toLowerCase();
+    return row.words.includes(term);
+  }
+  const value = column.value(row);
+  return value != null && Math.sign(value - Number(limit)) === "<=>".indexOf(sign) - 1;
+}
+
+function listed() {
+  const terms = byId("filter").value.toLowerCase().replace(/\s*([<>=])\s*/g, "$1").split(/\s+/);
+  const kept = rows.filter((row) => terms.every((term) => matches(row, term)));
+  const { compare } = new Intl.Collator(undefined, { numeric: true });
+  return !view.order ? kept : kept.sort((one, other) => {
+    const [a, b] = [one, other].map(view.order.value);
+    if (a == null || b == null) return (a == null) - (b == null);
+    return view.sign * (typeof a === "number" && typeof b === "number" ? a - b : compare(a, b));
+  });
+}
+
+function tick(row, isTicked) {
+  view.ticked = view.ticked.filter((each) => each !== row).concat(isTicked ? [row] : []).slice(-2);
+  byId("cases").querySelectorAll("input").forEach((box) => (box.checked = view.ticked.includes(rows[box.value])));
+  byId("compare").disabled = view.ticked.length < 2;
+}
+
+function showCases() {
+  const all = listed(), start = PAGE * view.page, shown = all.slice(start, start + PAGE);
+  replace(byId("cases").tBodies[0], shown.map((row) => make("tr", {},
+    make("td", {}, make("input", {
+      type: "checkbox", value: row.index, checked: view.ticked.includes(row), "aria-label": `Compare ${row.name}`,
+      onchange: (event) => tick(row, event.target.checked),
+    })),
+    columns.map((column) => make("td", { class: column.kind }, column.text(row))))));
+  replace(byId("gallery"), shown.map((row) => make("a", { href: linkTo(row) },
+    cover(row, [make("b", {}, row.name), " ", make("small", {}, row.failed ? row.warnings[0] : row.text)]))));
+  byId("count").textContent = all.length ? `${start + 1}–${start + shown.length} of ${all.length}` : "No case matches";
+  for (const [id, isOff] of [["earlier", !start], ["later", start + PAGE >= all.length]]) {
+    Object.assign(byId(id), { disabled: isOff, hidden: rows.length <= PAGE });
+  }
+}
+
+// Lines join the cases that differ in this key alone.
+function sweep(list, key, keys, measure) {
+  const values = list.map((row) => quantity(row.settings[key]));
+  const isNumeric = values.every((each) => each.unit === values[0].unit && each.number != null);
+  const xOf = (row) => (isNumeric ? quantity(row.settings[key]).number : inert(row.settings[key]));
+  const others = (row) => JSON.stringify(keys.map((each) => each !== key && row.settings[each]));
+  const points = groupBy(list, others).flatMap((line) => [...line.sort((a, b) => xOf(a) - xOf(b)), null]);
+  const column = (get) => points.map((row) => row && get(row));
+  const numbers = values.map((each) => each.number);
+  return plot({
+    x: key + (isNumeric && values[0].unit ? ` (${values[0].unit})` : ""),
+    y: `${list[0].model}: ${measure === "value" ? list[0].quantity : "gain (%)"}`,
+    logX: isNumeric && Math.min(...numbers) > 0 && Math.max(...numbers) > 30 * Math.min(...numbers),
+    lines: [{
+      x: column(xOf), y: column((row) => row[measure] * (measure === "value" ? 1 : 100)), colour: "#0072B2",
+      text: column((row) => row.name), rows: column((row) => row.index),
+    }],
+    onPoint: (index) => (location.hash = linkTo(rows[index])),
+  });
+}
+
+function showSweeps() {
+  const measure = byId("measure").value, finished = rows.filter((row) => row[measure] != null);
+  const plots = groupBy(finished, (row) => `${row.model} ${row.quantity}`).flatMap((list) => {
+    const keys = sweptKeys(list);
+    return keys.slice(0, MOST_PLOTS).map((key) => sweep(list.filter((row) => key in row.settings), key, keys, measure));
+  });
+  byId("sweeps").hidden = measure === "value" && !plots.length;
+  replace(byId("sweep-plots"), plots);
+}
+
+function setUpTable() {
+  const sortBy = (column, cell) => {
+    Object.assign(view, { sign: view.order === column ? -view.sign : 1, order: column, page: 0 });
+    cells.forEach((each) => each.removeAttribute("aria-sort"));
+    cell.setAttribute("aria-sort", view.sign > 0 ? "ascending" : "descending");
+    showCases();
+  };
+  const cells = columns.map((column) => make("th", { scope: "col", class: column.kind === "number" && "number" },
+    make("button", { onclick: (event) => sortBy(column, event.target.parentNode) }, column.title)));
+  byId("cases").append(make("thead", {}, make("tr", {}, make("td"), cells)), make("tbody"));
+  const turnTo = (page) => { view.page = page; showCases(); };
+  byId("filter").oninput = () => turnTo(0);
+  byId("earlier").onclick = () => turnTo(view.page - 1);
+  byId("later").onclick = () => turnTo(view.page + 1);
+  byId("measure").onchange = showSweeps;
+  byId("compare").onclick = () => (location.hash = `#case/${view.ticked.map((row) => encodeURIComponent(row.id)).join("/")}`);
+  showCases();
+}
+
+function route(event) {
+  const [kind, ...ids] = location.hash.slice(1).split("/");
+  const chosen = ids.map((id) => rows.find((row) => encodeURIComponent(row.id) === id)).filter(Boolean).slice(0, 2);
+  const isDetail = kind === "case" && chosen.length > 0;
+  byId("study").hidden = isDetail;
+  byId("detail").hidden = !isDetail;
+  replace(byId("detail"), isDetail ? caseView(chosen) : []);
+  if (!isDetail && rows.length > 1) showSweeps();
+  if (!isDetail && rows.length === 1) replace(byId("only-case"), details(rows[0]));
+  if (event) byId(isDetail ? "detail" : "study").querySelector("h1").focus();
+}
+
+replace(byId("answer-picture"), cover(rows[first], ""));
+if (rows.length > 1) setUpTable();
+addEventListener("hashchange", route);
+route();

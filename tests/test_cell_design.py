@@ -1,0 +1,140 @@
+"""Patterns in a lithium-ion cell: their rules, their rivals and their files."""
+
+import ezdxf
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+import tifffile
+import trimesh
+
+import poretop
+from helpers import cell_case, snakemake
+from poretop._errors import Interrupted
+from poretop._files import read_record
+from poretop._geometry.grid import Grid
+from poretop._models.lithium_ion.design import PatternRun, as_result
+from poretop._models.lithium_ion.export import write_part
+from poretop._models.lithium_ion.judge import Judge
+from poretop._models.lithium_ion.part import Part
+from poretop._models.lithium_ion.pixels import AnyTool, Laser, Pixels
+from poretop._models.lithium_ion.rivals import Pattern, _Search
+from poretop._result import Step
+
+
+def exported(case, part, folder):
+    as_result(case, part, [Step(0, -1, 0, 0, 0)], {}).save(folder)
+    write_part(case, None, folder)
+    return read_record(folder / "part.json"), trimesh.load(folder / "electrode.stl")
+
+
+@pytest.mark.parametrize("kind", [Laser, AnyTool])
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_any_design_is_cut_to_a_part_within_the_rules(tmp_path, kind, dimension):
+    case = cell_case(
+        structure="both", mesh={"dimension": dimension}, geometry={"width": "130 um", "repeats": 2}
+    )
+    tool = kind(pixels := Pixels(case))
+    strikes = np.random.default_rng(1).random(pixels.shape[::-1]).reshape(pixels.shape[-1], -1)
+    strikes *= np.isin(np.arange(len(pixels.areas)), [0, len(pixels.areas) // 2 + 1])
+    part = tool.part(tool.apply(1 - strikes.ravel()))
+    features, stl = exported(case, part, tmp_path)
+    assert min(features["min_solid_feature_mm"], features["min_open_feature_mm"]) >= 0.9 * 0.02
+    assert all(0.01 < part.removed(name) <= 0.2001 for name in case.structured)
+    left = 0.1 * (1 - part.removed("negative")) + 0.0756 * (1 - part.removed("positive"))
+    assert stl.is_watertight
+    assert stl.volume == pytest.approx(0.26**2 * left, rel=1e-4)
+    if kind is Laser:  # Below coating, there is only coating.
+        assert (np.diff(part.solid[..., part.in_electrode("negative")].astype(int)) <= 0).all()
+
+
+def test_holes_export_in_real_units(tmp_path):
+    case = cell_case(mesh={"dimension": 3})
+    holes = Pattern("holes", {"negative": 0.6}, 70e-6 / np.sqrt(2), 20e-6, is_staggered=True)
+    features, _ = exported(case, holes.part(case.width), tmp_path)
+    assert features["min_open_feature_mm"] == pytest.approx(0.02, rel=0.07)
+    with tifffile.TiffFile(tmp_path / "depth_map_negative.tif") as file:
+        depths, per_cm = file.asarray(), file.pages[0].resolution[0]
+    assert (depths.max(), 1e4 * len(depths) / per_cm) == pytest.approx((60, 70))
+    assert depths.mean() == pytest.approx(60 * holes.fill, rel=0.03)
+    rings = ezdxf.readfile(tmp_path / "pattern.dxf").modelspace()
+    assert {ring.dxf.layer for ring in rings} == {"negative_0.0_to_60.0_um"}
+    area = sum(shapely.Polygon(ring.get_points("xy")).area for ring in rings)
+    assert area == pytest.approx(0.07**2 * holes.fill, rel=1e-4)
+
+
+def test_best_grooves_match_a_scan():
+    case = cell_case(geometry={"width": "100 um"})
+    judge = Judge(case)
+    scanned = [
+        Pattern("fins", {"negative": min(0.2 * pitch / size, 1) * share}, pitch, size)
+        for pitch, sizes in ((100e-6, (20e-6, 25e-6, 32e-6)), (50e-6, (20e-6, 24e-6)))
+        for size in sizes
+        for share in (1, 0.8)
+    ]
+    ours, *others = (
+        judge.glance(each.part(case.width).simplified())
+        for each in (_Search(judge, "fins").best()[0], *scanned)
+    )
+    assert ours <= 0.997 * min(others)
+
+
+def test_stopped_run_resumes_to_the_same_digits(tmp_path):
+    case = cell_case()
+    whole = PatternRun(case, Laser, None, None).finish()
+    with pytest.raises(Interrupted):
+        PatternRun(case, Laser, None, tmp_path).finish(lambda history: len(history) == 3)
+    lengths = []
+    resumed = PatternRun(case, Laser, None, tmp_path).finish(
+        lambda history: bool(lengths.append(len(history)))
+    )
+    assert lengths[0] == 4
+    assert resumed.history["objective"].tolist() == whole.history["objective"].tolist()
+
+
+def test_python_designs_a_pattern_that_beats_the_flat_cell():
+    case = cell_case(manufacturing={"process": "any"}, compare={"fins": False})
+    result = poretop.optimize(case)
+    design, flat = poretop.evaluate(case, result), poretop.evaluate(case)
+    assert design["charge_mAh_per_cm2"] == pytest.approx(-result.objective)
+    assert design["charge_mAh_per_cm2"] > 1.05 * flat["charge_mAh_per_cm2"]
+    assert set(result.density) == {0, 1}
+
+
+def test_workflow_summary_compares_as_built(mixed_study):
+    results = mixed_study.parent / "results/test"
+    row = poretop.read_results(results).loc["cell"]
+    charge = row["charge_mAh_per_cm2"]
+    assert row["gain"] == pytest.approx(charge / row["monolithic_charge_mAh_per_cm2"] - 1, abs=1e-5)
+    assert (
+        row["as_built_charge_mAh_per_cm2"] == charge >= row["fins_charge_mAh_per_cm2"] * (1 - 1e-6)
+    )
+    assert row["porous_charge_mAh_per_cm2"] > row["monolithic_charge_mAh_per_cm2"]
+    room = 33133 * 0.75 * 100 * (1 - 0.02635) * (1 - row["negative_removed"])
+    assert row["anode_to_cathode_ratio"] == pytest.approx(
+        room / (63104 * 0.665 * 75.6 * 0.5901), rel=1e-4
+    )
+    design = Grid.read(results / "cases/cell/design.vtu")
+    assert design.cell_data["layer"][design.centroids[:, 1].argmin()] == 0
+    assert Part.of(design).removed("negative") == pytest.approx(row["negative_removed"])
+    course = pd.read_csv(results / "cases/cell/course.csv")
+    assert set(course["electrode"]) == {"design", "monolith", "fins", "porous"}
+
+
+def test_status_warns_of_too_little_anode():
+    case = cell_case(structure="none", negative={"thickness": "70 um"})
+    numbers = poretop.evaluate(case)
+    remarks = case.remarks(numbers | {"monolithic_objective_error": 0})
+    assert "anode-to-cathode ratio is 0.9" in "; ".join(remarks)
+
+
+def test_changed_parameter_file_runs_its_case_again(mixed_study):
+    file = mixed_study.with_name("cell.json")
+    original = file.read_text()
+    try:
+        file.write_text(original.replace("0.3222", "0.3"))
+        printed = snakemake(mixed_study, "--dry-run")
+    finally:
+        file.write_text(original)
+    assert "Designing cell" in printed
+    assert "Designing flow" not in printed

@@ -1,0 +1,186 @@
+"""The lithium-ion equations, against PyBaMM, closed forms, balances and Taylor remainders."""
+
+import numpy as np
+import pytest
+from scipy.linalg import eigvalsh
+
+import poretop
+import pybamm_cell
+from helpers import BPX, cell_case, edited_bpx
+from poretop._models.lithium_ion.design import PatternProblem
+from poretop._models.lithium_ion.judge import Judge, Simulation
+from poretop._models.lithium_ion.part import Part
+from poretop._models.lithium_ion.pixels import AnyTool, Laser
+from poretop._models.lithium_ion.protocol import CURRENT, MARGIN, VOLTAGE
+from poretop._models.lithium_ion.rivals import Pattern
+from poretop._models.lithium_ion.sphere import sphere
+from poretop._solvers import stepping
+
+
+def as_shipped(document):
+    pass
+
+
+def with_varying_diffusivity(document):
+    sections = document["Parameterisation"]
+    sections["Negative electrode"]["Diffusivity [m2.s-1]"] = "4e-15 + 2e-13 * exp(-6 * x)"
+    sections["Positive electrode"]["Diffusivity [m2.s-1]"] = "2e-14 * (0.3 + 8 * (x - 0.6) ** 2)"
+
+
+def with_a_plateau_as_a_table(document):
+    """An invented cathode that is flat like iron phosphate, and a cell that feels the cold."""
+    sections, x = document["Parameterisation"], np.linspace(0, 1, 201)
+    potential = 3.42 - 0.02 * x + 0.5 * np.exp(-40 * x) - 1.2 * np.exp(-30 * (1 - x))
+    sections["Cell"] |= {"Lower voltage cut-off [V]": 2.3, "Upper voltage cut-off [V]": 3.9}
+    sections["Positive electrode"] |= {
+        "OCP [V]": {"x": x.tolist(), "y": potential.tolist()},
+        "Minimum stoichiometry": 0.05,
+        "Maximum stoichiometry": 0.95,
+        "Maximum concentration [mol.m-3]": 41400,
+        "Diffusivity [m2.s-1]": 2e-14,
+        "Diffusivity activation energy [J.mol-1]": 30000,
+        "Entropic change coefficient [V.K-1]": "1e-3 * (x - 0.3)",
+    }
+    sections["Electrolyte"]["Conductivity activation energy [J.mol-1]"] = 15000
+
+
+def flat(file, **protocol):
+    judge = Judge(
+        poretop.make_case(model="lithium-ion", parameters=file, structure="none", protocol=protocol)
+    )
+    return judge.duty, judge(Part.flat())
+
+
+@pytest.mark.parametrize(
+    ("edit", "rate", "kelvin"),
+    [
+        (as_shipped, 1, 298.15),
+        (as_shipped, 3, 298.15),
+        (with_varying_diffusivity, 1, 298.15),
+        (with_a_plateau_as_a_table, 1, 283.15),
+    ],
+)
+def test_discharge_agrees_with_pybamm(tmp_path, edit, rate, kelvin):
+    file = edited_bpx(tmp_path, edit)
+    duty, (numbers, course, _) = flat(
+        file, kind="discharge", c_rate=rate, temperature=f"{kelvin} K"
+    )
+    times, voltages, _, energy = pybamm_cell.course(
+        file, duty.current, duty.time, 1, temperature=kelvin, points=80
+    )
+    ours = np.interp(times, *([row[key] for row in course] for key in ("time_s", "voltage_V")))
+    assert np.sqrt(np.mean((ours - voltages) ** 2)) < 3e-3
+    assert numbers["energy_mWh_per_cm2"] == pytest.approx(energy, rel=3e-3)
+
+
+def test_charge_at_the_plating_margin_agrees_with_pybamm():
+    duty, (numbers, course, _) = flat(BPX, kind="charge", c_rate=2, time="15 min", from_soc=0.1)
+    charge = pybamm_cell.course(BPX, -duty.current, 900, 0.1)[2]
+    assert [course[0]["limit"], course[-1]["limit"]] == ["current", "plating margin"]
+    assert numbers["charge_mAh_per_cm2"] == pytest.approx(charge, rel=5e-3)
+    assert numbers["min_plating_margin_V"] == pytest.approx(0, abs=1e-4)
+
+
+def test_cell_that_runs_out_of_salt_gives_a_result():
+    _, (numbers, *_) = flat(BPX, kind="discharge", c_rate=8)
+    assert numbers["min_salt_share"] < 1e-3
+    assert numbers["end_voltage_V"] == pytest.approx(2.5)
+    assert 0 < numbers["time_s"] < 0.5 * 3600 / 8
+
+
+def test_sphere_has_the_decay_rates_of_the_closed_form():
+    _, weights, slopes = sphere(10)
+    rates = eigvalsh(slopes.T @ (weights[:, None] * slopes), np.diag(weights))
+    roots = np.sqrt(rates[1:4])
+    assert np.tan(roots) == pytest.approx(roots, rel=1e-4)
+
+
+def test_lithium_salt_and_charge_balance():
+    case = cell_case(structure="both")
+    judge, grooves = Judge(case), Pattern("fins", {"negative": 0.6, "positive": 0.3}, 70e-6, 20e-6)
+    part, chemistry = judge.divided(grooves.part(case.width), 1), case.chemistry
+    simulation = Simulation(part, chemistry, case.width, case.resolution._replace(tolerance=1e-10))
+    numbers, _, state = simulation.run(judge.duty)
+    fields = simulation.cell.fields(state)
+    layer, density = fields.cell_data["layer"], fields.cell_data["physical_density"]
+    for number, coating in ((0, chemistry.negative), (2, chemistry.positive)):
+        gained = np.nan_to_num(fields.cell_data["state_of_charge"] - 0.1)
+        mean = np.average(gained[layer == number], weights=fields.volumes[layer == number])
+        assert mean * coating.capacity / 36_000 == pytest.approx(
+            numbers["charge_mAh_per_cm2"], rel=1e-7
+        )
+    pores = 1 - density * (1 - np.array([each.porosity for each in chemistry.layers])[layer])
+    salt = fields.point_data["salt_mol_per_m3"][fields.cells].mean(axis=1)
+    assert np.ptp(salt) > 100
+    assert np.average(salt, weights=pores * fields.volumes) == pytest.approx(1000, rel=1e-7)
+
+
+def test_holes_that_join_up_act_as_grooves():
+    """The same pattern in 3D, turned so that it varies along y."""
+    case = cell_case()
+    judge = Judge(case)
+    part = judge.divided(Pattern("fins", {"negative": 0.6}, 70e-6, 20e-6).part(case.width), 1)
+    turned = Part((np.array([0, 0.4, 1]), *part.lines), np.stack([part.solid] * 2))
+    flat, solid = (
+        Simulation(each, case.chemistry, case.width, case.resolution).run(judge.duty).numbers
+        for each in (part, turned)
+    )
+    assert solid["charge_mAh_per_cm2"] == pytest.approx(flat["charge_mAh_per_cm2"], rel=2e-4)
+
+
+def tight_problem(tool, **keys):
+    problem = PatternProblem(cell_case(structure="both", **keys), tool)
+    problem.cycler.stepper.step._tolerance = 1e-11
+    problem.set_stage(problem.stages()[0])
+    return problem, 0.55 + 0.3 * np.sin(30 * problem.domain.centroids[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("tool", "protocol", "limits"),
+    [
+        (Laser, {"c_rate": 2}, {CURRENT, MARGIN}),
+        (AnyTool, {"c_rate": 1.5, "cutoff": "3.9 V", "plating_margin": "-1 V"}, {CURRENT, VOLTAGE}),
+        (
+            Laser,
+            {"kind": "discharge", "c_rate": 2, "from_soc": 0.7, "steps": 8},
+            {CURRENT, VOLTAGE},
+        ),
+    ],
+)
+def test_gradient_passes_a_taylor_test_while_the_limit_changes(tool, protocol, limits):
+    problem, design = tight_problem(tool, protocol=protocol)
+    design = 1 - 0.5 * (1 - design)
+    direction = np.random.default_rng(0).random(len(design))
+    start = problem.evaluate(design)
+    assert {moment.limit for moment in problem.cycler.stepper.moments} == limits
+    slopes, steps = problem.gradients() @ direction, 4e-4 / 2 ** np.arange(3)
+    ends = [problem.evaluate(design + step * direction) for step in steps]
+    remainders = np.abs([end.objective - start.objective for end in ends] - steps * slopes[0])
+    assert np.log2(remainders[:-1] / remainders[1:]) == pytest.approx(2, abs=0.15)
+    assert (ends[-1].loads - start.loads) / steps[-1] == pytest.approx(slopes[1:], rel=1e-3)
+
+
+def test_long_protocol_keeps_few_states_and_has_the_same_gradient(monkeypatch):
+    problem, design = tight_problem(Laser, protocol={"steps": 25})
+    problem.evaluate(design)
+    whole = problem.gradients()[0]
+    monkeypatch.setattr(stepping, "KEPT_BYTES", 0)
+    problem.evaluate(design)
+    assert len(problem.cycler.stepper._kept) <= 6
+    assert problem.gradients()[0] == pytest.approx(whole, rel=1e-9, abs=1e-14)
+
+
+def test_step_that_does_not_converge_is_cut(monkeypatch):
+    case = cell_case(structure="none", protocol={"steps": 20})
+    expected = poretop.evaluate(case)
+    solve = stepping.Stepper._solve
+
+    def fussy(stepper, pair, weights, is_early):
+        if weights[0] < 1 / 8:
+            raise poretop.ConvergenceError("too long")
+        return solve(stepper, pair, weights, is_early)
+
+    monkeypatch.setattr(stepping.Stepper, "_solve", fussy)
+    numbers, course, _ = Judge(case)(Part.flat())
+    assert len(course) > 80
+    assert numbers["objective"] == pytest.approx(expected["objective"], rel=1e-3)

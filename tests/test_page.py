@@ -1,0 +1,196 @@
+"""The results page in a real browser, and what the terminal says."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import poretop
+from helpers import MARKUP
+from poretop._analysis.case_files import CaseFiles
+from poretop._cases.verdict import verdict
+from poretop._page.study import Outcome, write_page
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """The system's Chromium or, where there is none, Playwright's."""
+    if not (program := shutil.which("chromium")):
+        subprocess.run(
+            [sys.executable, "-m", "playwright", "install", "--with-deps", "chromium"], check=True
+        )
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--enable-unsafe-swiftshader"]
+        )
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a file, and at the end holds it to no error, no dialog and no request."""
+    page, faults = browser.new_page(offline=True), []
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", faults.append)
+    page.on("dialog", faults.append)
+    page.on(
+        "request",
+        lambda r: (
+            r.url.startswith(("data:", "blob:"))
+            or r.is_navigation_request()
+            or faults.append(r.url)
+        ),
+    )
+
+    def open_file(path):
+        page.goto(path.as_uri())
+        return page
+
+    yield open_file
+    page.close()
+    assert faults == []
+
+
+@pytest.fixture
+def results(mixed_study):
+    return mixed_study.parent / "results/test"
+
+
+@pytest.fixture
+def page(visit, results, tmp_path):
+    """Away from its results, as a colleague gets it."""
+    shutil.copy(results / "index.html", tmp_path)
+    return visit(tmp_path / "index.html")
+
+
+def names(page):
+    return page.locator("#cases tbody a").all_inner_texts()
+
+
+def test_page_opens_on_the_answer_and_names_the_failure(page, results):
+    gains = poretop.read_results(results)["gain"]
+    answer = page.locator("#answer")
+    expect(answer).to_contain_text(f"{gains.max():.1%} better than the")
+    expect(answer).to_contain_text("broken <b>: failed: the linear solver")
+    assert answer.locator("img").evaluate("image => image.naturalWidth") > 100
+
+
+def test_table_sorts_and_filters_from_the_keyboard(page, results):
+    gains = poretop.read_results(results).set_index("name")["gain"]
+    page.get_by_role("button", name="Gain", exact=True).press("Enter")
+    assert names(page) == gains.sort_values().index.tolist()
+    page.keyboard.press("Enter")
+    assert names(page) == gains.sort_values(ascending=False).index.tolist()
+    page.locator("#filter").fill("mA/cm")
+    assert sorted(names(page)) == sorted(name for name in gains.index if name.startswith("flow"))
+    expect(page.locator("#gallery img")).to_have_count(2)
+    page.locator("#filter").fill(f"gain > {100 * gains.max() - 0.01:.3f}")
+    assert names(page) == [gains.idxmax()]
+
+
+def test_sweep_is_plotted_in_the_users_unit(page, results):
+    plot = page.get_by_role("img", name="overpotential (mV) against cell.current_density (mA/cm^2)")
+    expect(plot.locator(".point")).to_have_count(2)
+    trace = plot.evaluate("node => node.data[0]")
+    expected = 1e3 * poretop.read_results(results)["overpotential_V"].dropna().sort_values()
+    assert trace["x"][:2] == [50, 200]
+    assert trace["y"][:2] == pytest.approx(expected.tolist())
+
+
+def test_case_shows_rivals_fields_curves_and_files_that_exist(visit, results):
+    page = visit(results / "index.html")
+    page.locator("#cases").get_by_role("link", name="cell", exact=True).press("Enter")
+    detail = page.locator("#detail")
+    for caption in ("plain grooves", "salt (mol/L), flat cell", "plating margin (mV), design"):
+        expect(detail.get_by_role("img", name=caption, exact=True)).to_be_visible()
+    expect(detail.locator(".js-plotly-plot")).to_have_count(5)
+    links = detail.locator(".files a").evaluate_all(
+        "links => links.map(a => a.getAttribute('href'))"
+    )
+    assert "cases/cell/electrode.stl" in links
+    assert all((results / link).exists() for link in links)
+    page.go_back()
+    expect(page.locator("#cases")).to_be_visible()
+
+
+def test_two_cases_stand_side_by_side(page):
+    for box in page.get_by_role("checkbox", name="Compare flow").all():
+        box.check()
+    page.locator("#compare").click()
+    expect(page.locator("#detail article")).to_have_count(2)
+    left, right = (each.bounding_box() for each in page.locator("#detail article").all())
+    assert left["y"] == right["y"]
+    expect(page.locator("#detail mark").first).to_contain_text("200 mA")
+
+
+def test_part_turns_with_the_mouse_and_the_keys_and_text_stays_text(page):
+    page.locator("#cases").get_by_role("link", name="solid").click()
+    expect(page.locator("#detail")).to_contain_text(MARKUP)
+    solid = page.locator(".solid")
+    expect(solid.locator("canvas")).to_be_visible()
+    solid.hover()
+    views, box = [solid.screenshot()], solid.bounding_box()
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.7 * box["width"], box["y"] + 0.6 * box["height"], steps=4)
+    page.mouse.up()
+    views.append(solid.screenshot())
+    eye = solid.evaluate("node => node.layout.scene.camera.eye")
+    solid.press("ArrowLeft")
+    assert views[0] != views[1]
+    assert abs(eye["x"] - 0.9) > 0.1
+    assert solid.evaluate("node => node.layout.scene.camera.eye") != eye
+
+
+def test_thousand_cases_fit_one_file_and_a_phone(visit, results, tmp_path):
+    files = CaseFiles(results / "cases/cell")
+    (tmp_path / "cases").mkdir()
+    outcomes = []
+    for number in range(1000):
+        (tmp_path / f"cases/c{number}").symlink_to(files.folder)
+        settings = {
+            "geometry.width": f"{40 + number % 40} µm",
+            "protocol.c_rate": str(number // 40),
+        }
+        numbers = files.numbers | {"gain": number / 1000}
+        outcomes.append(
+            Outcome(
+                f"c{number}",
+                files.case.changed(name=f"c{number}"),
+                settings,
+                numbers,
+                is_drawn=True,
+            )
+        )
+    file = write_page("large", outcomes, tmp_path)
+    assert file.stat().st_size < 30e6
+    page = visit(file)
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.get_by_role("button", name="Next").click()
+    expect(page.locator("#count")).to_have_text("49–96 of 1000")
+    page.locator("#filter").fill("c987")
+    assert names(page) == ["c987"]
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+    page.locator("#gallery a").click()
+    expect(page.locator("#detail .js-plotly-plot")).to_have_count(5)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_run_is_calm_and_ends_on_the_pages_path(mixed_study, results):
+    lines = mixed_study.with_name("printed.txt").read_text().splitlines()
+    assert len(lines) < 40
+    assert lines[-1] == f"Open {results / 'index.html'}"
+    assert any(line.startswith("cell: Charge ") and "than the flat cell" in line for line in lines)
+    assert any(line.endswith(" left") for line in lines)
+    assert not any("jobid" in line for line in lines)
+    assert "Finished jobid" in next(mixed_study.parent.glob(".snakemake/log/*")).read_text()
+
+
+@pytest.mark.parametrize(
+    ("lead", "advice"),
+    [(0.1, "Build this design"), (0.005, "Plain grooves will do: 2"), (0, "Plain grooves will do")],
+)
+def test_verdict_says_where_a_plain_pattern_will_do(results, lead, advice):
+    files = CaseFiles(results / "cases/cell")
+    numbers = files.numbers | {"gain_over_fins": lead, "porous_feasible": False}
+    assert verdict(files.case, numbers).advice.startswith(advice)
