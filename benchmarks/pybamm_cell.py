@@ -1,7 +1,9 @@
 """A flat cell in PyBaMM's DFN, from the same BPX file."""
 
+import json
 import os
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -9,14 +11,28 @@ os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 
 import pybamm
 
+# PyBaMM asks for these, and its isothermal model does not use them.
+THERMAL = dict.fromkeys(
+    (
+        "External surface area [m2]",
+        "Volume [m3]",
+        "Density [kg.m-3]",
+        "Specific heat capacity [J.K-1.kg-1]",
+    ),
+    1.0,
+)
 MARGIN = "Negative electrode surface potential difference at separator interface [V]"
 
 
 def simulation(file, current_density, seconds, from_soc, temperature=298.15, points=40):
     """A positive current density, in A/m², discharges to the cut-off. A negative one charges until
     the plating margin is 0, and then holds that."""
+    document = json.loads(Path(file).read_text(encoding="utf-8"))
+    document["Parameterisation"]["Cell"] |= THERMAL
+    for name in ("Negative electrode", "Positive electrode"):
+        document["Parameterisation"][name].setdefault("Entropic change coefficient [V.K-1]", 0.0)
     with warnings.catch_warnings(action="ignore"):
-        values = pybamm.ParameterValues.create_from_bpx(file)
+        values = pybamm.ParameterValues.create_from_bpx_obj(document)
     for name, is_filled in (("negative", True), ("positive", False)):
         ends = [
             values[f"{name.capitalize()} electrode {end} stoichiometry"]

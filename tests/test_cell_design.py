@@ -93,7 +93,9 @@ def test_stopped_run_resumes_to_the_same_digits(tmp_path):
 
 
 def test_python_designs_a_pattern_that_beats_the_flat_cell():
-    case = cell_case(manufacturing={"process": "any"}, compare={"fins": False})
+    case = cell_case(
+        protocol={"c_rate": 3}, manufacturing={"process": "any"}, compare={"fins": False}
+    )
     result = poretop.optimize(case)
     design, flat = poretop.evaluate(case, result), poretop.evaluate(case)
     assert design["charge_mAh_per_cm2"] == pytest.approx(-result.objective)

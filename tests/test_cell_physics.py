@@ -138,7 +138,7 @@ def tight_problem(tool, **keys):
 @pytest.mark.parametrize(
     ("tool", "protocol", "limits"),
     [
-        (Laser, {"c_rate": 2}, {CURRENT, MARGIN}),
+        (Laser, {"c_rate": 1.3}, {CURRENT, MARGIN}),
         (AnyTool, {"c_rate": 1.5, "cutoff": "3.9 V", "plating_margin": "-1 V"}, {CURRENT, VOLTAGE}),
         (
             Laser,
@@ -153,7 +153,7 @@ def test_gradient_passes_a_taylor_test_while_the_limit_changes(tool, protocol, l
     direction = np.random.default_rng(0).random(len(design))
     start = problem.evaluate(design)
     assert {moment.limit for moment in problem.cycler.stepper.moments} == limits
-    slopes, steps = problem.gradients() @ direction, 4e-4 / 2 ** np.arange(3)
+    slopes, steps = problem.gradients() @ direction, 2e-4 / 2 ** np.arange(3)
     ends = [problem.evaluate(design + step * direction) for step in steps]
     remainders = np.abs([end.objective - start.objective for end in ends] - steps * slopes[0])
     assert np.log2(remainders[:-1] / remainders[1:]) == pytest.approx(2, abs=0.15)

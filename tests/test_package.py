@@ -69,7 +69,15 @@ def test_installed_package_runs_a_study(tmp_path, source):
     )
     study = write_study(work, [case])
     study.write_text(study.read_text(), encoding="utf-16")
-    command = [venv / "bin/poretop", "run", study.name, "--cores", "2", "results/test/summary.csv"]
+    command = [
+        venv / "bin/poretop",
+        "run",
+        "--verbose",
+        study.name,
+        "--cores",
+        "2",
+        "results/test/summary.csv",
+    ]
     printed = execute(command, work, PYTHONPATH="", VIRTUAL_ENV=os.getenv("VIRTUAL_ENV", ""))
     assert str(venv) in printed  # where Snakemake found the workflow's profile
     assert pd.read_csv(work / "results/test/summary.csv")["gain"][0] > 0.3

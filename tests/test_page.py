@@ -90,7 +90,7 @@ def test_table_sorts_and_filters_from_the_keyboard(page, results):
 
 
 def test_sweep_is_plotted_in_the_users_unit(page, results):
-    plot = page.get_by_role("img", name="overpotential (mV) against cell.current_density (mA/cm^2)")
+    plot = page.get_by_role("img", name="overpotential (mV) against cell.current_density (mA/cm²)")
     expect(plot.locator(".point")).to_have_count(2)
     trace = plot.evaluate("node => node.data[0]")
     expected = 1e3 * poretop.read_results(results)["overpotential_V"].dropna().sort_values()
@@ -138,7 +138,7 @@ def test_part_turns_with_the_mouse_and_the_keys_and_text_stays_text(page):
     eye = solid.evaluate("node => node.layout.scene.camera.eye")
     solid.press("ArrowLeft")
     assert views[0] != views[1]
-    assert abs(eye["x"] - 0.9) > 0.1
+    assert abs(eye["x"] - 1.1) > 0.1
     assert solid.evaluate("node => node.layout.scene.camera.eye") != eye
 
 

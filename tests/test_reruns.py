@@ -189,7 +189,8 @@ def test_results_of_format_1_open_and_are_not_optimised_again(tmp_path):
     cases = tmp_path / "results/test/cases"
     designs = {path: path.read_bytes() for path in cases.glob("*/design.vtu")}
     before = summary(tmp_path)
-    printed = execute([sys.executable, "-m", "poretop", "run", "study.yaml", SUMMARY], tmp_path)
+    command = [sys.executable, "-m", "poretop", "run", "study.yaml", "--verbose", SUMMARY]
+    printed = execute(command, tmp_path)
     assert planned_jobs(printed)["optimize"] == 1
     assert "optimize_start" not in planned_jobs(printed)
     assert "Resuming" in (tmp_path / "results/test/logs/optimize/unfinished.log").read_text()

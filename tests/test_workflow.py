@@ -21,7 +21,7 @@ from helpers import (
     snakemake,
     write_study,
 )
-from poretop._workflow import console
+from poretop._workflow.progress import reports
 
 HOSTILE = "=1+1 $(touch hacked) `id` 'a\" {x} $\\frac <b>"
 DEFAULTS = COARSE | {"optimizer": {"iterations": 20}, "compare": {"fins": False, "curve": False}}
@@ -192,5 +192,5 @@ def test_progress_names_case_iteration_objective_and_time_left(tmp_path):
     progress = {"iteration": 100, "iterations": 300, "objective": 1.5, "seconds_each": 0.1}
     (tmp_path / "cases/roots/starts/plain").mkdir(parents=True)
     (tmp_path / "cases/roots/starts/plain/.progress.json").write_text(json.dumps(progress))
-    lines = list(console.progress_lines(tmp_path, since=0))
+    lines = [report.line for report in reports(tmp_path, since=0)]
     assert lines == ["roots: iteration 100/300, objective 1.5, about 20 s left"]

@@ -6,7 +6,7 @@ study: my-cell  # Results go to results/my-cell/.
 cases:
   - name: anode
     model: lithium-ion
-    parameters: graphite-nmc811.json  # Put your own BPX file here.
+    parameters: ../examples/graphite-nmc811.json  # Put your own BPX file here.
     # Values in place of the file's; also for `separator` and `positive`. These are illustrative.
     negative: {thickness: 100 µm, transport_efficiency: 0.05}
     protocol:

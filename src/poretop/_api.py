@@ -77,4 +77,4 @@ def read_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     settings = resolved.reindex(columns=[key for key in given if key not in table]).set_axis(
         list(cases)
     )
-    return table.join(settings).assign(folder=[Path(folder, "cases", name) for name in table.index])
+    return table.join(settings.assign(folder=[Path(folder, "cases", name) for name in cases]))

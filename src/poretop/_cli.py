@@ -23,7 +23,7 @@ def init(path: Path, model: str | None) -> None:
     text = (config / (f"templates/{model}.yaml" if model else "template.yaml")).read_text(
         encoding="utf-8"
     )
-    write_text(path, text)
+    write_text(path, text.replace("../examples/", ""))
     for data in config.glob("examples/*.json"):
         if data.name in text and not (copy := path.with_name(data.name)).exists():
             write_text(copy, data.read_text(encoding="utf-8"))

@@ -44,7 +44,11 @@ def picture(
     )
     width = length.scale * (raster.extent[1] - raster.extent[0])
     bar = round_length(width)
-    notes = [f"{bar:g} {length.unit or 'thicknesses'}", *raster.remarks]
+    notes = [
+        f"{bar:g} {length.unit or 'thicknesses'}",
+        *raster.remarks,
+        *["section"] * (grid.dimension == 3),
+    ]
     drawn = {
         "image": data_uri(Image.fromarray(pixels[::-1])),
         "aspect": raster.aspect,

@@ -19,7 +19,7 @@ from poretop._geometry.grid import Array, Grid
 COLOURS = {"physical_density": "gray_r", "current_density": "magma", "energy_density": "magma"}
 _FROM_ZERO = (*COLOURS, "electronic_potential")
 # Height over width. A picture beyond these is stretched, or its labels would have no room.
-FLATTEST, TALLEST = 0.2, 2.5
+FLATTEST, TALLEST = 0.2, 3.2
 OUTSIDE = "#dfe6ee"  # where a user's geometry has no domain
 
 

@@ -40,12 +40,11 @@ def templates() -> jinja2.Environment:
     )
 
 
-def _shown(settings: Mapping[str, str]) -> dict[str, str]:
+def _shown(setting: str) -> str:
     """A page is sent to others, so it names a file without the folders that it is in."""
-    return {
-        k: Path(v).name if v.startswith("/") else re.sub(r" \(\S+ thicknesses\)", "", v)
-        for k, v in settings.items()
-    }
+    if setting.startswith("/"):
+        return Path(setting).name
+    return re.sub(r" \(\S+ thicknesses\)", "", setting).replace("^2", "²").replace("^3", "³")
 
 
 def _row(outcome: Outcome, results: Path) -> Record:
@@ -61,7 +60,7 @@ def _row(outcome: Outcome, results: Path) -> Record:
         "notes": case.notes,
         "model": case.model,
         "conditions": case.conditions,
-        "settings": _shown(outcome.settings),
+        "settings": {key: _shown(text) for key, text in outcome.settings.items()},
         "derived": sorted(derived),
         "files": files if numbers else [],
         "logs": sorted(

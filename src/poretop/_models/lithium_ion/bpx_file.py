@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 from pydantic import ValidationError
 
 from poretop._cases.constants import GAS_CONSTANT
@@ -51,9 +52,10 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _load(path: Path, notices: list[str]) -> dict[str, Any]:
     if path.suffix.lower() in (".yaml", ".yml"):
         problems: list[str] = []
-        document = read_yaml(path, problems, notices)
+        read_yaml(path, problems, notices)  # for its checks; it would tidy the keys
         if problems:
-            raise ValueError(problems[0])
+            raise ValueError(problems[0].removeprefix(str(path)).lstrip(":, "))
+        document = yaml.safe_load(read_text(path, []))
     else:
         try:
             document = json.loads(read_text(path, notices), object_pairs_hook=_without_repeats)
@@ -273,7 +275,7 @@ class BpxFile:
 def _read(path: Path, _stamp: bytes) -> BpxFile:
     try:
         return BpxFile(path)
-    except (ValueError, RecursionError) as error:
+    except (ValueError, RecursionError, yaml.YAMLError) as error:
         raise PoretopError(f"{path}: {error}") from error
 
 

@@ -156,7 +156,9 @@ def write_part(case: LithiumIonCase, _mesh: None, folder: Path) -> None:
             outline, 1e3 * (case.geometry.depth or case.width * case.geometry.repeats)
         )
     else:
-        solid = Manifold.compose([_carved(case, part, name) for name in case.structured])
+        solid = Manifold.batch_boolean(
+            [_carved(case, part, name) for name in case.structured], OpType.Add
+        )
     export.write_stl(solid, 1.0, folder / paths.STL)
     _write_plan(case, part, folder)
     if case.manufacturing.process == "laser":

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from firedrake import COMM_SELF, COMM_WORLD
 
 from poretop._geometry.grid import Grid
@@ -84,25 +85,31 @@ class Judge:
         # Where nothing changes along an axis, one cell will do.
         return part.divided([each * factor if len(each) > 1 else each for each in counts])
 
-    def _simulation(self, part: Part, even: dict[str, float], is_final: bool) -> Simulation:
-        factor, base = 1 + is_final, self.case.resolution
+    def _simulation(
+        self, part: Part, even: dict[str, float], space: int = 1, time: int = 1
+    ) -> Simulation:
+        """`space` and `time` say how many times finer than a glance."""
+        base = self.case.resolution
         resolution = base._replace(
-            steps=MORE_STEPS * factor * base.steps, nodes=NODES if is_final else base.nodes
+            steps=MORE_STEPS * time * base.steps, nodes=NODES if time > 1 else base.nodes
         )
         return Simulation(
-            self.divided(part, factor), porous(self.chemistry, even), self.case.width, resolution
+            self.divided(part, space), porous(self.chemistry, even), self.case.width, resolution
         )
 
-    def glance(self, part: Part, even: dict[str, float] | None = None) -> float:
+    def glance(self, part: Part, even: dict[str, float] | None = None, time: int = 1) -> float:
         """The objective, cheaply."""
-        return self._simulation(part, even or {}, False).run(self.duty).numbers["objective"]
+        return self._simulation(part, even or {}, 1, time).run(self.duty).numbers["objective"]
 
     def __call__(self, part: Part, even: dict[str, float] | None = None) -> Verdict:
         """`even` is the share of each electrode that is removed evenly."""
-        coarse, simulation = self.glance(part, even), self._simulation(part, even or {}, True)
+        # Time and space are refined in turn, since their errors could cancel.
+        objectives = [self.glance(part, even, time) for time in (1, 2)]
         release_memory(COMM_WORLD)
+        simulation = self._simulation(part, even or {}, 2, 2)
         numbers, course, state = simulation.run(self.duty)
-        error = ERROR_OVER_CHANGE * abs(coarse / numbers["objective"] - 1)
+        changes = np.diff([*objectives, numbers["objective"]]) / numbers["objective"]
+        error = ERROR_OVER_CHANGE * float(np.abs(changes).sum())
         removed = {name: part.removed(name) for name in ELECTRODES} | (even or {})
         return Verdict(
             numbers | {"objective_error": error} | self._balance(removed),
@@ -141,7 +148,7 @@ class Judge:
         """At constant currents, the charge that passes before any other limit is met."""
         if not self.case.compare.curve:
             return []
-        simulation, points = self._simulation(part, even or {}, False), []
+        simulation, points = self._simulation(part, even or {}), []
         for current in (rate * self.duty.current for rate in RATES):
             duty = replace(
                 self.duty, current=current, time=1.2 * self.chemistry.capacity / current, stops=True

@@ -28,14 +28,14 @@ function settings(row, other) {
 
 function details(row, other) {
   const card = cardOf(row), parts = row.notes ? [make("p", {}, row.notes)] : [];
-  const pictures = (list, kind = "") => make("div", { class: `tiles ${kind}` }, list.map((each) => picture(each)));
+  const pictures = (list) => make("div", { class: list[0].aspect > 1.2 ? "tiles tall" : "tiles" }, list.map((each) => picture(each)));
   if (card) {
     if (card.surface) parts.push(section("In three dimensions", make("p", { class: "quiet" }, "Drag to turn it."), solid(card.surface)));
     if (card.bars.length) {
       const designs = pictures([card.design, ...(card.rivals ?? [])]);
       parts.push(section("Beside its rivals", designs, make("h3", {}, row.quantity), bars(row, card)));
     }
-    if (card.fields) parts.push(section("Fields", pictures(card.fields, card.fields.length > 3 ? "threes" : "")));
+    if (card.fields) parts.push(section("Fields", pictures(card.fields)));
     if (card.isAbridged) parts.push(make("p", { class: "quiet" }, "To keep this page small, more pictures are only in sheet.png."));
     if (card.plots.length) parts.push(section("Curves and convergence", make("div", { class: "plots" }, card.plots.map(plot))));
   }

@@ -77,7 +77,7 @@ function solid(surface) {
     lighting: { ambient: 0.35, diffuse: 0.75, specular: 0.1, facenormalsepsilon: 0 },
     lightposition: { x: 1e4, y: 2e4, z: 3e4 },
   };
-  const hidden = { visible: false }, eye = { x: 0.9, y: -1.5, z: 1.2 };
+  const hidden = { visible: false }, eye = { x: 1.1, y: -1.9, z: 1.5 };
   const scene = { xaxis: hidden, yaxis: hidden, zaxis: hidden, aspectmode: "data", dragmode: "turntable", camera: { eye } };
   node.onkeydown = (event) => {
     const [turn, lift] = { ArrowLeft: [0.2, 0], ArrowRight: [-0.2, 0], ArrowUp: [0, -0.3], ArrowDown: [0, 0.3] }[event.key] ?? [];

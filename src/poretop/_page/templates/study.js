@@ -23,15 +23,18 @@ function quantity(text = "") {
 const share = (key) => ({ value: (row) => row[key] == null ? null : 100 * row[key], text: (row) => percent(row[key]), kind: "number" });
 const columns = [
   { title: "Case", word: "case", value: (row) => row.name, text: (row) => make("a", { href: linkTo(row) }, row.name) },
+  { title: "Result", word: "result", value: (row) => row.value, text: (row) => row.text ?? row.warnings[0].split(":")[0], kind: "number" },
+  { title: "Gain", word: "gain", ...share("gain") },
+  { title: "Over best rival", word: "rival", ...share("lead") },
+  { title: "Error", word: "error", ...share("error") },
   ...sweptKeys(rows).slice(0, MOST_KEYS).map((key) => ({
     title: key, word: key.split(".").pop(), text: (row) => row.settings[key] ?? "",
     value: (row) => quantity(row.settings[key]).number ?? row.settings[key],
   })),
-  { title: "Result", word: "result", value: (row) => row.value, text: (row) => row.text ?? "", kind: "number" },
-  { title: "Gain", word: "gain", ...share("gain") },
-  { title: "Over the best rival", word: "rival", ...share("lead") },
-  { title: "Estimated error", word: "error", ...share("error") },
-  { title: "Warnings", word: "warnings", value: (row) => row.warnings.join("; "), text: (row) => row.warnings.join("; "), kind: "remark" },
+  {
+    title: "Warnings", word: "warnings", kind: "remark", value: (row) => row.warnings.join("; "),
+    text: (row) => make("div", { title: row.warnings.join("; ") }, row.warnings.join("; ")),
+  },
 ];
 
 function matches(row, term) {
