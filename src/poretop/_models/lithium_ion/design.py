@@ -16,6 +16,7 @@ from poretop._models.lithium_ion.cycling import Cycler, SmoothObjective
 from poretop._models.lithium_ion.judge import Judge
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import Pixels, Tool
+from poretop._models.lithium_ion.rivals import first_guess
 from poretop._optimization.checkpoints import Checkpoints
 from poretop._optimization.loop import Loop, provenance
 from poretop._optimization.optimizer import Optimizer
@@ -26,6 +27,7 @@ from poretop._solvers.domain import Domain, Memory, on_root
 from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.taping import Replay, saved, taped
 
+ROUGHNESS = 0.4  # of the first guess
 MOVE_LIMIT = 0.15
 # Of that limit, by stage. A long step moves the spot that plates first, and overshoots.
 MOVES = (1, 0.3, 0.08)
@@ -136,7 +138,8 @@ class PatternRun(Loop):
         self, case: LithiumIonCase, kind: type[Tool], start: Part | None, checkpoints: Path | None
     ) -> None:
         self._problem = problem = PatternProblem(case, kind)
-        variables, domain = problem.tool.start(start), problem.domain
+        tool, domain = problem.tool, problem.domain
+        variables = tool.start(start) if start else tool.start(first_guess(case), ROUGHNESS)
         self.optimizer = Optimizer(problem, problem.stages(), domain.cells.scatter(variables))
         course = [
             case.for_optimization().identity(),

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 from firedrake import COMM_SELF, COMM_WORLD
 
 from poretop._geometry.grid import Grid
@@ -26,6 +25,7 @@ MORE_STEPS = 2
 NODES = 10
 # That leaves a third of the change if the error is of second order, as it is but at corners.
 ERROR_OVER_CHANGE = 0.5
+TOLERANCE, MAX_CELLS = 1e-3, 5000  # Cells are halved again until one of these is met.
 RATES = (0.1, 0.25, 0.5, 1, 1.5)  # times the case's
 
 
@@ -104,12 +104,23 @@ class Judge:
     def __call__(self, part: Part, even: dict[str, float] | None = None) -> Verdict:
         """`even` is the share of each electrode that is removed evenly."""
         # Time and space are refined in turn, since their errors could cancel.
-        objectives = [self.glance(part, even, time) for time in (1, 2)]
-        release_memory(COMM_WORLD)
-        simulation = self._simulation(part, even or {}, 2, 2)
-        numbers, course, state = simulation.run(self.duty)
-        changes = np.diff([*objectives, numbers["objective"]]) / numbers["objective"]
-        error = ERROR_OVER_CHANGE * float(np.abs(changes).sum())
+        first, last = (self.glance(part, even, time) for time in (1, 2))
+        in_time, space = abs(first / last - 1), 2
+        while True:
+            release_memory(COMM_WORLD)
+            simulation = self._simulation(part, even or {}, space, 2)
+            numbers, course, state = simulation.run(self.duty)
+            in_space, last, space = (
+                abs(last / numbers["objective"] - 1),
+                numbers["objective"],
+                2 * space,
+            )
+            if (
+                ERROR_OVER_CHANGE * in_space < TOLERANCE
+                or self.divided(part, space).solid.size > MAX_CELLS
+            ):
+                break
+        error = ERROR_OVER_CHANGE * (in_time + in_space)
         removed = {name: part.removed(name) for name in ELECTRODES} | (even or {})
         return Verdict(
             numbers | {"objective_error": error} | self._balance(removed),

@@ -122,18 +122,14 @@ class Tool(ABC):
             slopes[rows] = -self._pull_backs[name](self.pixels.by_row(seed)[rows])
         return slopes.ravel()
 
-    def start(self, part: Part | None) -> Array:
-        """With no part, from a shallow and rough one, since a flat start would stay flat."""
+    def start(self, part: Part, roughness: float = 0.0) -> Array:
+        """`roughness` lets channels that are alike develop apart."""
         pixels, random = self.pixels, np.random.default_rng(0)
         variables = np.ones((pixels.shape[-1], len(pixels.areas)))
         for name, rows in pixels.rows.items():
-            if part is None:
-                variables[rows] = 1 - pixels.case.manufacturing.max_removed * random.random(
-                    len(pixels.areas)
-                )
-            else:
-                coating = pixels.by_row(part.sampled(pixels.blank.lines).ravel("F"))[rows]
-                variables[rows] = 1 - self._strikes(name, coating)
+            coating = pixels.by_row(part.sampled(pixels.blank.lines).ravel("F"))[rows]
+            scatter = 1 - roughness * random.random(len(pixels.areas))
+            variables[rows] = 1 - scatter * self._strikes(name, coating)
         return variables.ravel()
 
 

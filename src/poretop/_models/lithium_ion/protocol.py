@@ -31,4 +31,7 @@ class Resolution(NamedTuple):
     tolerance: float  # of Newton's method, in volts
 
     def times(self, duty: Duty) -> Array:
-        return np.asarray(duty.time * np.linspace(0, 1, self.steps + 1)[1:] ** GRADING)
+        shares = np.linspace(0, 1, self.steps + 1)[1:] ** GRADING
+        # A run that stops may do so early, and then its first moments count.
+        early = shares[0] / 2.0 ** np.arange(4 * duty.stops, 0, -1)
+        return np.asarray(duty.time * np.r_[early, shares])

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
 from poretop._geometry.grid import Array
+from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.judge import Judge, Numbers, Simulation, porous
 from poretop._models.lithium_ion.part import Part
 
@@ -21,6 +22,7 @@ NOTCH = math.sqrt(0.5)
 DEEPEST, SHALLOWEST = 0.999, 0.02  # so that a sketch has cells above and below the floor
 EVALUATIONS = {"fins": 14, "holes": 7, "porous": 8}  # for each size that is tuned
 CLEARLY_WORSE = 0.03
+GUESSED_DEPTH = 0.35  # at least
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,31 @@ class Rival(NamedTuple):
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
         return cls(Pattern(**record["pattern"]), record["numbers"], record["course"])
+
+
+def _blanks(case: LithiumIonCase, family: str) -> list[Pattern]:
+    """Every pitch that fits the unit cell, the finest first."""
+    turns = {False: 1.0} | ({True: math.sqrt(2)} if family == "holes" else {})
+    blanks = [
+        Pattern(family, {}, case.width / count / turn, case.feature, is_staggered)
+        for is_staggered, turn in turns.items()
+        for count in range(1, int(case.width / turn / (2 * case.feature) + 1e-9) + 1)
+    ]
+    return sorted(blanks, key=lambda blank: blank.pitch)
+
+
+def first_guess(case: LithiumIonCase) -> Part:
+    """Many shallow channels, of which an optimisation can deepen some and close others.
+
+    From an even start, it grows one wide trench.
+    """
+    most, blanks = (
+        case.manufacturing.max_removed,
+        _blanks(case, "holes" if case.dimension == 3 else "fins"),
+    )
+    blank = next((each for each in blanks if most / each.fill > GUESSED_DEPTH), blanks[-1])
+    depths = dict.fromkeys(case.structured, min(most / blank.fill, 0.8))
+    return replace(blank, depths=depths).part(case.width)
 
 
 class _Sketch:
@@ -152,23 +179,12 @@ class _Search:
         log.info("%s: %.5g", best[1], best[0])
         return best
 
-    def _blanks(self) -> Iterator[Pattern]:
-        """Every pitch that fits the unit cell, the finest first."""
-        case = self._case
-        turns = {False: 1.0} | ({True: math.sqrt(2)} if self._family == "holes" else {})
-        blanks = [
-            Pattern(self._family, {}, case.width / count / turn, is_staggered=is_staggered)
-            for is_staggered, turn in turns.items()
-            for count in range(1, int(case.width / turn / (2 * case.feature) + 1e-9) + 1)
-        ]
-        return iter(sorted(blanks, key=lambda blank: blank.pitch))
-
     def best(self) -> tuple[Pattern, Numbers]:
         """With what a pitch that need not fit the unit cell would gain over it."""
         if self._family == "porous":
             return self._tuned(Pattern("porous", {}))[1], {}
         found = []
-        for blank in self._blanks():
+        for blank in _blanks(self._case, self._family):
             found.append(self._tuned(blank))
             if found[-1][0] > (1 - CLEARLY_WORSE) * min(each[0] for each in found):
                 break
