@@ -1,5 +1,5 @@
 # The paper's two 3D electrodes (Figure 15) at its filter radius, and with more vertices than its
-# mesh has. It needs 12 GB on two cores.
+# mesh has. It needs 13 GB on two cores.
 study: paper-3d-full
 compare_with_paper: true
 
@@ -20,4 +20,3 @@ cases:
     min_energy: 0.5
     time_steps: 20
     ramp_lag: true
-    optimizer: {levels: 2}  # On a coarser mesh still, its walls grow thick and stay so.

@@ -12,14 +12,14 @@ PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "config/READ
 
 
 def documented_defaults():
-    """The first two cells of each row of the reference's tables of keys."""
-    return dict(
-        re.findall(r"^\| `([\w.]+)` \|([^|]*)\|", (ROOT / "docs/study.md").read_text(), re.M)
-    )
+    """The first two cells of each row of the reference's tables of keys. Models can share a key."""
+    rows = re.findall(r"^\| `([\w.]+)` \|([^|]*)\|", (ROOT / "docs/study.md").read_text(), re.M)
+    return {key: [cell.strip(" `") for other, cell in rows if other == key] for key, _ in rows}
 
 
 def test_reference_lists_exactly_the_keys_of_the_schema():
-    assert set(documented_defaults()) == {*all_keys(), *STUDY_KEYS}
+    keys = {re.sub(r"^(positive|separator)\.", "negative.", key) for key in all_keys()}
+    assert set(documented_defaults()) == {*keys, *STUDY_KEYS}
 
 
 def test_reference_gives_the_schemas_defaults():
@@ -27,11 +27,10 @@ def test_reference_gives_the_schemas_defaults():
     for kind in case_types().values():
         for key, field in fields_of(kind).items():
             if key in all_keys() and key != "name" and isinstance(field.default, (int, float, str)):
-                is_number = isinstance(field.default, float)
-                written = documented[key].strip(" `")
-                assert (float(written) if is_number else written) == (
-                    field.default if is_number else str(field.default).lower()
-                ), key
+                if isinstance(field.default, float):
+                    assert field.default in map(float, documented[key]), key
+                else:
+                    assert str(field.default).lower() in documented[key], key
 
 
 def test_every_public_name_is_documented():
