@@ -21,8 +21,10 @@ from poretop._geometry.grid import Array
 from poretop._solvers.assembly import Assembler, KeptMatrix, kept_vector
 from poretop._solvers.grid_domain import GridDomain
 
-MAX_ITERATIONS, MAX_HALVINGS = 30, 6
-CONTRACTION = 0.15  # A Jacobian is kept while each correction is at most this share of the last.
+MAX_ITERATIONS, MAX_HALVINGS = 50, 6
+# By dimension: a Jacobian is kept while each correction is at most this share of the last.
+CONTRACTION = {2: 0.15, 3: 0.4}
+SIMILAR = 1.25  # It also serves the next step, if that is as long to within this factor.
 
 
 class Limit(NamedTuple):
@@ -98,11 +100,10 @@ class ImplicitStep:
         self._solution, self._load = self._matrix.matrix.createVecs()
         self._factor = _lu(self._matrix.matrix, domain)
         self._is_free = ~system.fixed
-        self.factorisations = 0
 
     def begin(self) -> None:
         """Call before the first step, and again if the mesh has moved."""
-        self._volumes = self._shares()
+        self._volumes, self._factored_weight = self._shares(), 0.0
 
     def _evaluate(self, state: Array) -> tuple[Array, float]:
         self._set(state)
@@ -125,7 +126,7 @@ class ImplicitStep:
         condensed = blocks[:, outer, outer] - blocks[:, outer, local] @ self._inward
         self._condensed.dat.data_wo[...] = condensed / self._volumes[:, None, None]
         self._matrix.assemble()
-        self.factorisations += 1
+        self._factored_weight = float(self._weight)
         self._output_row = blocks[:, -1]
         self._response = -self._solve(blocks[:, :, -1])  # to a unit change of the control
         self._response[:, -1] = 1
@@ -177,22 +178,29 @@ class ImplicitStep:
         """A step is damped until the correction after it is smaller, after Deuflhard."""
         system, change, limit = self._system, None, 0
         residual, output = self._evaluate(state)
+        if 1 / SIMILAR < self._factored_weight / float(self._weight) < SIMILAR:
+            change, limit = self._correction(state, residual, output)
         for _ in range(MAX_ITERATIONS):
-            if change is None:
+            if is_fresh := change is None:
                 self._linearise()
                 change, limit = self._correction(state, residual, output)
+            assert change is not None
             if (size := system.size(change)) < self._tolerance:
                 output += self._dot(self._output_row, change)
                 return Solved(system.moved(state, change), output, limit)
-            for halvings in range(MAX_HALVINGS if np.isfinite(size) else 0):
+            for halvings in range(MAX_HALVINGS if is_fresh else 1):
                 trial = system.moved(state, change / 2**halvings)
                 residual, output = self._evaluate(trial)
                 following, limit = self._correction(trial, residual, output)
                 if (left := system.size(following) / size) < 1:
+                    is_kept = left < CONTRACTION[system.domain.dimension]
+                    state, change = trial, following if is_kept else None
                     break
             else:
-                break
-            state, change = trial, following if left < CONTRACTION else None
+                if is_fresh:
+                    break
+                change, (residual, output) = None, self._evaluate(state)
+        self._factored_weight = 0.0
         raise ConvergenceError("Newton's method did not converge in a time step")
 
     def pull_back(

@@ -19,6 +19,8 @@ from poretop._models.lithium_ion.protocol import Duty, Resolution
 PIXELS = 5  # across the smallest feature, unless `mesh.size` asks for more
 WIDTH = 4  # of the unit cell in features, unless it is given
 TIME_STEPS = {"charge": 10, "discharge": 20}  # in time, while optimising
+NODES = 6  # along the radius of a particle, while optimising
+TOLERANCE = 3e-6  # volts
 MAX_CELLS = 150_000
 LOW_SALT = 0.01  # of the initial concentration
 ERROR_LIMIT = 0.01
@@ -164,7 +166,7 @@ class LithiumIonCase(Case):
     def resolution(self) -> Resolution:
         """While optimising."""
         steps = self.protocol.steps or TIME_STEPS[self.protocol.kind]
-        return Resolution(steps, self.mesh.layers, 1 / self.pixels, 6, 1e-6)
+        return Resolution(steps, self.mesh.layers, 1 / self.pixels, NODES, TOLERANCE)
 
     # Reading a study.
 
