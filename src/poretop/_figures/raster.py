@@ -112,6 +112,7 @@ class Raster:
             norm=norm or Normalize(0, 1),
             extent=(left if whole or not self._is_mirrored else 0, right, bottom, top),
             origin="lower",
+            interpolation_stage="data",
             aspect=self.stretch,
         )
         frame(axes)

@@ -75,7 +75,11 @@ def plain(text: str, limit: int = 60) -> str:
 def save(figure: Figure, path: Path, dpi: int = 300) -> None:
     """Write `path` as a PNG and as a PDF."""
     find_fonts(figure)
+    if layout := figure.get_layout_engine():
+        # Solved once here, or each file would be drawn twice.
+        figure.set_dpi(dpi)
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
         with atomic(path.with_suffix(suffix)) as scratch:
             figure.savefig(scratch, dpi=dpi, metadata=metadata)
-        figure.set_layout_engine("none")  # The layout is solved; the PDF need not repeat that.

@@ -123,5 +123,7 @@ def guarded(task: Callable[[], None]) -> None:
 def run(main: Callable[..., None], solves: bool = False) -> None:
     """Call `main` for the command line `script RUN JOB`: a frozen run's file, and a job's id."""
     if solves:
+        # Firedrake does without its plotting, which is a fifth of the time of importing it.
+        sys.modules["firedrake.pyplot"] = None  # type: ignore[assignment]
         importlib.import_module("firedrake")  # starts MPI
     guarded(lambda: _perform(main))
