@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import poretop
-from helpers import MARKUP
+from helpers import BRIEF, MARKUP, REDOX, execute, write_study
 from poretop._analysis.case_files import CaseFiles
 from poretop._cases.verdict import verdict
 from poretop._page.study import Outcome, write_page
@@ -194,3 +194,12 @@ def test_verdict_says_where_a_plain_pattern_will_do(results, lead, advice):
     files = CaseFiles(results / "cases/cell")
     numbers = files.numbers | {"gain_over_fins": lead, "porous_feasible": False}
     assert verdict(files.case, numbers).advice.startswith(advice)
+
+
+def test_run_with_nothing_to_do_still_answers(tmp_path):
+    study = write_study(tmp_path, [REDOX | BRIEF | {"name": "a"}])
+    command = [sys.executable, "-m", "poretop", "run", study, "results/test/summary.csv"]
+    first, second = (execute(command, tmp_path).splitlines()[-3:] for _ in range(2))
+    assert first == second
+    assert any(line.startswith(("a: Objective", "Warning: a:")) for line in second)
+    assert "Open " not in execute([*command, "--dag"], tmp_path)

@@ -82,20 +82,31 @@ def status_line(case: Case, text: str) -> Iterator[StatusLine]:
         line.say("")
 
 
-def _stored(result: Result, with_part: bool) -> "CaseFiles | None":
-    """The files of the workflow's folder that the result came from, if they are still its own."""
+def _files(result: Result) -> "CaseFiles | None":
+    """Of the folder that the result came from, if they are for the same case."""
     from poretop._analysis.case_files import CaseFiles
 
     folder = result._analysis.get("folder")
-    if not (folder and (folder / paths.METRICS).exists() and (folder / paths.RECORD).exists()):
-        return None
-    written = [(folder / name).stat().st_mtime_ns for name in (paths.RECORD, paths.METRICS)]
-    if not result._analysis["written"] == written[0] <= written[1]:
+    if not (folder and (folder / paths.METRICS).exists()):
         return None
     files = CaseFiles(folder)
-    return (
-        files if (folder / paths.STL).exists() or not (with_part or files.case.is_built) else None
-    )
+    ours, theirs = (case.for_optimization().identity() for case in (result.case, files.case))
+    return files if ours == theirs else None
+
+
+def _whole_case(result: Result) -> Case:
+    """A workflow's design is stored without the settings that only its part and numbers need."""
+    return files.case if (files := _files(result)) else result.case
+
+
+def _stored(result: Result, with_part: bool) -> "CaseFiles | None":
+    """Its numbers, if they were computed after this very design was written."""
+    if not (files := _files(result)):
+        return None
+    written = [(files.folder / name).stat().st_mtime_ns for name in (paths.RECORD, paths.METRICS)]
+    lacks_part = (with_part or files.case.is_built) and not (files.folder / paths.PART).exists()
+    is_its_own = result._analysis["written"] == written[0] <= written[1]
+    return files if is_its_own and not lacks_part else None
 
 
 def _analysed(result: Result, with_part: bool = False) -> "CaseFiles":
@@ -106,8 +117,7 @@ def _analysed(result: Result, with_part: bool = False) -> "CaseFiles":
         return files
     from mpi4py import MPI
 
-    stored, world = _stored(result, False), MPI.COMM_WORLD
-    case = stored.case if stored else result.case
+    case, world = _whole_case(result), MPI.COMM_WORLD
     folder = Path(world.bcast(None if world.rank else tempfile.mkdtemp()))
     weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
     with status_line(case, "Simulating the design and its rivals…"):
@@ -165,7 +175,8 @@ def as_html(result: Result) -> str:
     from poretop._geometry.frame import upright_grid
     from poretop._page.study import templates
 
-    case, shown = result.case, result.case.objective_shown
+    case = _whole_case(result)
+    shown = case.objective_shown
     numbers = {
         "case": f"{case.name}: {case.model}, {case.conditions}",
         shown.name: shown.text(result.objective),
@@ -175,6 +186,6 @@ def as_html(result: Result) -> str:
     if files := _stored(result, False):
         finding, advice, warnings = verdict(files.case, files.numbers)
         numbers |= {"verdict": f"{finding} {advice}", "warnings": "; ".join(warnings) or "none"}
-    grid = upright_grid(result._grid, (files.case if files else case).up)
+    grid = upright_grid(result._grid, case.up)
     drawn = picture(Raster(grid, case.mirrored_axes, 600), grid, Shown("", ""))
     return templates().get_template("result.html").render(picture=drawn, numbers=numbers)

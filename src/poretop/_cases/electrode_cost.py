@@ -23,7 +23,7 @@ PER_CELL = {
     ("gmsh", 2): PerCell(9e-5, 2.5e-6, 9e-3),
     ("gmsh", 3): PerCell(9e-5, 6e-6, 4e-3),
     ("grid", 2): PerCell(3e-5, 4e-6, 9e-3),
-    ("grid", 3): PerCell(2e-5, 3.5e-6, 4e-3),
+    ("grid", 3): PerCell(2e-5, 2.8e-6, 4e-3),
 }
 PART_CELLS = {2: 150_000, 3: 600_000}
 SIMPLICES_IN_A_BOX = {2: 2, 3: 6}
@@ -36,7 +36,8 @@ ANALYSIS_ITERATIONS = {
     "part": (60, 60),
     "metrics": (40, 150),
 }
-WITHOUT_RIVALS = 0.25  # of the baseline's cost
+GRID_RELATIVE_COST = 4  # at most, as geometric multigrid is cheap to apply many times
+WITHOUT_RIVALS = 0.2  # of the baseline's cost
 
 
 def _optimization(case: ElectrodeCase, states: int) -> float:
@@ -54,13 +55,16 @@ def work(case: ElectrodeCase) -> Work:
     counts = {rule: float(both[is_printable]) for rule, both in ANALYSIS_ITERATIONS.items()}
     counts["baseline"] *= 1 if case.compare.fins else WITHOUT_RIVALS
     counts["optimize"] = _optimization(case, states)
-    memory = each.megabytes * cells
+    relative, memory = case.RELATIVE_COST[dimension], each.megabytes * cells
+    if case.mesh.kind == "grid":
+        relative = min(relative, GRID_RELATIVE_COST)
+        memory *= relative ** (1 / 3)
     if case.is_built:  # A part's mesh is cut and refined, however coarse the design's.
         simplices = cells * (SIMPLICES_IN_A_BOX[dimension] if case.mesh.kind == "grid" else 1)
         memory = PER_CELL["gmsh", dimension].megabytes * max(3 * simplices, PART_CELLS[dimension])
     return Work(
         START_SECONDS + each.start_seconds * cells,
-        each.iteration_seconds * cells * case.RELATIVE_COST[dimension],
+        each.iteration_seconds * cells * relative,
         counts,
         memory * (2 if is_printable else 1),
     )

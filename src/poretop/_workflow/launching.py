@@ -93,6 +93,6 @@ def run(path: Path, flags: list[str]) -> None:
     try:
         main(sys.argv[1:])
     except SystemExit as ending:
-        if not ending.code and not is_asking:
+        if not ending.code:
             session.finish_if_idle()
         raise

@@ -35,6 +35,7 @@ class Launch:
     """What the command that starts Snakemake shares with the Snakefile."""
 
     is_calm: bool = False
+    is_idle: bool = False  # Snakemake has found nothing to do
     plan: Plan | None = None
     progress: Progress | None = None  # once jobs have begun
 
@@ -171,6 +172,5 @@ def finish(plan: Plan) -> None:
 
 def finish_if_idle() -> None:
     """With no job to run, Snakemake calls none of the Snakefile's handlers."""
-    plan = launch.plan
-    if plan and not launch.progress and plan.is_current(plan.jobs["summary"]):
-        _conclude(plan)
+    if launch.plan and launch.is_idle:
+        _conclude(launch.plan)

@@ -1,19 +1,25 @@
-"""The lithium-ion model's keys, in SI units, and how its results are shown."""
+"""A lithium-ion case: its cell, its protocol, and how its results are shown."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field
-
-from poretop._cases import paths, settings
+from poretop._cases import paths
 from poretop._cases.case import Case, Fault, Work
 from poretop._cases.presentation import Curve, Shown
-from poretop._cases.settings import FILE, LENGTH, Choice, Flag, Positive, Section, Unit
-from poretop._errors import PoretopError
+from poretop._cases.settings import FILE, Choice
+from poretop._models.lithium_ion import checks
 from poretop._models.lithium_ion.bpx_file import read_bpx
 from poretop._models.lithium_ion.chemistry import ELECTRODES, Chemistry
-from poretop._models.lithium_ion.functions import value_at
+from poretop._models.lithium_ion.keys import (
+    Coating,
+    Geometry,
+    Manufacturing,
+    Mesh,
+    Optimizer,
+    Protocol,
+    Separator,
+)
 from poretop._models.lithium_ion.protocol import Duty, Resolution
 
 PIXELS = 5  # across the smallest feature, unless `mesh.size` asks for more
@@ -21,66 +27,10 @@ WIDTH = 4  # of the unit cell in features, unless it is given
 TIME_STEPS = {"charge": 10, "discharge": 20}  # in time, while optimising
 NODES = 6  # along the radius of a particle, while optimising
 TOLERANCE = 3e-6  # volts
-MAX_CELLS = 150_000
-LOW_SALT = 0.01  # of the initial concentration
-ERROR_LIMIT = 0.01
 _LAYERS = ("negative", "separator", "positive")
 _CHARGE = Shown("charge_mAh_per_cm2", "charge", "mAh/cm²")
 _ENERGY = Shown("energy_mWh_per_cm2", "energy", "mWh/cm²")
 _MARGIN = Shown("plating_margin_V", "plating margin", "mV", 1e3)
-
-Length = Annotated[Positive | None, LENGTH]
-Share = Annotated[float, Field(gt=0, le=1)]
-
-
-class Separator(Section):
-    """Values in place of the file's."""
-
-    thickness: Length = None
-    porosity: Share | None = None
-    transport_efficiency: Share | None = None
-
-
-class Coating(Separator):
-    conductivity: Annotated[Positive | None, Unit("S/m", "0.2 S/m")] = None
-    specific_area: Annotated[Positive | None, Unit("1/m", "5e5 1/m")] = None
-    particle_radius: Length = None
-
-
-class Protocol(Section):
-    kind: Annotated[Literal["charge", "discharge"], Choice]
-    current_density: Annotated[Positive | None, Unit("A/m^2", "10 mA/cm^2")] = None
-    c_rate: float | None = Field(None, gt=0, le=1000)
-    time: Annotated[Positive | None, Unit("s", "15 min")] = None
-    from_soc: float | None = Field(None, ge=0, le=1)
-    plating_margin: Annotated[float, Unit("V", "10 mV")] = Field(0.0, ge=-5, le=1)
-    cutoff: Annotated[Positive | None, Unit("V", "4.1 V")] = None
-    temperature: Annotated[float | None, Unit("K", "25 degC")] = Field(None, gt=150, lt=500)
-    steps: int | None = Field(None, ge=4, le=10_000)
-
-
-class Mesh(Section):
-    kind: Annotated[Literal["grid"], Choice] = "grid"
-    dimension: int = Field(2, ge=2, le=3)
-    size: Length = None
-    layers: int = Field(16, ge=4, le=200)
-
-
-class Geometry(Section):
-    width: Length = None
-    depth: Length = None
-    repeat: Flag = True
-    repeats: int = Field(1, ge=1, le=200)
-
-
-class Manufacturing(Section):
-    min_feature: Length = None
-    max_removed: float = Field(0.15, ge=0.005, le=0.8)
-    process: Annotated[Literal["any", "laser"], Choice] = "any"
-
-
-class Optimizer(settings.Iteration):
-    iterations: int = Field(30, ge=0, le=100_000)
 
 
 class LithiumIonCase(Case):
@@ -171,82 +121,13 @@ class LithiumIonCase(Case):
     # Reading a study.
 
     def faults(self) -> Iterator[Fault]:
-        protocol = self.protocol
-        faults = list(self._design_faults()) if self.structured else []
-        if (protocol.current_density is None) == (protocol.c_rate is None):
-            faults.append(("protocol", "give either current_density or c_rate"))
-        if protocol.kind == "charge" and not protocol.time:
-            faults.append(("protocol.time", "is missing; a charge needs it"))
-        if not self.geometry.repeat:
-            faults.append(("geometry.repeat", "a lithium-ion cell always repeats"))
-        if self.optimizer.snapshot_every:
-            faults.append(("optimizer.snapshot_every", "is not available for this model"))
-        yield from faults
-        try:
-            chemistry = self.chemistry
-        except PoretopError as error:
-            yield "parameters", str(error)
-            return
-        if not faults:
-            yield from self._cell_faults(chemistry)
-
-    def _design_faults(self) -> Iterator[Fault]:
-        if not self.manufacturing.min_feature:
-            yield "manufacturing.min_feature", "is missing; give it, or structure: none"
-        elif self.width < 2 * self.feature * (1 - 1e-9):
-            yield "geometry.width", "should be at least twice min_feature: a channel and a wall"
-        elif (cells := self.estimated_cells) > MAX_CELLS:
-            yield "geometry.width", f"gives about {cells:.2g} cells; the limit is {MAX_CELLS:,}"
-        elif self.ranks > (most := int(self._columns / 2)):
-            yield "ranks", f"this unit cell is too small for more than {most}"
-
-    def _cell_faults(self, chemistry: Chemistry) -> Iterator[Fault]:
-        duty, potentials = self.duty(chemistry), []
-        for name in ELECTRODES:
-            coating = getattr(chemistry, name)
-            if (filled := coating.porosity + coating.active_share) > 1.01:
-                yield (
-                    name,
-                    (
-                        f"its pores and particles would fill {filled:.0%} of it. The latter fill "
-                        "specific_area × particle_radius / 3"
-                    ),
-                )
-            potentials.append(
-                value_at(coating.open_circuit, coating.stoichiometry(duty.state_of_charge))
-            )
-        rest = potentials[1] - potentials[0]
-        if (duty.cutoff - rest) * (1 if duty.is_charge else -1) < 1e-3:
-            yield (
-                "protocol.from_soc",
-                f"the cell rests at {rest:.3f} V, which leaves no way to {duty.cutoff:g} V",
-            )
-        if duty.is_charge and potentials[0] < duty.margin + 1e-3:
-            yield (
-                "protocol.plating_margin",
-                f"is not met even at rest, at {1e3 * potentials[0]:.0f} mV",
-            )
+        return checks.faults(self)
 
     def notices(self) -> Iterator[str]:
-        yield from read_bpx(self.parameters).notices
-        for name in ELECTRODES:
-            own = getattr(self, name)
-            if (own.porosity or own.particle_radius) and not own.specific_area:
-                yield (
-                    f"{name}: each override changes that value alone, so the particles fill "
-                    f"{getattr(self.chemistry, name).active_share:.1%} of the coating. To change "
-                    "that, give specific_area too"
-                )
+        return checks.notices(self)
 
     def idle_keys(self, written: Collection[str]) -> Iterator[Fault]:
-        for key in written:
-            is_of_design = key.startswith(
-                ("manufacturing.", "optimizer.", "geometry.", "mesh.size")
-            )
-            if is_of_design and not self.structured:
-                yield key, "with structure: none, nothing is designed"
-            elif key == "protocol.plating_margin" and self.protocol.kind == "discharge":
-                yield key, "a discharge does not plate"
+        return checks.idle_keys(self, written)
 
     # Planning its jobs.
 
@@ -278,13 +159,13 @@ class LithiumIonCase(Case):
         return self.is_optimised
 
     @property
-    def _columns(self) -> float:
+    def columns(self) -> float:
         across = self.width / self.feature * self.pixels / 2 + 1
         return float(across ** (self.dimension - 1)) if self.structured else 1
 
     @property
     def estimated_cells(self) -> float:
-        return self._columns * 2 * self.mesh.layers
+        return self.columns * 2 * self.mesh.layers
 
     @property
     def work(self) -> Work:
@@ -356,27 +237,4 @@ class LithiumIonCase(Case):
         return f"{size:.3g} µm wide at a pitch of {pitch:.3g} µm, through {shares('depth')}"
 
     def remarks(self, numbers: Mapping[str, Any]) -> Iterator[str]:
-        if not numbers["feasible"]:
-            yield numbers["status"]
-        if (ratio := numbers["anode_to_cathode_ratio"]) < 1:
-            yield f"the anode-to-cathode ratio is {ratio:.3g}, below 1: a full charge plates"
-        if numbers["min_salt_share"] < LOW_SALT:
-            yield "the salt runs out in part of the cell"
-        if (source := numbers.get("part_source")) in self.RIVALS:
-            yield f"no design beat the best {self.RIVALS[source]}, so those are the part"
-        if (gain := numbers.get("gain_over_porous", 0)) < 0:
-            yield f"an evenly more porous coating does {1 / (1 + gain) - 1:.1%} better"
-        if self.structured and numbers["gain"] <= 0:
-            yield "no pattern beats the flat cell"
-        if (gain := numbers.get("best_pitch_gain", 0)) > ERROR_LIMIT:
-            yield (
-                f"a plain pattern that does not fit this unit cell does about {gain:.1%} better, "
-                f"so try a geometry.width of {numbers['best_pitch_um']:.0f} µm"
-            )
-        for phase, name in (("solid", "wall"), ("open", "channel")):
-            if (share := numbers.get(f"min_{phase}_feature_mm", 1e9) / 1e3 / self.feature) < 0.9:
-                yield f"the thinnest {name} has {share:.0%} of min_feature"
-        if (
-            error := max(numbers["objective_error"], numbers["monolithic_objective_error"])
-        ) > ERROR_LIMIT:
-            yield f"the result may be off by {error:.1%}, so raise mesh.layers and protocol.steps"
+        return checks.remarks(self, numbers)
