@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from poretop._analysis.status import status
 
 import poretop
 from poretop._analysis.accuracy import with_error
@@ -38,7 +37,7 @@ def test_estimate_in_a_tafel_layer(domain_of, mu):
     exact = 2 * np.arccosh(1 + mu**2 / (4 * SLOW)) / mu
     numbers = estimated(case, domain_of)
     assert 0.5 < numbers["objective_error"] / abs(1 - numbers["objective"] / exact) < 2
-    said = status(case, numbers | {"fins_feasible": True})
+    said = "; ".join(case.remarks(numbers | {"fins_feasible": True}))
     assert "the mesh is too coarse" in said
     assert float(said.rpartition(" ")[2]) < 0.05
 

@@ -53,6 +53,9 @@ def test_holes_export_in_real_units(tmp_path):
     holes = Pattern("holes", {"negative": 0.6}, 70e-6 / np.sqrt(2), 20e-6, is_staggered=True)
     features, _ = exported(case, holes.part(case.width), tmp_path)
     assert features["min_open_feature_mm"] == pytest.approx(0.02, rel=0.07)
+    corner_to_corner = np.sqrt(2) * (0.035 - 0.01 * (1 + np.sqrt(0.5)))
+    assert features["min_solid_feature_mm"] == pytest.approx(corner_to_corner, rel=0.04)
+    assert holes.widest(1e-3 * corner_to_corner) == pytest.approx(holes.size)
     with tifffile.TiffFile(tmp_path / "depth_map_negative.tif") as file:
         depths, per_cm = file.asarray(), file.pages[0].resolution[0]
     assert (depths.max(), 1e4 * len(depths) / per_cm) == pytest.approx((60, 70))

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 import shapely
 import trimesh
-from poretop._analysis.status import status
 
 import poretop
 from helpers import MODELS, REDOX, SUMMARY, small_case, snakemake, write_study
@@ -164,6 +163,6 @@ def test_grey_design_does_not_lose_to_its_fins_unless_asked_to_keep_the_papers_m
 
 def test_status_names_a_missing_rival_and_fins_that_touch_the_membrane():
     numbers = {"feasible": True, "fins_feasible": False}
-    said = status(small_case("redox", design={"fins": {"pitch": 0.5}}), numbers)
+    said = "; ".join(small_case("redox", design={"fins": {"pitch": 0.5}}).remarks(numbers))
     assert "no rival meets the bounds" in said
     assert "the fins touch the membrane" in said

@@ -8,5 +8,5 @@ cases:
     negative: {thickness: 100 µm, transport_efficiency: 0.05}
     protocol: {kind: charge, current_density: 15 mA/cm², time: 15 min, from_soc: 0.1}
     mesh: {dimension: 3}
-    geometry: {width: 60 µm, repeats: 4}
+    geometry: {width: 66 µm, repeats: 4}
     manufacturing: {min_feature: 20 µm, max_removed: 0.2, process: laser}

@@ -3,24 +3,24 @@
 ./run python docs/images/refresh.py [RESULTS]
 """
 
+import io
+import shutil
 import sys
-import tempfile
 from pathlib import Path
 from typing import IO
 
 from PIL import Image
-
-from poretop._analysis.case_files import CaseFiles
-from poretop._figures.designs import draw_gallery
+from playwright.sync_api import sync_playwright
 
 COPIES = {
     "design-spaces.png": "paper/figures/figure_3.png",
     "ratios.png": "paper-improved/figures/ratios.png",
-    "three-dimensions.png": "paper-3d/figures/figure_15.png",
+    "three-dimensions.png": "paper-3d-full/figures/figure_15.png",
     "part.png": "benchmark-parts/cases/tune-r1/part.png",
     "sheet.png": "flow-battery/cases/printed-carbon/sheet.png",
+    "lithium-ion.png": "fast-charge/cases/anode/sheet.png",
 }
-COVER_CASES = ("paper/cases/fig7_delta1_mu0.1", "paper/cases/fig13_tau0.05_xi0.01")
+PAGE = "paper/index.html"
 MAX_PIXELS = (1600, 1600)  # enough for a screen, and light in the repository
 
 
@@ -35,11 +35,12 @@ def main(results: Path) -> None:
     for name, source in COPIES.items():
         if (results / source).exists():
             keep(results / source, name)
-    if all((results / case).exists() for case in COVER_CASES):
-        with tempfile.TemporaryFile() as cover:
-            cases = [CaseFiles(results / case) for case in COVER_CASES]
-            draw_gallery(cases).savefig(cover, dpi=300)
-            keep(cover, "designs.png")
+    if (results / PAGE).exists():
+        with sync_playwright() as playwright:
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            page = browser.new_page(viewport={"width": 1280, "height": 760})
+            page.goto((results / PAGE).resolve().as_uri())
+            keep(io.BytesIO(page.screenshot()), "page.png")
 
 
 if __name__ == "__main__":

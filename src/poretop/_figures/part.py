@@ -12,6 +12,8 @@ from poretop._figures.raster import raster_of, values_of
 from poretop._figures.rendering import render
 from poretop._geometry.frame import upright
 
+PIXELS = 1200
+
 
 def part_surface(files: CaseFiles) -> pv.PolyData:
     """With z from the collector to the membrane."""
@@ -21,7 +23,7 @@ def part_surface(files: CaseFiles) -> pv.PolyData:
 
 
 def _draw(axes: Axes, files: CaseFiles, name: str, field: str = "physical_density") -> None:
-    raster = raster_of(files, name)
+    raster = raster_of(files, name, PIXELS)
     raster.show(axes, values_of(files.grid(name), field))
     raster.add_scale_bar(axes, files.case.length(files.numbers))
 
@@ -46,7 +48,7 @@ def draw_part(files: CaseFiles) -> Figure:
         _draw(first, files, files.fields_file(prefix))
         first.set_title(f"(a) {files.compared[prefix]}: {score(prefix)}")
         field = case.fields[0]
-        image = raster_of(files).show_field(second, files.grid(), field.key)
+        image = raster_of(files, pixels=PIXELS).show_field(second, files.grid(), field.key)
         panels.add_colour_bar(second, image, field)
         second.set_title(f"(b) the part's {field.label}")
     _draw(as_built, files, paths.CUT_DESIGN if is_cut else paths.FIELDS)

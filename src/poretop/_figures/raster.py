@@ -150,14 +150,16 @@ class Raster:
             axes.add_artist(bar)
 
 
-@lru_cache(8)
-def raster_of(files: CaseFiles, name: str = paths.FIELDS) -> Raster:
+def raster_of(files: CaseFiles, name: str = paths.FIELDS, pixels: int = 600) -> Raster:
     """Files on the mesh of the design's fields share its raster."""
     grid, own = files.grid(name), files.grid()
     is_same = np.array_equal(grid.points, own.points) and np.array_equal(grid.cells, own.cells)
-    if name != paths.FIELDS and is_same:
-        return raster_of(files)
-    return Raster(grid, files.case.mirrored_axes, pixels=600)
+    return _raster(files, paths.FIELDS if is_same else name, pixels)
+
+
+@lru_cache(8)
+def _raster(files: CaseFiles, name: str, pixels: int) -> Raster:
+    return Raster(files.grid(name), files.case.mirrored_axes, pixels)
 
 
 def round_length(width: float) -> float:

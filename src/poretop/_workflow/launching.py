@@ -39,9 +39,9 @@ _OF_FAILED_JOBS = (
 def _is_worth_reading(record: logging.LogRecord) -> bool:
     message, event = record.getMessage(), str(getattr(record, "event", ""))
     is_repeated = "job_error" in event.lower() or any(words in message for words in _OF_FAILED_JOBS)
-    return (
-        record.levelno >= logging.WARNING and not is_repeated
-    ) or "Nothing to be done" in message
+    is_idle = "Nothing to be done" in message
+    session.launch.is_idle |= is_idle
+    return is_idle or (record.levelno >= logging.WARNING and not is_repeated)
 
 
 def _calm_snakemake() -> None:

@@ -21,7 +21,7 @@ LOW_SALT = 0.01  # of the initial concentration
 
 def faults(case: LithiumIonCase) -> Iterator[Fault]:
     protocol = case.protocol
-    faults = list(case._design_faults()) if case.structured else []
+    faults = list(_design_faults(case)) if case.structured else []
     if (protocol.current_density is None) == (protocol.c_rate is None):
         faults.append(("protocol", "give either current_density or c_rate"))
     if protocol.kind == "charge" and not protocol.time:

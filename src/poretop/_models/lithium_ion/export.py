@@ -1,4 +1,4 @@
-"""Measures a pattern, and writes it as STL, DXF and a laser's depth map."""
+"""Writes a pattern as STL, DXF and a laser's depth map."""
 
 import itertools
 from collections.abc import Iterator
@@ -15,14 +15,12 @@ from shapely.geometry.base import BaseGeometry
 from poretop._cases import paths
 from poretop._files import atomic, write_record, write_text
 from poretop._geometry import export
-from poretop._geometry.features import smallest_feature
 from poretop._geometry.grid import Array, Grid
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.chemistry import ELECTRODES
+from poretop._models.lithium_ion.features import on_pixels, smallest_features
 from poretop._models.lithium_ion.part import Part
 
-SAMPLES = 40  # across `min_feature`, where features are measured and depths drawn
-LARGEST = 3  # features; larger ones are measured as this
 _OVERLAP = 1e-9  # mm, so that cuts on top of one another join
 
 
@@ -30,32 +28,6 @@ def _lines(case: LithiumIonCase, part: Part) -> list[Array]:
     """In millimetres, for the computed half or quarter."""
     chemistry = case.chemistry
     return [1e3 * chemistry.thickness * each for each in part.lattice(chemistry, case.width).lines]
-
-
-def _on_pixels(case: LithiumIonCase, part: Part, values: Array) -> Array:
-    """Values by column, on even pixels."""
-    count = round(SAMPLES * case.width / 2 / case.feature)
-    centres = (np.arange(count) + 0.5) / count
-    return values[np.ix_(*(np.searchsorted(each, centres) - 1 for each in part.lines[:-1]))]
-
-
-def _features(case: LithiumIonCase, part: Part) -> dict[str, float]:
-    """The thinnest wall and channel in any section along the separator."""
-    sizes: dict[str, list[float]] = {"solid": [], "open": []}
-    for section in np.unique(np.moveaxis(part.solid, -1, 0), axis=0):
-        solid = _on_pixels(case, part, section)
-        checked = np.pad(np.ones_like(solid), LARGEST * SAMPLES // 2)
-        whole = np.pad(solid, LARGEST * SAMPLES // 2, "symmetric")
-        for name, phase in (("solid", whole), ("open", ~whole)):
-            sizes[name].append(
-                smallest_feature(phase, checked, LARGEST * SAMPLES) * case.width / 2 / len(solid)
-            )
-    thickness = case.chemistry.thickness
-    return {
-        f"min_{name}_feature{suffix}": min(found) * scale
-        for name, found in sizes.items()
-        for suffix, scale in (("", 1 / thickness), ("_mm", 1e3))
-    }
 
 
 def _boxes(first: Array, second: Array, marked: Array) -> BaseGeometry:
@@ -123,7 +95,7 @@ def _write_depths(case: LithiumIonCase, part: Part, folder: Path) -> None:
     rows = []
     for name in case.structured:
         depths = 1e6 * getattr(case.chemistry, name).thickness * part.depths(name)
-        image = _on_pixels(case, part, depths).astype(np.float32)
+        image = on_pixels(case, part, depths).astype(np.float32)
         image = np.pad(image, [(len(image), 0)] * image.ndim, "symmetric")
         per_cm = (len(image) / (100 * case.width),) * 2
         with atomic(folder / f"{paths.DEPTH_MAP}_{name}.tif") as scratch:
@@ -163,4 +135,9 @@ def write_part(case: LithiumIonCase, _mesh: None, folder: Path) -> None:
     _write_plan(case, part, folder)
     if case.manufacturing.process == "laser":
         _write_depths(case, part, folder)
-    write_record(folder / paths.PART, _features(case, part))
+    features = {
+        f"min_{name}_feature{suffix}": size * scale
+        for name, size in smallest_features(case, part).items()
+        for suffix, scale in (("", 1 / case.chemistry.thickness), ("_mm", 1e3))
+    }
+    write_record(folder / paths.PART, features)

@@ -4,8 +4,10 @@ import logging
 import time
 from pathlib import Path
 
+from poretop._cases.status import FEATURE_SHARE
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.design import PatternRun, as_result, part_of
+from poretop._models.lithium_ion.features import smallest_features
 from poretop._models.lithium_ion.judge import Judge
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import AnyTool, Laser, Tool
@@ -20,7 +22,11 @@ class Finishing:
     def __init__(self, case: LithiumIonCase, checkpoints: Path | None, watch: Watch) -> None:
         self._case, self._checkpoints, self._watch = case, checkpoints, watch
         self._judge, self._runs = Judge(case), list[PatternRun]()
-        self._found: list[tuple[float, Part, list[Step]]] = []
+        self._found: list[tuple[tuple[bool, float], Part, list[Step]]] = []
+
+    def _is_too_thin(self, part: Part) -> bool:
+        thinnest = min(smallest_features(self._case, part).values())
+        return thinnest < FEATURE_SHARE * self._case.feature
 
     def _add(self, result: Result, earlier: list[Step]) -> None:
         part, stage = part_of(result), earlier[-1].stage + 1 if earlier else 0
@@ -28,8 +34,10 @@ class Finishing:
             s._replace(iteration=len(earlier) + s.iteration, stage=stage + s.stage)
             for s in result._steps
         ]
-        self._found.append((self._judge.glance(part), part, earlier + own))
-        log.info("Cut to a part, the design scores %.6g.", self._found[-1][0])
+        self._found.append(
+            ((self._is_too_thin(part), self._judge.glance(part)), part, earlier + own)
+        )
+        log.info("Cut to a part, the design scores %.6g.", self._found[-1][0][1])
 
     def _optimise(self, kind: type[Tool], start: Part, earlier: list[Step]) -> None:
         with self._watch() as observe:
@@ -57,7 +65,8 @@ class Finishing:
         choices += [
             (r.numbers["objective"], r.pattern.family, r.pattern.part(case.width)) for r in plain
         ]
-        choices.append((judge(part).numbers["objective"], "design", part))
+        if not (plain and self._is_too_thin(part)):
+            choices.append((judge(part).numbers["objective"], "design", part))
         # Of equals, the simplest.
         objective, source, part = min(choices, key=lambda choice: round(choice[0], 6))
         load = max(map(part.removed, case.structured)) / case.manufacturing.max_removed

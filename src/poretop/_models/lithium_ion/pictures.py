@@ -21,7 +21,7 @@ def _draw_maps(figure: SubFigure, files: CaseFiles, prefixes: list[str]) -> None
                 axes, raster.show_field(axes, files.grid(name), field.key, scale), field
             )
             raster.add_ticks(axes, length)
-        column[0].set_title(field.label)
+        column[0].set_title(field.label, pad=7)
         column[-1].set_xlabel(length.unit)
     for axes, prefix in zip(plots[:, 0], prefixes, strict=True):
         axes.set_ylabel(files.compared[prefix])

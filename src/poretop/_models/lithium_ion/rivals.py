@@ -47,6 +47,10 @@ class Pattern:
         share = self.size / self.pitch
         return share if self.family == "fins" else share**2 * (1 - (1 - NOTCH) ** 2)
 
+    def widest(self, wall: float) -> float:
+        """The size that leaves `wall` between neighbours. Staggered holes meet corner to corner."""
+        return (self.pitch - wall) / ((1 + NOTCH) / math.sqrt(2) if self.is_staggered else 1)
+
     def part(self, width: float) -> Part:
         if self.family == "porous":
             return Part.flat()
@@ -92,7 +96,8 @@ def _blanks(case: LithiumIonCase, family: str) -> list[Pattern]:
         for is_staggered, turn in turns.items()
         for count in range(1, int(case.width / turn / (2 * case.feature) + 1e-9) + 1)
     ]
-    return sorted(blanks, key=lambda blank: blank.pitch)
+    fitting = (each for each in blanks if each.widest(case.feature) > (1 - 1e-9) * case.feature)
+    return sorted(fitting, key=lambda blank: blank.pitch)
 
 
 def first_guess(case: LithiumIonCase) -> Part:
@@ -151,7 +156,7 @@ class _Search:
             )
         # Wider than four times its share of the allowance, a channel is only a dent.
         widest = min(
-            blank.pitch - case.feature,
+            blank.widest(case.feature),
             blank.pitch * (4 * most) ** (1 if self._family == "fins" else 0.5),
         )
         blank = replace(blank, size=case.feature * max(widest / case.feature, 1) ** float(x[-1]))
@@ -190,7 +195,9 @@ class _Search:
                 break
         value, pattern, x = min(found, key=lambda each: each[0])
         free = minimize_scalar(
-            lambda pitch: self._sketch(self._pattern(replace(pattern, pitch=pitch), x)),
+            lambda pitch: self._sketch(
+                self._pattern(replace(pattern, pitch=pitch, is_staggered=False), x)
+            ),
             bounds=(2 * self._case.feature, max(2 * pattern.pitch, 8 * self._case.feature)),
             options={"maxiter": 10, "xatol": 0.05 * self._case.feature},
         )
