@@ -28,7 +28,8 @@ def _advice(case: Case, numbers: Mapping[str, Any], rival: str | None) -> str:
         return f"The {case.MONOLITH} will do."
     doubt = numbers.get("objective_error", 0) + numbers.get(f"{rival}_objective_error", 0)
     if rival and lead is not None and lead < max(WORTH_IT, doubt):
-        return f"{case.RIVALS[rival].capitalize()} will do: {case.recipe(rival, numbers)}."
+        caution = " Set manufacturing.min_feature to judge them as built." * case.is_grey
+        return f"{case.RIVALS[rival].capitalize()} will do: {case.recipe(rival, numbers)}.{caution}"
     if case.is_grey:
         return (
             "Grey material flatters it: set manufacturing.min_feature for a part."
