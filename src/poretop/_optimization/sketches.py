@@ -16,6 +16,7 @@ from poretop._optimization.problem import DesignProblem
 from poretop._solvers.domain import Domain
 
 COLUMNS_PER_FEATURE, ROWS = 7, 40
+TOLERANCE = 1e-4  # of a grey sketch's solves: a twentieth of that of a bound
 
 
 class Sketch(Protocol):
@@ -38,6 +39,8 @@ class CoverSketch:
 
     def __init__(self, case: ElectrodeCase, domain: Domain) -> None:
         is_grey = not case.design and not case.manufacturing.min_feature
+        solver = case.solver.model_copy(update={"tolerance": max(case.solver.tolerance, TOLERANCE)})
+        case = case.changed(solver=solver) if is_grey else case
         self._problem, self._domain = DesignProblem(case, domain, filtered=is_grey), domain
         self._least = 0 if is_grey else case.LEAST_COVER
         self.step = domain.cell_size / 2  # which averages over where the centroids lie
