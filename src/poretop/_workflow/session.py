@@ -60,6 +60,8 @@ def job_environment() -> dict[str, str]:
         # Open MPI counts physical cores, and Snakemake hardware threads.
         "OMPI_MCA_rmaps_base_oversubscribe": "1",
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+        # On a busy machine, a rank that spins while it waits starves the one that it waits for.
+        "OMPI_MCA_mpi_yield_when_idle": os.getenv("OMPI_MCA_mpi_yield_when_idle", "1"),
     }
     if _PACKAGE.parent.name != "src":
         del variables["PYTHONPATH"]
