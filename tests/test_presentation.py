@@ -1,9 +1,11 @@
 """Figures in the user's units, and results in a notebook."""
 
+import base64
 import itertools
 
 import nbformat
 import pytest
+import pyvista
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 from nbclient import NotebookClient
@@ -11,6 +13,7 @@ from nbclient import NotebookClient
 import poretop
 from helpers import BRIEF, ROOT, small_case
 from poretop._cli import main
+from poretop._figures import card
 
 
 def drawn_labels(figure):
@@ -111,3 +114,13 @@ def test_each_model_has_a_template(tmp_path, model):
     assert main(["init", str(path), "--model", model]) == 0
     study = poretop.read_study(path)
     assert ([case.model for case in study.cases.values()], study.notices) == ([model], ())
+
+
+def test_large_surface_with_slivers_is_thinned_for_the_page(monkeypatch):
+    monkeypatch.setattr(card, "MOST_TRIANGLES", 200)
+    sphere = pyvista.Sphere()
+    for triangle, corners in ((100, 2), (900, 3)):
+        joined = sphere.regular_faces[triangle, :corners]
+        sphere.points[joined] = sphere.points[joined[0]]
+    triangles = base64.b64decode(card.packed(sphere)["triangles"])
+    assert len(triangles) / 12 == pytest.approx(200, abs=5)

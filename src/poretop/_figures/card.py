@@ -111,6 +111,19 @@ def _plots(files: CaseFiles) -> list[Record]:
     return plots
 
 
+def packed(surface: Any) -> Record:
+    """A PyVista surface, light enough for the page."""
+    # Joining points collapses slivers, which would else stay on as lines and points.
+    surface = surface.triangulate().clean(polys_to_lines=False, lines_to_points=False)
+    if surface.n_cells > MOST_TRIANGLES:
+        surface = surface.decimate(1 - MOST_TRIANGLES / surface.n_cells)
+    points = np.array(surface.points) - surface.points.min(axis=0)
+    return {
+        "points": encoded(np.round(points.T * 65535 / points.max()).astype("<u2")),
+        "triangles": encoded(surface.regular_faces.T.astype("<u4")),
+    }
+
+
 def _solid(files: CaseFiles) -> Record:
     """A 3D design's surface, and a picture of it."""
     from poretop._figures import rendering  # PyVista takes a second to import.
@@ -125,15 +138,7 @@ def _solid(files: CaseFiles) -> Record:
     if not surface.n_cells:
         return {}
     image = data_uri(Image.fromarray(rendering.render(surface)), 900)
-    surface = surface.triangulate().clean()
-    if surface.n_cells > MOST_TRIANGLES:
-        surface = surface.decimate(1 - MOST_TRIANGLES / surface.n_cells)
-    points = np.array(surface.points) - surface.points.min(axis=0)
-    mesh = {
-        "points": encoded(np.round(points.T * 65535 / points.max()).astype("<u2")),
-        "triangles": encoded(surface.regular_faces.T.astype("<u4")),
-    }
-    return {"rendering": image, "surface": mesh}
+    return {"rendering": image, "surface": packed(surface)}
 
 
 def write_card(files: CaseFiles, path: Path) -> None:
