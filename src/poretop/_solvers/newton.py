@@ -55,7 +55,7 @@ class SteadySolver:
         )
         self._adjoint = fd.Function(self.space)
         self._diagonal: Array | None = None  # of the matrix behind the preconditioner
-        self._refreshed_at: tuple[Array, Array] = self._point()
+        self._refreshed_at = self._assembled_at = self._point()
         self._spent = 0
 
     def apply(self, density: Array) -> Array:
@@ -67,7 +67,7 @@ class SteadySolver:
             residual = self._residual(state)
         forcing = FORCING
         for _ in range(MAX_NEWTON_ITERATIONS):
-            self._jacobian.assemble()
+            self._assemble_jacobian()
             step = self._solve(-residual, forcing, self._norm(state))
             change = self._largest(step)
             size, self._lag = change / self._largest(state + step), self._steepness() * change
@@ -92,7 +92,7 @@ class SteadySolver:
         The form's derivative by the density, or by the mesh, is then that of `seed` · state.
         """
         if self._lag > MAX_LAG * self._tolerance:
-            self._jacobian.assemble()
+            self._assemble_jacobian()
             self._lag = 0.0
         guess = self._adjoint.dat.data_ro.ravel()
         load = np.where(self._jacobian.fixed, 0, seed.ravel()) - self._jacobian @ guess
@@ -145,11 +145,12 @@ class SteadySolver:
 
     def _refresh(self) -> None:
         self.linear.refresh()
-        self._diagonal, self._refreshed_at, self._spent = (
-            self._jacobian.diagonal(),
-            self._point(),
-            0,
-        )
+        self._diagonal, self._spent = self._jacobian.diagonal(), 0
+        self._refreshed_at = self._assembled_at  # The state may have moved on since.
+
+    def _assemble_jacobian(self) -> None:
+        self._jacobian.assemble()
+        self._assembled_at = self._point()
 
     def _point(self) -> tuple[Array, Array]:
         return self._density.dat.data_ro.copy(), self._state.dat.data_ro.copy()
@@ -180,7 +181,7 @@ class SteadySolver:
         fixed = self._jacobian.fixed.reshape(-1, 2)
         vertices = {name: np.where(fixed, 0, values) for name, values in memory.vertices.items()}
         self._state.dat.data_wo[...] = vertices["factored_state"]
-        self._jacobian.assemble()
+        self._assemble_jacobian()
         self._refresh()
         self._state.dat.data_wo[...] = vertices["state"]
         self._adjoint.dat.data_wo[...] = vertices["adjoint"]
