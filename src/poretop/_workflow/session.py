@@ -161,8 +161,8 @@ def _conclude(plan: Plan, with_verdicts: bool = True) -> None:
 def finish_with_failures(plan: Plan, resources: Requests) -> None:
     failures.make_overviews(plan, resources, statuses := failures.unfinished_cases(plan))
     for job in plan.jobs.values():
-        is_in_verdict = launch.is_calm and job.case in statuses
-        if not is_in_verdict and (failure := plan.ledger.failure(job.id)):
+        in_verdict = statuses.get(job.case or "", "") if launch.is_calm else ""
+        if (failure := plan.ledger.failure(job.id)) and failure["cause"] not in in_verdict:
             print(f"{job.id} failed: {failure['cause']}", file=sys.stderr, flush=True)
     _conclude(plan)
 
