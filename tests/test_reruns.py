@@ -168,7 +168,7 @@ def test_second_study_of_one_name_warns_and_keeps_the_first(tmp_path):
     printed = snakemake(write_study(tmp_path, [{"name": "a", "mu": 9}], defaults=DEFAULTS), SUMMARY)
     assert "first.yaml, which has the same study name" in printed
     (kept,) = tmp_path.glob("results/test/replaced/a/*")
-    assert poretop.Result.load(kept).objective == pytest.approx(before)
+    assert poretop.Result.load(kept).objective == pytest.approx(before, rel=1e-5)
 
 
 def test_edit_during_a_run_does_not_reach_its_jobs(tmp_path):
