@@ -18,12 +18,18 @@ CHECKPOINT_SECONDS = 120  # A large 3D case must end its iteration first.
 NODE_SECONDS = 10  # for a job on a cluster, which falls back on its last checkpoint
 
 
+def _candidates(plan: Plan) -> list[psutil.Process]:
+    if plan.workflow.local_exec:  # A script whose shell has died is no longer a descendant.
+        return list(psutil.process_iter())
+    return list(psutil.Process().children(recursive=True))
+
+
 def _stop_local_jobs(plan: Plan) -> None:
     """Signal the scripts, and not their launchers: mpiexec gives its ranks only a second."""
     deadline, signalled = time.monotonic() + CHECKPOINT_SECONDS, set()
     while time.monotonic() < deadline:
         is_busy = False
-        for process in psutil.Process().children(recursive=True):
+        for process in _candidates(plan):
             with contextlib.suppress(psutil.Error):
                 words = process.cmdline()
                 is_busy |= any(plan.run_file in word for word in words)

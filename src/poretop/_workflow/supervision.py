@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 from poretop._cases.paths import PROGRESS
 from poretop._result import Step
@@ -26,13 +27,17 @@ class Supervisor:
         self._stop_file = stop_file
         self._must_stop = False
         self._reported_at = 0.0
+        self._earlier = self._listen()
+
+    def _listen(self) -> dict[signal.Signals, Any]:
         numbers = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
-        self._earlier = {number: signal.signal(number, self._request_stop) for number in numbers}
+        return {number: signal.signal(number, self._request_stop) for number in numbers}
 
     def _request_stop(self, _number: int, _frame: FrameType | None) -> None:
         self._must_stop = True
 
     def __call__(self, history: list[Step]) -> bool:
+        self._listen()  # Setting up a solver leaves a handler that serves for one TERM only.
         step = history[-1]
         log.info("iteration %d: objective %.8g, violation %.2g", *step[:2], step.violation)
         if self._is_leader and time.monotonic() - self._reported_at > REPORT_SECONDS:
