@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 LADDER = 0.75  # from one count to the next, on the way down from the finest
 CLEARLY_WORSE = 0.03
+# A quick search also ends after so many counts in a row that gain less than this.
+PATIENCE, LEAST_GAIN = 3, 0.0005
 # The least gap between a part and the membrane or a wall that it does not touch, in features.
 LEAST_GAP = 0.04
 _FIRST_STEP = 0.3
@@ -185,7 +187,7 @@ class PatternSearch:
         found = [each for (_, based), each in self.tuned.items() if based == has_base]
         return min(found, key=lambda candidate: candidate.rank, default=None)
 
-    def _descend(self, has_base: bool) -> None:
+    def _descend(self, has_base: bool, patience: float) -> None:
         """From the finest count, in strides, until coarser ones are clearly worse."""
         thinnest = self._room.thinnest
         count = int(self._width / (2 * thinnest)) + 1
@@ -198,7 +200,9 @@ class PatternSearch:
             base=base,
             height=height,
         )
-        while count >= 1:
+        idle = 0
+        while count >= 1 and idle < patience:
+            before = self._best(has_base)
             self._try(count, like)
             latest, best = self.tuned.get((count, has_base)), self._best(has_base)
             if latest and best:
@@ -206,13 +210,16 @@ class PatternSearch:
                     latest.rank[0] or latest.rank[1] > best.rank[1] + CLEARLY_WORSE
                 ):
                     return
-                like = latest.pattern
+                is_idle = (
+                    before and not before.rank[0] and before.rank[1] - best.rank[1] < LEAST_GAIN
+                )
+                like, idle = latest.pattern, idle + 1 if is_idle else 0
             count = int(LADDER * count) if latest else count - 1
 
     def search(self, thoroughly: bool) -> list[Candidate]:
         """The best first. A thorough search also tries no base, and every count near the best."""
         for has_base in (True, False) if thoroughly else (True,):
-            self._descend(has_base)
+            self._descend(has_base, math.inf if thoroughly else PATIENCE)
             centre = None
             while thoroughly and (best := self._best(has_base)) and best is not centre:
                 centre = best
