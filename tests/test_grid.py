@@ -189,7 +189,10 @@ def test_workflow_takes_a_grid_to_a_part_and_its_figures(tmp_path):
             brief
             | {"name": "solid", "mesh": grid(0.125, 3), "as_built": True, "ranks": 2}
             | {"mu": 0.1, "tau": 0.5, "delta": 0.2}  # whose part needs little refining
-            | {"geometry": {"regions": regions} | FULL_CONTACTS, "compare": {"fins": False, "curve": False}}
+            | {
+                "geometry": {"regions": regions} | FULL_CONTACTS,
+                "compare": {"fins": False, "curve": False},
+            }
             | {"optimizer": {"iterations": 20, "levels": 2, "snapshot_every": 5}},
         ],
     )

@@ -2,12 +2,15 @@
 
 import os
 import signal
+import sys
 
 import numpy as np
+import pandas as pd
+import psutil
 import pytest
 
 import poretop
-from helpers import COARSE, REDOX, snakemake, start_snakemake, wait_for, write_study
+from helpers import COARSE, REDOX, execute, snakemake, start_snakemake, wait_for, write_study
 
 CASE = REDOX | COARSE | {"name": "a", "optimizer": {"iterations": 1600, "checkpoint_seconds": 0.2}}
 TARGET = "results/test/cases/a/design.vtu"
@@ -89,7 +92,34 @@ def test_two_jobs_start_together_on_a_cold_kernel_cache(tmp_path):
     )
     caches = {"PYOP2_CACHE_DIR": "pyop2", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc"}
     variables = {name: str(tmp_path / folder) for name, folder in caches.items()}
-    snakemake(study, TARGET, TARGET.replace("/a/", "/b/"), **variables)
+    snakemake(study, TARGET, TARGET.replace("/a/", "/b/"), PORETOP_NO_PRELOAD="1", **variables)
     first, second = (poretop.Result.load(tmp_path / "results/test/cases" / name) for name in "ab")
     assert any((tmp_path / "pyop2").rglob("*.so"))
     assert first.objective == pytest.approx(second.objective, rel=1e-14)
+
+
+def test_fork_server_imports_nothing_that_a_fork_would_break(tmp_path):
+    code = (
+        "import os, sys; from poretop._workflow import fork_server as server; server.preload();"
+        "print(set(server.LIBRARIES) - set(sys.modules), len(os.listdir('/proc/self/task')),"
+        "{'mpi4py.MPI', 'petsc4py.PETSc', 'loopy'} & set(sys.modules))"
+    )
+    printed = execute([sys.executable, "-c", code], tmp_path, NUMEXPR_NUM_THREADS="1")
+    assert printed.splitlines()[-1] == "set() 1 set()"
+
+
+def test_fork_is_measured_as_its_job_and_dies_with_it(tmp_path):
+    study = write_study(tmp_path, [CASE])
+    process = start(study)
+    wait_for(lambda: iterations_logged(tmp_path) > 10)
+    family = psutil.Process(process.pid).children(recursive=True)
+    fork = max(family, key=lambda each: each.memory_info().rss)
+    assert "poretop._workflow.fork_server" in fork.cmdline()
+    next(each for each in family if "optimize/a" in each.cmdline()).kill()
+    assert process.wait(60)
+    wait_for(lambda: not fork.is_running())
+    assert iterations_logged(tmp_path) < CASE["optimizer"]["iterations"]
+
+    snakemake(study, TARGET)
+    measured = pd.read_csv(tmp_path / "results/test/benchmarks/optimize/a.tsv", sep="\t")
+    assert measured["max_rss"][0] > 100  # MB; its command alone has a tenth of that

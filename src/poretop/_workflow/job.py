@@ -125,5 +125,7 @@ def run(main: Callable[..., None], solves: bool = False) -> None:
     if solves:
         # Firedrake does without its plotting, which is a fifth of the time of importing it.
         sys.modules["firedrake.pyplot"] = None  # type: ignore[assignment]
+        if not any(name.startswith(("PMI", "OMPI_COMM_WORLD")) for name in os.environ):
+            os.environ.setdefault("OMPI_MCA_pml", "ob1")  # A lone rank need not look for networks.
         importlib.import_module("firedrake")  # starts MPI
     guarded(lambda: _perform(main))

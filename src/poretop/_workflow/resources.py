@@ -121,6 +121,10 @@ class Requests:
 
         def text(wildcards: Wildcards, threads: int, resources: Any) -> str:
             job = self._plan.job(rule, wildcards)
-            return f"{self._launcher(job, threads, resources)} {shlex.join(self.words(job))}"
+            launcher, words = self._launcher(job, threads, resources), self.words(job)
+            if launcher == _ALONE and self._workflow.local_exec and not self._workflow.remote_exec:
+                python, script, *arguments = words
+                words = [python, str(self._plan.scripts / "hand_over.py"), *arguments, script]
+            return f"{launcher} {shlex.join(words)}"
 
         return text

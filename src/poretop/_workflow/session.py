@@ -17,6 +17,7 @@ from poretop._workflow import console, failures
 from poretop._workflow.checking import notices_of
 from poretop._workflow.frozen import FrozenStudy
 from poretop._workflow.plan import Plan
+from poretop._workflow.preloading import start_fork_server
 from poretop._workflow.progress import Progress
 from poretop._workflow.resources import SLURM_CONF_VARIABLE, Requests
 from poretop._workflow.retiring import retire
@@ -61,7 +62,7 @@ def job_environment() -> dict[str, str]:
         "OMPI_MCA_rmaps_base_oversubscribe": "1",
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
         # On a busy machine, a rank that spins while it waits starves the one that it waits for.
-        "OMPI_MCA_mpi_yield_when_idle": os.getenv("OMPI_MCA_mpi_yield_when_idle", "1"),
+        "OMPI_MCA_mpi_yield_when_idle": "1",
     }
     if _PACKAGE.parent.name != "src":
         del variables["PYTHONPATH"]
@@ -127,6 +128,7 @@ def begin(plan: Plan, resources: Requests) -> None:
         # Its limit on submissions leaves a timer ticking for every finished job, and a hundred
         # of those take a fifth of a core.
         workflow.scheduler.job_rate_limiter = None
+        start_fork_server()
 
 
 def _outcomes(plan: Plan) -> list[Outcome]:
