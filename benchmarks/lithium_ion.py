@@ -33,10 +33,12 @@ def iteration():
     run = PatternRun(case, Laser, None, None)
     ours = run.finish().history["seconds"][1:-1].mean()
     cycler = run.optimizer.problem.cycler
-    density, moments = cycler.cell.density.dat.data_ro.copy(), cycler.stepper.moments
-    plain = PlainCharge(cycler.cell, cycler.cell.duty, density, moments)
-    plain.charge.derivative()  # compiles the adjoint's kernels
-    (charge, _), seconds = timed(lambda: (plain.charge(plain.density), plain.charge.derivative()))
+    density = cycler.cell.density.dat.data_ro.copy()
+    plain = PlainCharge(cycler.cell, cycler.cell.duty, density, cycler.stepper)
+    for _ in range(2):  # The first compiles.
+        (charge, _), seconds = timed(
+            lambda: (plain.charge(plain.density), plain.charge.derivative())
+        )
     difference = abs(charge / -run.optimizer.history[-1].objective - 1)
     return [
         {

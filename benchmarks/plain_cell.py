@@ -19,8 +19,8 @@ LIBRARY = types.SimpleNamespace(
     exp=fd.exp, tanh=fd.tanh, cosh=fd.cosh, sinh=fd.sinh, sqrt=fd.sqrt, log=fd.ln
 )
 NEWTON = {
-    "snes_rtol": 1e-6,
-    "snes_linesearch_type": "bt",
+    "snes_rtol": 1e-4,
+    "snes_linesearch_type": "basic",
     "ksp_type": "preonly",
     "pc_type": "lu",
     "pc_factor_mat_solver_type": "mumps",
@@ -53,9 +53,14 @@ def properties(cell):
 
 
 class PlainCharge:
-    """The voltage of each step is given, which spares the plain way the limits' dense row."""
+    """Each step is given poretop's voltage, which spares the plain way the limits' dense row.
 
-    def __init__(self, cell, duty, density, moments):
+    From the last step's state, PETSc's Newton method does not converge. So each solve also starts
+    nine tenths of the way to poretop's answer.
+    """
+
+    def __init__(self, cell, duty, density, stepper):
+        moments, answers = stepper.moments, [*stepper._backwards()][::-1]
         domain, start = cell.domain, cell.begin(duty, density)
         space = fd.VectorFunctionSpace(domain.mesh, "CG", 1, dim=start.shape[1] - 1)
         state, last, before, is_free = (fd.Function(space) for _ in range(4))
@@ -65,29 +70,31 @@ class PlainCharge:
         self.density = fd.Function(domain.densities, val=density.copy())
         p, test, rest = properties(cell), fd.TestFunction(space), last.copy(deepcopy=True)
         free_test = fd.elem_mult(is_free, test)
+        numbers = [fd.Function(fd.FunctionSpace(domain.mesh, "R", 0)) for _ in range(4)]
+        voltage, now, of_last, of_before = numbers
+        u = physics.State.of([*state, voltage])
+        rate = physics.State.of([*(now * state + of_last * last + of_before * before), 0])
+        *terms, current = physics.source(u, rate, self.density, cell.sphere, p)
+        balance = fd.inner(fd.as_vector(terms), free_test) + fd.inner(
+            state - rest, test - free_test
+        )
+        balance += physics.transport(u, test, self.density, p)
+        contacts = [
+            fd.DirichletBC(space.sub(physics.ELECTRONIC), 0, side) for side in ("bottom", "top")
+        ]
         with set_working_tape(Tape()):
             continue_annotation()
+            # One solver for all steps, which pyadjoint keeps for its replays too.
+            solver = fd.NonlinearVariationalSolver(
+                fd.NonlinearVariationalProblem(balance * domain.dx, state, contacts),
+                solver_parameters=NEWTON,
+            )
             control, charge = Control(self.density), 0
-            for moment, share in zip(moments, quadrature(moments), strict=True):
-                voltage, *weights = map(fd.Constant, (moment.control, *moment.weights))
-                u = physics.State.of([*state, voltage])
-                rate = physics.State.of(
-                    [*(weights[0] * state + weights[1] * last + weights[2] * before), 0]
-                )
-                *terms, current = physics.source(u, rate, self.density, cell.sphere, p)
-                held = fd.inner(state - rest, test - free_test)
-                balance = fd.inner(fd.as_vector(terms), free_test) + physics.transport(
-                    u, test, self.density, p
-                )
-                fd.solve(
-                    (balance + held) * domain.dx == 0,
-                    state,
-                    bcs=[
-                        fd.DirichletBC(space.sub(physics.ELECTRONIC), 0, side)
-                        for side in ("bottom", "top")
-                    ],
-                    solver_parameters=NEWTON,
-                )
+            for (moment, answer, pair), share in zip(answers, quadrature(moments), strict=True):
+                state.assign(fd.Function(space, val=(0.9 * answer + 0.1 * pair[0])[:, :-1].copy()))
+                for number, value in zip(numbers, (moment.control, *moment.weights), strict=True):
+                    number.assign(float(value))
+                solver.solve()
                 charge += share / cell.area / MAH_PER_CM2 * fd.assemble(current * domain.dx)
                 before.assign(last)
                 last.assign(state)
