@@ -13,7 +13,7 @@ from nbclient import NotebookClient
 import poretop
 from helpers import BRIEF, ROOT, small_case
 from poretop._cli import main
-from poretop._figures import card
+from poretop._figures import card, style
 
 
 def drawn_labels(figure):
@@ -26,7 +26,7 @@ def drawn_labels(figure):
         draw(text, renderer)
 
     canvas = FigureCanvasAgg(figure)
-    canvas.draw()
+    style.settle(figure, 150)  # as for a file
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Text, "draw", recording)
         canvas.draw()

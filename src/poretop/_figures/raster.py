@@ -27,6 +27,9 @@ def values_of(grid: Grid, name: str) -> Array:
     values = (grid.cell_data | grid.point_data)[name]
     if name == "physical_density" and "layer" in grid.cell_data:
         return np.where(grid.cell_data["layer"] == 1, 0.25, values)  # A separator is grey.
+    if name == "electronic_potential":  # It means nothing where there is no solid.
+        is_open = grid.at_vertices(grid.cell_data["physical_density"]) < 0.01
+        return values if is_open.all() else np.where(is_open, np.nan, values)
     return np.abs(values) if name == "current_density" else values
 
 

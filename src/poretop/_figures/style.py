@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 
 from poretop._cases.presentation import Shown
@@ -16,6 +17,7 @@ COLUMN, PAGE = 3.35, 6.85  # inches: one column of a journal, and two
 # From Okabe and Ito's colour-blind-safe palette.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"
 RIVAL_COLOURS = (GREEN, "#CC79A7", "#E69F00")
+LAYOUT_ROUNDS = 6
 
 matplotlib.rcParams.update(
     {
@@ -72,14 +74,24 @@ def plain(text: str, limit: int = 60) -> str:
     return (text if len(text) <= limit else text[: limit - 1] + "…").replace("$", r"\$")
 
 
+def settle(figure: Figure, dpi: int) -> None:
+    """Fix the layout, so that no file needs it solved again. Pictures take a few rounds."""
+    find_fonts(figure)
+    figure.set_dpi(dpi)
+    if not (layout := figure.get_layout_engine()):
+        return
+    places = np.zeros((len(figure.axes), 4))
+    for _ in range(LAYOUT_ROUNDS):
+        layout.execute(figure)
+        before, places = places, np.array([axes.get_position().bounds for axes in figure.axes])
+        if np.allclose(before, places, atol=0.002):
+            break
+    figure.set_layout_engine(None)
+
+
 def save(figure: Figure, path: Path, dpi: int = 300) -> None:
     """Write `path` as a PNG and as a PDF."""
-    find_fonts(figure)
-    if layout := figure.get_layout_engine():
-        # Solved once here, or each file would be drawn twice.
-        figure.set_dpi(dpi)
-        layout.execute(figure)
-        figure.set_layout_engine(None)
+    settle(figure, dpi)
     for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
         with atomic(path.with_suffix(suffix)) as scratch:
             figure.savefig(scratch, dpi=dpi, metadata=metadata)
