@@ -22,18 +22,63 @@ void fill_in(int size, const int *starts, const int *columns, int *parent, int *
     }
 }
 
-static inline block times_transpose(block a, block b)
+/* A panel is up to four neighbouring columns of L with the same rows below it. They are treated
+   together, so that each of those rows is read and written once for all. */
+#define INLINE static inline __attribute__((always_inline))
+#define BY_WIDTH(width, function, ...)                                                             \
+    ((width) == 1   ? function(1, __VA_ARGS__)                                                     \
+     : (width) == 2 ? function(2, __VA_ARGS__)                                                     \
+     : (width) == 3 ? function(3, __VA_ARGS__)                                                     \
+                    : function(4, __VA_ARGS__))
+
+INLINE block transposed(block a) { return (block){a[0], a[2], a[1], a[3]}; }
+
+INLINE block twice(const double *two) { return (block){two[0], two[1], two[0], two[1]}; }
+
+INLINE block times_transpose(const block *a, block b)
 {
-    return (block){a[0], a[1], a[0], a[1]} * (block){b[0], b[0], b[1], b[1]} +
-           (block){a[2], a[3], a[2], a[3]} * (block){b[2], b[2], b[3], b[3]};
+    return twice((const double *)a) * (block){b[0], b[0], b[1], b[1]} +
+           twice((const double *)a + 2) * (block){b[2], b[2], b[3], b[3]};
 }
 
-/* Row by row. `lower` is A up to its diagonal, and the columns of L's rows are sorted. L is stored
-   by columns, and `ends` is scratch. `work` is zero before and after. */
+/* Finds a row's entries in a panel. `starts`, `ends` and `inverses` begin at its `first` column. */
+INLINE void eliminate(int width, int first, const int *starts, int *restrict ends,
+                      const int *restrict rows, block *restrict factor,
+                      const block *restrict inverses, block *restrict work, block *pivot)
+{
+    block scaled[4];
+    for (int i = 0; i < width; i++) {
+        scaled[i] = transposed(work[first + i]);
+        work[first + i] = (block){0};
+        for (int j = i + 1; j < width; j++)
+            work[first + j] -= times_transpose(&factor[starts[i] + j - i - 1], scaled[i]);
+    }
+    const int last = width - 1, start = starts[last], count = ends[last] - start;
+    for (int k = 0; k < count; k++) {
+        /* The same product, with its halves added last: moving values between them is slow. */
+        block left = {0}, right = {0};
+        for (int i = 0; i < width; i++) {
+            const block below = factor[starts[i] + last - i + k], s = scaled[i];
+            left += below * (block){s[0], s[0], s[2], s[2]};
+            right += below * (block){s[1], s[1], s[3], s[3]};
+        }
+        work[rows[start + k]] -= (block){left[0], left[1], right[2], right[3]} +
+                                 (block){left[2], left[3], right[0], right[1]};
+    }
+    for (int i = 0; i < width; i++) {
+        block *found = &factor[ends[i]++];
+        *found = times_transpose(&scaled[i], inverses[i]);
+        *pivot -= times_transpose(found, scaled[i]);
+    }
+}
+
+/* Row by row. `lower` is A up to its diagonal, with each block by rows, and the columns of L's rows
+   are sorted. L is stored by columns, and `widths` has a panel's at its first and last column.
+   `ends` is scratch. `work` is zero before and after. */
 void factorise(int size, const int *starts, const int *columns, const block *lower,
-               const int *row_starts, const int *row_columns, const int *column_starts,
-               const int *restrict rows, block *restrict factor, block *restrict inverses,
-               int *restrict ends, block *restrict work)
+               const int *row_starts, const int *row_columns, const int *widths,
+               const int *column_starts, const int *restrict rows, block *restrict factor,
+               block *restrict inverses, int *restrict ends, block *restrict work)
 {
     for (int row = 0; row < size; row++) {
         ends[row] = column_starts[row];
@@ -41,41 +86,69 @@ void factorise(int size, const int *starts, const int *columns, const block *low
             work[columns[entry]] = lower[entry];
         block pivot = work[row];
         work[row] = (block){0};
-        for (int entry = row_starts[row]; entry < row_starts[row + 1]; entry++) {
-            int column = row_columns[entry], end = ends[column]++;
-            block scaled = work[column];
-            work[column] = (block){0};
-            for (int above = column_starts[column]; above < end; above++)
-                work[rows[above]] -= times_transpose(scaled, factor[above]);
-            factor[end] = times_transpose(scaled, inverses[column]);
-            pivot -= times_transpose(factor[end], scaled);
+        for (int entry = row_starts[row], width; entry < row_starts[row + 1]; entry += width) {
+            int first = row_columns[entry];
+            width = widths[first] < row - first ? widths[first] : row - first;
+            BY_WIDTH(width, eliminate, first, column_starts + first, ends + first, rows, factor,
+                     inverses + first, work, &pivot);
         }
         double determinant = pivot[0] * pivot[3] - pivot[1] * pivot[1];
         inverses[row] = (block){pivot[3], -pivot[1], -pivot[1], pivot[0]} / determinant;
     }
 }
 
+INLINE pair times(const block *a, pair x)
+{
+    return ((const pair *)a)[0] * x[0] + ((const pair *)a)[1] * x[1];
+}
+
+INLINE void forward(int width, int first, const int *starts, const int *restrict rows,
+                    const block *restrict factor, const block *restrict inverses, pair *restrict x)
+{
+    block own[4];
+    for (int i = 0; i < width; i++) {
+        const pair value = x[first + i];
+        for (int j = i + 1; j < width; j++)
+            x[first + j] -= times(&factor[starts[i] + j - i - 1], value);
+        x[first + i] = times(&inverses[first + i], value);
+        own[i] = (block){value[0], value[0], value[1], value[1]};
+    }
+    const int last = width - 1, start = starts[last], count = starts[width] - start;
+    for (int k = 0; k < count; k++) {
+        block sum = {0};
+        for (int i = 0; i < width; i++) sum += factor[starts[i] + last - i + k] * own[i];
+        x[rows[start + k]] -= (pair){sum[0], sum[1]} + (pair){sum[2], sum[3]};
+    }
+}
+
+INLINE void backward(int width, int first, const int *starts, const int *restrict rows,
+                     const block *restrict factor, pair *restrict x)
+{
+    block sums[4] = {0};
+    const int last = width - 1, start = starts[last];
+    /* The nearest row last, as its value is the one that has only just been found. */
+    for (int k = starts[width] - start - 1; k >= 0; k--) {
+        block known = twice((const double *)&x[rows[start + k]]);
+        for (int i = 0; i < width; i++) sums[i] += factor[starts[i] + last - i + k] * known;
+    }
+    for (int j = last; j >= 0; j--) {
+        const pair known = x[first + j] -= (pair){sums[j][0] + sums[j][1], sums[j][2] + sums[j][3]};
+        const block both = {known[0], known[1], known[0], known[1]};
+        for (int i = 0; i < j; i++) sums[i] += factor[starts[i] + j - i - 1] * both;
+    }
+}
+
 /* Row i of the factorised matrix is row `order[i]` of the given one. `x` is scratch. */
-void substitute(int size, const int *order, const int *column_starts, const int *restrict rows,
-                const block *restrict factor, const block *restrict inverses, pair *restrict x,
-                const pair *load, pair *solution)
+void substitute(int size, const int *order, const int *widths, const int *column_starts,
+                const int *restrict rows, const block *restrict factor,
+                const block *restrict inverses, pair *restrict x, const pair *load, pair *solution)
 {
     for (int i = 0; i < size; i++) x[i] = load[order[i]];
-    for (int i = 0; i < size; i++) {
-        const pair own = x[i], *inverse = (const pair *)&inverses[i];
-        for (int entry = column_starts[i]; entry < column_starts[i + 1]; entry++) {
-            const pair *below = (const pair *)&factor[entry];
-            x[rows[entry]] -= below[0] * own[0] + below[1] * own[1];
-        }
-        x[i] = inverse[0] * own[0] + inverse[1] * own[1];
+    for (int first = 0; first < size; first += widths[first])
+        BY_WIDTH(widths[first], forward, first, column_starts + first, rows, factor, inverses, x);
+    for (int first = size; first > 0;) {
+        first -= widths[first - 1];
+        BY_WIDTH(widths[first], backward, first, column_starts + first, rows, factor, x);
     }
-    for (int i = size - 1; i >= 0; i--) {
-        block sum = {0};
-        /* The nearest row last, as its value is the one that has only just been found. */
-        for (int entry = column_starts[i + 1] - 1; entry >= column_starts[i]; entry--) {
-            pair known = x[rows[entry]];
-            sum += factor[entry] * (block){known[0], known[1], known[0], known[1]};
-        }
-        solution[order[i]] = x[i] -= (pair){sum[0] + sum[1], sum[2] + sum[3]};
-    }
+    for (int i = 0; i < size; i++) solution[order[i]] = x[i];
 }

@@ -10,6 +10,8 @@ from firedrake.petsc import PETSc
 from poretop._geometry.grid import Array
 from poretop._solvers.kernels import kernels
 
+WIDEST_PANEL = 4
+
 
 def _pointers(*arrays: Array | None) -> list[ctypes.c_void_p]:
     return [ctypes.c_void_p(None if array is None else array.ctypes.data) for array in arrays]
@@ -33,6 +35,22 @@ def _factor_pattern(starts: Array, columns: Array) -> Any:
     return scipy.sparse.csr_array(pattern, (size, size)).tocsc()
 
 
+def _panel_widths(starts: Array, rows: Array) -> Array:
+    """For each column of L, that of its panel: see the C file."""
+    counts, columns = np.diff(starts), np.arange(len(starts) - 1)
+    parents = np.append(rows, -1)[starts[:-2]]
+    continues = np.append(False, (counts[:-1] == counts[1:] + 1) & (parents == columns[1:]))
+    places = columns - np.maximum.accumulate(np.where(continues, 0, columns))
+    panels = np.cumsum(places % WIDEST_PANEL == 0)
+    return np.asarray(np.bincount(panels)[panels])
+
+
+def _blocks(count: int) -> Array:
+    """Zeros, placed so that no block straddles two lines of the cache."""
+    room = np.zeros(4 * count + 4)
+    return room[-room.ctypes.data % 32 // 8 :][: 4 * count]
+
+
 class _Factor:
     """For the matrices with one pattern, in nested-dissection order."""
 
@@ -50,16 +68,17 @@ class _Factor:
         (order,) = _integers(graph.getOrdering(nested_dissection())[0].indices)
         numbers = (np.arange(len(blocks.indices)) + 1, blocks.indices, blocks.indptr)
         lower = scipy.sparse.tril(scipy.sparse.csr_array(numbers)[order][:, order], format="csr")
-        self._sources = blocks.data[lower.data - 1].transpose(0, 2, 1).ravel() - 1
+        self._sources = blocks.data[lower.data - 1].ravel() - 1
         self._gaps = np.flatnonzero(self._sources < 0)  # where a block lacks an entry
         self._lower = np.empty(len(self._sources))
 
         given = _integers(lower.indptr, lower.indices)
         by_column = _factor_pattern(*given)
         by_row = by_column.tocsr()
-        stored = _integers(by_column.indptr, by_column.indices)
-        stored += [np.empty((by_column.nnz, 4)), np.empty((size, 4))]
-        scratch = np.empty(size, dtype=np.intc), np.zeros((size, 4))
+        pattern = by_column.indptr, by_column.indices
+        stored = _integers(_panel_widths(*pattern), *pattern)
+        stored += [_blocks(by_column.nnz), _blocks(size)]
+        scratch = np.empty(size, dtype=np.intc), _blocks(size)
         # The pointers hold only while these arrays live.
         self._arrays = (
             [*given, self._lower, *_integers(by_row.indptr, by_row.indices), *stored, *scratch],
@@ -95,6 +114,13 @@ class BlockCholesky:
     def apply(self, _pc: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
         assert self._factor
         self._factor.substitute(residual.array_r, correction.array_w)
+
+    def solve(self, load: Array) -> Array:
+        """Without the way through PETSc and back, which takes a fifth as long again."""
+        assert self._factor
+        solution = np.empty(len(load))
+        self._factor.substitute(np.ascontiguousarray(load, dtype=float), solution)
+        return solution
 
 
 def nested_dissection() -> str:

@@ -86,10 +86,15 @@ class LinearSolver:
 
     def solve(self, load: Array, rtol: float, atol: float = 0.0) -> Array:
         """The tolerances bound the preconditioned residual, which estimates the error."""
-        self._load.array_w[:] = load
         self.solves += 1
+        is_substitution = self.is_direct and self.is_fresh and not self._needs_ksp
+        if is_substitution and self._own and not self._given:
+            solution: Array = self._own.solve(load)
+            if np.isfinite(solution.sum()):  # Otherwise the way below names the failure.
+                return solution
+        self._load.array_w[:] = load
         with self._petsc_calls():
-            if self.is_direct and self.is_fresh and not self._needs_ksp:
+            if is_substitution:
                 self._pc.apply(self._load, self._solution)
                 reason = (
                     0
