@@ -18,7 +18,7 @@ from poretop._geometry.patterns import Pattern
 from poretop._geometry.space import Space
 from poretop._geometry.tagged import Tagged, boundary_facets
 from poretop._optimization.reshaping import Reshaping
-from poretop._optimization.sketches import FinSketch
+from poretop._optimization.sketches import CoverSketch, FinSketch
 
 FEATURE = 0.15
 PRINTABLE = {"mesh": {"size": 0.05}, "manufacturing": {"min_feature": FEATURE}}
@@ -50,6 +50,22 @@ def test_best_fins_beat_a_scan_and_are_what_their_keys_give(domain_of, model):
     assert 0.9 < rival.numbers["objective"] / best.numbers["objective"] < 1.002
     given = poretop.evaluate(printable(model, design={"fins": rival.pattern.numbers()}))
     assert given["objective"] == pytest.approx(rival.numbers["objective"], rel=1e-3)
+
+
+@pytest.mark.parametrize(("tau", "min_energy"), [(0.05, 0.5), (0.005, 0.2)])
+def test_grey_fins_beat_a_scan_where_fine_ones_flatten_to_a_layer(domain_of, tau, min_energy):
+    case = poretop.make_case(
+        model="supercapacitor", bruggeman="original", tau=tau, xi=0.1, min_energy=min_energy
+    )
+    (rival,) = best_rivals(case, domain_of(case))
+    sketch, scanned = CoverSketch(case, domain_of(case)), []
+    for count, fill in itertools.product((2, 3, 4), np.linspace(1, 1.5, 11) * min_energy):
+        pitch = 1.75 / count
+        fins = Pattern("fins", count, pitch, fill * pitch, 0.05, 0.99, (0.0, 0.0))
+        scanned.append(np.exp(sketch.evaluate(fins)))
+    best = min(objective for objective, load in scanned if load <= 1)
+    assert rival.numbers["feasible"]
+    assert 0.85 < rival.numbers["objective"] / best < 1.005
 
 
 @pytest.mark.parametrize("model", MODELS)

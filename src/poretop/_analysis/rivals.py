@@ -62,7 +62,7 @@ def _cell_fins(case: ElectrodeCase, domain: Domain, fields: Path | None) -> list
     )
     sketch, room = CoverSketch(case, domain), Room(low, high, math.inf, 2 * domain.cell_size)
     search = PatternSearch(case, sketch, room, "fins")
-    if not (found := search.search(thoroughly=False)):
+    if not (found := search.quick_search(sketch.is_bounded)):
         return []
     best = _retuned((found[0], search))[0]
     numbers = Simulation(case, domain).run(sketch.physical_density(best.pattern), fields)
@@ -85,7 +85,7 @@ def _best_at_a_glance(judge: Judge, entries: list[Entry]) -> Entry | None:
 
 
 def _best_built(judge: Judge, searches: list[PatternSearch], is_fitted: bool) -> Verdict | None:
-    entries = [(found, search) for search in searches for found in search.search(thoroughly=True)]
+    entries = [(found, search) for search in searches for found in search.search()]
     entries = sorted(entries, key=lambda entry: entry[0].rank)[:FINALISTS]
     if is_fitted:
         polished = (_retuned(entry, effort=2) for entry in entries)

@@ -42,6 +42,7 @@ class CoverSketch:
         solver = case.solver.model_copy(update={"tolerance": max(case.solver.tolerance, TOLERANCE)})
         case = case.changed(solver=solver) if is_grey else case
         self._problem, self._domain = DesignProblem(case, domain, filtered=is_grey), domain
+        self.is_bounded = bool(self._problem.bounds)
         self._least = 0 if is_grey else case.LEAST_COVER
         self.step = domain.cell_size / 2  # which averages over where the centroids lie
 

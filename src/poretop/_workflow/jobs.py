@@ -21,7 +21,7 @@ from poretop._workflow.frozen import FrozenStudy, settings_of
 
 # Raise this when a release corrects the numbers that are computed from a design. They are then
 # computed again, and the designs are kept.
-ANALYSIS_REVISION = 1
+ANALYSIS_REVISION = 2
 GALLERY_PAGE = 24  # cases
 RESULT_FILES = (paths.DESIGN, paths.HISTORY, paths.RECORD)
 _PACKAGE = Path(__file__).parents[1]
