@@ -23,7 +23,7 @@ from poretop._analysis.case_files import CaseFiles
 from poretop._analysis.judging import Judge
 from poretop._files import file_hash, read_record
 from poretop._geometry.patterns import Pattern
-from poretop._optimization.pattern_search import LEAST_GAP, rank
+from poretop._optimization.pattern_tuning import LEAST_GAP, rank
 from poretop._optimization.sketches import FinSketch
 from poretop._solvers.domains import meshed
 

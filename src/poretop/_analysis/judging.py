@@ -14,7 +14,7 @@ from poretop._geometry.grid import Array, Grid
 from poretop._geometry.patterns import Pattern
 from poretop._geometry.shapes import transferred
 from poretop._geometry.space import Space
-from poretop._optimization.pattern_search import rank
+from poretop._optimization.pattern_tuning import rank
 from poretop._result import Result
 from poretop._solvers.domain import Domain
 

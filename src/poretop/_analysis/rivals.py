@@ -13,7 +13,8 @@ from poretop._geometry.frame import upright, upright_grid
 from poretop._geometry.grid import Array
 from poretop._geometry.patterns import Family, Pattern
 from poretop._geometry.space import NothingToBuild
-from poretop._optimization.pattern_search import Candidate, PatternSearch, Room, rank
+from poretop._optimization.pattern_search import PatternSearch
+from poretop._optimization.pattern_tuning import Candidate, Room, rank
 from poretop._optimization.sketches import CoverSketch, FinSketch
 from poretop._solvers.domain import Domain
 

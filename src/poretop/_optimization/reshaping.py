@@ -18,7 +18,7 @@ from poretop._geometry.grid import Array
 from poretop._geometry.motion import Motion
 from poretop._geometry.space import Space
 from poretop._optimization.moving import MovingPart
-from poretop._optimization.pattern_search import LEAST_GAP, rank
+from poretop._optimization.pattern_tuning import LEAST_GAP, rank
 from poretop._result import Step
 
 log = logging.getLogger(__name__)
