@@ -89,6 +89,24 @@ def test_table_sorts_and_filters_from_the_keyboard(page, results):
     assert names(page) == [gains.idxmax()]
 
 
+def test_every_swept_key_has_a_column_and_filters(visit, results, tmp_path):
+    files = CaseFiles(results / "cases/cell")
+    keys = [f"{layer}.{key}" for layer in ("negative", "positive") for key in "abcde"]
+    outcomes = [
+        Outcome(
+            f"c{number}",
+            files.case.changed(name=f"c{number}"),
+            {key: str(int(key == changed)) for key in keys},
+            files.numbers,
+        )
+        for number, changed in enumerate(keys)
+    ]
+    page = visit(write_page("wide", outcomes, tmp_path))
+    assert page.locator("#cases th").all_text_contents()[-len(keys) :] == keys
+    page.locator("#filter").fill("positive.e = 1")
+    assert names(page) == ["c9"]
+
+
 def test_sweep_is_plotted_in_the_users_unit(page, results):
     plot = page.get_by_role("img", name="overpotential (mV) against cell.current_density (mA/cm²)")
     expect(plot.locator(".point")).to_have_count(2)

@@ -1,6 +1,6 @@
 // The table, the gallery and the sweeps, and the choice of view by the address.
 
-const PAGE = 48, MOST_KEYS = 6, MOST_PLOTS = 12;
+const PAGE = 48, MOST_PLOTS = 12;
 const view = { order: null, sign: 1, page: 0, ticked: [] };
 
 function groupBy(list, keyOf) {
@@ -27,19 +27,20 @@ const columns = [
   { title: "Gain", word: "gain", ...share("gain") },
   { title: "Over best rival", word: "rival", ...share("lead") },
   { title: "Error", word: "error", ...share("error") },
-  ...sweptKeys(rows).slice(0, MOST_KEYS).map((key) => ({
-    title: key, word: key.split(".").pop(), text: (row) => row.settings[key] ?? "",
-    value: (row) => quantity(row.settings[key]).number ?? row.settings[key],
-  })),
   {
     title: "Warnings", word: "warnings", kind: "remark", value: (row) => row.warnings.join("; "),
     text: (row) => make("div", { title: row.warnings.join("; ") }, row.warnings.join("; ")),
   },
+  // These come last, as there may be more of them than fit the screen.
+  ...sweptKeys(rows).map((key) => ({
+    title: key, word: key.split(".").pop(), text: (row) => row.settings[key] ?? "",
+    value: (row) => quantity(row.settings[key]).number ?? row.settings[key],
+  })),
 ];
 
 function matches(row, term) {
-  const [, word, sign, limit] = term.match(/^(\w+)([<>=])([-+.\de]+)%?$/) ?? [];
-  const column = columns.find((each) => each.word === word);
+  const [, word, sign, limit] = term.match(/^([\w.]+)([<>=])([-+.\de]+)%?$/) ?? [];
+  const column = columns.find((each) => word && [each.word, each.title].includes(word));
   if (!column) {
     row.words ??= [row.name, row.notes, row.advice, ...row.warnings, ...Object.values(row.settings)].join(" ").toLowerCase();
     return row.words.includes(term);
