@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,8 +11,11 @@ from helpers import MODELS, small_case
 from poretop._cases.search import strategies
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.mma import MMA, MMAState
-from poretop._optimization.schedule import stages
+from poretop._optimization.optimizer import Optimizer
+from poretop._optimization.problem import Evaluation
+from poretop._optimization.schedule import Stage, stages
 from poretop._result import best_of
+from poretop._solvers.domain import Memory
 
 
 @pytest.fixture(
@@ -105,6 +110,53 @@ def test_impossible_energy_bound_is_reported():
     result = poretop.optimize(case)
     assert not result.feasible
     assert "min_energy is not met" in poretop.evaluate(case, result)["status"]
+
+
+class Scripted:
+    """Gives each new design the next objective and load of a list."""
+
+    bounds, case = [None], small_case("supercapacitor")
+    domain = SimpleNamespace(cell_volumes=np.ones(1))
+
+    def __init__(self, course):
+        self.course, self.met = iter(course), {}
+
+    def evaluate(self, design):
+        if design[0] not in self.met:
+            self.met[design[0]] = next(self.course)
+        objective, load = self.met[design[0]]
+        return Evaluation(objective, np.full(1, load, float), objective, np.full(1, load, float))
+
+    def gradients(self):
+        return np.ones((2, 1))
+
+    def memory(self):
+        return Memory()
+
+    set_stage = recall = lambda self, _: None
+
+
+@pytest.mark.parametrize(
+    ("course", "expected"),
+    [
+        ([(3, 1), (1, 1), (1.005, 1), (2, 1)], 1.005),
+        ([(3, 1), (2, 1), (1, 1), (1.005, 1)], 1.005),
+        ([(1, 1), (1.008, 1), (1.016, 1), (1.024, 1)], 1.008),
+        ([(3, 1), (0.5, 1.1), (1, 1), (0.5, 1.1)], 1),
+        ([(-1, 1), (-2, 1), (-1.99, 1), (-1.5, 1)], -1.99),
+        ([(1, 2), (2, 2), (3, 2), (4, 2)], 4),
+    ],
+)
+def test_run_ends_near_its_best_feasible_design_even_if_resumed(course, expected):
+    problem, memory = Scripted(course), None
+    for _ in course:
+        optimizer = Optimizer(problem, [Stage(len(course) - 1, 0.01, 3, 0.1)], np.full(1, 0.9))
+        if memory:
+            optimizer.recall(memory)
+        optimizer.iterate()
+        memory = optimizer.memory()
+    assert optimizer.is_finished
+    assert optimizer.history[-1].objective == problem.met[optimizer.design[0]][0] == expected
 
 
 def test_best_start_is_the_feasible_one():

@@ -20,6 +20,9 @@ CONVERGENCE_WINDOW = 10  # iterations over which `optimizer.tolerance` is tested
 # eroded. But only the nominal one is built, so a bound is eased by this share of the gap between
 # the two. The rest of the gap is a margin for the part as built.
 RELIEF = 0.75
+# MMA need not descend, and a step can double the objective. A run ends on the last design that is
+# within this share of its best.
+MAX_SETBACK = 0.01
 
 
 class Problem(Protocol):
@@ -39,6 +42,12 @@ class Problem(Protocol):
     def recall(self, memory: Memory) -> None: ...
 
 
+def _relief(evaluation: Evaluation) -> Array:
+    worst, nominal = evaluation.loads, evaluation.nominal_loads
+    share = np.divide(nominal, worst, out=np.ones_like(worst), where=nominal != worst)
+    return np.asarray(share**RELIEF)
+
+
 class Optimizer:
     def __init__(self, problem: Problem, stages: list[Stage], start: Array) -> None:
         self.problem, self.stages = problem, stages
@@ -50,7 +59,8 @@ class Optimizer:
         self._mma_state = MMAState()
         self.stage = 0
         self._scale = 0.0
-        self._last_feasible: Array | None = None
+        self._best = np.inf  # objective, in the last stage and within the bounds
+        self._kept: Array | None = None  # the design to end on
         self._clock = time.perf_counter()
 
     def iterate(self) -> None:
@@ -62,19 +72,26 @@ class Optimizer:
         index, is_last = self.stage, self.stage == len(self.stages) - 1
         is_feasible = (evaluation.nominal_loads <= FEASIBLE_LOAD).all()
         is_converged = is_feasible and self._has_converged(evaluation.nominal_objective)
-        if is_last and is_feasible:
-            self._last_feasible = self.design
+        is_kept = is_last and is_feasible and self._keep_if_good(evaluation)
         if is_last and (is_converged or self._mma_state.steps >= stage.iterations):
             self.is_finished = True
-            if not is_feasible and self._last_feasible is not None:
-                # MMA crosses a bound to and fro; end on its right side.
-                self.design = self._last_feasible
+            if not is_kept and self._kept is not None:
+                self.design = self._kept
                 evaluation = self.problem.evaluate(self.design)
         else:
             self._update(evaluation, stage)
             if not is_last and (is_converged or self._mma_state.steps >= stage.iterations):
                 self.stage, self._mma_state = self.stage + 1, MMAState()
         self._log(evaluation, index)
+
+    def _keep_if_good(self, evaluation: Evaluation) -> bool:
+        if evaluation.objective > self._best + MAX_SETBACK * abs(self._best):
+            return False
+        # A design that has eaten into the margin for the part as built sets no standard.
+        if (_relief(evaluation) * evaluation.loads <= FEASIBLE_LOAD).all():
+            self._best = min(self._best, evaluation.objective)
+        self._kept = self.design
+        return True
 
     def _update(self, evaluation: Evaluation, stage: Stage) -> None:
         if stage.rescale or not self._scale:
@@ -83,13 +100,10 @@ class Optimizer:
             self._scale = 1 / abs(evaluation.objective) if is_scaled else 1.0
         gradients = self.problem.gradients()
         gradients[0] *= self._scale
-        worst, nominal = evaluation.loads, evaluation.nominal_loads
-        relief = (
-            np.divide(nominal, worst, out=np.ones_like(worst), where=nominal != worst) ** RELIEF
-        )
+        relief = _relief(evaluation)
         gradients[1:] *= relief[:, None]
         self.design = self.mma.update(
-            self.design, relief * worst - 1, gradients, stage.move, self._mma_state
+            self.design, relief * evaluation.loads - 1, gradients, stage.move, self._mma_state
         )
 
     def _has_converged(self, objective: float) -> bool:
@@ -113,13 +127,14 @@ class Optimizer:
         """Everything that the rest of the run depends on."""
         memory = self.problem.memory()
         memory.cells["design"] = self.design
-        if self._last_feasible is not None:
-            memory.cells["last_feasible"] = self._last_feasible
+        if self._kept is not None:
+            memory.cells["last_feasible"] = self._kept
         memory.include("mma", Memory(cells=self._mma_state.arrays))
         memory.include("snapshot", Memory(cells={str(k): v for k, v in self.snapshots.items()}))
         progress = {
             "stage": self.stage,
             "scale": self._scale,
+            "best": self._best,
             "steps": self._mma_state.steps,
             "multiplier": self._mma_state.multiplier,
             "history": self.history,
@@ -130,7 +145,7 @@ class Optimizer:
     def recall(self, memory: Memory) -> None:
         progress = json.loads(memory.shared["progress"].item())
         self.design = memory.cells["design"]
-        self._last_feasible = memory.cells.get("last_feasible")
+        self._kept, self._best = memory.cells.get("last_feasible"), progress.get("best", np.inf)
         self.stage, self._scale = progress["stage"], progress["scale"]
         arrays = memory.part("mma").cells
         self._mma_state = MMAState(progress["steps"], progress["multiplier"], arrays)
