@@ -13,6 +13,7 @@
 Meshes and starting designs are kept in results/benchmarks/. Use an idle machine.
 """
 
+import itertools
 import json
 import sys
 import time
@@ -142,12 +143,21 @@ def multigrid():
 
 def levels():
     rows = []
-    for model in MODELS:
-        for count in (1, 3):
-            result = poretop.optimize(make_case(model, 1 / 32, "grid", radius=0.0325, levels=count))
-            outcome = {"objective": f"{result.objective:.5g}", "feasible": result.feasible}
-            seconds = result.history["seconds"][1:].sum()
-            rows.append({"model": model, "levels": count, "seconds": seconds} | outcome)
+    for (dimension, across), model in itertools.product(((2, 96), (3, 48)), MODELS):
+        for count in (1, 2, 3):
+            case = make_case(model, 1 / across, "grid", "auto", 1.04 / across, levels=count)
+            mesh = case.mesh.model_copy(update={"dimension": dimension})
+            result = poretop.optimize(case.changed(mesh=mesh))
+            rows.append(
+                {
+                    "model": f"{model} in {dimension}D",
+                    "levels": count,
+                    "seconds": result.history["seconds"][1:].sum(),
+                    "objective": result.objective,
+                    "feasible": result.feasible,
+                }
+            )
+            rows[-1]["% above one level"] = 100 * (result.objective / rows[-count]["objective"] - 1)
     return rows
 
 
