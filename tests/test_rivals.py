@@ -177,6 +177,20 @@ def test_grey_design_does_not_lose_to_its_fins_unless_asked_to_keep_the_papers_m
     assert kept.objective < 1.001 * fins.numbers["objective"]
 
 
+def test_fins_that_are_kept_score_as_they_did_as_the_rival(domain_of):
+    # In so sparse a design, the optimiser's floor on the density alone would raise the loss.
+    keys = {"bruggeman": "original", "tau": 0.05, "xi": 0.1, "min_energy": 0.2}
+    case = small_case(
+        "supercapacitor",
+        optimizer={"iterations": 1},
+        filter_radius=0.01,
+        mesh={"size": 0.04},
+        **keys,
+    )
+    (fins,) = best_rivals(case, domain_of(case))
+    assert poretop.optimize(case).objective == pytest.approx(fins.numbers["objective"], rel=1e-4)
+
+
 def test_status_names_a_missing_rival_and_fins_that_touch_the_membrane():
     numbers = {"feasible": True, "fins_feasible": False}
     said = "; ".join(small_case("redox", design={"fins": {"pitch": 0.5}}).remarks(numbers))

@@ -46,8 +46,10 @@ def _grey(
         return again
     case = case.for_optimization()
     unmoved = case.changed(optimizer=case.optimizer.model_copy(update={"iterations": 0}))
-    fins = replace(Run(unmoved, domain, RIVAL, rival=rival.pattern).finish(), case=case)
-    return best_of([design, again, fins])
+    fins = Run(unmoved, domain, RIVAL, rival=rival.pattern)
+    # Without MMA's floor on the density, which can cost a sparse supercapacitor several percent.
+    fins.optimizer.design = rival.pattern.cover(domain.centroids, domain.edge_width)
+    return best_of([design, again, replace(fins.finish(), case=case)])
 
 
 def _reshaped(
