@@ -35,11 +35,11 @@ BYTES_FOR_A_STEP = 8 * (2 * 7 + 2 * 4 * 2)
 BYTES_FOR_THE_REST = 8 * (2 * (3 + 7) + (3 + 2) + (5 + 1) + 8)
 
 
-def make_case(model, size, kind="gmsh", method="iterative", radius=0.02, **optimizer):
+def make_case(model, size, kind="gmsh", method="iterative", radius=0.02, dimension=3, **optimizer):
     return poretop.make_case(
         **MODELS[model],
         filter_radius=radius,
-        mesh={"kind": kind, "dimension": 3, "size": size},
+        mesh={"kind": kind, "dimension": dimension, "size": size},
         optimizer=optimizer,
         solver={"method": method, "tolerance": 1e-4},
         compare={"fins": False},
@@ -144,10 +144,13 @@ def multigrid():
 def levels():
     rows = []
     for (dimension, across), model in itertools.product(((2, 96), (3, 48)), MODELS):
+        objectives = {}
         for count in (1, 2, 3):
-            case = make_case(model, 1 / across, "grid", "auto", 1.04 / across, levels=count)
-            mesh = case.mesh.model_copy(update={"dimension": dimension})
-            result = poretop.optimize(case.changed(mesh=mesh))
+            case = make_case(
+                model, 1 / across, "grid", "auto", 1.04 / across, dimension, levels=count
+            )
+            result = poretop.optimize(case)
+            objectives[count] = result.objective
             rows.append(
                 {
                     "model": f"{model} in {dimension}D",
@@ -155,9 +158,9 @@ def levels():
                     "seconds": result.history["seconds"][1:].sum(),
                     "objective": result.objective,
                     "feasible": result.feasible,
+                    "% above one level": 100 * (result.objective / objectives[1] - 1),
                 }
             )
-            rows[-1]["% above one level"] = 100 * (result.objective / rows[-count]["objective"] - 1)
     return rows
 
 
