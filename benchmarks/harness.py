@@ -36,7 +36,7 @@ def peak_mb():
 @contextlib.contextmanager
 def workflow_run(case, domain, start=None):
     """A run as the workflow sets it up, with its log, progress file and checkpoints."""
-    from poretop._optimization.run import Run
+    from poretop._electrodes.optimization import Run
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(domain.comm.bcast(name))

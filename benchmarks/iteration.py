@@ -15,9 +15,9 @@ import numpy as np
 import harness
 import poretop
 from plain import PlainProblem
+from poretop._electrodes.problem import DesignProblem
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.mma import MMA
-from poretop._optimization.problem import DesignProblem
 from poretop._solvers.assembly import Functional
 from poretop._solvers.cholesky import _Factor
 from poretop._solvers.domains import meshed

@@ -15,10 +15,10 @@ import harness
 import poretop
 import pybamm_cell
 from plain_cell import PlainCharge
-from poretop._models.lithium_ion.design import PatternRun
-from poretop._models.lithium_ion.judge import Judge
+from poretop._models.lithium_ion.optimization import PatternRun
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import Laser
+from poretop._models.lithium_ion.simulation import Judge
 
 EXAMPLES = Path(__file__).parents[1] / "config" / "examples"
 

@@ -18,13 +18,13 @@ import shapely
 import trimesh
 from scipy.optimize import brentq
 
-from poretop._analysis.accuracy import simulate_on
-from poretop._analysis.case_files import CaseFiles
 from poretop._analysis.judging import Judge
+from poretop._designs.patterns import Pattern
+from poretop._electrodes.accuracy import simulate_on
+from poretop._electrodes.pattern_tuning import LEAST_GAP, rank
+from poretop._electrodes.surrogates import FinSketch
 from poretop._files import file_hash, read_record
-from poretop._geometry.patterns import Pattern
-from poretop._optimization.pattern_tuning import LEAST_GAP, rank
-from poretop._optimization.sketches import FinSketch
+from poretop._presentation.case_files import CaseFiles
 from poretop._solvers.domains import meshed
 
 CELLS_ACROSS = 6  # a feature, on the coarser mesh

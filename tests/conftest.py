@@ -41,7 +41,7 @@ def domain_of(tmp_path_factory):
 @pytest.fixture(scope="session")
 def monolith(domain_of):
     """A function from a case to the numbers of its monolith."""
-    from poretop._analysis.simulation import Simulation
+    from poretop._electrodes.simulation import Simulation
 
     def numbers(case):
         simulation = Simulation(case, domain_of(case))

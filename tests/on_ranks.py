@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from helpers import cell_case, small_case, wavy
+from poretop._electrodes.optimization import Run
+from poretop._electrodes.problem import DesignProblem
+from poretop._electrodes.schedule import Stage
 from poretop._errors import Interrupted
-from poretop._models.lithium_ion.design import PatternProblem
+from poretop._models.lithium_ion.optimization import PatternProblem
 from poretop._models.lithium_ion.pixels import Laser
-from poretop._optimization.problem import DesignProblem
-from poretop._optimization.run import Run
-from poretop._optimization.schedule import Stage
 from poretop._solvers.domains import meshed
 from poretop._workflow import job
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import poretop
-from poretop._analysis.accuracy import with_error
-from poretop._analysis.simulation import Simulation
+from poretop._electrodes.accuracy import with_error
+from poretop._electrodes.simulation import Simulation
 from test_closed_forms import BRUGGEMAN, newman_tobias, slab
 
 SLOW = 0.02 * BRUGGEMAN  # the ionic conductivity with the modified correlation

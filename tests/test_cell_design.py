@@ -13,12 +13,12 @@ from helpers import cell_case, snakemake
 from poretop._errors import Interrupted
 from poretop._files import read_record
 from poretop._geometry.grid import Grid
-from poretop._models.lithium_ion.design import PatternRun, as_result
+from poretop._models.lithium_ion.baselines import Pattern, _Search
 from poretop._models.lithium_ion.export import write_part
-from poretop._models.lithium_ion.judge import Judge
+from poretop._models.lithium_ion.optimization import PatternRun, as_result
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import AnyTool, Laser, Pixels
-from poretop._models.lithium_ion.rivals import Pattern, _Search
+from poretop._models.lithium_ion.simulation import Judge
 from poretop._result import Step
 
 

@@ -7,12 +7,12 @@ from scipy.linalg import eigvalsh
 import poretop
 import pybamm_cell
 from helpers import BPX, cell_case, edited_bpx
-from poretop._models.lithium_ion.design import PatternProblem
-from poretop._models.lithium_ion.judge import Judge, Simulation
+from poretop._models.lithium_ion.baselines import Pattern
+from poretop._models.lithium_ion.optimization import PatternProblem
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import AnyTool, Laser
 from poretop._models.lithium_ion.protocol import CURRENT, MARGIN, VOLTAGE
-from poretop._models.lithium_ion.rivals import Pattern
+from poretop._models.lithium_ion.simulation import Judge, Simulation
 from poretop._models.lithium_ion.sphere import sphere
 from poretop._solvers import stepping
 

@@ -7,9 +7,9 @@ import pytest
 
 import poretop
 from helpers import MODELS, ROOT, small_case
+from poretop._electrodes.optimization import Run
 from poretop._errors import Interrupted
 from poretop._files import write_record, write_text
-from poretop._optimization.run import Run
 
 OPTIMIZER = {"iterations": 24, "snapshot_every": 4}
 

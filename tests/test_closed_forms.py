@@ -6,7 +6,7 @@ from scipy.integrate import simpson, solve_bvp
 
 import poretop
 from helpers import FULL_CONTACTS
-from poretop._analysis.simulation import Simulation
+from poretop._electrodes.simulation import Simulation
 
 BRUGGEMAN = 0.5**1.5
 

@@ -4,7 +4,7 @@ import pytest
 
 import poretop
 from helpers import ROOT
-from poretop._cases.registry import case_types
+from poretop._models.registry import case_types
 from poretop._reading.keys import all_keys, fields_of
 from poretop._reading.study import STUDY_KEYS
 

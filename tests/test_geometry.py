@@ -5,8 +5,8 @@ from PIL import Image
 
 import poretop
 from helpers import FULL_CONTACTS, ROOT, small_case
-from poretop._analysis.rivals import best_rivals
 from poretop._cases.mesh_spec import MeshSpec
+from poretop._electrodes.baselines import best_rivals
 from poretop._geometry.meshing import write_mesh
 
 RECTANGLE = """

@@ -5,9 +5,9 @@ import ufl
 import poretop
 from helpers import MODELS, finned, small_case, wavy
 from plain import PlainProblem
-from poretop._goals import user_goals
-from poretop._optimization.problem import DesignProblem
-from poretop._optimization.schedule import Stage
+from poretop._electrodes.goals import user_goals
+from poretop._electrodes.problem import DesignProblem
+from poretop._electrodes.schedule import Stage
 
 TIGHT = {"solver": {"tolerance": 1e-11}}
 VARIANTS = {

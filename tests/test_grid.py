@@ -9,14 +9,14 @@ import trimesh
 
 import poretop
 from helpers import FULL_CONTACTS, MODELS, SUMMARY, finned, small_case, snakemake, wavy, write_study
-from poretop._analysis.accuracy import with_error
-from poretop._analysis.simulation import Simulation
 from poretop._cases.mesh_spec import MeshSpec
+from poretop._electrodes.accuracy import with_error
 from poretop._electrodes.electrode import build_electrode
+from poretop._electrodes.problem import DesignProblem
+from poretop._electrodes.simulation import Simulation
 from poretop._geometry.lattice import Lattice
 from poretop._geometry.tagged import boundary_facets
 from poretop._optimization.filter import DensityFilter, _AssembledSolver
-from poretop._optimization.problem import DesignProblem
 from poretop._solvers.assembly import KeptMatrix, kept_vector
 from poretop._solvers.multigrid import GridMultigrid
 from test_accuracy import SLOW

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import poretop
 from helpers import small_case
 from poretop._cases.search import strategies
-from poretop._optimization.schedule import by_level, stages
+from poretop._electrodes.schedule import by_level, stages
 from test_checkpoints import run_until  # noqa: F401
 
 

@@ -9,11 +9,11 @@ from pyMMAopt import MMAClient
 import poretop
 from helpers import MODELS, small_case
 from poretop._cases.search import strategies
+from poretop._electrodes.problem import Evaluation
+from poretop._electrodes.schedule import Stage, stages
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.mma import MMA, MMAState
 from poretop._optimization.optimizer import Optimizer
-from poretop._optimization.problem import Evaluation
-from poretop._optimization.schedule import Stage, stages
 from poretop._result import best_of
 from poretop._solvers.domain import Memory
 

@@ -9,9 +9,9 @@ from playwright.sync_api import expect, sync_playwright
 
 import poretop
 from helpers import BRIEF, MARKUP, REDOX, execute, write_study
-from poretop._analysis.case_files import CaseFiles
 from poretop._cases.verdict import verdict
-from poretop._page.study import Outcome, write_page
+from poretop._presentation.case_files import CaseFiles
+from poretop._presentation.page.study import Outcome, write_page
 
 
 @pytest.fixture(scope="module")

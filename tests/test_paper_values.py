@@ -3,7 +3,7 @@
 import pytest
 
 import poretop
-from poretop._analysis.simulation import Simulation
+from poretop._electrodes.simulation import Simulation
 from poretop._models.redox.newton_counts import count_newton_iterations
 
 

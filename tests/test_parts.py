@@ -11,8 +11,8 @@ import poretop
 from helpers import ROOT, small_case
 from poretop._analysis.part import write_part
 from poretop._analysis.reports import write_as_built
+from poretop._designs.features import smallest_feature
 from poretop._files import read_record
-from poretop._geometry.features import smallest_feature
 from poretop._result import Result, Step
 from poretop._solvers.domain import Domain
 

@@ -13,7 +13,7 @@ from nbclient import NotebookClient
 import poretop
 from helpers import BRIEF, ROOT, small_case
 from poretop._cli import main
-from poretop._figures import card, style
+from poretop._presentation.figures import card, style
 
 
 def drawn_labels(figure):
@@ -72,7 +72,7 @@ def test_sheet_is_in_the_cases_units(mixed_study, case, labels):
 
 
 def test_fields_in_units_add_up_to_the_applied_current(mixed_study):
-    from poretop._analysis.case_files import CaseFiles
+    from poretop._presentation.case_files import CaseFiles
 
     files = CaseFiles(mixed_study.parent / "results/test/cases/flow_current_density50macm2")
     grid, reaction = files.grid(), files.case.fields[0]

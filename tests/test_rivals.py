@@ -12,13 +12,13 @@ import trimesh
 import poretop
 from helpers import MODELS, REDOX, SUMMARY, small_case, snakemake, write_study
 from poretop._analysis.judging import Judge
-from poretop._analysis.rivals import best_rivals
-from poretop._geometry.contour import Contour, Setting
-from poretop._geometry.patterns import Pattern
-from poretop._geometry.space import Space
+from poretop._designs.contour import Contour, Setting
+from poretop._designs.patterns import Pattern
+from poretop._designs.space import Space
+from poretop._electrodes.baselines import best_rivals
+from poretop._electrodes.reshaping import Reshaping
+from poretop._electrodes.surrogates import CoverSketch, FinSketch
 from poretop._geometry.tagged import Tagged, boundary_facets
-from poretop._optimization.reshaping import Reshaping
-from poretop._optimization.sketches import CoverSketch, FinSketch
 
 FEATURE = 0.15
 PRINTABLE = {"mesh": {"size": 0.05}, "manufacturing": {"min_feature": FEATURE}}

@@ -7,9 +7,9 @@ import pytest
 
 import poretop
 from helpers import MODELS, ROOT, finned, small_case, wavy
-from poretop._analysis.simulation import Simulation
 from poretop._electrodes.electrode import build_electrode
-from poretop._optimization.problem import DesignProblem
+from poretop._electrodes.problem import DesignProblem
+from poretop._electrodes.simulation import Simulation
 from poretop._solvers import internals, options
 from poretop._solvers.assembly import KeptMatrix
 from poretop._solvers.chebyshev import expand_ramp

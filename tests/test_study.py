@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 import poretop
 from helpers import REDOX, ROOT, SUPERCAPACITOR, write_study
 from poretop._cases.mesh_spec import MeshSpec
-from poretop._cases.paper import find_panels
-from poretop._cases.registry import case_from_settings
+from poretop._models.registry import case_from_settings
+from poretop._presentation.paper import find_panels
 from poretop._workflow.frozen import settings_of
 
 CLEAN = """\

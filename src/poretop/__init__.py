@@ -15,8 +15,8 @@ if os.environ.pop("PORETOP_JOB", None):
 
 from poretop._api import evaluate, optimize, read_results
 from poretop._cases.case import Case
+from poretop._electrodes.goals import Constraint, Fields
 from poretop._errors import ConvergenceError, PoretopError, StudyError
-from poretop._goals import Constraint, Fields
 from poretop._reading.study import Study, make_case, read_study
 from poretop._result import Result
 from poretop._versions import VERSION

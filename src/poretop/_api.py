@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from poretop._cases.case import Case
 from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.registry import case_from_settings
+from poretop._electrodes.goals import Constraint, Fields
 from poretop._errors import PoretopError
 from poretop._files import read_record
-from poretop._goals import Constraint, Fields
+from poretop._models.registry import case_from_settings
 from poretop._notebook import status_line
 from poretop._result import Result
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import poretop
-from poretop._cases.registry import case_types
 from poretop._doctor import doctor
 from poretop._errors import PoretopError
 from poretop._files import write_text
+from poretop._models.registry import case_types
 from poretop._workflow.checking import check
 from poretop._workflow.launching import run
 from poretop._workflow.session import workflow_root

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from poretop._cases import paths
 from poretop._cases.case import Case
 from poretop._cases.cost import duration
-from poretop._cases.presentation import Shown
+from poretop._cases.display import Shown
 from poretop._errors import PoretopError
 from poretop._files import atomic
 from poretop._result import Result, Step
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from poretop._analysis.case_files import CaseFiles
+    from poretop._presentation.case_files import CaseFiles
 
 _PART_FILES = (
     paths.STL,
@@ -84,7 +84,7 @@ def status_line(case: Case, text: str) -> Iterator[StatusLine]:
 
 def _files(result: Result) -> "CaseFiles | None":
     """Of the folder that the result came from, if they are for the same case."""
-    from poretop._analysis.case_files import CaseFiles
+    from poretop._presentation.case_files import CaseFiles
 
     folder = result._analysis.get("folder")
     if not (folder and (folder / paths.METRICS).exists()):
@@ -111,7 +111,7 @@ def _stored(result: Result, with_part: bool) -> "CaseFiles | None":
 
 def _analysed(result: Result, with_part: bool = False) -> "CaseFiles":
     """Computed once for each result."""
-    from poretop._analysis.case_files import CaseFiles
+    from poretop._presentation.case_files import CaseFiles
 
     if files := _stored(result, with_part):
         return files
@@ -170,10 +170,10 @@ def export(result: Result, folder: Path) -> list[Path]:
 def as_html(result: Result) -> str:
     """It solves nothing, so it has gains only once those are known."""
     from poretop._cases.verdict import verdict
-    from poretop._figures.card import picture
-    from poretop._figures.raster import Raster
     from poretop._geometry.frame import upright_grid
-    from poretop._page.study import templates
+    from poretop._presentation.figures.card import picture
+    from poretop._presentation.figures.raster import Raster
+    from poretop._presentation.page.study import templates
 
     case = _whole_case(result)
     shown = case.objective_shown

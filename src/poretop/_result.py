@@ -11,9 +11,9 @@ import numpy as np
 
 from poretop._cases.case import Case
 from poretop._cases.paths import DESIGN, HISTORY, RECORD, SNAPSHOTS
-from poretop._cases.registry import case_from_settings
 from poretop._files import FORMAT_VERSION, atomic, check_format, read_record, write_record
 from poretop._geometry.grid import Array, Grid
+from poretop._models.registry import case_from_settings
 
 if TYPE_CHECKING:
     import pandas as pd

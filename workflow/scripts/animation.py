@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from poretop._analysis.case_files import CaseFiles
 from poretop._cases.paths import ANIMATION
-from poretop._figures.animation import write_animation
+from poretop._presentation.case_files import CaseFiles
+from poretop._presentation.figures.animation import write_animation
 from poretop._workflow import job
 
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from poretop._analysis.case_files import Marks, open_cases
-from poretop._figures.designs import draw_gallery
-from poretop._figures.style import save
+from poretop._presentation.case_files import Marks, open_cases
+from poretop._presentation.figures.designs import draw_gallery
+from poretop._presentation.figures.style import save
 from poretop._workflow import job
 
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from poretop._analysis.case_files import Marks, open_cases
-from poretop._figures.paper import FIGURES
-from poretop._figures.style import save
+from poretop._presentation.case_files import Marks, open_cases
+from poretop._presentation.figures.paper import FIGURES
+from poretop._presentation.figures.style import save
 from poretop._workflow import job
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from poretop._analysis import comparison
+from poretop._presentation import comparison
 from poretop._workflow import job
 
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from poretop._analysis.case_files import CaseFiles
-from poretop._figures.part import draw_part
-from poretop._figures.style import save
+from poretop._presentation.case_files import CaseFiles
+from poretop._presentation.figures.part import draw_part
+from poretop._presentation.figures.style import save
 from poretop._workflow import job
 
 

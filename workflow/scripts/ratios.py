@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from poretop._figures.ratios import draw_ratios
-from poretop._figures.style import save
+from poretop._presentation.figures.ratios import draw_ratios
+from poretop._presentation.figures.style import save
 from poretop._workflow import job
 
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from poretop._analysis.case_files import CaseFiles
 from poretop._cases.paths import CARD
-from poretop._figures.card import write_card
-from poretop._figures.style import save
+from poretop._presentation.case_files import CaseFiles
+from poretop._presentation.figures.card import write_card
+from poretop._presentation.figures.style import save
 from poretop._workflow import job
 
 

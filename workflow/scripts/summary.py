@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from poretop._analysis.case_files import Marks, open_cases
-from poretop._analysis.summary import summarise, write_csv
+from poretop._presentation.case_files import Marks, open_cases
+from poretop._presentation.summary import summarise, write_csv
 from poretop._workflow import job
 
 

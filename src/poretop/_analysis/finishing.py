@@ -9,14 +9,14 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from poretop._analysis.judging import Judge, Shape, Verdict, shape_record
-from poretop._analysis.rivals import Rival
 from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.search import RIVAL
+from poretop._designs.patterns import Pattern
+from poretop._designs.space import NothingToBuild
+from poretop._electrodes.baselines import Rival
+from poretop._electrodes.optimization import Run
+from poretop._electrodes.reshaping import Reshaping
 from poretop._geometry.grid import Array, Grid
-from poretop._geometry.patterns import Pattern
-from poretop._geometry.space import NothingToBuild
-from poretop._optimization.reshaping import Reshaping
-from poretop._optimization.run import Run
 from poretop._result import Result, Step, best_of
 from poretop._solvers.domain import Domain
 

@@ -7,14 +7,14 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from poretop._analysis import accuracy
-from poretop._analysis.simulation import Numbers, Simulation
 from poretop._cases.electrode import ElectrodeCase
+from poretop._designs.patterns import Pattern
+from poretop._designs.space import Space
+from poretop._electrodes import accuracy
+from poretop._electrodes.pattern_tuning import rank
+from poretop._electrodes.simulation import Numbers, Simulation
 from poretop._geometry.grid import Array, Grid
-from poretop._geometry.patterns import Pattern
 from poretop._geometry.shapes import transferred
-from poretop._geometry.space import Space
-from poretop._optimization.pattern_tuning import rank
 from poretop._result import Result
 from poretop._solvers.domain import Domain
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from poretop._cases import paths
 from poretop._cases.electrode import ElectrodeCase
+from poretop._designs import export
+from poretop._designs.features import smallest_features
+from poretop._designs.space import Space
 from poretop._files import read_record, write_record
-from poretop._geometry import export
-from poretop._geometry.features import smallest_features
 from poretop._geometry.grid import Grid
 from poretop._geometry.lattice import read_simplices
-from poretop._geometry.space import Space
 
 log = logging.getLogger(__name__)
 

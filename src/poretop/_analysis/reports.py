@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from poretop._analysis.accuracy import with_error
 from poretop._analysis.finishing import better_rival
 from poretop._analysis.judging import Judge
 from poretop._analysis.records import curve_table, prefixed
-from poretop._analysis.rivals import FAMILIES, Rival, best_rivals
-from poretop._analysis.simulation import Numbers, Simulation
 from poretop._cases import paths
 from poretop._cases.electrode import ElectrodeCase
+from poretop._designs.patterns import Pattern
+from poretop._electrodes.accuracy import with_error
+from poretop._electrodes.baselines import FAMILIES, Rival, best_rivals
+from poretop._electrodes.simulation import Numbers, Simulation
 from poretop._files import read_record, write_text
-from poretop._geometry.patterns import Pattern
 from poretop._result import Result
 from poretop._solvers.domain import Domain
 from poretop._solvers.domains import open_domain

@@ -12,17 +12,17 @@ from ufl import Form
 from poretop._analysis import reports
 from poretop._analysis.finishing import finished
 from poretop._analysis.judging import Judge
-from poretop._analysis.rivals import best_rivals
-from poretop._analysis.simulation import Simulation
 from poretop._cases import paths
 from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.search import RIVAL
-from poretop._geometry.patterns import Pattern
+from poretop._designs.patterns import Pattern
+from poretop._electrodes.baselines import best_rivals
+from poretop._electrodes.goals import Constraint, Fields, user_goals
+from poretop._electrodes.optimization import Run, adopt_design
+from poretop._electrodes.problem import model_goals
+from poretop._electrodes.simulation import Simulation
 from poretop._geometry.shapes import transferred
-from poretop._goals import Constraint, Fields, user_goals
-from poretop._optimization.loop import Watch, unwatched
-from poretop._optimization.problem import model_goals
-from poretop._optimization.run import Run, adopt_design
+from poretop._optimization.run import Watch, unwatched
 from poretop._result import Result, best_of
 from poretop._solvers.domains import meshed, open_domain
 

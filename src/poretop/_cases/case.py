@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from pydantic import Field
 
 from poretop._cases import settings
-from poretop._cases.presentation import Curve, Shown
+from poretop._cases.display import Curve, Shown
 from poretop._cases.settings import Section
 
 Fault = tuple[str, str]  # a dotted key, and what is wrong with it

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from poretop._cases import electrode_cost, idle, search, settings, status
 from poretop._cases.case import PLAIN, Case, Fault, Group, Work
-from poretop._cases.presentation import Shown
+from poretop._cases.display import Shown
 from poretop._cases.settings import LENGTH, Choice, Flag, Positive, Section, Unit
 
 MODIFIED_BRUGGEMAN_FACTOR = 0.02
@@ -69,7 +69,7 @@ class ElectrodeCase(Case):
 
     STEPS = "poretop._analysis.steps"
     EXPORT = "poretop._analysis.part"
-    PICTURES = "poretop._figures.sheet"
+    PICTURES = "poretop._presentation.figures.summary_figure"
     RIVALS: ClassVar[dict[str, str]] = {
         name: f"plain {name}" for name in ("fins", "holes", "pillars")
     }

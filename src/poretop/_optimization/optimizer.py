@@ -8,10 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from poretop._cases.case import Case
+from poretop._electrodes.problem import Evaluation
+from poretop._electrodes.schedule import Stage
 from poretop._geometry.grid import Array
 from poretop._optimization.mma import MIN_DENSITY, MMA, MMAState
-from poretop._optimization.problem import Evaluation
-from poretop._optimization.schedule import Stage
 from poretop._result import FEASIBLE_LOAD, Step
 from poretop._solvers.domain import Domain, Memory
 

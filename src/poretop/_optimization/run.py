@@ -1,152 +1,112 @@
-"""One optimisation from its start to a `Result`, with checkpoints on the way."""
+"""Takes an optimiser to its end, with checkpoints and requests to stop."""
 
-import json
+import logging
+import platform
 import time
-from functools import partial
-from pathlib import Path
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from importlib import metadata
 from typing import Any
 
 import numpy as np
-from ufl import Form
+from firedrake.petsc import PETSc
+from mpi4py import MPI
 
-from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.search import from_rival, strategies
-from poretop._files import file_hash, text_hash
-from poretop._geometry import shapes
-from poretop._geometry.given import fin_density, given_density
-from poretop._geometry.grid import Array, Grid
-from poretop._geometry.patterns import Pattern
+from poretop._errors import Interrupted
+from poretop._geometry.grid import Array
 from poretop._optimization.checkpoints import Checkpoints
-from poretop._optimization.levels import moved
-from poretop._optimization.loop import Loop, provenance
 from poretop._optimization.optimizer import Optimizer
-from poretop._optimization.problem import DesignProblem, Goals, check_regions, model_goals
-from poretop._optimization.schedule import by_level, stages
-from poretop._result import Result
-from poretop._solvers.assembly import constants_in
-from poretop._solvers.domain import Domain
-from poretop._solvers.domains import meshed
+from poretop._result import Result, Step
+from poretop._versions import VERSION
+
+log = logging.getLogger(__name__)
+
+_PACKAGES = ("firedrake", "pyadjoint-ad", "pymmaopt", "gmsh", "numpy", "scipy")
+
+# Called after each iteration. Returning True asks the run to checkpoint and stop.
+Observer = Callable[[list[Step]], bool]
+# Gives an observer for the length of one optimisation.
+Watch = Callable[[], AbstractContextManager[Observer]]
 
 
-def _provenance(domain: Domain) -> dict[str, Any]:
-    digest = domain.on_root(lambda: file_hash(domain.mesh_file))
-    return {"mesh_sha256": digest, "cells": domain.densities.dim()} | provenance(domain.comm)
+def unwatched() -> AbstractContextManager[Observer]:
+    return nullcontext(lambda history: False)
 
 
-def _gathered(problem: DesignProblem) -> Grid:
-    domain = problem.domain
-    fields = {name: domain.cells.gather(values) for name, values in problem.densities().items()}
-    return domain.grid.with_fields(fields)
+def provenance(comm: MPI.Comm) -> dict[str, Any]:
+    versions = {
+        "poretop": VERSION,
+        "python": platform.python_version(),
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+    }
+    return {
+        "ranks": comm.size,
+        "ledger": True,  # Only a record without this may be taken on trust; see upgrade.py.
+        "versions": versions | {name: metadata.version(name) for name in _PACKAGES},
+    }
 
 
-def _form_identity(form: Form) -> tuple[str, list[float]]:
-    constants = constants_in(form)
-    return form.signature(), [value for c in constants for value in c.values().tolist()]
+class Loop(ABC):
+    optimizer: Optimizer
+    _checkpoints: list[Checkpoints]  # for each mesh so far; empty if none are kept
 
-
-class Run(Loop):
-    """The optimisation of `case` by one of its strategies, on each of its meshes in turn."""
-
-    def __init__(
-        self,
-        case: ElectrodeCase,
-        domain: Domain,
-        strategy: str,
-        start_file: Path | None = None,
-        checkpoint_folder: Path | None = None,
-        goals: Goals = model_goals,
-        rival: Pattern | None = None,
-    ) -> None:
-        check_regions(case, domain)  # A coarser mesh may miss one.
-        self._case, self._domain, self._strategy = case, domain, strategy
-        self._start_file, self._goals, self._rival = start_file, goals, rival
-        self._plan = from_rival(case) if rival else strategies(case)[strategy]
-        # A given start has detail that a coarse mesh would lose.
-        self._cases = [case] if rival or start_file else case.levels
-        self._stages, self._levels = by_level(stages(case, self._plan), len(self._cases))
-        self._provenance = _provenance(domain) | {"strategy": strategy}
-        self._folder, self._checkpoints = checkpoint_folder, list[Checkpoints]()
-        self._enter(self._levels[0])
-
-    def _start(self, domain: Domain) -> Array:
-        case, plan = self._case, self._plan
-        if self._rival:
-            start = self._rival.cover(domain.centroids, domain.edge_width)
-            return 0.1 + 0.8 * start if case.manufacturing.min_feature else start
-        if file := self._start_file:
-            names = ("density", "physical_density")
-            return domain.cell_field(lambda g: shapes.saved_density(file, names, g.centroids))
-        if plan.fins:
-            # Short of black and white, so that the layout can still change.
-            return 0.1 + 0.8 * domain.cell_field(partial(fin_density, case, plan.fins))
-        level = plan.initial_density or case.optimizer.initial_density or case.INITIAL_DENSITY
-        if case.mesh.kind == "grid" and min(case.geometry.contact_widths) >= case.geometry.width:
-            # Nothing else would tell one column from the next, and the design would stay flat.
-            random = np.random.default_rng(0)
-            return level * domain.cell_field(lambda g: random.uniform(0.98, 1, len(g.cells)))
-        return np.full_like(domain.cell_volumes, level)
-
-    def _enter(self, level: int) -> None:
-        """Set up the problem on one of the meshes."""
-        case, domain, mesh = self._cases[level], self._domain, self._provenance["mesh_sha256"]
-        if level < len(self._cases) - 1:
-            with meshed(case) as domain:
-                mesh = [mesh, domain.on_root(lambda: file_hash(domain.mesh_file))]
-        problem = self._problem = DesignProblem(case, domain, self._goals)
-        self._level, self.optimizer = level, Optimizer(problem, self._stages, self._start(domain))
-        if self._folder:
-            fingerprint = domain.comm.bcast(domain.on_root(lambda: self._fingerprint(mesh)))
-            self._checkpoints.append(Checkpoints(self._folder, fingerprint, domain))
-
-    def _fingerprint(self, mesh: object) -> str:
-        """Of all that decides the run's course. Files count by content, and not by path."""
-        ignored = {"mesh": {"file"}, "optimizer": {"checkpoint_seconds", "start_from"}}
-        parts: list[object] = [
-            self._case.for_optimization().model_dump(
-                mode="json", exclude=ignored, exclude_defaults=True
-            ),
-            mesh,
-            self._start_file and file_hash(self._start_file),
-            self._strategy,
-            self._stages,
-        ]
-        if self._rival:
-            parts.append(self._rival.as_record())
-        # A signature may change with UFL's version, so only a user's own forms go by theirs.
-        if self._goals is not model_goals:
-            objective, bounds = self._problem.goals[0]
-            parts += [
-                _form_identity(objective),
-                [(b.limit, _form_identity(b.form)) for b in bounds],
-            ]
-        return text_hash(json.dumps(parts, sort_keys=True))
+    @abstractmethod
+    def _result(self) -> Result: ...
 
     @property
     def _has_outgrown_mesh(self) -> bool:
-        return self._levels[self.optimizer.stage] > self._level
+        return False
 
     def _refine(self) -> bool:
-        if not self._has_outgrown_mesh:
-            return False
-        memory, coarse = self.optimizer.memory(), self._problem.domain
-        self._enter(self._levels[self.optimizer.stage])
-        self.optimizer.recall(moved(memory, coarse, self._problem.domain))
-        return True
+        """Move to the mesh of the present stage, if that is another."""
+        return False
 
-    def _result(self) -> Result:
-        optimizer = self.optimizer
-        grid = _gathered(self._problem)
-        return Result(self._case, grid, optimizer.history, self._provenance, self._snapshots())
+    def _snapshots(self) -> dict[int, Array]:
+        cells = self.optimizer.problem.domain.cells
+        return {
+            iteration: cells.gather(each) for iteration, each in self.optimizer.snapshots.items()
+        }
 
+    def _resume(self) -> None:
+        """Each mesh ends with a checkpoint, which leads on to those of the next."""
+        resumed = False
+        while memory := self._checkpoints[-1].load(is_first=not resumed):
+            self.optimizer.recall(memory)
+            resumed = True
+            if not self._refine():
+                break
+        if resumed:
+            log.info("Resuming from the checkpoint at iteration %d.", len(self.optimizer.history))
 
-def adopt_design(case: ElectrodeCase, domain: Domain, goals: Goals = model_goals) -> Result:
-    """Evaluate the design that the case gives, as it is: it passes through no filter."""
-    started = time.perf_counter()
-    check_regions(case, domain)
-    problem = DesignProblem(case, domain, goals, filtered=False)
-    density = domain.cell_field(
-        lambda grid: given_density(case, grid, domain.tagged.on(grid).contacts["collector"])
-    )
-    evaluation = problem.evaluate(density)
-    step = evaluation.as_step(0, time.perf_counter() - started, 0)
-    return Result(case, _gathered(problem), [step], _provenance(domain))
+    def finish(self, observe: Observer = lambda history: False) -> Result:
+        domain = self.optimizer.problem.domain
+        if self._checkpoints:
+            self._resume()
+        saved_at = time.monotonic()
+        while True:
+            optimizer = self.optimizer
+            optimizer.iterate()
+            wants_stop = observe(optimizer.history)
+            if optimizer.is_finished:
+                break
+            is_due = (
+                time.monotonic() - saved_at >= optimizer.problem.case.optimizer.checkpoint_seconds
+            )
+            # Clocks and signals differ between ranks, so they vote.
+            wants_stop, is_due = domain.comm.allreduce(np.array([wants_stop, is_due], dtype=int))
+            if self._checkpoints and (wants_stop or is_due or self._has_outgrown_mesh):
+                self._checkpoints[-1].save(optimizer.memory())
+                saved_at = time.monotonic()
+            if wants_stop:
+                raise Interrupted(
+                    f"stopped at iteration {len(optimizer.history)} with a checkpoint; "
+                    "run the same command again to continue"
+                )
+            self._refine()
+        return self._result()
+
+    def discard_checkpoints(self) -> None:
+        """Call once the result is on disk."""
+        for checkpoints in self._checkpoints:
+            checkpoints.discard()

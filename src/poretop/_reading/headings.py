@@ -4,7 +4,8 @@ import re
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from poretop._reading.keys import REGIONS, all_keys, tidy_key
+from poretop._formats.spelling import tidy_key
+from poretop._reading.keys import REGIONS, all_keys
 from poretop._reading.tables import Row
 from poretop._reading.units import tidy_text
 

@@ -15,7 +15,7 @@ from poretop._geometry.grid import Array
 from poretop._reading.surveyor import MeshFacts, survey
 
 if TYPE_CHECKING:
-    from poretop._geometry.images import Picture
+    from poretop._designs.images import Picture
 
 _BYTES_PER_CELL = 50  # of a mesh file, text or binary
 _UNITS = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
@@ -203,7 +203,7 @@ class Inputs:
         )
 
     def _vet_image(self, case: ElectrodeCase, design: Design) -> None:
-        from poretop._geometry import images
+        from poretop._designs import images
 
         if not self._picture or self._picture[0] != design:
             self._picture = design, images.read_picture(design)

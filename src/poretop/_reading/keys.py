@@ -1,8 +1,6 @@
 """The table of a case's keys, and the forgiving way in which they are spelt."""
 
 import difflib
-import re
-import unicodedata
 from collections.abc import Iterable
 from functools import cache
 from typing import Any, get_args
@@ -11,7 +9,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from poretop._cases.case import Case
-from poretop._cases.registry import case_types
+from poretop._formats.spelling import tidy_key
+from poretop._models.registry import case_types
 
 REGIONS = "geometry.regions"
 # Words from datasheets that are near a key, but do not mean the same.
@@ -20,21 +19,6 @@ _ADVICE = {
     "electronic_conductivity": "Give cell.solid_conductivity: that of the solid without pores.",
     "tortuosity": "Give bruggeman: porosity^(1 − bruggeman_exponent) / tortuosity.",
 }
-_SYNONYMS = {
-    "τ": "tau",
-    "δ": "delta",
-    "μ": "mu",
-    "ξ": "xi",
-    "optimiser": "optimizer",
-    "anodic_transfer_coefficient": "transfer_coefficient",
-}
-
-
-def tidy_key(key: object) -> str:
-    """Drop differences of letter case, spacing and hyphens."""
-    text = unicodedata.normalize("NFKC", str(key)).strip().lower()
-    parts = (re.sub(r"[\s\-_]+", "_", part.strip()) for part in text.split("."))
-    return ".".join(_SYNONYMS.get(part, part) for part in parts)
 
 
 def _section_type(annotation: Any) -> type[BaseModel] | None:

@@ -12,8 +12,9 @@ from pydantic_core import ErrorDetails
 
 from poretop._cases.case import Case, Fault
 from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.registry import case_types
 from poretop._cases.settings import FILE, LENGTH, Unit
+from poretop._formats.spelling import tidy_key
+from poretop._models.registry import case_types
 from poretop._reading import units
 from poretop._reading.inputs import Inputs
 from poretop._reading.keys import (
@@ -23,7 +24,6 @@ from poretop._reading.keys import (
     fields_of,
     key_hint,
     suggestion,
-    tidy_key,
 )
 
 # A case as written, by dotted key.

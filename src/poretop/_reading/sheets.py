@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from poretop._errors import StudyError
+from poretop._formats.spelling import tidy_key
 from poretop._reading.decimals import Decimals
 from poretop._reading.headings import TEXT_KEYS, Column
-from poretop._reading.keys import all_keys, key_hint, tidy_key
+from poretop._reading.keys import all_keys, key_hint
 from poretop._reading.layout import Block, blocks_of, table_score
 from poretop._reading.resolve import Flat
 from poretop._reading.tables import Exact, Row, Table, Unreadable, delimited

@@ -13,12 +13,12 @@ from pydantic import TypeAdapter, ValidationError
 from poretop._cases.case import Case, Fault
 from poretop._cases.settings import Flag
 from poretop._errors import StudyError
+from poretop._formats.yaml_file import read_yaml
 from poretop._reading import sheets, sweeps
 from poretop._reading.inputs import Inputs
 from poretop._reading.keys import all_keys, case_type, fields_of, suggestion
 from poretop._reading.names import folder_name
 from poretop._reading.resolve import Flat, flatten, resolve
-from poretop._reading.yaml_file import read_yaml
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from poretop._errors import StudyError
-from poretop._reading.text import read_text
+from poretop._formats.text import read_text
 
 MAX_ROWS, MAX_COLUMNS = 20_000, 200
 

@@ -14,7 +14,7 @@ def notices_of(study: Study) -> Iterator[str]:
     if foreign := {
         sign for case in study.cases.values() for sign in case.name if not sign.isascii()
     }:
-        from poretop._figures.fonts import lacking
+        from poretop._presentation.figures.fonts import lacking
 
         if signs := lacking("".join(sorted(foreign))):
             yield (
@@ -60,7 +60,7 @@ def check(path: Path, pictures: Path | None = None) -> None:
     _print_costs(study)
     console.print_notices(notices_of(study))
     if pictures:
-        from poretop._figures.inputs import draw_inputs
+        from poretop._presentation.figures.inputs import draw_inputs
 
         for file in draw_inputs(study.cases, pictures):
             print(f"Drew {file}")

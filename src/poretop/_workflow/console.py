@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from poretop._cases.verdict import verdict
-from poretop._page.study import Outcome
+from poretop._presentation.page.study import Outcome
 
 
 def print_table(headings: list[str], rows: list[list[str]], console: Console) -> None:

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from poretop._cases.paper import GRID_FIGURES
 from poretop._files import write_text
+from poretop._presentation.paper import GRID_FIGURES
 from poretop._workflow.frozen import settings_of
 from poretop._workflow.jobs import Job
 from poretop._workflow.plan import Plan, partial_key

@@ -28,7 +28,7 @@ LIBRARIES = (
     "vtkmodules.vtkCommonDataModel",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
-    "poretop._figures.card",
+    "poretop._presentation.figures.card",
     "poretop._geometry.tagged",
     "poretop._workflow.job",
 )

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from poretop._cases.case import Case
-from poretop._cases.registry import case_from_settings
 from poretop._files import file_hash
+from poretop._models.registry import case_from_settings
 from poretop._reading.study import Study, read_study
 
 

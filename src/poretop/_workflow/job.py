@@ -15,9 +15,9 @@ from typing import IO, Any
 
 from poretop._cases.case import Case
 from poretop._cases.mesh_spec import MeshSpec
-from poretop._cases.registry import case_from_settings
 from poretop._errors import Interrupted, PoretopError
 from poretop._files import file_hash, try_lock
+from poretop._models.registry import case_from_settings
 from poretop._workflow.ledger import Ledger
 
 log = logging.getLogger("poretop")

@@ -25,7 +25,7 @@ ANALYSIS_REVISION = 2
 GALLERY_PAGE = 24  # cases
 RESULT_FILES = (paths.DESIGN, paths.HISTORY, paths.RECORD)
 _PACKAGE = Path(__file__).parents[1]
-_DRAWING_CODE = ("_figures/*.py", "_models/*/case.py", "_models/*/pictures.py")
+_DRAWING_CODE = ("_presentation/figures/*.py", "_models/*/case.py")
 
 
 @dataclass(frozen=True)

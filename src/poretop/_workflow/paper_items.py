@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from poretop._cases import paper
 from poretop._files import file_hash
+from poretop._presentation import paper
 from poretop._reading.study import Study
 from poretop._workflow.frozen import settings_of
 from poretop._workflow.jobs import Job, Jobs, drawing_code, key_of, picture

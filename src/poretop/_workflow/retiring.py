@@ -5,8 +5,8 @@ import shutil
 from pathlib import Path
 
 from poretop._cases import paths
-from poretop._cases.registry import case_types
 from poretop._files import file_hash, read_record, write_record
+from poretop._models.registry import case_types
 from poretop._workflow.jobs import RESULT_FILES, Job
 from poretop._workflow.plan import Plan
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from poretop._errors import StudyError
 from poretop._files import try_lock, write_text
-from poretop._page.study import Outcome, write_page
+from poretop._presentation.page.study import Outcome, write_page
 from poretop._workflow import console, failures
 from poretop._workflow.checking import notices_of
 from poretop._workflow.frozen import FrozenStudy
@@ -132,7 +132,7 @@ def begin(plan: Plan, resources: Requests) -> None:
 
 
 def _outcomes(plan: Plan) -> list[Outcome]:
-    from poretop._analysis.case_files import CaseFiles
+    from poretop._presentation.case_files import CaseFiles
 
     causes, written = failures.unfinished_cases(plan), plan.frozen.study._understood
     return [

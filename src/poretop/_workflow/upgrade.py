@@ -8,10 +8,10 @@ from typing import Any
 from poretop._cases import paths
 from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.mesh_spec import MeshSpec
-from poretop._cases.registry import case_from_settings
 from poretop._errors import PoretopError
 from poretop._files import atomic, read_record
 from poretop._geometry.grid import Grid
+from poretop._models.registry import case_from_settings
 from poretop._reading.names import released_folder_name
 from poretop._reading.study import Study
 from poretop._workflow.jobs import Job, Jobs

@@ -18,10 +18,10 @@ from pydantic import ValidationError
 
 from poretop._cases.constants import GAS_CONSTANT
 from poretop._errors import PoretopError
+from poretop._formats.text import read_bytes, read_text
+from poretop._formats.yaml_file import read_yaml
 from poretop._models.lithium_ion.chemistry import Chemistry, Coating, Electrolyte, Layer
 from poretop._models.lithium_ion.functions import Expression, Function, Sum, Table
-from poretop._reading.text import read_bytes, read_text
-from poretop._reading.yaml_file import read_yaml
 
 _COATINGS = ("Negative electrode", "Positive electrode")
 _DIFFUSIVITY, _CONDUCTIVITY = "Diffusivity [m2.s-1]", "Conductivity [S.m-1]"

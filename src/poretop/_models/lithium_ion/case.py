@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from poretop._cases import paths
 from poretop._cases.case import Case, Fault, Work
-from poretop._cases.presentation import Curve, Shown
+from poretop._cases.display import Curve, Shown
 from poretop._cases.settings import FILE, Choice
 from poretop._models.lithium_ion import checks
 from poretop._models.lithium_ion.bpx_file import read_bpx
@@ -53,7 +53,7 @@ class LithiumIonCase(Case):
     }
     STEPS = "poretop._models.lithium_ion.steps"
     EXPORT = "poretop._models.lithium_ion.export"
-    PICTURES = "poretop._models.lithium_ion.pictures"
+    PICTURES = "poretop._presentation.figures.cell_figure"
     COMPARES_FIELDS = True
     MONOLITH = "flat cell"
     RIVALS: ClassVar[dict[str, str]] = {

@@ -13,8 +13,8 @@ from manifold3d import Manifold, OpType
 from shapely.geometry.base import BaseGeometry
 
 from poretop._cases import paths
+from poretop._designs import export
 from poretop._files import atomic, write_record, write_text
-from poretop._geometry import export
 from poretop._geometry.grid import Array, Grid
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.chemistry import ELECTRODES

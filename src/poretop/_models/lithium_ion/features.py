@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from poretop._geometry.features import smallest_feature
+from poretop._designs.features import smallest_feature
 from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.part import Part

@@ -5,14 +5,14 @@ import time
 from pathlib import Path
 
 from poretop._cases.status import FEATURE_SHARE
+from poretop._models.lithium_ion.baselines import Rival
 from poretop._models.lithium_ion.case import LithiumIonCase
-from poretop._models.lithium_ion.design import PatternRun, as_result, part_of
 from poretop._models.lithium_ion.features import smallest_features
-from poretop._models.lithium_ion.judge import Judge
+from poretop._models.lithium_ion.optimization import PatternRun, as_result, part_of
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import AnyTool, Laser, Tool
-from poretop._models.lithium_ion.rivals import Rival
-from poretop._optimization.loop import Watch
+from poretop._models.lithium_ion.simulation import Judge
+from poretop._optimization.run import Watch
 from poretop._result import Result, Step
 
 log = logging.getLogger(__name__)

@@ -13,14 +13,14 @@ from poretop._cases import paths
 from poretop._errors import PoretopError
 from poretop._files import read_record, write_record, write_text
 from poretop._geometry.grid import Grid
+from poretop._models.lithium_ion.baselines import Rival, best_patterns
 from poretop._models.lithium_ion.case import LithiumIonCase
-from poretop._models.lithium_ion.design import PatternRun, as_result, part_of
 from poretop._models.lithium_ion.finishing import Finishing
-from poretop._models.lithium_ion.judge import Judge
+from poretop._models.lithium_ion.optimization import PatternRun, as_result, part_of
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import Laser
-from poretop._models.lithium_ion.rivals import Rival, best_patterns
-from poretop._optimization.loop import Watch
+from poretop._models.lithium_ion.simulation import Judge
+from poretop._optimization.run import Watch
 from poretop._result import Result, Step
 from poretop._solvers.domain import on_root
 

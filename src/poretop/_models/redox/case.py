@@ -7,8 +7,8 @@ from pydantic import Field
 
 from poretop._cases.case import Group
 from poretop._cases.constants import FARADAY, GAS_CONSTANT
+from poretop._cases.display import Curve, Shown
 from poretop._cases.electrode import Cell, ElectrodeCase
-from poretop._cases.presentation import Curve, Shown
 from poretop._cases.settings import Choice, Positive, Unit
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from poretop._cases.case import Group
+from poretop._cases.display import Curve, Shown
 from poretop._cases.electrode import Cell, ElectrodeCase
-from poretop._cases.presentation import Curve, Shown
 from poretop._cases.settings import Choice, Flag, Positive, Unit
 
 

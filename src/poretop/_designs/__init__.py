@@ -1,0 +1,1 @@
+"""Densities, outlines and patterns as solid parts: cut, measured and exported."""

@@ -1,0 +1,155 @@
+"""Turns a density, an outline or a pattern into a black-and-white mesh that follows its edges."""
+
+from functools import cached_property
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from poretop._cases.electrode import ElectrodeCase
+from poretop._designs.outline import Plane, solid_outline, trimmed
+from poretop._designs.patterns import Pattern
+from poretop._errors import PoretopError
+from poretop._geometry.frame import upright_grid
+from poretop._geometry.grid import Array, Grid
+from poretop._geometry.shapes import region_values
+from poretop._geometry.tagged import Tagged, piece_labels
+
+THRESHOLD = 0.5
+TRIMMED_BELOW = 0.95  # of a feature
+CELLS_ACROSS = 4  # a feature, in a 2D part's mesh before it is refined
+
+
+class NothingToBuild(PoretopError):  # noqa: N818
+    def __str__(self) -> str:
+        return "nothing can be built: no material with a density above 0.5 reaches the collector"
+
+
+def levels_of(design: Grid) -> Array:
+    """Vertex values that are positive in the solid.
+
+    Projection does not move the threshold, so a projected design is cut by its filtered field,
+    which is smoother.
+    """
+    density = design.cell_data.get("filtered_density", design.cell_data["physical_density"])
+    return design.at_vertices(density) - THRESHOLD
+
+
+def loose_pieces(mesh: Tagged, is_solid: Array) -> tuple[Array, int]:
+    """Which solid cells do not reach the collector, and how many pieces they make."""
+    cells = mesh.grid.cells
+    labels = piece_labels(cells[is_solid], len(mesh.grid.points))
+    is_loose = is_solid & ~np.isin(labels[cells[:, 0]], labels[mesh.contacts["collector"]])
+    return is_loose, len(np.unique(labels[cells[is_loose, 0]]))
+
+
+class Space:
+    """A case's design space, given by its mesh. Parts hold no material that is loose."""
+
+    def __init__(self, case: ElectrodeCase, mesh: Tagged) -> None:
+        self.case, self.mesh = case, mesh
+        # In the upright frame.
+        self.low, self.high = upright_grid(mesh.grid, case.mesh.up).box(case.mirrored_axes)
+        self.is_flat = mesh.grid.dimension == 2
+        feature = case.manufacturing.min_feature
+        self.part_size = min(feature / CELLS_ACROSS, 0.05) if feature else mesh.grid.cell_size
+
+    @cached_property
+    def plane(self) -> Plane:
+        return Plane(self.mesh, self.case.geometry.regions)
+
+    def outline(self, shape: Pattern | Grid) -> BaseGeometry:
+        """Of a 2D part."""
+        if isinstance(shape, Pattern):
+            solid, case = shape.outline(self.low, self.high), self.case
+            # Walls and regions can clip a rival to slivers, which no design may have either.
+            if (case.mesh.file or case.geometry.regions) and not case.design:
+                solid = self.trimmed(self.plane.confined(solid))
+        else:
+            # Without the tiny segments where the cut passes close to a vertex.
+            solid = solid_outline(self.cut(shape)[0].grid).simplify(shape.cell_size / 50)
+        solid = self.plane.connected(self.plane.confined(solid))
+        if solid.is_empty:
+            raise NothingToBuild
+        return solid
+
+    @property
+    def mirrors(self) -> tuple[float, ...]:
+        """The x of each plane beyond which a 2D part goes on as its image."""
+        geometry = self.case.geometry
+        return (0.0,) * len(self.case.mirrored_axes) + (geometry.width / 2,) * geometry.repeat
+
+    def trimmed(self, solid: BaseGeometry) -> BaseGeometry:
+        """Without what is too fine to print."""
+        if not (feature := self.case.manufacturing.min_feature):
+            return solid
+        return trimmed(solid, TRIMMED_BELOW * feature, self.mirrors).simplify(1e-4 * feature)
+
+    def part(self, shape: Pattern | Grid | BaseGeometry) -> Tagged:
+        """`shape` may be a design on this mesh, or in 2D an outline."""
+        if self.is_flat:
+            is_outline = isinstance(shape, BaseGeometry)
+            return self.plane.mesh(shape if is_outline else self.outline(shape), self.part_size)
+        if isinstance(shape, Pattern):
+            mesh, sides = self._cut(self.mesh, shape.depths(self.mesh.grid.points))
+            return self._black_and_white(mesh, shape.combined(sides) > 0)[0]
+        return self.cut(shape)[0]
+
+    def monolith(self) -> Tagged:
+        if self.is_flat and self.case.geometry.regions:
+            return self.plane.mesh(self.plane.confined(self.plane.domain), self.part_size)
+        mesh, _ = self._cut(self.mesh, [])
+        density = np.nan_to_num(self._fixed(mesh), nan=1)
+        return mesh.with_fields({"physical_density": density})
+
+    def cut(self, design: Grid) -> tuple[Tagged, dict[str, float]]:
+        """A design cut at a density of a half, and how much of that was loose."""
+        mesh, (is_solid,) = self._cut(self.mesh.on(design.in_simplices()), [levels_of(design)])
+        return self._black_and_white(mesh, is_solid)
+
+    def _cut(self, mesh: Tagged, levels: list[Array]) -> tuple[Tagged, list[Array]]:
+        """Along `levels`, and along the faces of the fixed regions."""
+        faces = [
+            coordinate - end
+            for region in self.case.geometry.regions
+            for coordinate, span in zip(
+                mesh.grid.points.T, (region.x, region.y, region.z), strict=False
+            )
+            for end in span or ()
+            if coordinate.min() < end < coordinate.max()
+        ]
+        mesh, sides = mesh.cut([*levels, *faces])
+        return mesh, sides[: len(levels)]
+
+    def _fixed(self, mesh: Tagged) -> Array:
+        return region_values(self.case.geometry.regions, mesh.grid.centroids)
+
+    def _black_and_white(self, mesh: Tagged, is_solid: Array) -> tuple[Tagged, dict[str, float]]:
+        fixed, volumes = self._fixed(mesh), mesh.grid.volumes
+        is_solid = np.where(np.isnan(fixed), is_solid, fixed > 0)
+        is_loose, islands = loose_pieces(mesh, is_solid)
+        if not (is_solid & ~is_loose).any():
+            raise NothingToBuild
+        lost = {
+            "disconnected_share": float(volumes @ is_loose / (volumes @ is_solid)),
+            "islands_removed": islands,
+        }
+        return mesh.with_fields({"physical_density": (is_solid & ~is_loose).astype(float)}), lost
+
+    def sampled(self, shape: Pattern | BaseGeometry, grid: Grid) -> Grid:
+        """A part as a design on `grid`. Cutting that gives the part again, nearly."""
+        if isinstance(shape, Pattern) and not self.is_flat:
+            walls, below_tips, base = shape.depths(grid.centroids)
+            depth = np.maximum(np.minimum(walls, below_tips), base)
+            fixed = region_values(self.case.geometry.regions, grid.centroids)
+            depth = np.where(np.isnan(fixed), depth, 2 * fixed - 1)
+        else:
+            outline = self.outline(shape) if isinstance(shape, Pattern) else shape
+            surface = shapely.difference(outline.boundary, self.plane.boundary.buffer(1e-6))
+            depth = np.nan_to_num(shapely.distance(surface, shapely.points(grid.centroids)), nan=1)
+            depth *= np.where(shapely.contains_xy(outline, *grid.centroids.T), 1, -1)
+        is_solid, ramp = depth > 0, THRESHOLD + depth / (4 * grid.cell_size)
+        density = is_solid.astype(float)
+        return grid.with_fields(
+            {"density": density, "physical_density": density, "filtered_density": ramp.clip(0, 1)}
+        )

@@ -1,0 +1,121 @@
+"""How far a result is from that of a converged mesh, and the refinement that closes the gap."""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+
+from poretop._cases.electrode import ElectrodeCase
+from poretop._electrodes.grid_accuracy import change_on_refining
+from poretop._electrodes.simulation import Numbers, Simulation
+from poretop._geometry.grid import Array, Grid
+from poretop._geometry.tagged import Tagged
+from poretop._solvers.domain import Domain
+from poretop._solvers.grid_domain import GridDomain
+
+log = logging.getLogger(__name__)
+
+# One refinement takes the roughest cells: those that hold this share of the roughness, ...
+ROUGHNESS_TAKEN = 0.8
+# ... but at most this share of all cells, by dimension.
+CELLS_TAKEN = {2: 0.3, 3: 0.04}
+# Halving cells removes from a half of their error, at a corner, to all of it, in a thin layer.
+ERROR_OVER_CHANGE = 1.4
+MAX_LAYER_LEVELS = 12
+# By dimension: the error at which refinement stops, and the cells at which it must.
+TOLERANCE = {2: 0.003, 3: 0.01}
+MAX_CELLS = {2: 120_000, 3: 300_000}
+MAX_ESTIMATED_CELLS = 2_000_000  # A refined solve of more would need a job of another size.
+
+
+class Outcome(NamedTuple):
+    simulation: Simulation
+    numbers: Numbers  # with `objective_error`
+
+
+def _edge_vertices(mesh: Tagged) -> Array:
+    """Where a layer can lie: on a contact, or between solid and open."""
+    grid, density = mesh.grid, mesh.grid.cell_data["physical_density"]
+    is_open, is_solid, is_contact = np.zeros((3, len(grid.points)), dtype=bool)
+    is_open[grid.cells[density < 0.25]] = is_solid[grid.cells[density > 0.75]] = True
+    is_contact[np.concatenate(list(mesh.contacts.values()))] = True
+    return np.asarray(is_solid & (is_open | is_contact))
+
+
+def _refined(mesh: Tagged, roughness: Array, layer: float) -> tuple[Tagged, float]:
+    """A finer mesh, and the share of the roughness that it treats.
+
+    Halving a cell that is much thicker than the reaction's layer changes next to nothing, and
+    would hide the error. So those are halved until they resolve it.
+    """
+    grid = mesh.grid
+    order = np.argsort(-roughness, kind="stable")
+    shares = np.cumsum(roughness[order] + 1e-300) / np.sum(roughness + 1e-300)
+    count = 1 + min(
+        int(np.searchsorted(shares, ROUGHNESS_TAKEN)), int(CELLS_TAKEN[grid.dimension] * len(order))
+    )
+    marked, is_rough = np.zeros(len(order), dtype=bool), np.zeros(len(grid.points))
+    marked[order[:count]] = True
+    is_rough[grid.cells[marked]] = 1
+    mesh = mesh.with_fields(grid.cell_data, **grid.point_data, is_rough=is_rough).refined(marked)
+    budget = len(order) + (MAX_CELLS[2] if grid.dimension == 2 else len(order))
+    for _ in range(MAX_LAYER_LEVELS):
+        in_layer = _edge_vertices(mesh) & (mesh.grid.point_data["is_rough"] > 0.5)
+        marked = in_layer[mesh.grid.cells].any(axis=1) & (mesh.diameters() > 1.5 * layer)
+        marked &= mesh.grid.cell_data["physical_density"] > 0.25
+        if not marked.any() or len(marked) + 3**grid.dimension * marked.sum() > budget:
+            break
+        mesh = mesh.refined(marked)
+    return mesh, float(shares[count - 1])
+
+
+def simulate_on(case: ElectrodeCase, like: Domain, mesh: Tagged | None) -> Outcome:
+    """Solve on a mesh, which rank 0 has, for its `physical_density`."""
+    domain = Domain.of(mesh, like.mirrored_axes, like.comm)
+    simulation = Simulation(case, domain)
+    source: Grid | None = mesh.grid if mesh else None
+    if like.comm.bcast(bool(source and "state" in source.point_data)):
+        simulation.electrode.unknown.dat.data_wo[...] = domain.vertex_data(source, "state")
+    return Outcome(simulation, simulation.run(domain.cell_data(source, "physical_density")))
+
+
+def _one_refinement(coarse: Outcome) -> tuple[Outcome, float]:
+    """The outcome on a finer mesh, and the coarse one's estimated error."""
+    simulation = coarse.simulation
+    domain, electrode = simulation.domain, simulation.electrode
+    roughness, solved = domain.cells.gather(electrode.roughness()), electrode.solved()
+    made = domain.on_root(
+        lambda: _refined(domain.tagged.on(solved), roughness, electrode.thinnest_layer)
+    )
+    fine = simulate_on(simulation.case, domain, made and made[0])
+    change = fine.numbers["objective"] - coarse.numbers["objective"]
+    return fine, ERROR_OVER_CHANGE * change / domain.comm.bcast(made and made[1])
+
+
+def _share(error: float, objective: float) -> float:
+    return abs(error) / max(abs(objective + error), 1e-300)
+
+
+def with_error(simulation: Simulation, numbers: Numbers) -> Numbers:
+    """The numbers of the last solve, with their error on this mesh as a share."""
+    if isinstance(simulation.domain, GridDomain):
+        change = change_on_refining(simulation, numbers["objective"], ROUGHNESS_TAKEN)
+        error = ERROR_OVER_CHANGE * change
+    elif simulation.domain.densities.dim() > MAX_ESTIMATED_CELLS:
+        return numbers
+    else:
+        error = _one_refinement(Outcome(simulation, numbers))[1]
+    return numbers | {"objective_error": _share(error, numbers["objective"])}
+
+
+def converged(case: ElectrodeCase, like: Domain, part: Tagged | None) -> Outcome:
+    """Simulate a part, and refine its mesh until that no longer matters."""
+    outcome = simulate_on(case, like, part)
+    while True:
+        fine, error = _one_refinement(outcome)
+        objective, cells = fine.numbers["objective"], fine.simulation.domain.densities.dim()
+        share = _share(error - (objective - outcome.numbers["objective"]), objective)
+        outcome = Outcome(fine.simulation, fine.numbers | {"objective_error": share})
+        if share < TOLERANCE[like.dimension] or cells > MAX_CELLS[like.dimension]:
+            log.info("As built: %.6g ± %.2f%% on %d cells.", objective, 100 * share, cells)
+            return outcome

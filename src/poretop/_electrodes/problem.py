@@ -1,0 +1,165 @@
+"""The taped chain from a design to its objective and constraints."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import firedrake as fd
+import numpy as np
+from ufl import Form
+
+from poretop._cases.electrode import ElectrodeCase
+from poretop._electrodes.electrode import Bound, Electrode, build_electrode
+from poretop._electrodes.schedule import Stage
+from poretop._errors import ConvergenceError, PoretopError
+from poretop._geometry.grid import Array
+from poretop._geometry.shapes import region_values
+from poretop._optimization import projection
+from poretop._optimization.filter import DensityFilter
+from poretop._optimization.thin_features import ThinFeaturePenalty
+from poretop._result import Step
+from poretop._solvers.domain import Domain, Memory
+from poretop._solvers.taping import Replay, saved, taped
+
+# What to minimise for an electrode, and under which limits.
+Goals = Callable[[Electrode[Any]], tuple[Form, list[Bound]]]
+
+
+def model_goals(electrode: Electrode[Any]) -> tuple[Form, list[Bound]]:
+    return electrode.objective(), electrode.bounds()
+
+
+def check_regions(case: ElectrodeCase, domain: Domain) -> None:
+    for index, region in enumerate(case.geometry.regions):
+        if not domain.total(np.isfinite(region_values([region], domain.centroids)).sum()):
+            raise PoretopError(f"geometry.regions.{index}: holds the centre of no cell of the mesh")
+
+
+class SmoothMaximum:
+    """The p-norm of positive numbers: at most 3.5% above the largest of three."""
+
+    space = None
+    POWER = 32
+
+    def apply(self, *numbers: float) -> float:
+        values = np.array(numbers)
+        if values.min() <= 0:
+            raise PoretopError("with manufacturing.min_feature, the objective must be positive")
+        norm = values.max() * np.linalg.norm(values / values.max(), self.POWER)
+        self._weights = (values / norm) ** (self.POWER - 1)
+        return float(norm)
+
+    def pull_back(self, seed: float) -> list[float]:
+        return [seed * float(weight) for weight in self._weights]
+
+
+class Evaluation(NamedTuple):
+    objective: float  # what is minimised: for a printable design, the worst of three
+    loads: Array  # on each bound; above 1 where it is broken
+    nominal_objective: float
+    nominal_loads: Array
+
+    def as_step(self, iteration: int, seconds: float, stage: int) -> Step:
+        violation = float(max(self.nominal_loads - 1, default=np.nan))
+        return Step(iteration, self.nominal_objective, seconds, violation, stage)
+
+
+class DesignProblem:
+    """design → filter → projection → state → objective and constraints, replayed by pyadjoint.
+
+    A printable case solves the state three times: for the nominal, eroded and dilated design.
+    Which of them is worst depends on the case, so each function takes a maximum over all three.
+    """
+
+    def __init__(
+        self, case: ElectrodeCase, domain: Domain, goals: Goals = model_goals, filtered: bool = True
+    ) -> None:
+        self.case, self.domain = case, domain
+        is_robust = filtered and case.manufacturing.min_feature is not None
+        thresholds = projection.thresholds(sharpness=1)
+        self.projections = [projection.Projection(domain, t) for t in thresholds if is_robust]
+        self.electrodes = [build_electrode(case, domain) for _ in range(len(self.projections) or 1)]
+        self.filter = (
+            DensityFilter(domain, case.filter_radius, case.solver, is_robust) if filtered else None
+        )
+        self._thin_features = ThinFeaturePenalty(domain) if is_robust else None
+        self.goals = [goals(electrode) for electrode in self.electrodes]
+        self.bounds = self.goals[0][1]
+        self._fixed = region_values(case.geometry.regions, domain.centroids)
+        self._design = fd.Function(domain.densities)
+        self._replay = Replay(self._design, self._record)
+
+    def set_stage(self, stage: Stage) -> None:
+        if self.filter:
+            self.filter.radius = stage.radius
+        for electrode in self.electrodes:
+            electrode.penalty.assign(stage.penalty)
+        thresholds = projection.thresholds(stage.sharpness)
+        for step, threshold in zip(self.projections, thresholds, strict=False):
+            step.sharpness, step.threshold = stage.sharpness, threshold
+        if self._thin_features:
+            self._thin_features.radius.assign(stage.radius)
+            self._thin_features.weight.assign(stage.thin_feature_weight)
+
+    def _with_regions(self, density: Array) -> Array:
+        return projection.FixedRegions(self.domain, self._fixed).apply(density)
+
+    def _fix(self, density: fd.Function) -> fd.Function:
+        if not self.case.geometry.regions:
+            return density
+        return taped(projection.FixedRegions(self.domain, self._fixed), density)
+
+    def _record(self) -> list[Any]:
+        design = self._fix(self._design)
+        self._filtered = taped(self.filter, design) if self.filter else design
+        densities = [taped(step, self._filtered) for step in self.projections] or [self._filtered]
+        rows = []
+        for density, electrode, (objective, bounds) in zip(
+            map(self._fix, densities), self.electrodes, self.goals, strict=True
+        ):
+            state = taped(electrode.solver, density)
+            values = [
+                taped(electrode.functional(form), density, state)
+                for form in (objective, *(bound.form for bound in bounds))
+            ]
+            rows.append([values[0], *(b.load(v) for b, v in zip(bounds, values[1:], strict=True))])
+        self._nominal = rows[0]
+        is_robust = [True, *(bound.is_robust for bound in self.bounds)]
+        self._outputs = [
+            taped(SmoothMaximum(), *column) if robust and len(column) > 1 else column[0]
+            for robust, column in zip(is_robust, zip(*rows, strict=True), strict=True)
+        ]
+        if self._thin_features:
+            self._outputs[0] = self._outputs[0] * taped(self._thin_features, self._filtered)
+        return self._outputs
+
+    def evaluate(self, design: Array) -> Evaluation:
+        self._replay(design)
+        worst, nominal = saved(self._outputs), saved(self._nominal)
+        if not np.isfinite(worst).all():
+            raise ConvergenceError("the objective or a constraint is not a finite number")
+        return Evaluation(float(worst[0]), worst[1:], float(nominal[0]), nominal[1:])
+
+    def gradients(self) -> Array:
+        """Rows of derivatives by each cell's density: the objective's, then each load's."""
+        return self._replay.gradients()
+
+    def densities(self) -> dict[str, Array]:
+        """The fields of the last evaluation, as `design.vtu` names them."""
+        fields = {
+            "density": self._with_regions(self._design.dat.data_ro),
+            "physical_density": self.electrodes[0].density.dat.data_ro.copy(),
+        }
+        if self.projections:
+            filtered = self._filtered.block_variable.saved_output.dat.data_ro
+            fields["filtered_density"] = self._with_regions(filtered)
+        return fields
+
+    def memory(self) -> Memory:
+        memory = Memory()
+        for number, electrode in enumerate(self.electrodes):
+            memory.include(f"solver{number}", electrode.solver.memory())
+        return memory
+
+    def recall(self, memory: Memory) -> None:
+        for number, electrode in enumerate(self.electrodes):
+            electrode.solver.recall(memory.part(f"solver{number}"))

@@ -1,0 +1,204 @@
+"""Shape optimisation of a 2D part: its outline moves, on a mesh that follows it.
+
+No cell is ever grey, so the optimiser sees the part as it will be built.
+"""
+
+import logging
+import time
+from typing import NamedTuple
+
+import clarabel
+import numpy as np
+import scipy.sparse as sparse
+from shapely.geometry.base import BaseGeometry
+
+from poretop._designs.contour import Contour, Setting
+from poretop._designs.motion import Motion
+from poretop._designs.space import Space
+from poretop._electrodes.moving import MovingPart
+from poretop._electrodes.pattern_tuning import LEAST_GAP, rank
+from poretop._errors import PoretopError
+from poretop._geometry.grid import Array
+from poretop._result import Step
+
+log = logging.getLogger(__name__)
+
+# Lengths in features.
+LARGEST_MOVE, SMALLEST_MOVE = 0.25, 0.004
+SMOOTHING = 1.5
+SMALL_SHORTFALL = 0.03
+
+SHORT_STEPS = 4
+MOMENTUM = 0.7
+LARGEST_STRAIN = 0.25  # of a segment in one step; beyond it the rules are far from linear
+REMESHING_NOISE = 1e-3
+# What the objective's logarithm is charged for a load's, and for a rule broken by a feature.
+LOAD_PRICE, RULE_PRICE = 20.0, 1.0
+
+
+class _Move(NamedTuple):
+    points: Array
+    prices: Array  # of the objective, which is 1, and of each load
+
+
+def _best_move(
+    contour: Contour, values: Array, gradients: Array, stride: float, limit: float, drift: Array
+) -> _Move:
+    """Solve the linearised problem, drawn towards the move `drift` the more the shorter `stride`.
+
+    A rule that is broken now may stay so, at a price.
+    """
+    feature = contour.setting.feature
+    freedom, rules = limit * contour.freedom(), contour.rules(limit)
+    slack = np.r_[-values[1:], rules.slack]
+    slopes = sparse.vstack([sparse.csr_array(-gradients[1:]), rules.slopes], format="csr") @ freedom
+    broken, count = np.flatnonzero(slack < 0), freedom.shape[1]
+    prices = np.where(broken < len(values) - 1, LOAD_PRICE, RULE_PRICE)
+    excuses = sparse.eye_array(len(slack), format="csc")[:, broken]
+    stiffness = contour.stiffness(SMOOTHING * feature) / stride
+    scale = 100 * feature / limit  # The solver's tolerances suit numbers near 1.
+    quadratic = sparse.block_diag(
+        [freedom.T @ stiffness @ freedom, sparse.csr_array((len(broken),) * 2)]
+    )
+    linear = np.r_[freedom.T @ (gradients[0] - stiffness @ drift.ravel()), prices]
+    box = sparse.eye_array(count)
+    blocks = [
+        [-slopes, -excuses],
+        [box, None],
+        [-box, None],
+        [None, -sparse.eye_array(len(broken))],
+    ]
+    room = np.r_[slack, np.ones(2 * count), np.zeros(len(broken))]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-5
+    solution = clarabel.DefaultSolver(
+        sparse.csc_matrix(sparse.triu(scale * quadratic)),
+        scale * linear,
+        sparse.csc_matrix(sparse.block_array(blocks)),
+        room,
+        [clarabel.NonnegativeConeT(len(room))],
+        settings,
+    ).solve()
+    move = freedom @ np.clip(np.nan_to_num(solution.x[:count]), -1, 1)
+    return _Move(move.reshape(-1, 2), np.r_[1, np.array(solution.z[: len(values) - 1]) / scale])
+
+
+def _sound_share(contour: Contour, move: Array) -> tuple[float, Contour]:
+    """As much of the move as leaves the rules, which are not linear, about as well kept."""
+    share = 1 / max(contour.strain(move) / LARGEST_STRAIN, 1)
+    for _ in range(3):
+        if (moved := contour.moved(share * move)).shortfall <= max(
+            contour.shortfall, SMALL_SHORTFALL
+        ):
+            return share, moved
+        share /= 2
+    return share, contour.moved(share * move)
+
+
+class Reshaping:
+    """Steps are linearised problems, and shrink when the physics does not follow them."""
+
+    def __init__(self, space: Space, solid: BaseGeometry) -> None:
+        feature = space.case.manufacturing.min_feature
+        assert feature
+        self._space, self._feature = space, feature
+        self.contour = Contour.of(
+            solid, Setting(space.plane, feature, LEAST_GAP * feature, space.mirrors)
+        )
+        self.offset: Array | float = 0.0  # what the judge adds to the numbers
+        self.history: list[Step] = []
+        self._stride = 0.0
+        self._remesh()
+
+    @property
+    def solid(self) -> BaseGeometry:
+        plane = self._space.plane
+        return plane.connected(plane.confined(self.contour.solid))
+
+    @property
+    def part(self) -> BaseGeometry:
+        """The rules compare pairs of points, and so let a pointed tip through. This trims it."""
+        plane = self._space.plane
+        return plane.connected(plane.confined(self._space.trimmed(self.solid)))
+
+    def _remesh(self) -> None:
+        self.contour = self.contour.tidied()
+        mesh = self._space.part(self.solid)
+        self._part, self._motion = MovingPart(self._space.case, mesh), Motion(mesh, self.contour)
+        self._drift = np.zeros_like(self.contour.points)
+        self._evaluate(mesh.grid.points)
+
+    def _evaluate(self, points: Array) -> None:
+        self._raw = self._part.evaluate(points, self._part.mesh.grid.cell_data["physical_density"])
+
+    @property
+    def values(self) -> Array:
+        """The logarithms of the objective and of each bound's load."""
+        return self._raw + self.offset
+
+    def gradients(self) -> Array:
+        return np.array([self._motion.pull_back(each) for each in self._part.gradients()])
+
+    def move_to(self, contour: Contour) -> bool:
+        """Returns whether the mesh could follow."""
+        self.contour = contour
+        points = self._motion.points(contour)
+        if points is None or len(contour.tidied().points) < len(contour.points):
+            self._remesh()
+            return False
+        self._evaluate(points)
+        return True
+
+    def step(self, limit: float) -> None:
+        """Move no point by more than `limit` features."""
+        started, before, limit = time.perf_counter(), self.values, limit * self._feature
+        contour = self.contour
+        gradients = np.array([contour.across(each).ravel() for each in self.gradients()])
+        self._stride = self._stride or 0.3 * limit * self._feature / np.abs(gradients[0]).max()
+        move, prices = _best_move(
+            contour, before, gradients, self._stride, limit, MOMENTUM * self._drift
+        )
+        share, moved = _sound_share(contour, move)
+        self._drift = move = share * move
+        foreseen = prices @ gradients @ move.ravel()
+        noise = 1e-5 if self.move_to(moved) else REMESHING_NOISE
+        surprise = (prices @ (self.values - before) - foreseen) / (abs(foreseen) + noise)
+        if surprise > 0.7 or share < 0.7:
+            self._stride *= 0.5
+        elif surprise < 0.3 and share == 1 and np.mean(np.abs(move) > 0.9 * limit) < 0.05:
+            self._stride *= 1.5
+        objective, *loads = np.exp(self.values)
+        violation = max(loads, default=np.nan) - 1
+        self.history.append(
+            Step(len(self.history), objective, time.perf_counter() - started, violation, 0)
+        )
+        log.info(
+            "shape %d: objective %.6g, violation %.2g", len(self.history), objective, violation
+        )
+
+    @property
+    def standing(self) -> tuple[float, float]:
+        """Sorts the best first: those that keep the rules, by objective and loads."""
+        return max(self.contour.shortfall, 1.5 * SMALL_SHORTFALL), rank(self.values)[1]
+
+    def run(self, steps: int) -> None:
+        """Long steps break the rules a little. So end at the best outline, with short ones."""
+        best = self.standing, self.contour
+        for remaining in reversed(range(steps)):
+            try:
+                self.step(min(LARGEST_MOVE, SMALLEST_MOVE * 2.5**remaining))
+            except PoretopError as error:
+                log.info("The outline cannot be moved further: %s", error)
+                self._return_to(best[1])
+                return
+            if (standing := self.standing) <= best[0]:
+                best = standing, self.contour
+            elif remaining == SHORT_STEPS and standing > (best[0][0], best[0][1] + REMESHING_NOISE):
+                self._return_to(best[1])
+        if self.standing[0] > best[0][0]:
+            self._return_to(best[1])
+
+    def _return_to(self, contour: Contour) -> None:
+        self.contour = contour
+        self._remesh()

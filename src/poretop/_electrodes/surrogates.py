@@ -1,0 +1,148 @@
+"""Quick models of a pattern's objective and loads, with slopes, on which its sizes are tuned."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from poretop._cases.electrode import ElectrodeCase
+from poretop._designs.patterns import Pattern
+from poretop._electrodes.moving import MovingPart
+from poretop._electrodes.problem import DesignProblem
+from poretop._geometry.grid import Array, Grid
+from poretop._geometry.tagged import Tagged
+from poretop._solvers.domain import Domain
+
+COLUMNS_PER_FEATURE, ROWS = 7, 40
+TOLERANCE = 1e-4  # of a grey sketch's solves: a twentieth of that of a bound
+
+
+class Sketch(Protocol):
+    step: float  # the change of a length over which slopes are taken
+    evaluations: int  # that one count is worth
+
+    def evaluate(self, pattern: Pattern) -> Array:
+        """The logarithms of the objective and of each bound's load."""
+        ...
+
+    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
+        """How those numbers, in rows, change within each pair of patterns near the last one."""
+        ...
+
+
+class CoverSketch:
+    """Fills the cells of the case's mesh. Beside a grey design, they pass through its filter."""
+
+    evaluations = 12
+
+    def __init__(self, case: ElectrodeCase, domain: Domain) -> None:
+        is_grey = not case.design and not case.manufacturing.min_feature
+        solver = case.solver.model_copy(update={"tolerance": max(case.solver.tolerance, TOLERANCE)})
+        case = case.changed(solver=solver) if is_grey else case
+        self._problem, self._domain = DesignProblem(case, domain, filtered=is_grey), domain
+        self.is_bounded = bool(self._problem.bounds)
+        self._least = 0 if is_grey else case.LEAST_COVER
+        self.step = domain.cell_size / 2  # which averages over where the centroids lie
+
+    def _cover(self, pattern: Pattern) -> Array:
+        cover = pattern.cover(self._domain.centroids, self._domain.edge_width)
+        return np.asarray(np.maximum(cover, self._least))
+
+    def physical_density(self, pattern: Pattern) -> Array:
+        self.evaluate(pattern)
+        return self._problem.densities()["physical_density"]
+
+    def evaluate(self, pattern: Pattern) -> Array:
+        objective, loads, *_ = self._problem.evaluate(self._cover(pattern))
+        self._values = np.array([objective, *loads]) + 1e-30
+        return np.asarray(np.log(self._values))
+
+    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
+        moves = np.array([self._cover(after) - self._cover(before) for before, after in pairs])
+        local = self._problem.gradients() @ moves.T
+        return np.asarray(self._domain.comm.allreduce(local) / self._values[:, None])
+
+
+def _shares(total: int, weights: Array) -> Array:
+    """Whole numbers, of at least 2 where there are enough, in proportion to `weights`."""
+    least = min(2, total // len(weights))
+    ends = np.round(np.cumsum(weights) / weights.sum() * (total - least * len(weights)))
+    return np.asarray(np.diff(ends, prepend=0).astype(int) + least)
+
+
+class _Axis:
+    """A fixed number of lines, some of which lie on given edges and crowd towards them."""
+
+    def __init__(self, stops: list[float], spacing: float) -> None:
+        self._spans = list(itertools.pairwise(stops))
+        self._totals = [max(8, math.ceil((b - a) / spacing)) for a, b in self._spans]
+        self.counts: dict[tuple[int, int], Array] = {}  # While these stay, lines move smoothly.
+
+    def lines(self, edges: Array) -> Array:
+        lines = [np.array([self._spans[0][0]])]
+        for number, ((start, end), total) in enumerate(zip(self._spans, self._totals, strict=True)):
+            knots = np.r_[start, np.sort(edges[(edges > start + 1e-7) & (edges < end - 1e-7)]), end]
+            counts = self.counts.setdefault(
+                (number, len(knots)), _shares(total, np.sqrt(np.diff(knots)))
+            )
+            for (low, high), count in zip(itertools.pairwise(knots), counts, strict=True):
+                even = np.linspace(0, 1, count + 1)[1:]
+                lines.append(low + (high - low) * (even - 0.12 * np.sin(2 * np.pi * even)))
+        return np.concatenate(lines)
+
+
+class FinSketch:
+    """Fins in the built-in 2D electrode, on rows and columns that follow their edges."""
+
+    step, evaluations = 1e-6, 30
+
+    def __init__(self, case: ElectrodeCase) -> None:
+        assert case.manufacturing.min_feature
+        geometry, sides = case.geometry, (1,) if case.mirrored_axes else (-1, 1)
+        widths = [min(width, geometry.width) for width in (*geometry.contact_widths, math.inf)]
+        stops = sorted({0.0, *(side * width / 2 for width in widths for side in sides)})
+        spacing = min(case.manufacturing.min_feature / COLUMNS_PER_FEATURE, geometry.width / 40)
+        self._axes = _Axis(stops, spacing), _Axis([0.0, 1.0], 1 / ROWS)
+        x, y = (axis.lines(np.empty(0)) for axis in self._axes)
+        index = np.arange(len(x) * len(y)).reshape(len(x), len(y))
+        a, b, c, d = (
+            corner.ravel()
+            for corner in (index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:])
+        )
+        self._cells = np.concatenate([np.c_[a, b, c], np.c_[a, c, d]])
+        contacts = {
+            name: np.c_[row[:-1], row[1:]][np.abs(x[:-1] + x[1:]) < width]
+            for name, row, width in zip(
+                ("collector", "membrane"), index.T[[0, -1]], widths, strict=False
+            )
+        }
+        self._part = MovingPart(case, Tagged(Grid(self._crossed(x, y), self._cells), contacts))
+        self._layout: object = None
+
+    @staticmethod
+    def _crossed(x: Array, y: Array) -> Array:
+        return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
+
+    def _points(self, fins: Pattern) -> Array:
+        edges = (
+            fins.sites() + np.array([-fins.size, fins.size]) / 2,
+            np.array([fins.base, fins.height]),
+        )
+        return self._crossed(*(a.lines(e.ravel()) for a, e in zip(self._axes, edges, strict=True)))
+
+    def evaluate(self, pattern: Pattern) -> Array:
+        if self._layout != (layout := (pattern.count, bool(pattern.base))):
+            self._layout = layout
+            for axis in self._axes:
+                axis.counts.clear()
+        grid = Grid(self._points(pattern), self._cells)
+        density = pattern.combined([depth > 0 for depth in pattern.depths(grid.centroids)])
+        return self._part.evaluate(grid.points, density)
+
+    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
+        moves = np.array([self._points(after) - self._points(before) for before, after in pairs])
+        # An edge that crosses the end of a contact within the pair would shift whole columns.
+        moves[np.abs(moves).max(axis=(1, 2)) > 1e3 * self.step] = 0
+        return np.asarray(np.einsum("kvd,pvd->kp", self._part.gradients(), moves))

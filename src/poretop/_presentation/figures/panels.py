@@ -1,0 +1,78 @@
+"""The panels of which sheets are made, in the case's own units."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from poretop._cases import paths
+from poretop._cases.display import MATERIAL, Curve, Shown
+from poretop._presentation.case_files import CaseFiles
+from poretop._presentation.figures import style
+
+
+def add_heading(figure: Figure, files: CaseFiles) -> None:
+    case = files.case
+    lines = [style.plain(case.name), style.wrapped(f"{case.model}, {case.conditions}", 100)]
+    lines += [] if files.numbers["feasible"] else [style.wrapped(files.numbers["status"], 100)]
+    figure.suptitle("\n".join(lines), fontsize=9)
+
+
+def add_colour_bar(axes: Axes, image: AxesImage, field: Shown) -> None:
+    """Beside `axes`, and as tall as their picture. Material is black, and needs none."""
+    if field is MATERIAL:
+        return
+    bar = axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.04, 1)))
+    low, high = (field.scale * end for end in image.get_clim())
+    values = [v for v in MaxNLocator(3).tick_values(low, high) if low - 1e-12 <= v <= high + 1e-12]
+    bar.set_ticks([v / field.scale for v in values], labels=[f"{v + 0:.4g}" for v in values])
+
+
+def draw_convergence(axes: Axes, files: CaseFiles) -> None:
+    history, shown = files.result.history, files.case.objective_shown
+    values = shown.scale * history["objective"]
+    axes.plot(history["iteration"], values, color=style.BLUE)
+    for start in history.groupby("stage")["iteration"].min().iloc[1:]:
+        axes.axvline(start, color=style.GREY, linewidth=0.4)
+    is_wide = values.max() > 20 * values.min() > 0
+    axes.set(xlabel="iteration", ylabel=shown.label, yscale="log" if is_wide else "linear")
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+
+
+def draw_gain(axes: Axes, files: CaseFiles) -> None:
+    bars, headline = files.bars, files.case.headline
+    colours = style.colours(files.compared)
+    names = [name.replace(", ", ",\n") for name in bars]
+    drawn = axes.barh(names, list(bars.values()), color=[*colours.values(), style.ORANGE])
+    axes.bar_label(drawn, fmt="%.4g", padding=2, fontsize=7)
+    axes.set(xlim=(0, 1.6 * max(bars.values()) or 1), xticks=[])
+    axes.set_xlabel(headline.label, loc="right")
+    axes.invert_yaxis()
+    axes.spines["bottom"].set_visible(False)
+    axes.set_title(f"{files.numbers['gain']:.1%} over the {files.case.MONOLITH}", loc="right")
+
+
+def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]) -> None:
+    colours = style.colours(files.compared)
+    for axes, curve in zip(plots, curves, strict=True):
+        for prefix, (x, y) in files.lines(curve).items():
+            look: dict[str, Any] = {"color": colours[prefix], "marker": "o" * (len(x) < 12)}
+            # Wider, so that it shows under a rival that does as well.
+            axes.plot(x, y, label=files.compared[prefix], linewidth=1.2 if prefix else 2.2, **look)
+        if curve.file == paths.CURVE:  # the design point
+            axes.axvline(
+                curve.x.scale * files.numbers[curve.x.key], color=style.GREY, linestyle=":"
+            )
+        axes.set(xlabel=curve.x.label, ylabel=curve.y.label)
+        if curve.log_x:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axes.tick_params(axis="x", which="minor", labelbottom=False)
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(4))
+    if plots:
+        handles = plots[0].get_legend_handles_labels()
+        plots[0].figure.legend(*handles, loc="outside lower center", ncols=5)

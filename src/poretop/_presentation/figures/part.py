@@ -1,0 +1,63 @@
+"""One case's part, beside its density or its best rival."""
+
+import numpy as np
+import pyvista as pv
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from poretop._cases import paths
+from poretop._geometry.frame import upright
+from poretop._presentation.case_files import CaseFiles
+from poretop._presentation.figures import panels, style
+from poretop._presentation.figures.raster import raster_of, values_of
+from poretop._presentation.figures.rendering import render
+
+PIXELS = 1200
+
+
+def part_surface(files: CaseFiles) -> pv.PolyData:
+    """With z from the collector to the membrane."""
+    surface, dimension = pv.read(files.folder / paths.STL), files.case.dimension
+    surface.points[:, :dimension] = upright(np.array(surface.points[:, :dimension]), files.case.up)
+    return surface.rotate_x(90) if dimension == 2 else surface
+
+
+def _draw(axes: Axes, files: CaseFiles, name: str, field: str = "physical_density") -> None:
+    raster = raster_of(files, name, PIXELS)
+    raster.show(axes, values_of(files.grid(name), field))
+    raster.add_scale_bar(axes, files.case.length(files.numbers))
+
+
+def draw_part(files: CaseFiles) -> Figure:
+    case, numbers, headline = files.case, files.numbers, files.case.headline
+    figure = style.new_figure(style.PAGE, 4.8)
+    figure.suptitle(style.plain(case.name), fontsize=9)
+    (first, second), (as_built, solid) = figure.subplots(2, 2, height_ratios=(1, 1.25))
+
+    def score(prefix: str) -> str:
+        return style.quantity(headline, numbers[prefix + headline.key])
+
+    is_cut = case.is_grey
+    if is_cut:
+        _draw(first, files, paths.DESIGN, "density")
+        first.set_title("(a) design variables")
+        _draw(second, files, paths.DESIGN)
+        second.set_title(f"(b) as optimised: {score('')}, greyness {numbers['greyness']:.0%}")
+    else:
+        prefix = f"{case.best_rival(numbers) or 'monolithic'}_"
+        _draw(first, files, files.fields_file(prefix))
+        first.set_title(f"(a) {files.compared[prefix]}: {score(prefix)}")
+        field = case.fields[0]
+        image = raster_of(files, pixels=PIXELS).show_field(second, files.grid(), field.key)
+        panels.add_colour_bar(second, image, field)
+        second.set_title(f"(b) the part's {field.label}")
+    _draw(as_built, files, paths.CUT_DESIGN if is_cut else paths.FIELDS)
+    as_built.set_title(f"(c) as built: {score('as_built_')}")
+    length = case.length(numbers)
+    wall, channel = (length.scale * numbers[f"min_{p}_feature"] for p in ("solid", "open"))
+    unit = length.unit or "thicknesses"
+    as_built.set_xlabel(f"thinnest wall {wall:.3g} and channel {channel:.3g} {unit}")
+    solid.imshow(render(part_surface(files)))
+    solid.set_title(f"(d) {paths.STL}")
+    solid.set_axis_off()
+    return figure

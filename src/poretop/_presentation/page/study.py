@@ -1,0 +1,153 @@
+"""Gathers a study's cases and the paper's items into its results page."""
+
+import csv
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+from PIL import Image
+
+from poretop._cases import paths
+from poretop._cases.case import Case
+from poretop._cases.verdict import verdict
+from poretop._files import write_text
+from poretop._presentation.figures.embedding import data_uri
+from poretop._presentation.paper import IN_ORDER
+from poretop._versions import VERSION
+
+# Beyond this, these parts of the cards are left out in turn, so that the page can still be sent.
+MOST_BYTES = 20e6
+_DISPENSABLE = ("surface", "fields", "rivals", "rendering")
+Record = dict[str, Any]
+
+
+class Outcome(NamedTuple):
+    name: str  # of its folder
+    case: Case
+    settings: Mapping[str, str]  # as they were written
+    numbers: Mapping[str, Any] | None
+    cause: str = ""  # of its having no numbers
+    is_drawn: bool = False
+
+
+def templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"), autoescape=True
+    )
+
+
+def _shown(setting: str) -> str:
+    """A page is sent to others, so it names a file without the folders that it is in."""
+    if setting.startswith("/"):
+        return Path(setting).name
+    return re.sub(r" \(\S+ thicknesses\)", "", setting).replace("^2", "²").replace("^3", "³")
+
+
+def _row(outcome: Outcome, results: Path) -> Record:
+    name, case, numbers = outcome.name, outcome.case, outcome.numbers
+    # A group that follows from the datasheet was not swept itself.
+    derived = {k for k, group in case.GROUPS.items() if f"cell.{group.own[0]}" in outcome.settings}
+    files = sorted(
+        f.name for f in (results / "cases" / name).glob("[!.]*.*") if f.name != paths.CARD
+    )
+    row = {
+        "id": name,
+        "name": case.name,
+        "notes": case.notes,
+        "model": case.model,
+        "conditions": case.conditions,
+        "settings": {key: _shown(text) for key, text in outcome.settings.items()},
+        "derived": sorted(derived),
+        "files": files if numbers else [],
+        "logs": sorted(
+            str(f.relative_to(results)) for f in (results / "logs").glob(f"*/{name}.log")
+        )
+        if not numbers
+        else [],
+    }
+    if not numbers:
+        return row | {"finding": "", "advice": "", "warnings": [outcome.cause], "failed": True}
+    headline, rival = case.headline, case.best_rival(numbers)
+    return (
+        row
+        | verdict(case, numbers)._asdict()
+        | {
+            "quantity": headline.label,
+            "value": headline.scale * numbers[headline.key],
+            "text": headline.text(numbers[headline.key]),
+            "gain": numbers["gain"] if case.has_design else None,
+            "lead": numbers.get(f"gain_over_{rival}"),
+            "error": numbers.get("objective_error"),
+            "feasible": numbers["feasible"],
+            "monolith": case.MONOLITH,
+        }
+    )
+
+
+def _cards(outcomes: Sequence[Outcome], results: Path, first: int) -> list[Record | None]:
+    """The card of the case `first` stays whole."""
+    cards = [
+        json.loads((results / "cases" / each.name / paths.CARD).read_text(encoding="utf-8"))
+        if each.is_drawn
+        else None
+        for each in outcomes
+    ]
+    for key in _DISPENSABLE:
+        if len(json.dumps(cards)) > MOST_BYTES:
+            for card in filter(None, cards[:first] + cards[first + 1 :]):
+                card["isAbridged"] = bool(card.pop(key, None)) or card.get("isAbridged", False)
+    return cards
+
+
+def _table(path: Path) -> list[dict[str, str]]:
+    if not path.exists():
+        return []
+    with path.open(newline="", encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+def _paper(results: Path) -> Iterator[Record]:
+    """The run has removed whatever was out of date."""
+    compared = _table(results / "tables" / "comparison.csv")
+    for item, caption in IN_ORDER.items():
+        title, picture = item.replace("_", " ").capitalize(), results / "figures" / f"{item}.png"
+        rows = _table(results / "tables" / f"{item}.csv") or [
+            row for row in compared if re.fullmatch(rf"{title}[a-z]?", row["item"])
+        ]
+        if rows or picture.exists():
+            image = data_uri(Image.open(picture)) if picture.exists() else None
+            yield {"title": title, "caption": caption, "image": image, "rows": rows}
+
+
+def write_page(study: str, outcomes: Sequence[Outcome], results: Path) -> Path:
+    rows = [_row(outcome, results) for outcome in outcomes]
+    first = max(
+        range(len(rows)),
+        key=lambda i: (
+            bool(rows[i].get("feasible")),
+            not rows[i].get("failed"),
+            rows[i].get("gain") or 0,
+        ),
+    )
+    plotly = (
+        resources.files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
+    )
+    page = (
+        templates()
+        .get_template("study.html")
+        .render(
+            study=study,
+            rows=rows,
+            first=first,
+            cards=_cards(outcomes, results, first),
+            paper=list(_paper(results)),
+            plotly=plotly.replace("</script", r"<\/script"),
+            version=VERSION,
+        )
+    )
+    write_text(results / paths.PAGE, page)
+    return results / paths.PAGE

@@ -1,0 +1,74 @@
+"""`summary.csv`: a row for each case."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from poretop._cases.case import Case
+from poretop._files import FORMAT_VERSION, write_text
+from poretop._models.registry import case_types
+from poretop._presentation.case_files import CaseFiles, Unfinished
+
+# These lead every summary, and stay empty where a model has no such value.
+FIXED_COLUMNS = (
+    *("case", "model", "bruggeman", "tau", "delta", "mu", "xi", "min_energy"),
+    *("objective", "monolithic_objective", "energy_stored", "energy_loss"),
+    *("gain", "feasible", "status"),
+)
+
+
+def _prefixes() -> list[str]:
+    """Of the columns of all that a design is compared with."""
+    rivals = dict.fromkeys(rival for kind in case_types().values() for rival in kind.RIVALS)
+    return ["monolithic", "matched", *rivals, "as_built"]
+
+
+@cache
+def _left_out(kind: type[Case]) -> set[str]:
+    """Numbers that the records keep for their own use, or that only repeat the case's settings."""
+    private = ("volume", "cell_size", "status", *kind.PRIVATE)
+    return {
+        *private,
+        *(f"{prefix}_{key}" for prefix in _prefixes() for key in private + kind.REPEATED),
+    }
+
+
+def _as_text(text: str) -> str:
+    """Keep a spreadsheet from running a user's text as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _results(files: CaseFiles | Unfinished) -> dict[str, Any]:
+    if isinstance(files, Unfinished):
+        return {"status": files.status}
+    left_out = _left_out(type(files.case))
+    shown = {key: value for key, value in files.numbers.items() if key not in left_out}
+    return shown | {"status": "; ".join(files.case.remarks(files.numbers)) or "ok"}
+
+
+def _row(files: CaseFiles | Unfinished) -> dict[str, Any]:
+    case = files.case
+    return (
+        _results(files)
+        | case.model_dump(include=set(FIXED_COLUMNS))
+        | {"case": files.folder.name, "name": _as_text(case.name), "notes": _as_text(case.notes)}
+        | {"format_version": FORMAT_VERSION}
+    )
+
+
+def summarise(cases: Sequence[CaseFiles | Unfinished]) -> pd.DataFrame:
+    table = pd.DataFrame([_row(files) for files in cases])
+    last = ["name", "notes", "format_version"]
+    groups = ("", *_prefixes())
+    rest = sorted(
+        (column for column in table if column not in (*FIXED_COLUMNS, *last)),
+        key=lambda column: max(i for i, group in enumerate(groups) if column.startswith(group)),
+    )
+    return table.reindex(columns=[*FIXED_COLUMNS, *rest, *last])
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    write_text(path, table.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
