@@ -34,7 +34,7 @@ def iteration():
     ours = run.finish().history["seconds"][1:-1].mean()
     cycler = run.optimizer.problem.cycler
     density = cycler.cell.density.dat.data_ro.copy()
-    plain = PlainCharge(cycler.cell, cycler.cell.duty, density, cycler.stepper)
+    plain = PlainCharge(cycler.cell, cycler.cell.protocol, density, cycler.stepper)
     for _ in range(2):  # The first compiles.
         (charge, _), seconds = timed(
             lambda: (plain.charge(plain.density), plain.charge.derivative())
@@ -65,7 +65,7 @@ def flat_cells():
             )
         )
         (numbers, course, _), ours = timed(lambda judge=judge: judge(Part.flat()))
-        current = judge.duty.current * (-1 if kind == "charge" else 1)
+        current = judge.protocol.current * (-1 if kind == "charge" else 1)
         arguments = file, current, seconds, from_soc
         theirs = timed(lambda a=arguments: pybamm_cell.course(*a, points=20))[1]
         times, voltages, charge, energy = pybamm_cell.course(*arguments, points=80)

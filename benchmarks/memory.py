@@ -14,7 +14,6 @@ import psutil
 
 import harness
 import poretop
-from poretop._cases.mesh_spec import MeshSpec
 
 MODELS = {"redox": harness.REDOX, "supercapacitor": harness.SUPERCAPACITOR}
 PAPER_SIZE = 0.0125
@@ -50,7 +49,7 @@ def row(model, iterations, size=PAPER_SIZE, **keys):
     case = MODELS[model] | keys | {"mesh": {"size": size}, "optimizer": {"iterations": iterations}}
     with tempfile.TemporaryDirectory() as folder:
         mesh = Path(folder, "mesh.msh")
-        write_mesh(MeshSpec.of(poretop.make_case(**case)), mesh)
+        write_mesh(poretop.make_case(**case).mesh_spec, mesh)
         return {"model": model} | keys | harness.in_new_process(__file__, [case, str(mesh)])
 
 

@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 import shapely
 import trimesh
+from poretop._analysis.judging import Judge
 from scipy.optimize import brentq
 
-from poretop._analysis.judging import Judge
 from poretop._designs.patterns import Pattern
 from poretop._electrodes.accuracy import simulate_on
 from poretop._electrodes.pattern_tuning import LEAST_GAP, rank
-from poretop._electrodes.surrogates import FinSketch
+from poretop._electrodes.surrogates import FinSurrogate
 from poretop._files import file_hash, read_record
 from poretop._presentation.case_files import CaseFiles
 from poretop._solvers.domains import meshed
@@ -50,7 +50,7 @@ def exported(judge, folder):
 
 def scanned_fins(case):
     """The best of a grid in count, pitch, base and height. Thickness goes up to each bound."""
-    sketch, feature, found = FinSketch(case), case.manufacturing.min_feature, []
+    sketch, feature, found = FinSurrogate(case), case.manufacturing.min_feature, []
     width, gap = case.geometry.width, LEAST_GAP * feature
     finest = int(width / (2 * feature)) + 1
     counts = [*range(finest, max(finest - 6, 0), -1), *range(finest - 7, 2, -3)]

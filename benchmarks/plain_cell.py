@@ -59,9 +59,9 @@ class PlainCharge:
     nine tenths of the way to poretop's answer.
     """
 
-    def __init__(self, cell, duty, density, stepper):
+    def __init__(self, cell, protocol, density, stepper):
         moments, answers = stepper.moments, [*stepper._backwards()][::-1]
-        domain, start = cell.domain, cell.begin(duty, density)
+        domain, start = cell.domain, cell.begin(protocol, density)
         space = fd.VectorFunctionSpace(domain.mesh, "CG", 1, dim=start.shape[1] - 1)
         state, last, before, is_free = (fd.Function(space) for _ in range(4))
         for function in (state, last, before):

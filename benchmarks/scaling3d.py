@@ -23,7 +23,6 @@ import numpy as np
 
 import harness
 import poretop
-from poretop._cases.mesh_spec import MeshSpec
 
 FOLDER = Path("results/benchmarks")
 TETRAHEDRA = (0.0246, 0.0167)  # about 0.3 and 1 million cells
@@ -50,7 +49,7 @@ def prepared(model, size, kind):
     """The mesh file, and a design that was optimised on a coarse mesh."""
     from poretop._geometry.meshing import write_mesh
 
-    spec = MeshSpec.of(make_case(model, size, kind))
+    spec = make_case(model, size, kind).mesh_spec
     mesh, design = FOLDER / spec.file_name, FOLDER / model / "design.vtu"
     if not mesh.exists():
         write_mesh(spec, mesh)

@@ -4,7 +4,6 @@ import pytest
 from hypothesis import settings
 
 import helpers
-from poretop._cases.mesh_spec import MeshSpec
 
 del sys.argv[1:]  # PETSc would take pytest's flags for its own.
 
@@ -29,7 +28,7 @@ def domain_of(tmp_path_factory):
     folder, domains = tmp_path_factory.mktemp("meshes"), {}
 
     def domain(case):
-        spec = MeshSpec.of(case)
+        spec = case.mesh_spec
         if spec not in domains:
             write_mesh(spec, folder / spec.file_name)
             domains[spec] = open_domain(folder / spec.file_name, case.mirrored_axes)

@@ -118,7 +118,7 @@ def test_rate_follows_the_overridden_capacity():
             protocol={"kind": "discharge", "c_rate": "2C"},
             **layers,
         )
-        return case.duty(case.chemistry).current
+        return case.protocol_for(case.chemistry).current
 
     assert current() == pytest.approx(2 * 5 / 0.1027)
     doubled = {"negative": {"thickness": "170.4 µm"}, "positive": {"thickness": "0.1512 mm"}}

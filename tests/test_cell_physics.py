@@ -48,7 +48,7 @@ def flat(file, **protocol):
     judge = Judge(
         poretop.make_case(model="lithium-ion", parameters=file, structure="none", protocol=protocol)
     )
-    return judge.duty, judge(Part.flat())
+    return judge.protocol, judge(Part.flat())
 
 
 @pytest.mark.parametrize(
@@ -62,11 +62,11 @@ def flat(file, **protocol):
 )
 def test_discharge_agrees_with_pybamm(tmp_path, edit, rate, kelvin):
     file = edited_bpx(tmp_path, edit)
-    duty, (numbers, course, _) = flat(
+    protocol, (numbers, course, _) = flat(
         file, kind="discharge", c_rate=rate, temperature=f"{kelvin} K"
     )
     times, voltages, _, energy = pybamm_cell.course(
-        file, duty.current, duty.time, 1, temperature=kelvin, points=80
+        file, protocol.current, protocol.time, 1, temperature=kelvin, points=80
     )
     ours = np.interp(times, *([row[key] for row in course] for key in ("time_s", "voltage_V")))
     assert np.sqrt(np.mean((ours - voltages) ** 2)) < 3e-3
@@ -74,8 +74,8 @@ def test_discharge_agrees_with_pybamm(tmp_path, edit, rate, kelvin):
 
 
 def test_charge_at_the_plating_margin_agrees_with_pybamm():
-    duty, (numbers, course, _) = flat(BPX, kind="charge", c_rate=2, time="15 min", from_soc=0.1)
-    charge = pybamm_cell.course(BPX, -duty.current, 900, 0.1)[2]
+    protocol, (numbers, course, _) = flat(BPX, kind="charge", c_rate=2, time="15 min", from_soc=0.1)
+    charge = pybamm_cell.course(BPX, -protocol.current, 900, 0.1)[2]
     assert [course[0]["limit"], course[-1]["limit"]] == ["current", "plating margin"]
     assert numbers["charge_mAh_per_cm2"] == pytest.approx(charge, rel=5e-3)
     assert numbers["min_plating_margin_V"] == pytest.approx(0, abs=1e-4)
@@ -100,7 +100,7 @@ def test_lithium_salt_and_charge_balance():
     judge, grooves = Judge(case), Pattern("fins", {"negative": 0.6, "positive": 0.3}, 70e-6, 20e-6)
     part, chemistry = judge.divided(grooves.part(case.width), 1), case.chemistry
     simulation = Simulation(part, chemistry, case.width, case.resolution._replace(tolerance=1e-10))
-    numbers, _, state = simulation.run(judge.duty)
+    numbers, _, state = simulation.run(judge.protocol)
     fields = simulation.cell.fields(state)
     layer, density = fields.cell_data["layer"], fields.cell_data["physical_density"]
     for number, coating in ((0, chemistry.negative), (2, chemistry.positive)):
@@ -122,7 +122,7 @@ def test_holes_that_join_up_act_as_grooves():
     part = judge.divided(Pattern("fins", {"negative": 0.6}, 70e-6, 20e-6).part(case.width), 1)
     turned = Part((np.array([0, 0.4, 1]), *part.lines), np.stack([part.solid] * 2))
     flat, solid = (
-        Simulation(each, case.chemistry, case.width, case.resolution).run(judge.duty).numbers
+        Simulation(each, case.chemistry, case.width, case.resolution).run(judge.protocol).numbers
         for each in (part, turned)
     )
     assert solid["charge_mAh_per_cm2"] == pytest.approx(flat["charge_mAh_per_cm2"], rel=2e-4)

@@ -5,7 +5,6 @@ from PIL import Image
 
 import poretop
 from helpers import FULL_CONTACTS, ROOT, small_case
-from poretop._cases.mesh_spec import MeshSpec
 from poretop._electrodes.baselines import best_rivals
 from poretop._geometry.meshing import write_mesh
 
@@ -51,7 +50,7 @@ def test_geo_and_msh_in_millimetres_match_the_built_in_geometry(tmp_path, monoli
     built_in = small_case("redox", **keys, geometry=FULL_CONTACTS, mesh={"size": 0.05})
     assert geo.mirrored_axes == ()
     assert monolith(geo)["objective"] == pytest.approx(monolith(built_in)["objective"], rel=2e-4)
-    write_mesh(MeshSpec.of(geo), tmp_path / "saved.msh")
+    write_mesh(geo.mesh_spec, tmp_path / "saved.msh")
     msh = small_case(
         "redox", **keys, mesh={"file": tmp_path / "saved.msh"}, geometry={"symmetry": "x"}
     )

@@ -9,7 +9,6 @@ import trimesh
 
 import poretop
 from helpers import FULL_CONTACTS, MODELS, SUMMARY, finned, small_case, snakemake, wavy, write_study
-from poretop._cases.mesh_spec import MeshSpec
 from poretop._electrodes.accuracy import with_error
 from poretop._electrodes.electrode import build_electrode
 from poretop._electrodes.problem import DesignProblem
@@ -145,7 +144,7 @@ def test_estimate_for_fins_follows_a_much_finer_grid(domain_of):
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_simplices_fill_the_grid_and_keep_its_contacts(dimension):
     case = small_case("redox", mesh=grid(0.2, dimension), geometry=UNEVEN)
-    mesh = Lattice.of(MeshSpec.of(case)).tagged()
+    mesh = Lattice.of(case.mesh_spec).tagged()
     assert mesh.grid.signed_volumes.min() > 0
     assert mesh.grid.volumes.sum() == pytest.approx(0.75 ** (dimension - 1))
     boundary = {frozenset(facet) for facet in boundary_facets(mesh.grid.cells)}

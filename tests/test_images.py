@@ -12,7 +12,7 @@ from PIL import Image
 
 import poretop
 from helpers import COARSE, REDOX, small_case, write_study
-from poretop._cases.settings import Design
+from poretop._cases.settings import GivenDesign
 from poretop._cli import main
 from poretop._designs.images import read_picture
 
@@ -30,7 +30,7 @@ STORED = {
 
 
 def solid_in(path, **keys):
-    return read_picture(Design(file=str(path), **keys)).solid.T[::-1]
+    return read_picture(GivenDesign(file=str(path), **keys)).solid.T[::-1]
 
 
 @settings(max_examples=150)

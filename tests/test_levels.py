@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 import poretop
 from helpers import small_case
-from poretop._cases.search import strategies
-from poretop._electrodes.schedule import by_level, stages
+from poretop._electrodes.schedule import by_level, stages, strategies
 from test_checkpoints import run_until  # noqa: F401
 
 
@@ -47,7 +46,7 @@ def test_coarse_to_fine_comes_within_a_hundredth(kind):
 def test_run_resumes_on_each_mesh_and_between_them(run_until, caplog, model, kind):  # noqa: F811
     optimizer = {"iterations": 20, "levels": 3, "snapshot_every": 4}
     case = small_case(model, mesh={"kind": kind, "size": 0.06}, optimizer=optimizer)
-    whole = poretop.optimize(case.changed(compare=case.compare.model_copy(update={"fins": False})))
+    whole = poretop.optimize(case.changed(compare=case.compare.changed(fins=False)))
     start = 0
     for stop in (3, 7, 12, 18):  # The meshes change after 7 and 16.
         assert run_until(case, stop)[0][0] == start

@@ -8,9 +8,8 @@ from pyMMAopt import MMAClient
 
 import poretop
 from helpers import MODELS, small_case
-from poretop._cases.search import strategies
 from poretop._electrodes.problem import Evaluation
-from poretop._electrodes.schedule import Stage, stages
+from poretop._electrodes.schedule import Stage, stages, strategies
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.mma import MMA, MMAState
 from poretop._optimization.optimizer import Optimizer

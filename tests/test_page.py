@@ -6,10 +6,10 @@ import sys
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from poretop._cases.verdict import verdict
 
 import poretop
 from helpers import BRIEF, MARKUP, REDOX, execute, write_study
-from poretop._cases.verdict import verdict
 from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.page.study import Outcome, write_page
 

@@ -5,12 +5,12 @@ import pytest
 import shapely
 import svgelements
 import trimesh
+from poretop._analysis.part import write_part
+from poretop._analysis.reports import write_as_built
 from trimesh.path.exchange.dxf import load_dxf
 
 import poretop
 from helpers import ROOT, small_case
-from poretop._analysis.part import write_part
-from poretop._analysis.reports import write_as_built
 from poretop._designs.features import smallest_feature
 from poretop._files import read_record
 from poretop._result import Result, Step

@@ -75,10 +75,10 @@ def test_fields_in_units_add_up_to_the_applied_current(mixed_study):
     from poretop._presentation.case_files import CaseFiles
 
     files = CaseFiles(mixed_study.parent / "results/test/cases/flow_current_density50macm2")
-    grid, reaction = files.grid(), files.case.fields[0]
+    grid, reaction = files.grid(), files.case.display.fields[0]
     amperes_per_cm = 2 * 0.2**2 * reaction.scale * abs(grid.cell_data[reaction.key] @ grid.volumes)
     assert amperes_per_cm == pytest.approx(0.05 * 1.5 * 0.2, rel=1e-4)
-    shown = files.case.objective_shown
+    shown = files.case.display.objective
     assert shown.scale * files.numbers["objective"] == pytest.approx(
         1e3 * files.numbers["overpotential_V"]
     )

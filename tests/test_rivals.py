@@ -8,16 +8,16 @@ import pandas as pd
 import pytest
 import shapely
 import trimesh
+from poretop._analysis.judging import Judge
 
 import poretop
 from helpers import MODELS, REDOX, SUMMARY, small_case, snakemake, write_study
-from poretop._analysis.judging import Judge
 from poretop._designs.contour import Contour, Setting
 from poretop._designs.patterns import Pattern
 from poretop._designs.space import Space
 from poretop._electrodes.baselines import best_rivals
 from poretop._electrodes.reshaping import Reshaping
-from poretop._electrodes.surrogates import CoverSketch, FinSketch
+from poretop._electrodes.surrogates import CoverSurrogate, FinSurrogate
 from poretop._geometry.tagged import Tagged, boundary_facets
 
 FEATURE = 0.15
@@ -37,7 +37,7 @@ def space_of(case, domain_of):
 def test_best_fins_beat_a_scan_and_are_what_their_keys_give(domain_of, model):
     case = printable(model)
     (rival,) = best_rivals(case, domain_of(case))
-    sketch, scanned = FinSketch(case), []
+    sketch, scanned = FinSurrogate(case), []
     for count, fill, height in itertools.product(
         range(3, 7), (0.46, 0.5, 0.54, 0.6), (0.9, 0.96, 0.99)
     ):
@@ -58,7 +58,7 @@ def test_grey_fins_beat_a_scan_where_fine_ones_flatten_to_a_layer(domain_of, tau
         model="supercapacitor", bruggeman="original", tau=tau, xi=0.1, min_energy=min_energy
     )
     (rival,) = best_rivals(case, domain_of(case))
-    sketch, scanned = CoverSketch(case, domain_of(case)), []
+    sketch, scanned = CoverSurrogate(case, domain_of(case)), []
     for count, fill in itertools.product((2, 3, 4), np.linspace(1, 1.5, 11) * min_energy):
         pitch = 1.75 / count
         fins = Pattern("fins", count, pitch, fill * pitch, 0.05, 0.99, (0.0, 0.0))
@@ -168,9 +168,7 @@ def test_winning_rival_is_exported_in_repeats_and_reported_by_area(built):
 def test_grey_design_does_not_lose_to_its_fins_unless_asked_to_keep_the_papers_method(domain_of):
     case = small_case("supercapacitor", optimizer={"iterations": 4}, mesh={"size": 0.05})
     (fins,) = best_rivals(case, domain_of(case))
-    plain = poretop.optimize(
-        case.changed(optimizer=case.optimizer.model_copy(update={"from_rival": False}))
-    )
+    plain = poretop.optimize(case.changed(optimizer=case.optimizer.changed(from_rival=False)))
     assert not plain.feasible or plain.objective > 1.05 * fins.numbers["objective"]
     kept = poretop.optimize(case)
     assert kept.feasible

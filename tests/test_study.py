@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 import poretop
 from helpers import REDOX, ROOT, SUPERCAPACITOR, write_study
-from poretop._cases.mesh_spec import MeshSpec
 from poretop._models.registry import case_from_settings
 from poretop._presentation.paper import find_panels
 from poretop._workflow.frozen import settings_of
@@ -63,7 +62,7 @@ def test_lists_give_every_combination_and_share_a_mesh(tmp_path):
         "a_delta25_mu5",
     ]
     assert (study.cases["a_delta25_mu0.1"].delta, study.cases["a_delta25_mu0.1"].mu) == (25, 0.1)
-    assert len({MeshSpec.of(case).name for case in study.cases.values()}) == 1
+    assert len({case.mesh_spec.name for case in study.cases.values()}) == 1
 
 
 @pytest.mark.parametrize(

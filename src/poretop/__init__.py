@@ -5,6 +5,7 @@ The names in `__all__` are the public interface. Whatever starts with an undersc
 
 import gc
 import os
+import sys
 
 # One thread for each rank. CHOLMOD ignores OMP_NUM_THREADS and is slower with its own four.
 for _variable in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS"):
@@ -12,6 +13,10 @@ for _variable in ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS")
 # Collections take a quarter of the time of importing Firedrake. A job resumes them once it has.
 if os.environ.pop("PORETOP_JOB", None):
     gc.disable()
+    # Firedrake does without its plotting, which is a fifth of the time of importing it.
+    sys.modules["firedrake.pyplot"] = None  # type: ignore[assignment]
+    if not any(name.startswith(("PMI", "OMPI_COMM_WORLD")) for name in os.environ):
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")  # A lone rank need not look for networks.
 
 from poretop._api import evaluate, optimize, read_results
 from poretop._cases.case import Case

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from poretop._cases.case import Case
-from poretop._cases.electrode import ElectrodeCase
-from poretop._electrodes.goals import Constraint, Fields
+from poretop._cases.electrode import is_meshed
+from poretop._electrodes.goals import Constraint, Fields, Goals
 from poretop._errors import PoretopError
 from poretop._files import read_record
-from poretop._models.registry import case_from_settings
-from poretop._notebook import status_line
+from poretop._models.registry import case_from_settings, open_model
+from poretop._presentation.status_line import status_line
 from poretop._result import Result
 
 if TYPE_CHECKING:
@@ -36,11 +36,13 @@ def optimize(
     start = case.optimizer.start_from
     if start and not start.lower().endswith(".vtu"):
         raise PoretopError("optimizer.start_from: outside the workflow, give a design.vtu file")
-    folder = Path(checkpoints) if checkpoints else None
-    steps = case.steps()
     with status_line(case, "Setting up…") as line:
-        result: Result = steps.optimize(case, objective, constraints, folder, line.watch)
-    return result
+        from poretop._pipeline import optimize as pipeline
+
+        model = open_model(case, goals=Goals(objective, constraints))
+        return Result(
+            pipeline.optimize(model, Path(checkpoints) if checkpoints else None, line.watch)
+        )
 
 
 def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
@@ -49,11 +51,12 @@ def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
     Without `design`, this takes the one that the case gives, or else the monolith. The keys are
     those of `summary.csv`. A printable case simulates its part as built.
     """
-    if design and isinstance(design.case, ElectrodeCase) != isinstance(case, ElectrodeCase):
+    if design and is_meshed(design.case) != is_meshed(case):
         raise PoretopError(f"a {design.case.model} design does not fit a {case.model} case")
-    steps = case.steps()
     with status_line(case, "Simulating…"):
-        return dict(steps.evaluate(case, design))
+        from poretop._pipeline.evaluation import metrics_of
+
+        return metrics_of(open_model(case), design._design if design else None).columns()
 
 
 def read_results(folder: str | os.PathLike[str]) -> pd.DataFrame:

@@ -19,3 +19,8 @@ class ConvergenceError(PoretopError):
 
 class Interrupted(PoretopError):  # noqa: N818
     """An optimisation was asked to stop, and has saved a checkpoint."""
+
+
+class NothingToBuild(PoretopError):  # noqa: N818
+    def __str__(self) -> str:
+        return "nothing can be built: no material with a density above 0.5 reaches the collector"

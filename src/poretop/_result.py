@@ -1,161 +1,156 @@
-"""A finished design with its history, and the files in which it is stored."""
+"""The public `Result`: a design that shows, compares and exports itself."""
 
-import csv
 import os
 import shutil
+import tempfile
+import weakref
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-
+from poretop._cases import paths
 from poretop._cases.case import Case
-from poretop._cases.paths import DESIGN, HISTORY, RECORD, SNAPSHOTS
-from poretop._files import FORMAT_VERSION, atomic, check_format, read_record, write_record
-from poretop._geometry.grid import Array, Grid
-from poretop._models.registry import case_from_settings
+from poretop._designs.design import Design
+from poretop._errors import PoretopError
+from poretop._files import atomic
+from poretop._geometry.grid import Array
+from poretop._models.registry import case_from_settings, open_model
+from poretop._presentation.status_line import status_line
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-FEASIBLE_LOAD = 1.002  # a bound counts as met to within 0.2%
+    from poretop._presentation.case_files import CaseFiles
 
 
-class Step(NamedTuple):
-    """A row of `history.csv`: the design after `iteration` updates."""
-
-    iteration: int
-    objective: float
-    seconds: float
-    violation: float  # of the worst bound, as a fraction; NaN without bounds
-    stage: int
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """An optimised or given design. Under MPI, only rank 0 has the mesh and its fields."""
 
-    case: Case
-    _grid: Grid = field(repr=False)
-    _steps: list[Step] = field(repr=False)
-    _provenance: dict[str, Any] = field(repr=False)
-    _snapshots: dict[int, Array] = field(default_factory=dict, repr=False)
-    # Where its numbers and its part are, if they have been computed.
-    _analysis: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _design: Design
+    # The folder that has its numbers, if any, and when the design was written there.
+    _saved: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
+
+    def __repr__(self) -> str:
+        return f"Result(case={self.case!r})"
+
+    @property
+    def case(self) -> Case:
+        return self._design.case
 
     @property
     def objective(self) -> float:
         """The objective for the whole electrode."""
-        return self._steps[-1].objective
+        return self._design.objective
 
     @property
     def feasible(self) -> bool:
         """Whether every constraint is met, to within 0.2%."""
-        return not 1 + self._steps[-1].violation > FEASIBLE_LOAD
+        return self._design.feasible
 
     @property
     def density(self) -> Array:
         """The density that the physics sees, in each cell."""
-        return self._grid.cell_data["physical_density"]
+        return self._design.grid.cell_data["physical_density"]
 
     @property
     def centroids(self) -> Array:
         """The centre of each cell, in units of the thickness."""
-        return self._grid.centroids
+        return self._design.grid.centroids
 
     @property
     def history(self) -> "pd.DataFrame":
         """A row for each iteration, as in `history.csv`."""
         import pandas as pd
 
-        return pd.DataFrame(self._steps)
-
-    def plot(self) -> "Figure":
-        """Its sheet: the design, its fields, its curves and its rivals."""
-        from poretop import _notebook
-
-        return _notebook.plot(self)
-
-    def compare(self) -> "pd.DataFrame":
-        """A row for the design, for each rival that meets the bounds, and for the monolith."""
-        from poretop import _notebook
-
-        return _notebook.compare(self)
-
-    def export(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the part as STL, with its drawings. A grey design is cut to black and white."""
-        from poretop import _notebook
-
-        return _notebook.export(self, Path(folder))
-
-    def _repr_html_(self) -> str:
-        from poretop import _notebook
-
-        return _notebook.as_html(self)
+        return pd.DataFrame(self._design.history)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `design.vtu`, `history.csv` and `case.json` into `folder`."""
-        if not len(self._grid.cells):
-            return
-        folder = Path(folder)
-        self._grid.write(folder / DESIGN)
-        with atomic(folder / HISTORY) as scratch, scratch.open("w", newline="") as stream:
-            csv.writer(stream, lineterminator="\n").writerows([Step._fields, *self._steps])
-        if self._snapshots:
-            with atomic(folder / SNAPSHOTS) as scratch:
-                np.savez_compressed(
-                    scratch,
-                    format_version=FORMAT_VERSION,
-                    iterations=list(self._snapshots),
-                    densities=list(self._snapshots.values()),
-                )
-        else:
-            (folder / SNAPSHOTS).unlink(missing_ok=True)
-        outcome = {"objective": self.objective, "feasible": self.feasible}
-        settings = self.case.model_dump(mode="json")
-        write_record(folder / RECORD, outcome | {"settings": settings} | self._provenance)
+        self._design.save(Path(folder))
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         """Read what `save`, or the workflow, wrote into `folder`."""
-        folder = Path(folder)
-        record = read_record(folder / RECORD)
-        case = case_from_settings(record.pop("settings"))
-        del record["objective"], record["feasible"]
-        with (folder / HISTORY).open(newline="") as stream:
-            steps = [
-                Step(**{name: kind(row[name]) for name, kind in Step.__annotations__.items()})
-                for row in csv.DictReader(stream)
-            ]
-        snapshots = {}
-        if case.optimizer.snapshot_every and case.is_optimised:
-            with np.load(folder / SNAPSHOTS) as saved:
-                check_format(folder / SNAPSHOTS, int(saved["format_version"]))
-                snapshots = dict(zip(saved["iterations"].tolist(), saved["densities"], strict=True))
-        result = cls(case, Grid.read(folder / DESIGN), steps, record, snapshots)
-        result._analysis.update(
-            folder=folder.resolve(), written=(folder / RECORD).stat().st_mtime_ns
-        )
+        result = cls(Design.load(Path(folder), case_from_settings))
+        result._remember(Path(folder).resolve())
         return result
 
+    def plot(self) -> "Figure":
+        """Draw its summary figure: the design, its fields, its curves and its baselines."""
+        from poretop._presentation.figures.summary_figure import draw_summary
 
-def publish(source: Path, target: Path) -> None:
-    """Put a saved result into another folder too, where possible without a second copy."""
-    for name in (DESIGN, HISTORY, SNAPSHOTS, RECORD):
-        if not (source / name).exists():
-            (target / name).unlink(missing_ok=True)
-            continue
-        with atomic(target / name) as scratch:
-            try:
-                os.link(source / name, scratch)
-            except OSError:
-                shutil.copyfile(source / name, scratch)
+        return draw_summary(self._analysed())
 
+    def compare(self) -> "pd.DataFrame":
+        """Return a row for the design, each baseline that meets the bounds, and the monolith."""
+        return self._analysed().comparison()
 
-def best_of(results: list[Result]) -> Result:
-    """The feasible result with the least objective or, if there is none, the nearest miss."""
-    feasible = [result for result in results if result.feasible]
-    if feasible:
-        return min(feasible, key=lambda result: result.objective)
-    return min(results, key=lambda result: result._steps[-1].violation)
+    def export(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the part as STL, with its drawings. A grey design is cut to black and white."""
+        if not self.case.has_design:
+            only = self.case.MONOLITH
+            raise PoretopError(f"there is no part to export: the case has only the {only}")
+        source = self._analysed(with_part=True).folder
+        files = [file for pattern in paths.PART_FILES for file in sorted(source.glob(pattern))]
+        copies = [Path(folder, file.relative_to(source)) for file in files]
+        for file, copy in zip(files, copies, strict=True):
+            with atomic(copy) as scratch:
+                shutil.copyfile(file, scratch)
+        return copies
+
+    def _repr_html_(self) -> str:
+        from poretop._presentation.page.result import as_html
+
+        return as_html(self._design, self._whole_case, self._stored(with_part=False))
+
+    def _remember(self, folder: Path) -> None:
+        self._saved.update(folder=folder, written=(folder / paths.RECORD).stat().st_mtime_ns)
+
+    @property
+    def _files(self) -> "CaseFiles | None":
+        """Of the folder that it came from, if they are for the same case."""
+        from poretop._presentation.case_files import CaseFiles
+
+        if not ((folder := self._saved.get("folder")) and (folder / paths.METRICS).exists()):
+            return None
+        files = CaseFiles(folder)
+        ours, theirs = (case.for_optimization().identity() for case in (self.case, files.case))
+        return files if ours == theirs else None
+
+    @property
+    def _whole_case(self) -> Case:
+        """A workflow stores a design without the settings that only its analysis needs."""
+        return files.case if (files := self._files) else self.case
+
+    def _stored(self, with_part: bool) -> "CaseFiles | None":
+        """Return its numbers, if they were computed after this very design was written."""
+        if not (files := self._files):
+            return None
+        folder = files.folder
+        written = [(folder / name).stat().st_mtime_ns for name in (paths.RECORD, paths.METRICS)]
+        lacks_part = (with_part or files.case.is_built) and not (folder / paths.PART).exists()
+        is_its_own = self._saved["written"] == written[0] <= written[1]
+        return files if is_its_own and not lacks_part else None
+
+    def _analysed(self, with_part: bool = False) -> "CaseFiles":
+        """Compute its numbers, once."""
+        from poretop._presentation.case_files import CaseFiles
+
+        if files := self._stored(with_part):
+            return files
+        from mpi4py import MPI
+
+        case, world = self._whole_case, MPI.COMM_WORLD
+        folder = Path(world.bcast(None if world.rank else tempfile.mkdtemp()))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        with status_line(case, "Simulating the design and its baselines…"):
+            from poretop._pipeline.analysis import write_analysis
+
+            self.save(folder)
+            write_analysis(
+                open_model(case.with_part() if with_part else case), self._design, folder
+            )
+        self._remember(folder)
+        return CaseFiles(folder)

@@ -14,7 +14,7 @@ rule baseline:
     params:
         command=asks.command("baseline"),
     message:
-        "Simulating the monolith and the plain rivals for {wildcards.case}"
+        "Simulating the monolith and the plain patterns for {wildcards.case}"
     shell:
         "{params.command} >{log:q} 2>&1"
 

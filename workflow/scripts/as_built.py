@@ -2,14 +2,15 @@
 
 from pathlib import Path
 
-from poretop._analysis.reports import write_as_built
 from poretop._cases.case import Case
-from poretop._solvers.domains import open_domain
+from poretop._models.registry import open_model
+from poretop._pipeline.analysis import write_as_built
+from poretop._pipeline.optimize import load_design
 from poretop._workflow import job
 
 
-def main(case: Case, mesh: Path, folder: Path) -> None:
-    write_as_built(case, open_domain(mesh, case.mirrored_axes), folder)
+def main(case: Case, mesh: Path | None, folder: Path) -> None:
+    write_as_built(open_model(case, mesh), load_design(case, folder), folder)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,16 @@
-"""Simulate a case's monolith, and find its best plain rivals."""
+"""Simulate a case's monolith, and tune its plain patterns."""
 
 from pathlib import Path
 
 from poretop._cases.case import Case
+from poretop._models.registry import open_model
+from poretop._pipeline.baselines import write_baselines
 from poretop._workflow import job
 
 
 def main(case: Case, mesh: Path | None, folder: Path) -> None:
-    case.steps().write_baselines(case, mesh, folder)
+    write_baselines(open_model(case, mesh), folder)
 
 
 if __name__ == "__main__":
-    job.run(main, solves=True)
+    job.run(main)

@@ -1,20 +1,25 @@
-"""Improve on a case's starts, so that its design does not lose to its rivals."""
+"""Improve on a case's starts, and select a design that does not lose to a plain pattern."""
 
 from functools import partial
 from pathlib import Path
 
 from poretop._cases import paths
 from poretop._cases.case import Case
-from poretop._result import Result
+from poretop._models.registry import open_model
+from poretop._pipeline.baselines import Baselines
+from poretop._pipeline.optimize import Runner, load_design
+from poretop._pipeline.selection import select
 from poretop._workflow import job
 from poretop._workflow.supervision import supervised
 
 
 def main(case: Case, mesh: Path | None, folder: Path, starts: list[Path]) -> None:
-    own = folder / paths.FINISHING
+    model, own = open_model(case, mesh), folder / paths.FINISHING
     watch = partial(supervised, own, job.stop_file(), case.optimizer.iterations)
-    case.steps().write_finished(case, mesh, folder, list(map(Result.load, starts)), watch)
+    runner, designs = Runner(watch, own / paths.CHECKPOINTS), [load_design(case, s) for s in starts]
+    select(model, designs, Baselines.read(folder).trials(model), runner).save(own)
+    runner.discard_checkpoints()
 
 
 if __name__ == "__main__":
-    job.run(main, solves=True)
+    job.run(main)

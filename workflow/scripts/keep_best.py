@@ -2,17 +2,18 @@
 
 from pathlib import Path
 
-from poretop._result import Result, best_of, publish
+from poretop._designs.design import Design, best_of, publish
+from poretop._models.registry import case_from_settings
 from poretop._workflow import job
 
 
 def main(folder: Path, starts: list[Path]) -> None:
     best = starts[0]
     if len(starts) > 1:
-        results = [Result.load(start) for start in starts]
-        for start, result in zip(starts, results, strict=True):
-            print(f"{start.name}: objective {result.objective:.6g}, feasible {result.feasible}")
-        best = starts[list(map(id, results)).index(id(best_of(results)))]
+        designs = [Design.load(start, case_from_settings) for start in starts]
+        for start, design in zip(starts, designs, strict=True):
+            print(f"{start.name}: objective {design.objective:.6g}, feasible {design.feasible}")
+        best = starts[list(map(id, designs)).index(id(best_of(designs)))]
     publish(best, folder)
 
 

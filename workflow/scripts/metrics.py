@@ -3,12 +3,15 @@
 from pathlib import Path
 
 from poretop._cases.case import Case
+from poretop._models.registry import open_model
+from poretop._pipeline.analysis import write_metrics
+from poretop._pipeline.optimize import load_design
 from poretop._workflow import job
 
 
 def main(case: Case, mesh: Path | None, folder: Path) -> None:
-    case.steps().write_metrics(case, mesh, folder)
+    write_metrics(open_model(case, mesh), load_design(case, folder), folder)
 
 
 if __name__ == "__main__":
-    job.run(main, solves=True)
+    job.run(main)

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from poretop._cases.case import Case
 from poretop._files import write_record
+from poretop._models.redox.keys import RedoxCase
 from poretop._models.redox.newton_counts import count_newton_iterations
 from poretop._solvers.domains import open_domain
 from poretop._workflow import job
 
 
-def main(cases: dict[str, Case], mesh: Path, output: Path) -> None:
+def main(cases: dict[str, RedoxCase], mesh: Path, output: Path) -> None:
     domain = open_domain(mesh, cases["4a"].mirrored_axes)
     counts = {panel: count_newton_iterations(case, domain) for panel, case in cases.items()}
     write_record(output, counts)

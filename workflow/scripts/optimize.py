@@ -4,6 +4,9 @@ from functools import partial
 from pathlib import Path
 
 from poretop._cases.case import Case
+from poretop._models.registry import open_model
+from poretop._pipeline.model import Start
+from poretop._pipeline.optimize import Runner, first_design
 from poretop._workflow import job
 from poretop._workflow.supervision import supervised
 
@@ -16,9 +19,12 @@ def main(
     checkpoints: Path,
     start: Path | None,
 ) -> None:
-    watch = partial(supervised, folder, job.stop_file(), case.optimizer.iterations)
-    case.steps().write_start(case, mesh, folder, strategy, checkpoints, start, watch)
+    runner = Runner(
+        partial(supervised, folder, job.stop_file(), case.optimizer.iterations), checkpoints
+    )
+    first_design(open_model(case, mesh), Start(strategy, start), runner).save(folder)
+    runner.discard_checkpoints()
 
 
 if __name__ == "__main__":
-    job.run(main, solves=True)
+    job.run(main)

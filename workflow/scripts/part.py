@@ -1,14 +1,16 @@
-"""Measure the part, and export it."""
+"""Export the part, and measure it."""
 
-import importlib
 from pathlib import Path
 
 from poretop._cases.case import Case
+from poretop._models.registry import open_model
+from poretop._pipeline.export import write_part
+from poretop._pipeline.optimize import load_design
 from poretop._workflow import job
 
 
 def main(case: Case, mesh: Path | None, folder: Path) -> None:
-    importlib.import_module(case.EXPORT).write_part(case, mesh, folder)
+    write_part(open_model(case, mesh), load_design(case, folder), folder)
 
 
 if __name__ == "__main__":

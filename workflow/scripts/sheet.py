@@ -1,4 +1,4 @@
-"""Draw one case's sheet, and what the results page shows of it."""
+"""Draw one case's summary figure, and what the results page shows of it."""
 
 from pathlib import Path
 
@@ -6,12 +6,13 @@ from poretop._cases.paths import CARD
 from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.figures.card import write_card
 from poretop._presentation.figures.style import save
+from poretop._presentation.figures.summary_figure import draw_summary
 from poretop._workflow import job
 
 
 def main(folder: Path) -> None:
     files = CaseFiles(folder)
-    save(files.case.pictures().draw_sheet(files), folder / "sheet.png", dpi=150)
+    save(draw_summary(files), folder / "sheet.png", dpi=150)
     write_card(files, folder / CARD)
 
 

@@ -1,18 +1,19 @@
-"""What every case has, whichever its model, and what the rest of poretop asks of a model."""
+"""What every case has, whichever its model, and what planning a study asks of it."""
 
-import importlib
 from collections.abc import Collection, Iterator, Mapping
-from types import ModuleType
 from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field
 
 from poretop._cases import settings
-from poretop._cases.display import Curve, Shown
+from poretop._cases.display import Display, Shown
+from poretop._cases.mesh_spec import MeshSpec
+from poretop._cases.metrics import Metrics, Report
 from poretop._cases.settings import Section
 
 Fault = tuple[str, str]  # a dotted key, and what is wrong with it
 PLAIN = "plain"  # the start that every case has
+FROM_BASELINE = "rival"  # the start from the best plain pattern, as checkpoints name it
 
 
 class Group(NamedTuple):
@@ -25,14 +26,15 @@ class Group(NamedTuple):
 class Work(NamedTuple):
     """Rough costs on one rank."""
 
+    cells: float
     start_seconds: float  # of any job
     iteration_seconds: float
-    iterations: dict[str, float]  # as which each rule's work counts
+    iterations: dict[str, float]  # as how many of them each rule's work counts
     memory_mb: float  # beyond that of an idle Firedrake
 
 
 class Case(Section):
-    """One electrode to design or judge, with every setting resolved."""
+    """One electrode to design or evaluate, with every setting resolved."""
 
     name: str = "electrode"
     notes: str = ""
@@ -54,115 +56,29 @@ class Case(Section):
 
     @classmethod
     def is_in_si(cls, key: str) -> bool:
-        """Else a quantity is held as a share of one in `cell`, and may be given as such."""
+        """Whether a quantity is held in SI units, and not as a share of one in `cell`."""
         return True
 
     def faults(self) -> Iterator[Fault]:
-        """The faults that involve more than one key, or the content of a file."""
+        """Yield the faults that involve more than one key, or the content of a file."""
         raise NotImplementedError
 
     def idle_keys(self, written: Collection[str]) -> Iterator[Fault]:
-        """Those of the keys `written` that change nothing, each with the reason."""
+        """Yield those of the keys `written` that change nothing, each with the reason."""
         raise NotImplementedError
 
     def notices(self) -> Iterator[str]:
-        """What was guessed or passed over in the case's files."""
+        """Yield what was guessed or passed over in the case's files."""
         yield from ()
-
-    def changed(self, **changes: Any) -> Self:
-        return self.model_copy(update=changes)
 
     # Planning its jobs.
 
-    STEPS: ClassVar[str]  # the module that does them; `_analysis/steps.py` is the pattern
-    EXPORT: ClassVar[str]  # the module with its `write_part`, which needs no Firedrake
+    FILE_KEYS: ClassVar[
+        dict[str, Any]
+    ]  # those that name a file, as pydantic's `exclude` takes them
 
-    def steps(self) -> ModuleType:
-        return importlib.import_module(self.STEPS)
-
-    @property
-    def data_files(self) -> list[str]:
-        """The user's files that every solve reads."""
-        return []
-
-    @property
-    def named_files(self) -> list[str | None]:
-        return [*self.data_files, self.optimizer.start_from]
-
-    def identity(self) -> dict[str, Any]:
-        """The settings that can change a number. Files are left out, as they count by content."""
-        ignored: Any = {
-            **dict.fromkeys(("name", "notes", "ranks"), True),
-            "optimizer": {"start_from", "checkpoint_seconds", "search"},
-            **self._file_keys(),
-        }
-        return self.model_dump(mode="json", exclude=ignored, exclude_defaults=True)
-
-    def _file_keys(self) -> dict[str, Any]:
-        return {}
-
-    def for_optimization(self) -> Self:
-        """This case without the settings that cannot change its design."""
-        optimizer = self.optimizer.model_copy(update={"from_rival": True})
-        return self.changed(notes="", ranks=1, compare=settings.Compare(), optimizer=optimizer)
-
-    @property
-    def is_optimised(self) -> bool:
-        raise NotImplementedError
-
-    @property
-    def has_design(self) -> bool:
-        """Else only the monolith is simulated."""
-        return True
-
-    @property
-    def starts(self) -> list[str]:
-        return [PLAIN]
-
-    @property
-    def starts_from_rival(self) -> bool:
-        optimizer = self.optimizer
-        wanted = self.compare.fins and optimizer.from_rival
-        return wanted and optimizer.iterations > 0 and self.is_optimised
-
-    @property
-    def is_finished_apart(self) -> bool:
-        """Whether the design that is kept can differ from the best of its starts."""
-        raise NotImplementedError
-
-    @property
-    def is_built(self) -> bool:
-        """Whether a part is exported."""
-        raise NotImplementedError
-
-    @property
-    def is_grey(self) -> bool:
-        """Whether its numbers are those of densities, and not those of a part."""
-        return False
-
-    def with_part(self) -> Self:
-        return self
-
-    @property
-    def estimated_cells(self) -> float:
-        raise NotImplementedError
-
-    @property
-    def work(self) -> Work:
-        raise NotImplementedError
-
-    # Showing its results.
-
-    PICTURES: ClassVar[str]  # the module with its `draw_sheet`
-    MONOLITH: ClassVar[str] = "monolith"
-    COMPARES_FIELDS: ClassVar[bool] = False  # with those of the best rival and the monolith
-    RIVALS: ClassVar[dict[str, str]]  # what each is called, by the prefix of its columns
-    # Numbers that only repeat the settings. The summary has them once, and not for each rival.
-    REPEATED: ClassVar[tuple[str, ...]] = ()
-    PRIVATE: ClassVar[tuple[str, ...]] = ()  # numbers that the summary leaves out
-
-    def pictures(self) -> ModuleType:
-        return importlib.import_module(self.PICTURES)
+    # The folder of a start's checkpoints in a Python call, where that is not the start's name.
+    CHECKPOINT_FOLDERS: ClassVar[dict[str, str]] = {}
 
     @property
     def dimension(self) -> int:
@@ -179,40 +95,109 @@ class Case(Section):
         return None
 
     @property
-    def conditions(self) -> str:
-        """What tells it from its model's other cases, in a line."""
+    def mesh_spec(self) -> MeshSpec | None:
+        """The mesh that the workflow makes for it, or None if its model makes its own grids."""
+        return None
+
+    @property
+    def data_files(self) -> list[str]:
+        """The user's files that every solve reads."""
+        return []
+
+    @property
+    def design_file(self) -> str | None:
+        return None
+
+    @property
+    def min_feature(self) -> float | None:
+        """`manufacturing.min_feature`, in the unit of the case's own lengths."""
         raise NotImplementedError
 
     @property
-    def headline(self) -> Shown:
-        """The number by which the design and its rivals are compared."""
+    def work(self) -> Work:
+        raise NotImplementedError
+
+    def identity(self) -> dict[str, Any]:
+        """Return the settings that can change a number. Files count by content, elsewhere."""
+        ignored: Any = {
+            **dict.fromkeys(("name", "notes", "ranks"), True),
+            "optimizer": {"start_from", "checkpoint_seconds", "search"},
+            **self.FILE_KEYS,
+        }
+        return self.model_dump(mode="json", exclude=ignored, exclude_defaults=True)
+
+    def for_optimization(self) -> Self:
+        """Return this case without the settings that cannot change its design."""
+        optimizer = self.optimizer.changed(from_rival=True)
+        return self.changed(notes="", ranks=1, compare=settings.Compare(), optimizer=optimizer)
+
+    def with_part(self) -> Self:
+        """Return this case with the settings that make it export a part."""
+        return self
+
+    @property
+    def is_optimised(self) -> bool:
         raise NotImplementedError
 
     @property
-    def objective_shown(self) -> Shown:
-        raise NotImplementedError
+    def has_design(self) -> bool:
+        """Whether there is more to simulate than the monolith."""
+        return True
 
     @property
-    def fields(self) -> list[Shown]:
-        """First the one that shows where the electrode works."""
-        raise NotImplementedError
+    def is_grey(self) -> bool:
+        """Whether its numbers are those of densities, and not those of a part."""
+        return False
 
     @property
-    def curves(self) -> list[Curve]:
+    def is_built(self) -> bool:
+        """Whether a part is exported."""
+        return self.has_design
+
+    @property
+    def starts(self) -> list[str]:
+        return [PLAIN]
+
+    @property
+    def starts_from_baseline(self) -> bool:
+        wanted = self.compare.fins and self.optimizer.from_rival
+        return wanted and self.optimizer.iterations > 0 and self.is_optimised
+
+    @property
+    def has_selection(self) -> bool:
+        """Whether the design that is kept can differ from the best of its starts."""
+        return self.starts_from_baseline if self.is_grey else self.has_design
+
+    # Showing its results.
+
+    MONOLITH: ClassVar[str] = "monolith"
+    BASELINES: ClassVar[dict[str, str]]  # what each is called, by the prefix of its columns
+    UNCUT: ClassVar[tuple[str, ...]] = ()  # the baselines that are no pattern, and so no part
+    SHOWS_BASELINE: ClassVar[bool] = False  # the best one's fields and curve, beside the design's
+    # Numbers that only repeat the settings. The summary has them once, and not for each baseline.
+    REPEATED: ClassVar[tuple[str, ...]] = ()
+    PRIVATE: ClassVar[tuple[str, ...]] = ()  # numbers that the summary leaves out
+
+    @property
+    def display(self) -> Display:
         raise NotImplementedError
 
-    def length(self, numbers: Mapping[str, Any]) -> Shown:
-        """For coordinates, which are stored in thicknesses."""
+    def length(self, metrics: Metrics | None) -> Shown:
+        """Return how to show coordinates, which are stored in thicknesses."""
         raise NotImplementedError
 
-    def best_rival(self, numbers: Mapping[str, Any]) -> str | None:
-        rivals = [rival for rival in self.RIVALS if numbers.get(f"{rival}_feasible")]
-        return min(rivals, key=lambda rival: numbers[f"{rival}_objective"], default=None)
+    def thickness(self, metrics: Metrics) -> float:
+        """Return one thickness of the result files, in the unit of the case's own lengths."""
+        return 1.0
 
-    def recipe(self, rival: str, numbers: Mapping[str, Any]) -> str:
-        """A rival's sizes, for whoever builds it."""
+    def recipe(self, family: str, baseline: Metrics) -> str:
+        """Describe a baseline's sizes, for whoever builds it."""
         raise NotImplementedError
 
-    def remarks(self, numbers: Mapping[str, Any]) -> Iterator[str]:
-        """What a user should know before acting on its numbers."""
+    def refinement_advice(self, report: Report, factor: float) -> str:
+        """Name the keys that would make the error `factor` times smaller."""
         raise NotImplementedError
+
+    def remarks(self, report: Report) -> Iterator[str]:
+        """Yield the warnings that only this model has."""
+        yield from ()

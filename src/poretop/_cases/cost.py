@@ -18,7 +18,7 @@ def seconds(case: Case, rule: str) -> float:
 def core_seconds(case: Case) -> float:
     counts = case.work.iterations
     rules = ["optimize"] * len(case.starts) + ["baseline", "metrics"]
-    rules += ["as_built", "part"] * case.is_built + ["finish"] * case.is_finished_apart
+    rules += ["as_built", "part"] * case.is_built + ["finish"] * case.has_selection
     return case.ranks * sum(seconds(case, rule) for rule in rules if counts.get(rule))
 
 
@@ -28,7 +28,7 @@ def memory_mb(case: Case) -> float:
 
 
 def meshing_mb(case: Case) -> float:
-    return START_MB + MESHING_MB_PER_CELL * case.estimated_cells
+    return START_MB + MESHING_MB_PER_CELL * case.work.cells
 
 
 def duration(seconds: float) -> str:

@@ -1,5 +1,6 @@
 """How a model's numbers, fields and curves are shown."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from poretop._cases import paths
@@ -28,6 +29,18 @@ class Curve(NamedTuple):
     y: Shown
     log_x: bool = False
     file: str = paths.CURVE
+
+
+@dataclass(frozen=True)
+class Display:
+    """How one case's results are labelled, in its own units."""
+
+    conditions: str  # what tells it from its model's other cases, in a line
+    headline: Shown  # the number by which the design and its baselines are compared
+    objective: Shown
+    fields: list[Shown]  # first the one that shows where the electrode works
+    curves: list[Curve]
+    parameters: dict[str, str] = field(default_factory=dict)  # as a title gives them, by key
 
 
 MATERIAL = Shown("physical_density", "material")

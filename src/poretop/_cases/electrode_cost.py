@@ -1,14 +1,10 @@
 """What the jobs of a case of one electrode cost, fitted to the figures in docs/performance.md."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from poretop._cases.case import Work
+from poretop._cases.electrode_keys import ElectrodeKeys
 from poretop._cases.search import level_shares
-
-if TYPE_CHECKING:
-    from poretop._cases.electrode import ElectrodeCase
 
 
 class PerCell(NamedTuple):
@@ -37,10 +33,10 @@ ANALYSIS_ITERATIONS = {
     "metrics": (40, 150),
 }
 GRID_RELATIVE_COST = 4  # at most, as geometric multigrid is cheap to apply many times
-WITHOUT_RIVALS = 0.2  # of the baseline's cost
+WITHOUT_PATTERNS = 0.2  # of the baseline's cost
 
 
-def _optimization(case: ElectrodeCase, states: int) -> float:
+def _optimization(case: ElectrodeKeys, states: int) -> float:
     """In iterations on the case's own mesh."""
     levels = case.levels
     sizes = [(case.mesh.size / level.mesh.size) ** case.dimension for level in levels]
@@ -48,12 +44,12 @@ def _optimization(case: ElectrodeCase, states: int) -> float:
     return 1 if case.design else float(states * case.optimizer.iterations * mean)
 
 
-def work(case: ElectrodeCase) -> Work:
+def work(case: ElectrodeKeys) -> Work:
     dimension, cells = case.dimension, case.estimated_cells
     each, is_printable = PER_CELL[case.mesh.kind, dimension], bool(case.manufacturing.min_feature)
     states = 3 if is_printable else 1
     counts = {rule: float(both[is_printable]) for rule, both in ANALYSIS_ITERATIONS.items()}
-    counts["baseline"] *= 1 if case.compare.fins else WITHOUT_RIVALS
+    counts["baseline"] *= 1 if case.compare.fins else WITHOUT_PATTERNS
     counts["optimize"] = _optimization(case, states)
     relative, memory = case.RELATIVE_COST[dimension], each.megabytes * cells
     if case.mesh.kind == "grid":
@@ -63,6 +59,7 @@ def work(case: ElectrodeCase) -> Work:
         simplices = cells * (SIMPLICES_IN_A_BOX[dimension] if case.mesh.kind == "grid" else 1)
         memory = PER_CELL["gmsh", dimension].megabytes * max(3 * simplices, PART_CELLS[dimension])
     return Work(
+        cells,
         START_SECONDS + each.start_seconds * cells,
         each.iteration_seconds * cells * relative,
         counts,

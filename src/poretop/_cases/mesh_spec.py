@@ -1,8 +1,5 @@
 """The settings that decide a mesh. Cases with equal ones share it."""
 
-from typing import Self
-
-from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.settings import Section
 from poretop._files import text_hash
 
@@ -18,21 +15,6 @@ class MeshSpec(Section):
     width: float
     contact_widths: tuple[float, float]
     mirrored_axes: tuple[int, ...]
-
-    @classmethod
-    def of(cls, case: ElectrodeCase) -> Self:
-        width = case.geometry.width
-        collector, membrane = (min(w, width) for w in case.geometry.contact_widths)
-        return cls(
-            kind=case.mesh.kind,
-            dimension=case.mesh.dimension,
-            size=case.mesh.size,
-            file=case.mesh.file,
-            unit=case.mesh.unit if case.mesh.file else 1.0,
-            width=width,
-            contact_widths=(collector, membrane),
-            mirrored_axes=case.mirrored_axes,
-        )
 
     @property
     def name(self) -> str:

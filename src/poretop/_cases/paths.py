@@ -32,3 +32,6 @@ CUT_DESIGN = "cut.vtu"
 CUT_MESH = "cut.msh"
 AS_BUILT = "as_built.json"
 AS_BUILT_FIELDS = "as_built.vtu"
+
+# What `Result.export` copies, as patterns.
+PART_FILES = (STL, OUTLINE_SVG, OUTLINE_DXF, PATTERN_DXF, f"{DEPTH_MAP}*")

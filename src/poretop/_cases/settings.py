@@ -1,7 +1,7 @@
 """The sections of a case. Lengths here are in units of the electrode's thickness."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -32,6 +32,9 @@ Span = Annotated[tuple[float, float] | None, LENGTH]
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def changed(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
 
 
 class Mesh(Section):
@@ -100,7 +103,7 @@ class Fins(Section):
     height: Annotated[float, LENGTH] = Field(1.0, gt=0)
 
 
-class Design(Section):
+class GivenDesign(Section):
     file: Annotated[str | None, FILE] = None
     threshold: float | None = None
     invert: Flag = False

@@ -12,7 +12,8 @@ import shapely
 from scipy.sparse.csgraph import dijkstra
 from shapely.geometry.base import BaseGeometry
 
-from poretop._designs.outline import NEAR, Plane, rings_of
+from poretop._designs.outline import NEAR, Plane
+from poretop._designs.solid import rings_of
 from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
 

@@ -1,16 +1,16 @@
 """Measures the smallest solid and open feature of a part."""
 
 import math
+from typing import Any as Space
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from poretop._cases.status import LARGEST_FEATURE
-from poretop._designs.space import Space
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.nearest import search_tree
 from poretop._geometry.vtk import containing_cells
 
+LARGEST_FEATURE = 0.3
 SAMPLES_PER_CELL = {2: 8, 3: 3}
 SAMPLES_PER_FEATURE = {2: 60, 3: 24}
 MAX_SAMPLES = 6_000_000

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.settings import Design
+from poretop._cases.settings import GivenDesign
 from poretop._errors import PoretopError
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Array, Grid
@@ -146,7 +146,7 @@ class Picture:
         )
 
 
-def read_picture(design: Design) -> Picture:
+def read_picture(design: GivenDesign) -> Picture:
     path, remarks = Path(design.file or ""), list[str]()
     try:
         values = _pages(path, remarks)

@@ -11,23 +11,17 @@ import shapely.affinity
 from shapely.geometry.base import BaseGeometry
 
 from poretop._cases.settings import Region
+from poretop._designs.solid import SNAP, rings_of
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.session import gmsh_session
 from poretop._geometry.tagged import Tagged, boundary_facets
 
-SNAP = 1e-9
 NEAR = 1e-7  # A point this close to a line is on it.
 
 
 def _polylines(grid: Grid, edges: Array) -> BaseGeometry:
     return shapely.line_merge(shapely.multilinestrings(grid.points[edges])).simplify(SNAP)
-
-
-def rings_of(outline: BaseGeometry) -> list[Array]:
-    """Outer boundaries and holes alike, without a repeated last point."""
-    polygons = [part for part in shapely.get_parts(outline) if isinstance(part, shapely.Polygon)]
-    return [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(polygons)]
 
 
 def solid_outline(grid: Grid) -> BaseGeometry:

@@ -13,7 +13,7 @@ from poretop._geometry.frame import as_drawn, upright
 from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
 
-Family = Literal["fins", "holes", "pillars"]
+Kind = Literal["fins", "holes", "pillars"]
 _ROW_SPACING = {"square": 1.0, "hexagonal": math.sqrt(3) / 2}
 
 
@@ -23,7 +23,7 @@ def _centred(count: int) -> Array:
 
 @dataclass(frozen=True)
 class Pattern:
-    family: Family
+    family: Kind
     count: int  # along x
     pitch: float
     size: float  # a fin's thickness, or a diameter

@@ -1,28 +1,39 @@
-"""Turns a density, an outline or a pattern into a black-and-white mesh that follows its edges."""
+"""The design space of a meshed electrode: densities, outlines and patterns as parts."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import shapely
+from manifold3d import Manifold
 from shapely.geometry.base import BaseGeometry
 
-from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.electrode import ElectrodeCase, is_meshed
+from poretop._cases.metrics import Columns
+from poretop._designs.design import Design
 from poretop._designs.outline import Plane, solid_outline, trimmed
 from poretop._designs.patterns import Pattern
-from poretop._errors import PoretopError
-from poretop._geometry.frame import upright_grid
+from poretop._designs.solid import Repeats, Solid, carved, extruded
+from poretop._errors import NothingToBuild
+from poretop._geometry.frame import as_drawn, upright_grid
 from poretop._geometry.grid import Array, Grid
-from poretop._geometry.shapes import region_values
+from poretop._geometry.shapes import region_values, transferred
 from poretop._geometry.tagged import Tagged, piece_labels
 
 THRESHOLD = 0.5
 TRIMMED_BELOW = 0.95  # of a feature
+PLATE_OVERLAP = 1e-4  # how far a base plate reaches into the electrode, so that they join
 CELLS_ACROSS = 4  # a feature, in a 2D part's mesh before it is refined
 
 
-class NothingToBuild(PoretopError):  # noqa: N818
-    def __str__(self) -> str:
-        return "nothing can be built: no material with a density above 0.5 reaches the collector"
+@dataclass(frozen=True)
+class Monolith:
+    """Porous material everywhere, except in regions that are fixed as open."""
+
+
+# A Grid holds densities, which are cut at a half. A geometry is the outline of a 2D part.
+Shape: TypeAlias = Monolith | Pattern | Grid | BaseGeometry
 
 
 def levels_of(design: Grid) -> Array:
@@ -46,8 +57,9 @@ def loose_pieces(mesh: Tagged, is_solid: Array) -> tuple[Array, int]:
 class Space:
     """A case's design space, given by its mesh. Parts hold no material that is loose."""
 
-    def __init__(self, case: ElectrodeCase, mesh: Tagged) -> None:
-        self.case, self.mesh = case, mesh
+    def __init__(self, case: ElectrodeCase, mesh: Tagged, cells: Grid) -> None:
+        """`mesh` is in simplices. `cells` is the same as designs have it, on rank 0."""
+        self.case, self.mesh, self.cells = case, mesh, cells
         # In the upright frame.
         self.low, self.high = upright_grid(mesh.grid, case.mesh.up).box(case.mirrored_axes)
         self.is_flat = mesh.grid.dimension == 2
@@ -62,7 +74,7 @@ class Space:
         """Of a 2D part."""
         if isinstance(shape, Pattern):
             solid, case = shape.outline(self.low, self.high), self.case
-            # Walls and regions can clip a rival to slivers, which no design may have either.
+            # Walls and regions can clip a baseline to slivers, which no design may have either.
             if (case.mesh.file or case.geometry.regions) and not case.design:
                 solid = self.trimmed(self.plane.confined(solid))
         else:
@@ -85,8 +97,10 @@ class Space:
             return solid
         return trimmed(solid, TRIMMED_BELOW * feature, self.mirrors).simplify(1e-4 * feature)
 
-    def part(self, shape: Pattern | Grid | BaseGeometry) -> Tagged:
-        """`shape` may be a design on this mesh, or in 2D an outline."""
+    def fitted(self, shape: Shape) -> Tagged:
+        """Return a black-and-white mesh that follows the edges of `shape`."""
+        if isinstance(shape, Monolith):
+            return self._monolith()
         if self.is_flat:
             is_outline = isinstance(shape, BaseGeometry)
             return self.plane.mesh(shape if is_outline else self.outline(shape), self.part_size)
@@ -95,7 +109,7 @@ class Space:
             return self._black_and_white(mesh, shape.combined(sides) > 0)[0]
         return self.cut(shape)[0]
 
-    def monolith(self) -> Tagged:
+    def _monolith(self) -> Tagged:
         if self.is_flat and self.case.geometry.regions:
             return self.plane.mesh(self.plane.confined(self.plane.domain), self.part_size)
         mesh, _ = self._cut(self.mesh, [])
@@ -136,7 +150,76 @@ class Space:
         }
         return mesh.with_fields({"physical_density": (is_solid & ~is_loose).astype(float)}), lost
 
-    def sampled(self, shape: Pattern | BaseGeometry, grid: Grid) -> Grid:
+    # What the pipeline asks of a design space.
+
+    def monolith(self) -> Shape:
+        return Monolith()
+
+    def threshold(self, design: Design) -> Shape:
+        record, source = design.record, design.case
+        given = source.design if is_meshed(source) else None
+        if given and given.fins:
+            return Pattern.of_fins(given.fins, self.low, self.high, self.case.up)
+        if "pattern" in record and source.dimension == self.case.dimension:
+            return Pattern.from_record(record["pattern"])
+        if "outline" in record and self.is_flat:
+            outline = shapely.from_wkt(record["outline"])
+            if source.mirrored_axes:
+                outline |= shapely.transform(outline, lambda points: points * [-1, 1])
+            return self.plane.connected(self.plane.confined(outline))
+        grid, own = design.grid, self.cells
+        if not len(grid.cells) or own.has_cells_of(grid):
+            return grid
+        return own.with_fields({k: transferred(grid, k, own.centroids) for k in grid.cell_data})
+
+    def design_of(self, part: Shape, like: Design) -> Design:
+        if isinstance(part, Grid | Monolith):
+            return like
+        is_plain = isinstance(part, Pattern)
+        exact = {"pattern": part.as_record()} if is_plain else {"outline": shapely.to_wkt(part, -1)}
+        grid = self._sampled(part, like.grid) if len(like.grid.cells) else like.grid
+        return replace(like, grid=grid, record=like.record | exact)
+
+    def solid(self, simulated: Grid) -> Solid:
+        from poretop._designs.features import smallest_features
+
+        case, geometry = self.case, self.case.geometry
+        scale, whole = case.length(None).scale, simulated.mirrored(case.mirrored_axes)
+        outline = solid_outline(whole) if self.is_flat else None
+        body = extruded(outline, case.depth) if self.is_flat else carved(whole)
+        if plate := case.manufacturing.base_plate:
+            corners = np.array([self.low, self.high])
+            corners[:, -1] = self.low[-1] - plate, self.low[-1] + PLATE_OVERLAP
+            low, high = np.sort(as_drawn(corners, case.up), axis=0)
+            low, high = (np.r_[low, 0], np.r_[high, case.depth]) if self.is_flat else (low, high)
+            body += Manifold.cube(tuple(high - low)).translate(tuple(low))
+        sizes = dict(
+            zip(
+                ("min_solid_feature", "min_open_feature"),
+                smallest_features(self, simulated),
+                strict=True,
+            )
+        )
+        return Solid(
+            body.scale((scale,) * 3),
+            outline and shapely.transform(outline, lambda points: scale * points),
+            scale,
+            bool(case.cell.thickness),
+            Repeats(scale * geometry.width, geometry.repeats, case.dimension - 1)
+            if geometry.repeat
+            else None,
+            features=sizes
+            | {f"{k}_mm": v * scale for k, v in sizes.items() if case.cell.thickness},
+        )
+
+    def losses(self, design: Design | None) -> Columns:
+        if not design or "outline" in design.record:  # It was never grey.
+            return {"greyness": 0.0, "disconnected_share": 0.0, "islands_removed": 0}
+        grid, density = design.grid, design.grid.cell_data["physical_density"]
+        greyness = float(np.average(4 * density * (1 - density), weights=grid.volumes))
+        return {"greyness": greyness} | self.cut(grid)[1]
+
+    def _sampled(self, shape: Pattern | BaseGeometry, grid: Grid) -> Grid:
         """A part as a design on `grid`. Cutting that gives the part again, nearly."""
         if isinstance(shape, Pattern) and not self.is_flat:
             walls, below_tips, base = shape.depths(grid.centroids)

@@ -1,19 +1,21 @@
 """How far a result is from that of a converged mesh, and the refinement that closes the gap."""
 
-import logging
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 
 from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.metrics import Metrics
+from poretop._electrodes.electrode import Physics
 from poretop._electrodes.grid_accuracy import change_on_refining
-from poretop._electrodes.simulation import Numbers, Simulation
+from poretop._electrodes.simulation import Simulation
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.tagged import Tagged
 from poretop._solvers.domain import Domain
 from poretop._solvers.grid_domain import GridDomain
-
-log = logging.getLogger(__name__)
 
 # One refinement takes the roughest cells: those that hold this share of the roughness, ...
 ROUGHNESS_TAKEN = 0.8
@@ -28,9 +30,9 @@ MAX_CELLS = {2: 120_000, 3: 300_000}
 MAX_ESTIMATED_CELLS = 2_000_000  # A refined solve of more would need a job of another size.
 
 
-class Outcome(NamedTuple):
+class Solved(NamedTuple):
     simulation: Simulation
-    numbers: Numbers  # with `objective_error`
+    metrics: Metrics
 
 
 def _edge_vertices(mesh: Tagged) -> Array:
@@ -69,53 +71,50 @@ def _refined(mesh: Tagged, roughness: Array, layer: float) -> tuple[Tagged, floa
     return mesh, float(shares[count - 1])
 
 
-def simulate_on(case: ElectrodeCase, like: Domain, mesh: Tagged | None) -> Outcome:
+def simulate_on(
+    physics: Physics, case: ElectrodeCase, comm: MPI.Comm, mesh: Tagged | None
+) -> Solved:
     """Solve on a mesh, which rank 0 has, for its `physical_density`."""
-    domain = Domain.of(mesh, like.mirrored_axes, like.comm)
-    simulation = Simulation(case, domain)
+    domain = Domain.of(mesh, case.mirrored_axes, comm)
+    simulation = Simulation(physics, case, domain)
     source: Grid | None = mesh.grid if mesh else None
-    if like.comm.bcast(bool(source and "state" in source.point_data)):
+    if comm.bcast(bool(source and "state" in source.point_data)):
         simulation.electrode.unknown.dat.data_wo[...] = domain.vertex_data(source, "state")
-    return Outcome(simulation, simulation.run(domain.cell_data(source, "physical_density")))
+    return Solved(simulation, simulation.run(domain.cell_data(source, "physical_density")))
 
 
-def _one_refinement(coarse: Outcome) -> tuple[Outcome, float]:
-    """The outcome on a finer mesh, and the coarse one's estimated error."""
+def _one_refinement(coarse: Solved) -> tuple[Solved, float]:
+    """Return the solution on a finer mesh, and the coarse one's estimated error."""
     simulation = coarse.simulation
     domain, electrode = simulation.domain, simulation.electrode
     roughness, solved = domain.cells.gather(electrode.roughness()), electrode.solved()
     made = domain.on_root(
         lambda: _refined(domain.tagged.on(solved), roughness, electrode.thinnest_layer)
     )
-    fine = simulate_on(simulation.case, domain, made and made[0])
-    change = fine.numbers["objective"] - coarse.numbers["objective"]
+    fine = simulate_on(simulation.physics, simulation.case, domain.comm, made and made[0])
+    change = fine.metrics.objective - coarse.metrics.objective
     return fine, ERROR_OVER_CHANGE * change / domain.comm.bcast(made and made[1])
 
 
-def _share(error: float, objective: float) -> float:
-    return abs(error) / max(abs(objective + error), 1e-300)
+def _off_by(metrics: Metrics, error: float) -> Metrics:
+    return replace(metrics, error=abs(error) / max(abs(metrics.objective + error), 1e-300))
 
 
-def with_error(simulation: Simulation, numbers: Numbers) -> Numbers:
-    """The numbers of the last solve, with their error on this mesh as a share."""
+def with_error(simulation: Simulation, metrics: Metrics) -> Metrics:
+    """Return the metrics of the last solve, with their error on this mesh."""
     if isinstance(simulation.domain, GridDomain):
-        change = change_on_refining(simulation, numbers["objective"], ROUGHNESS_TAKEN)
-        error = ERROR_OVER_CHANGE * change
-    elif simulation.domain.densities.dim() > MAX_ESTIMATED_CELLS:
-        return numbers
-    else:
-        error = _one_refinement(Outcome(simulation, numbers))[1]
-    return numbers | {"objective_error": _share(error, numbers["objective"])}
+        change = change_on_refining(simulation, metrics.objective, ROUGHNESS_TAKEN)
+        return _off_by(metrics, ERROR_OVER_CHANGE * change)
+    if simulation.domain.densities.dim() > MAX_ESTIMATED_CELLS:
+        return metrics
+    return _off_by(metrics, _one_refinement(Solved(simulation, metrics))[1])
 
 
-def converged(case: ElectrodeCase, like: Domain, part: Tagged | None) -> Outcome:
-    """Simulate a part, and refine its mesh until that no longer matters."""
-    outcome = simulate_on(case, like, part)
+def refinements(solved: Solved) -> Iterator[Solved]:
+    """Refine the mesh where the error is, again and again until it has too many cells."""
     while True:
-        fine, error = _one_refinement(outcome)
-        objective, cells = fine.numbers["objective"], fine.simulation.domain.densities.dim()
-        share = _share(error - (objective - outcome.numbers["objective"]), objective)
-        outcome = Outcome(fine.simulation, fine.numbers | {"objective_error": share})
-        if share < TOLERANCE[like.dimension] or cells > MAX_CELLS[like.dimension]:
-            log.info("As built: %.6g ± %.2f%% on %d cells.", objective, 100 * share, cells)
-            return outcome
+        fine, error = _one_refinement(solved)
+        left = error - (fine.metrics.objective - solved.metrics.objective)
+        yield (solved := Solved(fine.simulation, _off_by(fine.metrics, left)))
+        if fine.simulation.domain.densities.dim() > MAX_CELLS[fine.simulation.domain.dimension]:
+            return

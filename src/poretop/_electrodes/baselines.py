@@ -1,53 +1,26 @@
 """What an engineer would build without an optimiser: the best fins, holes and pillars."""
 
 import math
-from pathlib import Path
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from poretop._analysis.judging import Judge, Shape, Verdict
 from poretop._cases.electrode import ElectrodeCase
-from poretop._designs.patterns import Family, Pattern
-from poretop._designs.space import NothingToBuild
+from poretop._designs.patterns import Kind, Pattern
+from poretop._designs.space import Shape, Space
 from poretop._electrodes.pattern_search import PatternSearch
-from poretop._electrodes.pattern_tuning import Candidate, Room, rank
-from poretop._electrodes.simulation import Numbers, Simulation
-from poretop._electrodes.surrogates import CoverSketch, FinSketch
+from poretop._electrodes.pattern_tuning import Candidate, Room
+from poretop._electrodes.surrogates import CoverSurrogate, Surrogate
+from poretop._errors import NothingToBuild
 from poretop._geometry.frame import upright, upright_grid
 from poretop._geometry.grid import Array
+from poretop._pipeline.model import Proposal, Solution
 from poretop._solvers.domain import Domain
 
-FAMILIES: dict[Family, tuple[str, ...]] = {
-    "fins": ("",),
-    "holes": ("square", "hexagonal"),
-    "pillars": ("square", "hexagonal"),
-}
 FINALISTS = 3
 Entry = tuple[Candidate, PatternSearch]
-
-
-class Rival(NamedTuple):
-    pattern: Pattern
-    numbers: Numbers
-    values: Array  # the logarithms of the objective and of each bound's load
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        return rank(self.values)
-
-    def as_record(self) -> dict[str, Any]:
-        return {
-            "pattern": self.pattern.as_record(),
-            "numbers": self.numbers,
-            "values": self.values.tolist(),
-        }
-
-    @classmethod
-    def from_record(cls, record: dict[str, Any]) -> Self:
-        return cls(
-            Pattern.from_record(record["pattern"]), record["numbers"], np.array(record["values"])
-        )
 
 
 def _retuned(entry: Entry, offset: Array | float = 0, effort: int = 1) -> Entry:
@@ -55,73 +28,85 @@ def _retuned(entry: Entry, offset: Array | float = 0, effort: int = 1) -> Entry:
     return search.tune(candidate.pattern, effort, offset) or candidate, search
 
 
-def _cell_fins(case: ElectrodeCase, domain: Domain, fields: Path | None) -> list[Rival]:
-    """Beside a design that lives on the cells, fins do too, and are as sharp as it is."""
-    grid = domain.grid
-    low, high = domain.comm.bcast(
-        domain.on_root(lambda: upright_grid(grid, case.mesh.up).box(case.mirrored_axes))
+def _proposal(entry: Entry) -> Proposal[Shape]:
+    pattern, values = entry[0]
+    return Proposal(
+        pattern,
+        pattern.numbers(),
+        pattern.as_record(),
+        values,
+        lambda offset: _proposal(_retuned(entry, offset)),
     )
-    sketch, room = CoverSketch(case, domain), Room(low, high, math.inf, 2 * domain.cell_size)
-    search = PatternSearch(case, sketch, room, "fins")
-    if not (found := search.quick_search(sketch.is_bounded)):
-        return []
-    best = _retuned((found[0], search))[0]
-    numbers = Simulation(case, domain).run(sketch.physical_density(best.pattern), fields)
-    return [Rival(best.pattern, numbers, best.values)]
 
 
-def _best_at_a_glance(judge: Judge, entries: list[Entry]) -> Entry | None:
-    """Partly filled cells misjudge each pattern by another amount, so fitted meshes decide."""
-    seen = []
-    for entry in entries:
-        try:
-            offset = judge.glance(entry[0].pattern).values - entry[0].values
-        except NothingToBuild:
-            continue
-        seen.append((_retuned(entry, offset), offset))
-    if not seen:
-        return None
-    (candidate, search), offset = min(seen, key=lambda each: each[0][0].rank)
-    return Candidate(candidate.pattern, candidate.values - offset), search
+@dataclass
+class _Patterns:
+    name: str
+
+    def part(self, record: dict[str, Any]) -> Shape:
+        return Pattern.from_record(record)
 
 
-def _best_built(judge: Judge, searches: list[PatternSearch], is_fitted: bool) -> Verdict | None:
-    entries = [(found, search) for search in searches for found in search.search()]
-    entries = sorted(entries, key=lambda entry: entry[0].rank)[:FINALISTS]
-    if is_fitted:
-        polished = (_retuned(entry, effort=2) for entry in entries)
-        best = min(polished, key=lambda entry: entry[0].rank, default=None)
-    else:
-        best = _best_at_a_glance(judge, entries)
-    if best is None:
-        return None
+@dataclass
+class GreyFins(_Patterns):
+    """Beside a design that lives on the cells, fins do too, and are as sharp as it is."""
 
-    def correct(offset: Array) -> tuple[Shape, Array]:
-        nonlocal best
-        assert best
-        best = _retuned(best, offset)
-        return best[0]
+    case: ElectrodeCase
+    domain: Domain
+    surrogate: Callable[[], CoverSurrogate]
 
-    return judge.settled(*best[0], correct)
+    def best(self) -> Proposal[Shape] | None:
+        case, domain, grid, surrogate = self.case, self.domain, self.domain.grid, self.surrogate()
+        box = domain.on_root(lambda: upright_grid(grid, case.up).box(case.mirrored_axes))
+        low, high = domain.comm.bcast(box)
+        search = PatternSearch(
+            case, surrogate, Room(low, high, math.inf, 2 * domain.cell_size), "fins"
+        )
+        if not (found := search.quick_search(surrogate.is_bounded)):
+            return None
+        pattern = _retuned((found[0], search))[0].pattern
+        return Proposal(pattern, pattern.numbers(), pattern.as_record())
 
 
-def best_rivals(case: ElectrodeCase, domain: Domain, folder: Path | None = None) -> list[Rival]:
-    """The best of each family that fits. Their fields go to `folder`."""
-    if not (feature := case.manufacturing.min_feature):
-        return _cell_fins(case, domain, folder and folder / "fins.vtu")
-    judge = Judge(case, domain)
-    space = judge.space
-    collector = upright(space.mesh.grid.points, case.mesh.up)[space.mesh.contacts["collector"], 0]
-    middle = (space.low + space.high)[0] / 2
-    room = Room(space.low, space.high, 2 * np.abs(collector - middle).max(), feature)
-    is_fitted = space.is_flat and not (case.mesh.file or case.geometry.regions)
-    sketch = FinSketch(case) if is_fitted else CoverSketch(case, domain)
-    rivals = []
-    for family in list(FAMILIES)[: 1 if space.is_flat else None]:
-        searches = [PatternSearch(case, sketch, room, family, each) for each in FAMILIES[family]]
-        if verdict := _best_built(judge, searches, is_fitted):
-            assert isinstance(verdict.shape, Pattern)
-            rivals.append(Rival(verdict.shape, verdict.numbers, verdict.values))
-            if folder:
-                verdict.simulation.write_fields(folder / f"{family}.vtu")
-    return rivals
+@dataclass
+class PrintablePatterns(_Patterns):
+    """Fins, holes or pillars that keep to `min_feature`."""
+
+    name: Kind
+    space: Space
+    surrogate: Callable[[], Surrogate]
+    solve: Callable[[Shape], Solution]  # on a mesh that follows the pattern
+
+    def _room(self) -> Room:
+        space, case = self.space, self.space.case
+        assert case.min_feature
+        collector = upright(space.mesh.grid.points, case.up)[space.mesh.contacts["collector"], 0]
+        middle = (space.low + space.high)[0] / 2
+        return Room(space.low, space.high, 2 * np.abs(collector - middle).max(), case.min_feature)
+
+    def _best_when_fitted(self, entries: list[Entry]) -> Entry | None:
+        """Partly filled cells misjudge each pattern by another amount, so fitted meshes decide."""
+        seen = []
+        for entry in entries:
+            try:
+                offset = self.solve(entry[0].pattern).metrics.logarithms - entry[0].values
+            except NothingToBuild:
+                continue
+            seen.append((_retuned(entry, offset), offset))
+        if not seen:
+            return None
+        (candidate, search), offset = min(seen, key=lambda each: each[0][0].rank)
+        return Candidate(candidate.pattern, candidate.values - offset), search
+
+    def best(self) -> Proposal[Shape] | None:
+        case, surrogate, room = self.space.case, self.surrogate(), self._room()
+        lattices = ("",) if self.name == "fins" else ("square", "hexagonal")
+        searches = [PatternSearch(case, surrogate, room, self.name, each) for each in lattices]
+        entries = [(found, search) for search in searches for found in search.search()]
+        entries = sorted(entries, key=lambda entry: entry[0].rank)[:FINALISTS]
+        if surrogate.is_fitted:
+            polished = (_retuned(entry, effort=2) for entry in entries)
+            best = min(polished, key=lambda entry: entry[0].rank, default=None)
+        else:
+            best = self._best_when_fitted(entries)
+        return _proposal(best) if best else None

@@ -1,12 +1,11 @@
-"""What the optimiser and the analysis need from a model."""
+"""The physics that a model of one electrode writes: its forms, bounds and results."""
 
 import math
-import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import firedrake as fd
 import numpy as np
@@ -14,18 +13,18 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.metrics import FEASIBLE_LOAD
 from poretop._electrodes.conduction import ELECTRONIC, IONIC
 from poretop._electrodes.materials import Materials, electronic_conductivity, ionic_conductivity
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
-from poretop._result import FEASIBLE_LOAD
 from poretop._solvers.assembly import Functional
 from poretop._solvers.domain import Domain
 from poretop._solvers.newton import SteadySolver
 from poretop._solvers.transient import RampSolver
 
 CaseT = TypeVar("CaseT", bound=ElectrodeCase)
-Metrics = dict[str, float]
+Results = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -46,13 +45,12 @@ class Electrode(ABC, Generic[CaseT]):
     solver: SteadySolver | RampSolver
     unknown: fd.Function  # what the solver computes
     state: Expr  # (Φ1, Φ2), at the end of the charge if the model is transient
-    IS_MATCHED: ClassVar[bool] = False  # whether `match` does anything
 
     def __init__(self, case: CaseT, domain: Domain) -> None:
         self.case, self.domain = case, domain
         self.density = fd.Function(domain.densities)
         self.tau = fd.Constant(case.tau)
-        self.penalty = fd.Constant(3.0)  # the paper's p; a model need not use it
+        self.penalty = fd.Constant(3.0)  # the power p of SIMP; a model need not use it
         # Constants, so that all cases share one set of compiled kernels.
         pore_factor = case.tortuosity_factor ** (1 / case.bruggeman_exponent)
         self.materials = Materials(
@@ -71,11 +69,11 @@ class Electrode(ABC, Generic[CaseT]):
         """The field that `case.ACTIVITY` names."""
 
     @abstractmethod
-    def measure(self) -> Metrics:
+    def measure(self) -> Results:
         """The physical results of the last solve."""
 
     @abstractmethod
-    def sweep(self) -> Iterator[Metrics]:
+    def sweep(self) -> Iterator[Results]:
         """Solve the present design along its performance curve."""
 
     @abstractmethod
@@ -112,7 +110,7 @@ class Electrode(ABC, Generic[CaseT]):
         return np.array(fd.assemble(form).dat.data_ro)
 
     def bounds(self) -> list[Bound]:
-        """The model's own constraints, and the limit on material."""
+        """The model's own constraints, and the limit on the volume fraction."""
         share = self.case.manufacturing.max_material
         if share is None:
             return []
@@ -120,7 +118,7 @@ class Electrode(ABC, Generic[CaseT]):
         material = self.density * self.domain.dx
         return [Bound("max_material", material, limit, lambda v: v / limit, is_robust=False)]
 
-    def match(self, design: Metrics) -> Metrics | None:
+    def match(self, design: Results) -> Results | None:
         """Operate the present design so that it compares fairly with one that gave `design`.
 
         None if the case's own operating point is fair already.
@@ -145,11 +143,11 @@ class Electrode(ABC, Generic[CaseT]):
     def _objective(self) -> Functional:
         return self.functional(self.objective())
 
-    def resolve(self) -> Metrics:
+    def resolve(self) -> Results:
         """Solve again after a parameter has changed."""
         return self.simulate(self.density.dat.data_ro.copy())
 
-    def simulate(self, density: Array) -> Metrics:
+    def simulate(self, density: Array) -> Results:
         self.solver.apply(density)
         return {
             "objective": self._objective(),
@@ -172,16 +170,16 @@ class Electrode(ABC, Generic[CaseT]):
         density = domain.cells.gather(self.density.dat.data_ro)
         return domain.grid.with_fields({"physical_density": density}, **state)
 
-    def verdict(self) -> dict[str, Any]:
-        """Whether the last solve meets the bounds, and by how much it misses if not."""
-        values = [(bound, value()) for bound, value in self._bounded]
-        misses = [
-            f"{bound.name} is not met: the design has {value / bound.limit:.1%} of the bound"
-            for bound, value in values
-            if bound.load(value) > FEASIBLE_LOAD
-        ]
-        shares = {f"{bound.name}_ratio": value / bound.limit for bound, value in values}
-        return shares | {"feasible": not misses, "status": "; ".join(misses) or "ok"}
+    def bound_ratios(self) -> Results:
+        return {f"{bound.name}_ratio": value() / bound.limit for bound, value in self._bounded}
+
+    def missed_bounds(self) -> str:
+        """Say by how much the last solve misses each bound that it does not meet."""
+        return "; ".join(
+            f"{bound.name} is not met: the design has {value() / bound.limit:.1%} of the bound"
+            for bound, value in self._bounded
+            if bound.load(value()) > FEASIBLE_LOAD
+        )
 
     def fields(self) -> Grid:
         """The last solve on the whole mesh, on rank 0."""
@@ -199,6 +197,4 @@ class Electrode(ABC, Generic[CaseT]):
         )
 
 
-def build_electrode(case: ElectrodeCase, domain: Domain) -> Electrode[Any]:
-    electrode: Electrode[Any] = pkgutil.resolve_name(case.ELECTRODE)(case, domain)
-    return electrode
+Physics = Callable[[Any, Domain], Electrode[Any]]  # a model's subclass, given a case of its own

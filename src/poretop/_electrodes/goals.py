@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from ufl.core.expr import Expr
 
     from poretop._electrodes.electrode import Bound, Electrode
-    from poretop._electrodes.problem import Goals
 
 
 class Fields:
@@ -84,20 +83,28 @@ def _bound(form: Form, limit: float, sign: int) -> Bound:
     return Bound("constraint", form, limit, load, is_robust=False)
 
 
-def user_goals(
-    objective: Callable[[Fields], Form] | None, constraints: Sequence[Constraint]
-) -> Goals:
+@dataclass(frozen=True)
+class Goals:
     """The user's objective in place of the model's, and their constraints beside the case's."""
 
-    def goals(electrode: Electrode[Any]) -> tuple[Form, list[Bound]]:
+    objective: Callable[[Fields], Form] | None = None
+    constraints: Sequence[Constraint] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.objective or self.constraints)
+
+    def of(self, electrode: Electrode[Any]) -> tuple[Form, list[Bound]]:
+        if not self:
+            return electrode.objective(), electrode.bounds()
         fields = Fields(electrode)
         bounds = [
             _bound(_checked(constraint.form(fields), "a constraint"), limit, sign)
-            for constraint in constraints
+            for constraint in self.constraints
             for limit, sign in ((constraint.at_most, 1), (constraint.at_least, -1))
             if limit is not None
         ]
-        form = _checked(objective(fields), "the objective") if objective else fields.objective
-        return form, electrode.bounds() + bounds
+        own = self.objective and _checked(self.objective(fields), "the objective")
+        return fields.objective if own is None else own, electrode.bounds() + bounds
 
-    return goals
+
+MODEL_GOALS = Goals()

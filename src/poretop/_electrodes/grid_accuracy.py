@@ -50,14 +50,14 @@ def _refined(
 
 
 def _objective_on(coarse: Simulation, solved: Grid, old: Lattice, domain: GridDomain) -> float:
-    fine = Simulation(coarse.case, domain)
+    fine = Simulation(coarse.physics, coarse.case, domain)
     if domain.comm.bcast("state" in solved.point_data):
         nearest = old.vertex_numbers(domain.grid.points)
         state = domain.vertices.scatter(solved.point_data["state"][nearest])
         fine.electrode.unknown.dat.data_wo[...] = state
     density = solved.cell_data["physical_density"]
     own = domain.cell_field(lambda grid: density[old.cell_numbers(grid.centroids)])
-    return float(fine.run(own)["objective"])
+    return fine.run(own).objective
 
 
 def change_on_refining(simulation: Simulation, objective: float, share: float) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from mpi4py import MPI
 
 from poretop._cases.electrode import ElectrodeCase
-from poretop._electrodes.electrode import build_electrode
+from poretop._electrodes.electrode import Physics
 from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
 from poretop._geometry.tagged import Tagged
@@ -18,10 +18,10 @@ _STEP = 1e-6  # for the slope of a load, which is a function of one number
 class MovingPart:
     """It is 2D and small, so each rank solves all of it. Arrays are in the order of `mesh`."""
 
-    def __init__(self, case: ElectrodeCase, mesh: Tagged) -> None:
+    def __init__(self, physics: Physics, case: ElectrodeCase, mesh: Tagged) -> None:
         self.mesh = mesh
         domain = self._domain = Domain.of(mesh, case.mirrored_axes, MPI.COMM_SELF)
-        electrode = self._electrode = build_electrode(case, domain)
+        electrode = self._electrode = physics(case, domain)
         self._vertices = search_tree(mesh.grid.points).query(domain.mesh.coordinates.dat.data_ro)[1]
         self._cells = search_tree(mesh.grid.centroids).query(domain.centroids)[1]
         self._bounds = electrode.bounds()

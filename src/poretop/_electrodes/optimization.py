@@ -1,42 +1,32 @@
-"""One optimisation from its start to a `Result`, with checkpoints on the way."""
+"""Sets up the optimisation of an electrode's densities: its start, its stages and its meshes."""
 
-import json
-import time
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from ufl import Form
 
 from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.search import from_rival, strategies
-from poretop._designs.given import fin_density, given_density
+from poretop._designs.design import Design, Step
+from poretop._designs.given import fin_density
 from poretop._designs.patterns import Pattern
-from poretop._electrodes.problem import DesignProblem, Goals, check_regions, model_goals
-from poretop._electrodes.schedule import by_level, stages
-from poretop._files import file_hash, text_hash
+from poretop._designs.space import Shape
+from poretop._electrodes.electrode import Physics
+from poretop._electrodes.goals import Goals
+from poretop._electrodes.problem import DesignProblem, check_regions
+from poretop._electrodes.schedule import by_level, from_baseline, stages, strategies
+from poretop._files import file_hash
 from poretop._geometry import shapes
-from poretop._geometry.grid import Array, Grid
-from poretop._optimization.checkpoints import Checkpoints
-from poretop._optimization.levels import moved
-from poretop._optimization.optimizer import Optimizer
-from poretop._optimization.run import Loop, provenance
-from poretop._result import Result
+from poretop._geometry.grid import Array
+from poretop._optimization.run import Level, provenance
+from poretop._pipeline.model import Start
 from poretop._solvers.assembly import constants_in
 from poretop._solvers.domain import Domain
 from poretop._solvers.domains import meshed
 
 
-def _provenance(domain: Domain) -> dict[str, Any]:
-    digest = domain.on_root(lambda: file_hash(domain.mesh_file))
-    return {"mesh_sha256": digest, "cells": domain.densities.dim()} | provenance(domain.comm)
-
-
-def _gathered(problem: DesignProblem) -> Grid:
-    domain = problem.domain
-    fields = {name: domain.cells.gather(values) for name, values in problem.densities().items()}
-    return domain.grid.with_fields(fields)
+def mesh_provenance(domain: Domain) -> dict[str, Any]:
+    return {"mesh_sha256": domain.digest, "cells": domain.densities.dim()} | provenance(domain.comm)
 
 
 def _form_identity(form: Form) -> tuple[str, list[float]]:
@@ -44,34 +34,28 @@ def _form_identity(form: Form) -> tuple[str, list[float]]:
     return form.signature(), [value for c in constants for value in c.values().tolist()]
 
 
-class Run(Loop):
-    """The optimisation of `case` by one of its strategies, on each of its meshes in turn."""
-
+class DensityOptimization:
     def __init__(
         self,
+        physics: Physics,
         case: ElectrodeCase,
         domain: Domain,
-        strategy: str,
-        start_file: Path | None = None,
-        checkpoint_folder: Path | None = None,
-        goals: Goals = model_goals,
-        rival: Pattern | None = None,
+        start: Start[Shape],
+        goals: Goals,
     ) -> None:
         check_regions(case, domain)  # A coarser mesh may miss one.
-        self._case, self._domain, self._strategy = case, domain, strategy
-        self._start_file, self._goals, self._rival = start_file, goals, rival
-        self._plan = from_rival(case) if rival else strategies(case)[strategy]
+        self._physics, self._case, self._domain, self._goals = physics, case, domain, goals
+        self._strategy, self._start_file = start.strategy, start.file
+        plain = self._plain = start.part if isinstance(start.part, Pattern) else None
+        self._plan = from_baseline(case) if plain else strategies(case)[start.strategy]
         # A given start has detail that a coarse mesh would lose.
-        self._cases = [case] if rival or start_file else case.levels
-        self._stages, self._levels = by_level(stages(case, self._plan), len(self._cases))
-        self._provenance = _provenance(domain) | {"strategy": strategy}
-        self._folder, self._checkpoints = checkpoint_folder, list[Checkpoints]()
-        self._enter(self._levels[0])
+        self._cases = [case] if plain or start.file else case.levels
+        self.stages, self.levels = by_level(stages(case, self._plan), len(self._cases))
 
     def _start(self, domain: Domain) -> Array:
         case, plan = self._case, self._plan
-        if self._rival:
-            start = self._rival.cover(domain.centroids, domain.edge_width)
+        if self._plain:
+            start = self._plain.cover(domain.centroids, domain.edge_width)
             return 0.1 + 0.8 * start if case.manufacturing.min_feature else start
         if file := self._start_file:
             names = ("density", "physical_density")
@@ -86,67 +70,35 @@ class Run(Loop):
             return level * domain.cell_field(lambda g: random.uniform(0.98, 1, len(g.cells)))
         return np.full_like(domain.cell_volumes, level)
 
-    def _enter(self, level: int) -> None:
-        """Set up the problem on one of the meshes."""
-        case, domain, mesh = self._cases[level], self._domain, self._provenance["mesh_sha256"]
-        if level < len(self._cases) - 1:
-            with meshed(case) as domain:
-                mesh = [mesh, domain.on_root(lambda: file_hash(domain.mesh_file))]
-        problem = self._problem = DesignProblem(case, domain, self._goals)
-        self._level, self.optimizer = level, Optimizer(problem, self._stages, self._start(domain))
-        if self._folder:
-            fingerprint = domain.comm.bcast(domain.on_root(lambda: self._fingerprint(mesh)))
-            self._checkpoints.append(Checkpoints(self._folder, fingerprint, domain))
+    def level(self, number: int) -> Level:
+        case, is_coarse = self._cases[number], number < len(self._cases) - 1
+        domain = meshed(case.mesh_spec) if is_coarse else self._domain
+        mesh = [self._domain.digest, domain.digest] if is_coarse else domain.digest
+        self._problem = DesignProblem(self._physics, case, domain, self._goals)
+        return Level(self._problem, self._start(domain), partial(self._identity, mesh))
 
-    def _fingerprint(self, mesh: object) -> str:
-        """Of all that decides the run's course. Files count by content, and not by path."""
+    def _identity(self, mesh: object) -> list[object]:
+        """Files count by content, and not by path."""
         ignored = {"mesh": {"file"}, "optimizer": {"checkpoint_seconds", "start_from"}}
+        posed = self._case.for_optimization()
         parts: list[object] = [
-            self._case.for_optimization().model_dump(
-                mode="json", exclude=ignored, exclude_defaults=True
-            ),
+            posed.model_dump(mode="json", exclude=ignored, exclude_defaults=True),
             mesh,
             self._start_file and file_hash(self._start_file),
             self._strategy,
-            self._stages,
+            self.stages,
+            *([self._plain.as_record()] if self._plain else []),
         ]
-        if self._rival:
-            parts.append(self._rival.as_record())
         # A signature may change with UFL's version, so only a user's own forms go by theirs.
-        if self._goals is not model_goals:
+        if self._goals:
             objective, bounds = self._problem.goals[0]
             parts += [
                 _form_identity(objective),
                 [(b.limit, _form_identity(b.form)) for b in bounds],
             ]
-        return text_hash(json.dumps(parts, sort_keys=True))
+        return parts
 
-    @property
-    def _has_outgrown_mesh(self) -> bool:
-        return self._levels[self.optimizer.stage] > self._level
-
-    def _refine(self) -> bool:
-        if not self._has_outgrown_mesh:
-            return False
-        memory, coarse = self.optimizer.memory(), self._problem.domain
-        self._enter(self._levels[self.optimizer.stage])
-        self.optimizer.recall(moved(memory, coarse, self._problem.domain))
-        return True
-
-    def _result(self) -> Result:
-        optimizer = self.optimizer
-        grid = _gathered(self._problem)
-        return Result(self._case, grid, optimizer.history, self._provenance, self._snapshots())
-
-
-def adopt_design(case: ElectrodeCase, domain: Domain, goals: Goals = model_goals) -> Result:
-    """Evaluate the design that the case gives, as it is: it passes through no filter."""
-    started = time.perf_counter()
-    check_regions(case, domain)
-    problem = DesignProblem(case, domain, goals, filtered=False)
-    density = domain.cell_field(
-        lambda grid: given_density(case, grid, domain.tagged.on(grid).contacts["collector"])
-    )
-    evaluation = problem.evaluate(density)
-    step = evaluation.as_step(0, time.perf_counter() - started, 0)
-    return Result(case, _gathered(problem), [step], _provenance(domain))
+    def design(self, history: list[Step], snapshots: dict[int, Array]) -> Design:
+        record = mesh_provenance(self._domain) | {"strategy": self._strategy}
+        posed = self._case.for_optimization()
+        return Design(posed, self._problem.design_grid(), history, record, snapshots)

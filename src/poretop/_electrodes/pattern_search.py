@@ -51,7 +51,7 @@ class PatternSearch(PatternTuner):
 
         def filled(fill: float) -> Candidate:
             pattern = replace(tall, height=0.97 * self._thickness, size=fill * pitch)
-            return Candidate(pattern, self._sketch.evaluate(pattern))
+            return Candidate(pattern, self._surrogate.evaluate(pattern))
 
         tried = [filled(fill) for fill in FILLS]
         for _ in range(3):

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from poretop._cases.electrode import ElectrodeCase
-from poretop._designs.patterns import Family, Pattern
-from poretop._electrodes.surrogates import Sketch
+from poretop._cases.metrics import rank
+from poretop._designs.patterns import Kind, Pattern
+from poretop._electrodes.surrogates import Surrogate
 from poretop._geometry.grid import Array
-from poretop._result import FEASIBLE_LOAD
 
 log = logging.getLogger(__name__)
 
@@ -29,16 +29,7 @@ class Candidate(NamedTuple):
 
     @property
     def rank(self) -> tuple[float, float]:
-        return rank(self.values)
-
-
-def rank(values: Array) -> tuple[float, float]:
-    """Sorts the best first: feasible ones by objective, then the others by their miss.
-
-    What a part gains by using a bound's tolerance is charged to it, at a typical price.
-    """
-    excess = float(values[1:].max(initial=0))
-    return max(excess - math.log(FEASIBLE_LOAD), 0), float(values[0]) + 4 * excess
+        return rank(float(self.values[0]), self.values[1:])
 
 
 class Room(NamedTuple):
@@ -62,9 +53,9 @@ class PatternTuner:
     """
 
     def __init__(
-        self, case: ElectrodeCase, sketch: Sketch, room: Room, family: Family, lattice: str = ""
+        self, case: ElectrodeCase, surrogate: Surrogate, room: Room, family: Kind, lattice: str = ""
     ) -> None:
-        self._sketch, self._room = sketch, room
+        self._surrogate, self._room = surrogate, room
         extent = room.high - room.low
         self._width, self._thickness = float(extent[0]), float(extent[-1])
         origin = (*((room.low + room.high)[:-1] / 2).tolist(), float(room.low[-1]))
@@ -112,9 +103,9 @@ class PatternTuner:
         return None
 
     def tune(self, start: Pattern, effort: int = 1, offset: Array | float = 0) -> Candidate | None:
-        """`offset` is what the judge adds to the sketch's numbers. None if nothing fits."""
+        """Return None if nothing fits. `offset` is added to the surrogate's numbers."""
         count, has_base, thinnest = start.count, bool(start.base), self._room.thinnest
-        budget = effort * self._sketch.evaluations
+        budget = effort * self._surrogate.evaluations
         largest = math.log(max(self._width, self._thickness, thinnest) / thinnest)
         limits = np.array([(0, largest)] * 3 + [(math.sqrt(self._gap / self._thickness), 0.97)])
         first = self._fitted(count, has_base, np.clip(self._variables(start), *limits.T))
@@ -131,14 +122,14 @@ class PatternTuner:
                 if len(tried) == budget:
                     raise _BudgetSpent
                 tried[x.tobytes()] = Candidate(
-                    pattern(x), self._sketch.evaluate(pattern(x)) + offset
+                    pattern(x), self._surrogate.evaluate(pattern(x)) + offset
                 )
             return tried[x.tobytes()].values
 
         def slope(x: Array) -> Array:
             if x.tobytes() not in slopes:
                 if x.tobytes() != next(reversed(tried), None):
-                    tried.pop(x.tobytes(), None)  # The sketch must be at this pattern.
+                    tried.pop(x.tobytes(), None)  # The surrogate must be at this pattern.
                 values(x)
                 slopes[x.tobytes()] = self._slopes(pattern, x)
             return slopes[x.tobytes()]
@@ -168,7 +159,7 @@ class PatternTuner:
     def _slopes(self, pattern: Callable[[Array], Pattern], x: Array) -> Array:
         lengths = np.r_[self._room.thinnest * np.exp(x[:3]), 2 * self._thickness * x[3]]
         # A change of pitch moves the outer sites the most.
-        steps = self._sketch.step / lengths / [*[max(pattern(x).count / 4, 1)] * 2, 1, 1]
+        steps = self._surrogate.step / lengths / [*[max(pattern(x).count / 4, 1)] * 2, 1, 1]
         steps[3] = min(steps[3], x[3])
         pairs = [(pattern(x - step), pattern(x + step)) for step in np.diag(steps)]
-        return np.asarray(self._sketch.changes(pairs) / (2 * steps))
+        return np.asarray(self._surrogate.changes(pairs) / (2 * steps))

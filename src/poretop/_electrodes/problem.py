@@ -1,31 +1,22 @@
 """The taped chain from a design to its objective and constraints."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import firedrake as fd
 import numpy as np
-from ufl import Form
 
 from poretop._cases.electrode import ElectrodeCase
-from poretop._electrodes.electrode import Bound, Electrode, build_electrode
-from poretop._electrodes.schedule import Stage
+from poretop._electrodes.electrode import Physics
+from poretop._electrodes.goals import MODEL_GOALS, Goals
 from poretop._errors import ConvergenceError, PoretopError
-from poretop._geometry.grid import Array
+from poretop._geometry.grid import Array, Grid
 from poretop._geometry.shapes import region_values
 from poretop._optimization import projection
 from poretop._optimization.filter import DensityFilter
+from poretop._optimization.problem import Evaluation, Stage
 from poretop._optimization.thin_features import ThinFeaturePenalty
-from poretop._result import Step
 from poretop._solvers.domain import Domain, Memory
 from poretop._solvers.taping import Replay, saved, taped
-
-# What to minimise for an electrode, and under which limits.
-Goals = Callable[[Electrode[Any]], tuple[Form, list[Bound]]]
-
-
-def model_goals(electrode: Electrode[Any]) -> tuple[Form, list[Bound]]:
-    return electrode.objective(), electrode.bounds()
 
 
 def check_regions(case: ElectrodeCase, domain: Domain) -> None:
@@ -52,37 +43,31 @@ class SmoothMaximum:
         return [seed * float(weight) for weight in self._weights]
 
 
-class Evaluation(NamedTuple):
-    objective: float  # what is minimised: for a printable design, the worst of three
-    loads: Array  # on each bound; above 1 where it is broken
-    nominal_objective: float
-    nominal_loads: Array
-
-    def as_step(self, iteration: int, seconds: float, stage: int) -> Step:
-        violation = float(max(self.nominal_loads - 1, default=np.nan))
-        return Step(iteration, self.nominal_objective, seconds, violation, stage)
-
-
 class DesignProblem:
-    """design → filter → projection → state → objective and constraints, replayed by pyadjoint.
+    """design → Helmholtz filter → Heaviside projection → state → objective and constraints.
 
     A printable case solves the state three times: for the nominal, eroded and dilated design.
     Which of them is worst depends on the case, so each function takes a maximum over all three.
     """
 
     def __init__(
-        self, case: ElectrodeCase, domain: Domain, goals: Goals = model_goals, filtered: bool = True
+        self,
+        physics: Physics,
+        case: ElectrodeCase,
+        domain: Domain,
+        goals: Goals = MODEL_GOALS,
+        filtered: bool = True,
     ) -> None:
         self.case, self.domain = case, domain
         is_robust = filtered and case.manufacturing.min_feature is not None
         thresholds = projection.thresholds(sharpness=1)
         self.projections = [projection.Projection(domain, t) for t in thresholds if is_robust]
-        self.electrodes = [build_electrode(case, domain) for _ in range(len(self.projections) or 1)]
+        self.electrodes = [physics(case, domain) for _ in range(len(self.projections) or 1)]
         self.filter = (
             DensityFilter(domain, case.filter_radius, case.solver, is_robust) if filtered else None
         )
         self._thin_features = ThinFeaturePenalty(domain) if is_robust else None
-        self.goals = [goals(electrode) for electrode in self.electrodes]
+        self.goals = [goals.of(electrode) for electrode in self.electrodes]
         self.bounds = self.goals[0][1]
         self._fixed = region_values(case.geometry.regions, domain.centroids)
         self._design = fd.Function(domain.densities)
@@ -153,6 +138,11 @@ class DesignProblem:
             filtered = self._filtered.block_variable.saved_output.dat.data_ro
             fields["filtered_density"] = self._with_regions(filtered)
         return fields
+
+    def design_grid(self) -> Grid:
+        """Return the mesh with `densities`, on rank 0."""
+        gather = self.domain.cells.gather
+        return self.domain.grid.with_fields({k: gather(v) for k, v in self.densities().items()})
 
     def memory(self) -> Memory:
         memory = Memory()

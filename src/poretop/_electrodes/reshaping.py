@@ -12,14 +12,17 @@ import numpy as np
 import scipy.sparse as sparse
 from shapely.geometry.base import BaseGeometry
 
+from poretop._cases.metrics import rank
 from poretop._designs.contour import Contour, Setting
+from poretop._designs.design import Step
 from poretop._designs.motion import Motion
-from poretop._designs.space import Space
+from poretop._designs.space import Shape, Space
+from poretop._electrodes.electrode import Physics
 from poretop._electrodes.moving import MovingPart
-from poretop._electrodes.pattern_tuning import LEAST_GAP, rank
+from poretop._electrodes.pattern_tuning import LEAST_GAP
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array
-from poretop._result import Step
+from poretop._pipeline.model import Proposal
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +31,7 @@ LARGEST_MOVE, SMALLEST_MOVE = 0.25, 0.004
 SMOOTHING = 1.5
 SMALL_SHORTFALL = 0.03
 
-SHORT_STEPS = 4
+SHORT_STEPS, CORRECTING_STEPS = 4, 5
 MOMENTUM = 0.7
 LARGEST_STRAIN = 0.25  # of a segment in one step; beyond it the rules are far from linear
 REMESHING_NOISE = 1e-3
@@ -99,14 +102,14 @@ def _sound_share(contour: Contour, move: Array) -> tuple[float, Contour]:
 class Reshaping:
     """Steps are linearised problems, and shrink when the physics does not follow them."""
 
-    def __init__(self, space: Space, solid: BaseGeometry) -> None:
+    def __init__(self, physics: Physics, space: Space, solid: BaseGeometry) -> None:
         feature = space.case.manufacturing.min_feature
         assert feature
-        self._space, self._feature = space, feature
+        self._physics, self._space, self._feature = physics, space, feature
         self.contour = Contour.of(
             solid, Setting(space.plane, feature, LEAST_GAP * feature, space.mirrors)
         )
-        self.offset: Array | float = 0.0  # what the judge adds to the numbers
+        self.offset: Array | float = 0.0  # what a full evaluation adds to the numbers
         self.history: list[Step] = []
         self._stride = 0.0
         self._remesh()
@@ -118,14 +121,17 @@ class Reshaping:
 
     @property
     def part(self) -> BaseGeometry:
-        """The rules compare pairs of points, and so let a pointed tip through. This trims it."""
+        """The solid without pointed tips, which the rules on pairs of points let through."""
         plane = self._space.plane
         return plane.connected(plane.confined(self._space.trimmed(self.solid)))
 
     def _remesh(self) -> None:
         self.contour = self.contour.tidied()
-        mesh = self._space.part(self.solid)
-        self._part, self._motion = MovingPart(self._space.case, mesh), Motion(mesh, self.contour)
+        mesh = self._space.fitted(self.solid)
+        self._part, self._motion = (
+            MovingPart(self._physics, self._space.case, mesh),
+            Motion(mesh, self.contour),
+        )
         self._drift = np.zeros_like(self.contour.points)
         self._evaluate(mesh.grid.points)
 
@@ -169,18 +175,18 @@ class Reshaping:
         elif surprise < 0.3 and share == 1 and np.mean(np.abs(move) > 0.9 * limit) < 0.05:
             self._stride *= 1.5
         objective, *loads = np.exp(self.values)
-        violation = max(loads, default=np.nan) - 1
-        self.history.append(
-            Step(len(self.history), objective, time.perf_counter() - started, violation, 0)
-        )
+        step = Step.of(objective, loads, time.perf_counter() - started)
+        self.history.append(step._replace(iteration=len(self.history)))
         log.info(
-            "shape %d: objective %.6g, violation %.2g", len(self.history), objective, violation
+            "shape %d: objective %.6g, violation %.2g", len(self.history), objective, step.violation
         )
 
     @property
     def standing(self) -> tuple[float, float]:
         """Sorts the best first: those that keep the rules, by objective and loads."""
-        return max(self.contour.shortfall, 1.5 * SMALL_SHORTFALL), rank(self.values)[1]
+        return max(self.contour.shortfall, 1.5 * SMALL_SHORTFALL), rank(
+            self.values[0], self.values[1:]
+        )[1]
 
     def run(self, steps: int) -> None:
         """Long steps break the rules a little. So end at the best outline, with short ones."""
@@ -198,6 +204,14 @@ class Reshaping:
                 self._return_to(best[1])
         if self.standing[0] > best[0][0]:
             self._return_to(best[1])
+
+    def proposal(self) -> Proposal[Shape]:
+        def corrected(offset: Array) -> Proposal[Shape]:
+            self.offset = offset
+            self.run(CORRECTING_STEPS)
+            return self.proposal()
+
+        return Proposal(self.part, predicted=self.values, corrected=corrected)
 
     def _return_to(self, contour: Contour) -> None:
         self.contour = contour

@@ -1,13 +1,16 @@
 """Continuation: the stages that one optimisation goes through."""
 
 import itertools
-from typing import NamedTuple
 
+from poretop._cases.case import PLAIN
 from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.search import Strategy, level_shares
+from poretop._cases.search import THOROUGH, Leg, Strategy, level_shares
+from poretop._cases.settings import Fins
+from poretop._optimization.problem import Stage
 from poretop._optimization.projection import radius_for_feature
 
-# For a printable design: β, the share of the way to the final p, and the weight on thin features.
+# For a printable design: β of the Heaviside projection, the share of the way to the final SIMP
+# power p, and the weight on thin features.
 SHARPENING = (
     (4, 0, 0),
     (8, 0, 0),
@@ -19,18 +22,31 @@ SHARPENING = (
 )
 # The least β and weight after a start from fins, which a softer step would melt into grey.
 FROM_FINS = (16, 10)
+FIN_PITCH = 2.6  # in features: just wide enough for a wall and a channel to survive the filter
 
 
-class Stage(NamedTuple):
-    """Settings that hold for some iterations. Each stage starts with fresh asymptotes."""
+def _finest_fins(case: ElectrodeCase) -> Fins | None:
+    """A printable case's start. From a uniform one, walls come out far thicker than need be."""
+    feature, optimizer = case.manufacturing.min_feature, case.optimizer
+    if not feature or case.mesh.file or optimizer.initial_density or optimizer.start_from:
+        return None
+    count = max(1, round(case.geometry.width / (FIN_PITCH * feature)))
+    return Fins.model_construct(pitch=case.geometry.width / count)
 
-    iterations: int
-    radius: float
-    penalty: float
-    move: float
-    sharpness: float = 1.0
-    thin_feature_weight: float = 0.0
-    rescale: bool = False  # divide the objective by its present value, and not by its first
+
+def from_baseline(case: ElectrodeCase) -> Strategy:
+    """Return the strategy after a plain pattern. A printable case keeps its projection sharp."""
+    fins = Fins(pitch=1) if case.manufacturing.min_feature else None
+    return Strategy((Leg(1),), rescale=True, fins=fins)
+
+
+def strategies(case: ElectrodeCase) -> dict[str, Strategy]:
+    """Return the strategies by name. On the paper's problems, the first is the paper's way."""
+    wants_relaxing = case.relaxed_start or case.manufacturing.min_feature
+    relaxed = wants_relaxing and not case.optimizer.start_from
+    legs = (Leg(1, penalty=1), Leg(2)) if relaxed else (Leg(1),)
+    plain = Strategy(legs, fins=_finest_fins(case))
+    return {PLAIN: plain} | (THOROUGH if case.optimizer.search == "thorough" else {})
 
 
 def _split(total: int, shares: list[float]) -> list[int]:

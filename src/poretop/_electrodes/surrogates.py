@@ -1,4 +1,4 @@
-"""Quick models of a pattern's objective and loads, with slopes, on which its sizes are tuned."""
+"""Surrogates: quick models of a pattern's objective and loads, on which its sizes are tuned."""
 
 import itertools
 import math
@@ -9,6 +9,7 @@ import numpy as np
 
 from poretop._cases.electrode import ElectrodeCase
 from poretop._designs.patterns import Pattern
+from poretop._electrodes.electrode import Physics
 from poretop._electrodes.moving import MovingPart
 from poretop._electrodes.problem import DesignProblem
 from poretop._geometry.grid import Array, Grid
@@ -16,12 +17,13 @@ from poretop._geometry.tagged import Tagged
 from poretop._solvers.domain import Domain
 
 COLUMNS_PER_FEATURE, ROWS = 7, 40
-TOLERANCE = 1e-4  # of a grey sketch's solves: a twentieth of that of a bound
+TOLERANCE = 1e-4  # of a grey surrogate's solves: a twentieth of that of a bound
 
 
-class Sketch(Protocol):
+class Surrogate(Protocol):
     step: float  # the change of a length over which slopes are taken
     evaluations: int  # that one count is worth
+    is_fitted: bool  # whether its cells follow the pattern's edges
 
     def evaluate(self, pattern: Pattern) -> Array:
         """The logarithms of the objective and of each bound's load."""
@@ -32,16 +34,16 @@ class Sketch(Protocol):
         ...
 
 
-class CoverSketch:
+class CoverSurrogate:
     """Fills the cells of the case's mesh. Beside a grey design, they pass through its filter."""
 
-    evaluations = 12
+    evaluations, is_fitted = 12, False
 
-    def __init__(self, case: ElectrodeCase, domain: Domain) -> None:
+    def __init__(self, physics: Physics, case: ElectrodeCase, domain: Domain) -> None:
         is_grey = not case.design and not case.manufacturing.min_feature
         solver = case.solver.model_copy(update={"tolerance": max(case.solver.tolerance, TOLERANCE)})
         case = case.changed(solver=solver) if is_grey else case
-        self._problem, self._domain = DesignProblem(case, domain, filtered=is_grey), domain
+        self._problem, self._domain = DesignProblem(physics, case, domain, filtered=is_grey), domain
         self.is_bounded = bool(self._problem.bounds)
         self._least = 0 if is_grey else case.LEAST_COVER
         self.step = domain.cell_size / 2  # which averages over where the centroids lie
@@ -50,9 +52,10 @@ class CoverSketch:
         cover = pattern.cover(self._domain.centroids, self._domain.edge_width)
         return np.asarray(np.maximum(cover, self._least))
 
-    def physical_density(self, pattern: Pattern) -> Array:
+    def densities(self, pattern: Pattern) -> Grid:
+        """Return the pattern as a design on the case's mesh, on rank 0."""
         self.evaluate(pattern)
-        return self._problem.densities()["physical_density"]
+        return self._problem.design_grid()
 
     def evaluate(self, pattern: Pattern) -> Array:
         objective, loads, *_ = self._problem.evaluate(self._cover(pattern))
@@ -93,12 +96,12 @@ class _Axis:
         return np.concatenate(lines)
 
 
-class FinSketch:
+class FinSurrogate:
     """Fins in the built-in 2D electrode, on rows and columns that follow their edges."""
 
-    step, evaluations = 1e-6, 30
+    step, evaluations, is_fitted = 1e-6, 30, True
 
-    def __init__(self, case: ElectrodeCase) -> None:
+    def __init__(self, physics: Physics, case: ElectrodeCase) -> None:
         assert case.manufacturing.min_feature
         geometry, sides = case.geometry, (1,) if case.mirrored_axes else (-1, 1)
         widths = [min(width, geometry.width) for width in (*geometry.contact_widths, math.inf)]
@@ -118,7 +121,9 @@ class FinSketch:
                 ("collector", "membrane"), index.T[[0, -1]], widths, strict=False
             )
         }
-        self._part = MovingPart(case, Tagged(Grid(self._crossed(x, y), self._cells), contacts))
+        self._part = MovingPart(
+            physics, case, Tagged(Grid(self._crossed(x, y), self._cells), contacts)
+        )
         self._layout: object = None
 
     @staticmethod

@@ -118,6 +118,11 @@ class Grid:
     def with_fields(self, cell_data: dict[str, Array], **point_data: Array) -> Self:
         return replace(self, cell_data=cell_data, point_data=point_data)
 
+    def emptied(self) -> Self:
+        """Return a grid with the same fields and no cells, as ranks other than 0 hold."""
+        fields = {name: values[:0] for name, values in self.cell_data.items()}
+        return type(self)(self.points[:0], self.cells[:0], fields)
+
     def at_vertices(self, cell_values: Array) -> Array:
         """Average cell values around each vertex, by volume."""
         corners, size = self.cells.ravel(), len(self.points)

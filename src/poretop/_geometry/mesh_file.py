@@ -9,7 +9,7 @@ from typing import Any
 import gmsh
 import numpy as np
 
-from poretop._cases.electrode import CELL_DENSITY, MAX_CELLS
+from poretop._cases.electrode_keys import CELL_DENSITY, MAX_CELLS
 from poretop._errors import PoretopError
 from poretop._geometry import canonical
 from poretop._geometry.grid import Array, Grid

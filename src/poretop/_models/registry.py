@@ -1,26 +1,70 @@
-"""The models that poretop has. They are named in text, since they build on every other package."""
+"""The models that poretop has. Their keys load at once, and their physics when it is needed."""
+
+from __future__ import annotations
 
 import json
-import pkgutil
-from collections.abc import Mapping
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from poretop._cases.case import Case
+from poretop._electrodes.goals import MODEL_GOALS, Goals
+from poretop._errors import PoretopError
+from poretop._models.lithium_ion.case import LithiumIonCase
+from poretop._models.redox.keys import RedoxCase
+from poretop._models.supercapacitor.keys import SupercapacitorCase
 
-_MODELS = {
-    "redox": "poretop._models.redox.case:RedoxCase",
-    "supercapacitor": "poretop._models.supercapacitor.case:SupercapacitorCase",
-    "lithium-ion": "poretop._models.lithium_ion.case:LithiumIonCase",
+if TYPE_CHECKING:
+    from poretop._pipeline.model import Model
+
+CaseT = TypeVar("CaseT", bound=Case)
+
+
+@dataclass(frozen=True)
+class Registered(Generic[CaseT]):
+    case: type[CaseT]
+    open: Callable[[CaseT, Path | None, Goals], Model[Any]]  # imports Firedrake
+
+
+def _redox(case: RedoxCase, mesh: Path | None, goals: Goals) -> Model[Any]:
+    from poretop._electrodes.model import electrode_model
+    from poretop._models.redox.electrode import RedoxElectrode
+
+    return electrode_model(RedoxElectrode, case, mesh, goals)
+
+
+def _supercapacitor(case: SupercapacitorCase, mesh: Path | None, goals: Goals) -> Model[Any]:
+    from poretop._electrodes.model import electrode_model
+    from poretop._models.supercapacitor.electrode import SupercapacitorElectrode
+
+    return electrode_model(SupercapacitorElectrode, case, mesh, goals)
+
+
+def _lithium_ion(case: LithiumIonCase, _mesh: Path | None, goals: Goals) -> Model[Any]:
+    from poretop._models.lithium_ion.model import CellModel
+
+    if goals:
+        raise PoretopError("the lithium-ion model takes no objective or constraints of your own")
+    return CellModel(case)
+
+
+MODELS: dict[str, Registered[Any]] = {
+    "redox": Registered(RedoxCase, _redox),
+    "supercapacitor": Registered(SupercapacitorCase, _supercapacitor),
+    "lithium-ion": Registered(LithiumIonCase, _lithium_ion),
 }
 
 
-@cache
 def case_types() -> dict[str, type[Case]]:
-    return {model: pkgutil.resolve_name(name) for model, name in _MODELS.items()}
+    return {name: model.case for name, model in MODELS.items()}
 
 
 def case_from_settings(settings: Mapping[str, Any] | str) -> Case:
     """Rebuild a case from its resolved settings, as a mapping or as JSON."""
     mapping = json.loads(settings) if isinstance(settings, str) else settings
     return case_types()[mapping["model"]].model_validate(mapping)
+
+
+def open_model(case: Case, mesh: Path | None = None, goals: Goals = MODEL_GOALS) -> Model[Any]:
+    return MODELS[case.model].open(case, mesh, goals)

@@ -2,18 +2,15 @@
 
 import json
 import time
-from collections.abc import Sized
-from typing import Protocol
 
 import numpy as np
 
-from poretop._cases.case import Case
-from poretop._electrodes.problem import Evaluation
-from poretop._electrodes.schedule import Stage
+from poretop._cases.metrics import FEASIBLE_LOAD
+from poretop._designs.design import Step
 from poretop._geometry.grid import Array
 from poretop._optimization.mma import MIN_DENSITY, MMA, MMAState
-from poretop._result import FEASIBLE_LOAD, Step
-from poretop._solvers.domain import Domain, Memory
+from poretop._optimization.problem import Evaluation, Problem, Stage
+from poretop._solvers.domain import Memory
 
 CONVERGENCE_WINDOW = 10  # iterations over which `optimizer.tolerance` is tested
 # A printable design follows the gradient of its worst variant, which keeps it in one piece when
@@ -23,23 +20,6 @@ RELIEF = 0.75
 # MMA need not descend, and a step can double the objective. A run ends on the last design that is
 # within this share of its best.
 MAX_SETBACK = 0.01
-
-
-class Problem(Protocol):
-    """A differentiable map from a value in each cell to an objective and loads on bounds."""
-
-    @property
-    def case(self) -> Case: ...
-    @property
-    def domain(self) -> Domain: ...
-    @property
-    def bounds(self) -> Sized: ...
-    def set_stage(self, stage: Stage) -> None: ...
-    def evaluate(self, design: Array) -> Evaluation: ...
-    def gradients(self) -> Array: ...
-    def densities(self) -> dict[str, Array]: ...
-    def memory(self) -> Memory: ...
-    def recall(self, memory: Memory) -> None: ...
 
 
 def _relief(evaluation: Evaluation) -> Array:
@@ -121,7 +101,8 @@ class Optimizer:
 
     def _log(self, evaluation: Evaluation, stage: int) -> None:
         started, self._clock = self._clock, time.perf_counter()
-        self.history.append(evaluation.as_step(len(self.history), self._clock - started, stage))
+        step = Step.of(*evaluation[2:], self._clock - started)
+        self.history.append(step._replace(iteration=len(self.history), stage=stage))
 
     def memory(self) -> Memory:
         """Everything that the rest of the run depends on."""

@@ -1,4 +1,4 @@
-"""Maps that act on each cell's density by itself."""
+"""The Heaviside projection, and the regions whose density is fixed."""
 
 import math
 
@@ -13,7 +13,7 @@ LEAST_SPREAD = 0.05
 
 
 def thresholds(sharpness: float) -> tuple[float, float, float]:
-    """Nominal, eroded and dilated. They close in as the step sharpens.
+    """Return the nominal, eroded and dilated thresholds, which close in as β grows.
 
     Kept to the end, the full spread would tune the design for an error of half a feature on every
     wall, at a high cost to the one that is built. As it narrows, `ThinFeaturePenalty` holds the
@@ -34,7 +34,10 @@ def radius_for_feature(size: float) -> float:
 
 
 class Projection:
-    """A smooth step at `threshold`, which sharpens as `sharpness` (β) grows."""
+    """The smoothed Heaviside projection of Wang, Lazarov and Sigmund (2011).
+
+    It steps from 0 to 1 at `threshold`, the more steeply the larger `sharpness` (β) is.
+    """
 
     def __init__(self, domain: Domain, threshold: float) -> None:
         self.space, self.threshold, self.sharpness = domain.densities, threshold, 1.0

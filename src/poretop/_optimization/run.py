@@ -1,23 +1,27 @@
 """Takes an optimiser to its end, with checkpoints and requests to stop."""
 
+import json
 import logging
 import platform
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from importlib import metadata
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
+from poretop._designs.design import Design, Step
 from poretop._errors import Interrupted
+from poretop._files import text_hash
 from poretop._geometry.grid import Array
 from poretop._optimization.checkpoints import Checkpoints
+from poretop._optimization.levels import moved
 from poretop._optimization.optimizer import Optimizer
-from poretop._result import Result, Step
+from poretop._optimization.problem import Problem, Stage
 from poretop._versions import VERSION
 
 log = logging.getLogger(__name__)
@@ -47,26 +51,56 @@ def provenance(comm: MPI.Comm) -> dict[str, Any]:
     }
 
 
-class Loop(ABC):
-    optimizer: Optimizer
-    _checkpoints: list[Checkpoints]  # for each mesh so far; empty if none are kept
+class Level(NamedTuple):
+    """An optimisation on one of its meshes."""
 
-    @abstractmethod
-    def _result(self) -> Result: ...
+    problem: Problem
+    start: Array
+    # All that decides its course, for the name of its checkpoints. Only rank 0 asks for it.
+    identity: Callable[[], list[object]]
+
+
+class Optimization(Protocol):
+    """What a model sets up for `Run`."""
+
+    stages: list[Stage]
+    levels: list[int]  # the number of each stage's mesh
+
+    def level(self, number: int) -> Level: ...
+
+    def design(self, history: list[Step], snapshots: dict[int, Array]) -> Design:
+        """Return the design that the last level's problem evaluated last."""
+        ...
+
+
+class Run:
+    """One optimisation, on each of its meshes in turn. With a `folder`, it keeps checkpoints."""
+
+    def __init__(self, optimization: Optimization, folder: Path | None = None) -> None:
+        self._optimization, self._folder = optimization, folder
+        self._checkpoints: list[Checkpoints] = []  # for each mesh so far
+        self._enter(optimization.levels[0])
+
+    def _enter(self, number: int) -> None:
+        problem, start, identity = self._optimization.level(number)
+        self._level, self.optimizer = number, Optimizer(problem, self._optimization.stages, start)
+        if self._folder:
+            domain = problem.domain
+            digest = domain.on_root(lambda: text_hash(json.dumps(identity(), sort_keys=True)))
+            self._checkpoints.append(Checkpoints(self._folder, domain.comm.bcast(digest), domain))
 
     @property
     def _has_outgrown_mesh(self) -> bool:
-        return False
+        return self._optimization.levels[self.optimizer.stage] > self._level
 
     def _refine(self) -> bool:
-        """Move to the mesh of the present stage, if that is another."""
-        return False
-
-    def _snapshots(self) -> dict[int, Array]:
-        cells = self.optimizer.problem.domain.cells
-        return {
-            iteration: cells.gather(each) for iteration, each in self.optimizer.snapshots.items()
-        }
+        """Move to the mesh of the present stage, and return whether that is another."""
+        if not self._has_outgrown_mesh:
+            return False
+        memory, coarse = self.optimizer.memory(), self.optimizer.problem.domain
+        self._enter(self._optimization.levels[self.optimizer.stage])
+        self.optimizer.recall(moved(memory, coarse, self.optimizer.problem.domain))
+        return True
 
     def _resume(self) -> None:
         """Each mesh ends with a checkpoint, which leads on to those of the next."""
@@ -79,7 +113,7 @@ class Loop(ABC):
         if resumed:
             log.info("Resuming from the checkpoint at iteration %d.", len(self.optimizer.history))
 
-    def finish(self, observe: Observer = lambda history: False) -> Result:
+    def finish(self, observe: Observer = lambda history: False) -> Design:
         domain = self.optimizer.problem.domain
         if self._checkpoints:
             self._resume()
@@ -104,7 +138,9 @@ class Loop(ABC):
                     "run the same command again to continue"
                 )
             self._refine()
-        return self._result()
+        cells = optimizer.problem.domain.cells
+        snapshots = {number: cells.gather(each) for number, each in optimizer.snapshots.items()}
+        return self._optimization.design(optimizer.history, snapshots)
 
     def discard_checkpoints(self) -> None:
         """Call once the result is on disk."""

@@ -8,12 +8,13 @@ import pandas as pd
 
 from poretop._cases import paths
 from poretop._cases.case import Case
-from poretop._cases.display import Curve
+from poretop._cases.display import Curve, Shown
+from poretop._cases.metrics import Report
+from poretop._designs.design import Design
 from poretop._files import read_record
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Array, Grid
 from poretop._models.registry import case_from_settings
-from poretop._result import Result
 
 # The settings and the status of each case that has no results, by its folder's name.
 Marks = dict[str, dict[str, Any]] | None
@@ -30,53 +31,71 @@ class CaseFiles:
         self.folder = folder
         record = read_record(folder / paths.METRICS)
         self.case: Case = case_from_settings(record["settings"])
-        self._metrics: dict[str, Any] = record["numbers"]
+        self.revision: int = record.get("revision", 0)
+        # Format 1 began with the part's own results in `as_built.json` alone.
+        names = (paths.AS_BUILT, paths.PART) if self.case.is_built else ()
+        more = [read_record(folder / name) for name in names if (folder / name).exists()]
+        numbers = record["numbers"] | {
+            k: v for each in more for k, v in each.items() if k != "tables"
+        }
+        self.report = Report.of(numbers, self.case.BASELINES)
+        self.numbers = self.report.columns()
         self._grids: dict[str, Grid] = {}
 
     @cached_property
-    def numbers(self) -> dict[str, Any]:
-        """With those of its part, once that is exported."""
-        records = (
-            self.folder / name for name in (paths.AS_BUILT, paths.PART) if self.case.is_built
-        )
-        return self._metrics | {
-            k: v for r in records if r.exists() for k, v in read_record(r).items()
-        }
+    def design(self) -> Design:
+        return Design.load(self.folder, case_from_settings)
 
     @cached_property
-    def result(self) -> Result:
-        return Result.load(self.folder)
+    def history(self) -> pd.DataFrame:
+        return pd.read_csv(self.folder / paths.HISTORY)
+
+    @property
+    def length(self) -> Shown:
+        return self.case.length(self.report.design)
 
     @property
     def compared(self) -> dict[str, str]:
-        """What the design, each rival that meets the bounds and the monolith are called, by the
-        prefix of their numbers."""
-        case = self.case
-        rivals = {
-            f"{k}_": name for k, name in case.RIVALS.items() if self.numbers.get(f"{k}_feasible")
-        }
-        return {"": "design"} | rivals | {"monolithic_": case.MONOLITH}
+        """The names of the design, each feasible baseline and the monolith, by column prefix."""
+        plain = {f"{k}_": self.case.BASELINES[k] for k in self.report.feasible_baselines}
+        return {"": "design"} | plain | {"monolithic_": self.case.MONOLITH}
+
+    def comparison(self) -> pd.DataFrame:
+        report, headline = self.report, self.case.display.headline
+        entries = [
+            (report.design, None),
+            *((each, report.gain_over(k)) for k, each in report.feasible_baselines.items()),
+            (report.monolith, report.gain),
+        ]
+        rows = [
+            (headline.scale * each.columns()[headline.key], gain, each.error, each.feasible)
+            for each, gain in entries
+        ]
+        columns = [headline.label, "gain of the design", "estimated error", "feasible"]
+        return pd.DataFrame(rows, list(self.compared.values()), columns)
 
     @property
     def mapped(self) -> list[str]:
         """The prefixes of those whose fields are shown."""
-        if not (self.case.COMPARES_FIELDS and self.case.has_design):
+        if not (self.case.SHOWS_BASELINE and self.case.has_design):
             return [""]
-        rival = self.case.best_rival(self.numbers)
-        return ["", *[f"{rival}_"] * bool(rival), "monolithic_"]
+        best = self.report.best_baseline
+        return ["", *[f"{best}_"] * bool(best), "monolithic_"]
 
     @property
     def bars(self) -> dict[str, float]:
         """The headline number of all that is compared, in its unit."""
-        headline, numbers = self.case.headline, self.numbers
+        headline, numbers = self.case.display.headline, self.numbers
         bars = {name: numbers[prefix + headline.key] for prefix, name in self.compared.items()}
-        if "matched_energy_loss" in numbers:
-            bars[f"{self.case.MONOLITH}, equal energy"] = numbers["matched_energy_loss"]
+        if matched := self.report.matched:
+            bars[f"{self.case.MONOLITH}, equal energy"] = matched.objective
         return {name: headline.scale * value for name, value in bars.items()}
 
     @property
     def curves(self) -> list[Curve]:
-        return [c for c in self.case.curves if c.file != paths.CURVE or self.case.compare.curve]
+        return [
+            c for c in self.case.display.curves if c.file != paths.CURVE or self.case.compare.curve
+        ]
 
     def lines(self, curve: Curve) -> dict[str, tuple[Array, Array]]:
         """In their units, by the prefix of each electrode's numbers."""

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from poretop._cases.case import Case
-from poretop._cases.electrode import ElectrodeCase
 from poretop._models.registry import case_from_settings
 
 GRID_FIGURES = (4, 5, 6, 7, 10, 11, 12, 13)
@@ -59,7 +58,7 @@ IN_ORDER = {
 
 
 def _problem(case: Case) -> tuple[int, bool, str]:
-    is_built_in = isinstance(case, ElectrodeCase) and case.mesh.file is None
+    is_built_in = not (case.mesh_spec and case.mesh_spec.file)
     return case.dimension, is_built_in, case.model_dump_json(exclude=_FREE_KEYS)
 
 

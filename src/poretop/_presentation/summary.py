@@ -10,6 +10,7 @@ import pandas as pd
 from poretop._cases.case import Case
 from poretop._files import FORMAT_VERSION, write_text
 from poretop._models.registry import case_types
+from poretop._pipeline.verdict import warnings
 from poretop._presentation.case_files import CaseFiles, Unfinished
 
 # These lead every summary, and stay empty where a model has no such value.
@@ -22,8 +23,8 @@ FIXED_COLUMNS = (
 
 def _prefixes() -> list[str]:
     """Of the columns of all that a design is compared with."""
-    rivals = dict.fromkeys(rival for kind in case_types().values() for rival in kind.RIVALS)
-    return ["monolithic", "matched", *rivals, "as_built"]
+    plain = dict.fromkeys(name for kind in case_types().values() for name in kind.BASELINES)
+    return ["monolithic", "matched", *plain, "as_built"]
 
 
 @cache
@@ -46,7 +47,7 @@ def _results(files: CaseFiles | Unfinished) -> dict[str, Any]:
         return {"status": files.status}
     left_out = _left_out(type(files.case))
     shown = {key: value for key, value in files.numbers.items() if key not in left_out}
-    return shown | {"status": "; ".join(files.case.remarks(files.numbers)) or "ok"}
+    return shown | {"status": "; ".join(warnings(files.case, files.report)) or "ok"}
 
 
 def _row(files: CaseFiles | Unfinished) -> dict[str, Any]:

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from poretop._cases.case import Case, Fault
-from poretop._cases.electrode import MAX_CELLS, SURVEYED_CELLS, ElectrodeCase
-from poretop._cases.settings import Design
+from poretop._cases.electrode import ElectrodeCase, is_meshed
+from poretop._cases.electrode_checks import unresolved_features
+from poretop._cases.electrode_keys import MAX_CELLS, Survey
+from poretop._cases.settings import GivenDesign
 from poretop._errors import PoretopError
 from poretop._geometry.frame import axis_of, upright
 from poretop._geometry.grid import Array
@@ -41,7 +43,7 @@ class Inputs:
         self.files: dict[str, list[str]] = {}  # all that each mesh file draws on
         self._surveys: dict[tuple[str, float], MeshFacts | PoretopError] = {}
         self._vetted: set[object] = set()
-        self._picture: tuple[Design, Picture] | None = None  # the last, as they can be large
+        self._picture: tuple[GivenDesign, Picture] | None = None  # the last, as they can be large
 
     def _facts(self, case: ElectrodeCase) -> MeshFacts:
         file = Path(case.mesh.file or "")
@@ -68,21 +70,21 @@ class Inputs:
         except PoretopError as error:
             faults.append(("mesh.file", str(error)))
             return case
-        dimension, unit, up = facts.dimension, case.mesh.unit, case.mesh.up or facts.up
+        dimension, up = facts.dimension, case.mesh.up or facts.up
         if "mesh.dimension" in written and case.mesh.dimension != dimension:
             faults.append(("mesh.dimension", f"mesh.file is {dimension}D"))
         if axis_of(up, dimension)[0] >= dimension:
             faults.append(("mesh.up", "a 2D mesh has only x and y"))
             return case
         is_usual = axis_of(up, dimension) == axis_of(None, dimension)
-        mesh = case.mesh.model_copy(update={"dimension": dimension, "up": None if is_usual else up})
+        mesh = case.mesh.changed(dimension=dimension, up=None if is_usual else up)
         case = case.changed(mesh=mesh)
         low, high = self._box(case)
         if dimension == 2 and not written & {"geometry.depth", "geometry.width"}:
             depth = float(f"{high[0] - low[0]:.12g}")
-            case = case.changed(geometry=case.geometry.model_copy(update={"depth": depth}))
+            case = case.changed(geometry=case.geometry.changed(depth=depth))
         assert mesh.file
-        self.files[mesh.file], SURVEYED_CELLS[mesh.file, mesh.size, unit] = facts.files, facts.cells
+        self.files[mesh.file], case._survey = facts.files, Survey(facts.cells)
         self.notices += [f"{mesh.file}: {remark}" for remark in facts.remarks]
         faults += self._mesh_faults(case, facts, "mesh.unit" in written)
         self._describe_mesh(case, facts)
@@ -143,7 +145,7 @@ class Inputs:
                     f"{size:.2g} thicknesses"
                 )
             is_its_own = facts.is_meshed or is_overridden
-            yield from case.unresolved_features(size if is_its_own else case.mesh.size)
+            yield from unresolved_features(case, size if is_its_own else case.mesh.size)
         for mirrored in case.mirrored_axes:
             start, letter = facts.box[0][mirrored], "xy"[mirrored]
             if mirrored == axis:
@@ -181,7 +183,7 @@ class Inputs:
         return points.reshape(-1, case.mesh.dimension), case.mesh.size
 
     def vet_design(self, case: Case) -> None:
-        if not isinstance(case, ElectrodeCase):
+        if not is_meshed(case):
             return
         design = case.design
         key = design, case.mesh, case.geometry, case.second_material
@@ -195,14 +197,14 @@ class Inputs:
         except PoretopError as error:
             self.design_faults[str(error)] = None
 
-    def _vet_saved(self, case: ElectrodeCase, design: Design) -> None:
+    def _vet_saved(self, case: ElectrodeCase, design: GivenDesign) -> None:
         from poretop._geometry.shapes import saved_density
 
         saved_density(
             Path(design.file or ""), ("physical_density", "density"), self._collector(case)[0]
         )
 
-    def _vet_image(self, case: ElectrodeCase, design: Design) -> None:
+    def _vet_image(self, case: ElectrodeCase, design: GivenDesign) -> None:
         from poretop._designs import images
 
         if not self._picture or self._picture[0] != design:

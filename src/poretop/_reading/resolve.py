@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from poretop._cases.case import Case, Fault
-from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.electrode import is_meshed
 from poretop._cases.settings import FILE, LENGTH, Unit
 from poretop._formats.spelling import tidy_key
 from poretop._models.registry import case_types
@@ -241,7 +241,7 @@ def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     resolver.convert_all(flat)
     resolver.derive_groups(flat)
     if case := resolver.build(flat):
-        if isinstance(case, ElectrodeCase):
+        if is_meshed(case):
             case = inputs.with_mesh(case, set(flat), resolver.faults)
         resolver.faults.extend(case.faults())
         inputs.notices += [] if resolver.faults else case.notices()

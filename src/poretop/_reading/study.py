@@ -232,7 +232,7 @@ class _Reader:
                 wanted = ""
             if wanted in folders:
                 parents[folder] = folders[wanted]
-                optimizer = case.optimizer.model_copy(update={"start_from": folders[wanted]})
+                optimizer = case.optimizer.changed(start_from=folders[wanted])
                 self.cases[folder] = case.changed(optimizer=optimizer)
             elif wanted not in self.sources:
                 hint = suggestion(start, self.cases) if len(self.problems) < 20 else ""

@@ -15,6 +15,7 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from poretop._errors import PoretopError
+from poretop._files import file_hash
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.nearest import search_tree
 from poretop._geometry.shapes import transferred
@@ -38,6 +39,11 @@ def on_root(comm: MPI.Comm, task: Callable[[], T]) -> T | None:
     if failure := comm.bcast(failure):
         raise failure
     return result
+
+
+def on_first_rank(task: Callable[[], T]) -> T | None:
+    """Run `task` once, even where each rank has a domain to itself."""
+    return on_root(fd.COMM_WORLD, task)
 
 
 def release_memory(comm: MPI.Comm) -> None:
@@ -147,6 +153,11 @@ class Domain:
     def tagged(self) -> Tagged:
         """The mesh in the order of its file. Only rank 0 may ask for it."""
         return Tagged.read(self.mesh_file)
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the mesh's file."""
+        return str(self.comm.bcast(self.on_root(lambda: file_hash(self.mesh_file))))
 
     def cell_data(self, source: Grid | None, name: str) -> Array:
         """This rank's share of a field on `source`, which is this mesh in another order."""

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from poretop._cases import cost
 from poretop._errors import StudyError
+from poretop._presentation import console
 from poretop._reading.study import Study, read_study
-from poretop._workflow import console
 
 
 def notices_of(study: Study) -> Iterator[str]:
@@ -41,8 +41,8 @@ def _print_costs(study: Study) -> None:
         [
             name,
             case.model,
-            case.conditions,
-            f"{case.estimated_cells:,.0f}",
+            case.display.conditions,
+            f"{case.work.cells:,.0f}",
             cost.duration(cost.core_seconds(case)),
             f"{cost.memory_mb(case) / 1000:.1f} GB",
         ]

@@ -25,6 +25,7 @@ LIBRARIES = (
     "pymbolic",
     "scipy.optimize",
     "shapely",
+    "manifold3d",
     "vtkmodules.vtkCommonDataModel",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",

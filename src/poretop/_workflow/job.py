@@ -1,7 +1,6 @@
 """Runs a rule's script: finds its arguments in the frozen run, and enters its outcome."""
 
 import gc
-import importlib
 import inspect
 import json
 import logging
@@ -17,6 +16,7 @@ from poretop._cases.case import Case
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._errors import Interrupted, PoretopError
 from poretop._files import file_hash, try_lock
+from poretop._models.redox.keys import RedoxCase
 from poretop._models.registry import case_from_settings
 from poretop._workflow.ledger import Ledger
 
@@ -29,7 +29,7 @@ _CONVERTERS: dict[Any, Callable[[Any], Any]] = {
     Path | None: lambda text: Path(text) if text else None,
     list[Path]: lambda texts: list(map(Path, texts)),
     dict[str, Path]: lambda texts: {key: Path(text) for key, text in texts.items()},
-    dict[str, Case]: lambda cases: {key: case_from_settings(c) for key, c in cases.items()},
+    dict[str, RedoxCase]: lambda cases: {key: case_from_settings(c) for key, c in cases.items()},
 }
 
 
@@ -120,12 +120,6 @@ def guarded(task: Callable[[], None]) -> None:
         os._exit(0)
 
 
-def run(main: Callable[..., None], solves: bool = False) -> None:
+def run(main: Callable[..., None]) -> None:
     """Call `main` for the command line `script RUN JOB`: a frozen run's file, and a job's id."""
-    if solves:
-        # Firedrake does without its plotting, which is a fifth of the time of importing it.
-        sys.modules["firedrake.pyplot"] = None  # type: ignore[assignment]
-        if not any(name.startswith(("PMI", "OMPI_COMM_WORLD")) for name in os.environ):
-            os.environ.setdefault("OMPI_MCA_pml", "ob1")  # A lone rank need not look for networks.
-        importlib.import_module("firedrake")  # starts MPI
     guarded(lambda: _perform(main))

@@ -14,18 +14,14 @@ from typing import Any
 
 from poretop._cases import paths
 from poretop._cases.case import Case
-from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.mesh_spec import MeshSpec
+from poretop._cases.metrics import REVISION
 from poretop._files import file_hash, text_hash
 from poretop._workflow.frozen import FrozenStudy, settings_of
 
-# Raise this when a release corrects the numbers that are computed from a design. They are then
-# computed again, and the designs are kept.
-ANALYSIS_REVISION = 2
 GALLERY_PAGE = 24  # cases
 RESULT_FILES = (paths.DESIGN, paths.HISTORY, paths.RECORD)
 _PACKAGE = Path(__file__).parents[1]
-_DRAWING_CODE = ("_presentation/figures/*.py", "_models/*/case.py")
+_DRAWING_CODE = ("_presentation/figures/*.py", "_models/*/case.py", "_models/*/keys.py")
 
 
 @dataclass(frozen=True)
@@ -91,13 +87,11 @@ class Jobs(dict[str, Job]):
         return (job for job in self.values() if job.rule in rules)
 
     def meshes(self, case: Case) -> list[Job]:
-        """None for a model that makes its own."""
-        if not isinstance(case, ElectrodeCase):
+        """Return the job that meshes a case, or none if its model makes its own grids."""
+        if not (spec := case.mesh_spec):
             return []
-        spec, files = MeshSpec.of(case), self._frozen.digests_of(case.mesh.file)
-        name = (
-            spec.model_copy(update={"file": key_of(*files.values())}).name if files else spec.name
-        )
+        files = self._frozen.digests_of(spec.file)
+        name = spec.changed(file=key_of(*files.values())).name if files else spec.name
         path = f"{self._results}/meshes/{name}{spec.suffix}"
         arguments = {"spec": spec.model_dump(mode="json"), "mesh": path}
         rule = "mesh_grid" if spec.kind == "grid" else "mesh"
@@ -116,14 +110,14 @@ class Jobs(dict[str, Job]):
 
         on_mesh = {"case": settings_of(case), "mesh": mesh[0].outputs[0] if mesh else None}
         posed = {k: v for k, v in case.identity().items() if k not in ("optimizer", "as_built")}
-        key = key_of(ANALYSIS_REVISION, *mesh, posed, *data.values())
+        key = key_of(REVISION, *mesh, posed, *data.values())
         baseline = add("baseline", key, [paths.BASELINE, paths.MONOLITH], mesh, **on_mesh)
 
         needs = starts = [self._start(name, case, strategy, mesh) for strategy in case.starts]
         key, folders = key_of(*starts), [start.arguments["folder"] for start in starts]
-        if case.is_finished_apart:
+        if case.has_selection:
             # Without the baseline's key, so that a corrected analysis keeps the design.
-            key = key_of(*starts, case.compare.fins, case.starts_from_rival, case.up)
+            key = key_of(*starts, case.compare.fins, case.starts_from_baseline, case.up)
             files = [f"{folder}/{paths.FINISHING}/{file}" for file in RESULT_FILES]
             finish = add(
                 "finish", key, files, [*mesh, baseline, *starts], starts=folders, **on_mesh
@@ -132,11 +126,10 @@ class Jobs(dict[str, Job]):
         design = add("keep_best", key, RESULT_FILES, needs, starts=folders)
 
         key, cut = key_of(design, baseline), []
-        if case.is_built and mesh:
+        if case.is_built:
             files = [paths.AS_BUILT, paths.AS_BUILT_FIELDS, paths.CUT_DESIGN, paths.CUT_MESH]
             cut.append(add("as_built", key, files, [*mesh, design, baseline], **on_mesh))
-        if case.is_built:
-            add("part", key, [paths.PART, paths.STL], [*mesh, *(cut or [design])], **on_mesh)
+            add("part", key, [paths.PART, paths.STL], [*mesh, *cut], **on_mesh)
         key = key_of(design, baseline, case.identity(), case.name, case.notes)
         files = [paths.METRICS, paths.FIELDS, paths.CURVE]
         add("metrics", key, files, [*mesh, design, baseline, *cut], **on_mesh)
@@ -151,8 +144,9 @@ class Jobs(dict[str, Job]):
     def _start(self, name: str, case: Case, strategy: str, mesh: list[Job]) -> Job:
         folder, source = f"{self.folder(name)}/starts/{strategy}", case.optimizer.start_from
         parents = [self[f"keep_best/{source}"]] if source in self._cases else []
-        design = case.design.file if isinstance(case, ElectrodeCase) and case.design else None
-        files = self._frozen.digests_of(None if parents else source or design) | self._data(case)
+        files = self._frozen.digests_of(
+            None if parents else source or case.design_file
+        ) | self._data(case)
         is_alone, posed = len(case.starts) == 1, case.for_optimization()
         arguments = {
             "case": settings_of(posed),

@@ -43,7 +43,7 @@ def reports(results: Path, since: float) -> Iterator[Report]:
             progress = json.loads(path.read_text())
         except OSError:
             continue  # The job has just finished.
-        strategy = "rival" if path.parent.name == FINISHING else path.parent.name
+        strategy = "the best plain pattern" if path.parent.name == FINISHING else path.parent.name
         name = f"{path.relative_to(results).parts[1]} by {strategy}".removesuffix(" by plain")
         done, total = progress["iteration"], progress["iterations"]
         line = f"{name}: iteration {done}/{total}, objective {progress['objective']:.6g}"

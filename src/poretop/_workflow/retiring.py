@@ -12,19 +12,12 @@ from poretop._workflow.plan import Plan
 
 REPLACED = "replaced"
 STUDY_RECORD = "study.json"
-_RIVALS = {f"{rival}.vtu" for kind in case_types().values() for rival in kind.RIVALS}
+_PLAIN = {f"{family}.vtu" for kind in case_types().values() for family in kind.BASELINES}
 # All that each of these rules can leave in a case's folder.
 _PRODUCTS = {
-    "baseline": (paths.BASELINE, paths.MONOLITH, paths.MONOLITH_MESH, *_RIVALS),
+    "baseline": (paths.BASELINE, paths.MONOLITH, paths.MONOLITH_MESH, *_PLAIN),
     "metrics": (paths.METRICS, paths.FIELDS, paths.CURVE, paths.COURSE, paths.MATCHED_MONOLITH),
-    "part": (
-        paths.PART,
-        paths.STL,
-        paths.OUTLINE_SVG,
-        paths.OUTLINE_DXF,
-        paths.PATTERN_DXF,
-        f"{paths.DEPTH_MAP}*",
-    ),
+    "part": (paths.PART, *paths.PART_FILES),
     "as_built": (paths.AS_BUILT, paths.AS_BUILT_FIELDS, paths.CUT_DESIGN, paths.CUT_MESH),
     "sheet": ("sheet.png", "sheet.pdf", paths.CARD),
     "part_figure": ("part.png", "part.pdf"),

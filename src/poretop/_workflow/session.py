@@ -12,8 +12,9 @@ from typing import Any
 
 from poretop._errors import StudyError
 from poretop._files import try_lock, write_text
+from poretop._presentation import console
 from poretop._presentation.page.study import Outcome, write_page
-from poretop._workflow import console, failures
+from poretop._workflow import failures
 from poretop._workflow.checking import notices_of
 from poretop._workflow.frozen import FrozenStudy
 from poretop._workflow.plan import Plan
@@ -142,7 +143,7 @@ def _outcomes(plan: Plan) -> list[Outcome]:
             name,
             case,
             written[name],
-            CaseFiles(Path(plan.jobs.folder(name))).numbers,
+            CaseFiles(Path(plan.jobs.folder(name))).report,
             is_drawn=plan.is_current(plan.jobs[f"sheet/{name}"]),
         )
         for name, case in plan.cases.items()

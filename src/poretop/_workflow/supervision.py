@@ -12,7 +12,7 @@ from types import FrameType
 from typing import Any
 
 from poretop._cases.paths import PROGRESS
-from poretop._result import Step
+from poretop._designs.design import Step
 
 log = logging.getLogger(__name__)
 

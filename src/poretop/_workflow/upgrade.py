@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from poretop._cases import paths
-from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.electrode import is_meshed
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._errors import PoretopError
 from poretop._files import atomic, read_record
@@ -90,7 +90,7 @@ def released_designs(jobs: Jobs, ledger: Ledger) -> list[Job]:
             continue
         start = job.needs[0] if job.rule == "keep_best" else job
         case, old = (case_from_settings(r) for r in (start.arguments["case"], record["settings"]))
-        if not (isinstance(case, ElectrodeCase) and isinstance(old, ElectrodeCase)):
+        if not (is_meshed(case) and is_meshed(old)):
             continue
         parents = [need for need in start.needs if need.rule == "keep_best"]
         is_same = (
@@ -103,7 +103,7 @@ def released_designs(jobs: Jobs, ledger: Ledger) -> list[Job]:
             and all(p.id in found or ledger.is_current(p.id, p.key, p.outputs) for p in parents)
         )
         if is_same and (
-            not case.mesh.file or _is_on_mesh(Path(job.outputs[0]), MeshSpec.of(case), meshes)
+            not case.mesh.file or _is_on_mesh(Path(job.outputs[0]), case.mesh_spec, meshes)
         ):
             found[job.id] = job
     return list(found.values())

@@ -2,24 +2,25 @@
 
 import logging
 import math
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import reduce
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
+from poretop._cases.metrics import Columns
 from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.part import Part
-from poretop._models.lithium_ion.simulation import Judge, Numbers, Simulation, porous
+from poretop._models.lithium_ion.simulation import Simulation, porous
+from poretop._pipeline.model import Proposal
 
 log = logging.getLogger(__name__)
 
 # A hole is a square with its corners taken off up to here, in radii: it just holds its circle.
 NOTCH = math.sqrt(0.5)
-DEEPEST, SHALLOWEST = 0.999, 0.02  # so that a sketch has cells above and below the floor
+DEEPEST, SHALLOWEST = 0.999, 0.02  # so that a surrogate has cells above and below the floor
 EVALUATIONS = {"fins": 14, "holes": 7, "porous": 8}  # for each size that is tuned
 CLEARLY_WORSE = 0.03
 GUESSED_DEPTH = 0.35  # at least
@@ -67,25 +68,12 @@ class Pattern:
                 is_open |= (reduce(np.maximum.outer, distances) < 1) & ~is_corner
         return Part.cut([lines] * axes, {name: d * is_open for name, d in self.depths.items()})
 
-    def numbers(self) -> Numbers:
+    def numbers(self) -> Columns:
         if self.family == "porous":
             return {}
         size = "width_um" if self.family == "fins" else "diameter_um"
         depths = {f"{name}_depth": depth for name, depth in self.depths.items()}
         return {"pitch_um": 1e6 * self.pitch, size: 1e6 * self.size} | depths
-
-
-class Rival(NamedTuple):
-    pattern: Pattern
-    numbers: Numbers
-    course: list[Numbers]
-
-    def as_record(self) -> dict[str, Any]:
-        return self._asdict() | {"pattern": asdict(self.pattern)}
-
-    @classmethod
-    def from_record(cls, record: dict[str, Any]) -> Self:
-        return cls(Pattern(**record["pattern"]), record["numbers"], record["course"])
 
 
 def _blanks(case: LithiumIonCase, family: str) -> list[Pattern]:
@@ -114,15 +102,15 @@ def first_guess(case: LithiumIonCase) -> Part:
     return replace(blank, depths=depths).part(case.width)
 
 
-class _Sketch:
+class _Surrogate:
     """One pitch of a family, on a small grid whose lines move with the pattern's edges."""
 
-    def __init__(self, judge: Judge, family: str) -> None:
-        self._judge, self._family = judge, family
+    def __init__(self, case: LithiumIonCase, family: str) -> None:
+        self._case, self._family, self._chemistry = case, family, case.chemistry
         self._simulation: Simulation | None = None
 
     def __call__(self, pattern: Pattern) -> float:
-        judge, case = self._judge, self._judge.case
+        case = self._case
         width = pattern.pitch or case.width
         part = replace(pattern, is_staggered=False).part(width)
         counts = part.counts(1, case.mesh.layers)
@@ -135,29 +123,34 @@ class _Sketch:
                 counts[-1][part.in_electrode(name)] = (below, above)[
                     :: 1 if name == "negative" else -1
                 ]
-        part, chemistry = part.divided(counts), porous(judge.chemistry, pattern.even)
+        part, chemistry = part.divided(counts), porous(self._chemistry, pattern.even)
         if self._simulation is None:
             self._simulation = Simulation(part, chemistry, width, case.resolution, alone=True)
         self._simulation.domain.move_to(part.lattice(chemistry, width))
         self._simulation.cell.use(chemistry)
-        return self._simulation.run(judge.duty).numbers["objective"]
+        return self._simulation.run(case.protocol_for(self._chemistry)).numbers["objective"]
 
 
-class _Search:
-    def __init__(self, judge: Judge, family: str) -> None:
-        self._case, self._family, self._sketch = judge.case, family, _Sketch(judge, family)
+class Patterns:
+    """One family: `fins` are grooves here, and `porous` removes material evenly."""
+
+    def __init__(self, case: LithiumIonCase, name: str) -> None:
+        self._case, self.name, self._surrogate = case, name, _Surrogate(case, name)
+
+    def part(self, record: dict[str, Any]) -> Part | Pattern:
+        return Pattern(**record)
 
     def _pattern(self, blank: Pattern, x: Array) -> Pattern:
         """`x` has the share of each electrode's allowance that is used, and then the size."""
         case, most = self._case, self._case.manufacturing.max_removed
-        if self._family == "porous":
+        if self.name == "porous":
             return replace(
                 blank, depths=dict(zip(case.structured, (most * x).tolist(), strict=True))
             )
         # Wider than four times its share of the allowance, a channel is only a dent.
         widest = min(
             blank.widest(case.feature),
-            blank.pitch * (4 * most) ** (1 if self._family == "fins" else 0.5),
+            blank.pitch * (4 * most) ** (1 if self.name == "fins" else 0.5),
         )
         blank = replace(blank, size=case.feature * max(widest / case.feature, 1) ** float(x[-1]))
         depths = (x[:-1] * min(most / blank.fill, DEEPEST)).tolist()
@@ -168,14 +161,14 @@ class _Search:
 
         def objective(x: Array) -> float:
             pattern = self._pattern(blank, x)
-            tried.append((self._sketch(pattern), pattern, x.copy()))
+            tried.append((self._surrogate(pattern), pattern, x.copy()))
             return tried[-1][0] / abs(tried[0][0])
 
-        sizes = [] if self._family == "porous" else [0.0]
+        sizes = [] if self.name == "porous" else [0.0]
         start = np.array([1.0] * len(self._case.structured) + sizes)
         bounds = [(SHALLOWEST, 1)] * len(self._case.structured) + [(0, 1)] * len(sizes)
         effort = {
-            "maxfev": EVALUATIONS[self._family] * len(start),
+            "maxfev": EVALUATIONS[self.name] * len(start),
             "initial_tr_radius": 0.2,
             "final_tr_radius": 0.005,
         }
@@ -184,18 +177,22 @@ class _Search:
         log.info("%s: %.5g", best[1], best[0])
         return best
 
-    def best(self) -> tuple[Pattern, Numbers]:
+    def best(self) -> Proposal[Part | Pattern]:
+        pattern, more = self._best()
+        return Proposal(pattern, pattern.numbers() | more, asdict(pattern))
+
+    def _best(self) -> tuple[Pattern, Columns]:
         """With what a pitch that need not fit the unit cell would gain over it."""
-        if self._family == "porous":
+        if self.name == "porous":
             return self._tuned(Pattern("porous", {}))[1], {}
         found = []
-        for blank in _blanks(self._case, self._family):
+        for blank in _blanks(self._case, self.name):
             found.append(self._tuned(blank))
             if found[-1][0] > (1 - CLEARLY_WORSE) * min(each[0] for each in found):
                 break
         value, pattern, x = min(found, key=lambda each: each[0])
         free = minimize_scalar(
-            lambda pitch: self._sketch(
+            lambda pitch: self._surrogate(
                 self._pattern(replace(pattern, pitch=pitch, is_staggered=False), x)
             ),
             bounds=(2 * self._case.feature, max(2 * pattern.pitch, 8 * self._case.feature)),
@@ -205,13 +202,3 @@ class _Search:
             "free_pitch_um": 1e6 * float(free.x),
             "free_pitch_gain": float(free.fun / value - 1),
         }
-
-
-def best_patterns(judge: Judge) -> Iterator[tuple[Pattern, Numbers]]:
-    case = judge.case
-    families = ["fins", *["holes"] * (case.dimension == 3), "porous"]
-    return (
-        _Search(judge, family).best()
-        for family in families
-        if case.compare.fins and case.structured
-    )

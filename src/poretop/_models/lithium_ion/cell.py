@@ -13,7 +13,7 @@ from poretop._models.lithium_ion import physics
 from poretop._models.lithium_ion.chemistry import ELECTRODES, Chemistry
 from poretop._models.lithium_ion.functions import Function, value_at
 from poretop._models.lithium_ion.physics import ELECTRONIC, IONIC, SALT, SPREAD, SURFACE, VOLTAGE
-from poretop._models.lithium_ion.protocol import Duty
+from poretop._models.lithium_ion.protocol import Protocol
 from poretop._models.lithium_ion.sphere import sphere
 from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.implicit import Limit
@@ -112,10 +112,14 @@ class Cell:
             for number in ELECTRODES.values()
         ]
 
-    def begin(self, duty: Duty, density: Array, softness: float = SHARP) -> Array:
+    def begin(self, protocol: Protocol, density: Array, softness: float = SHARP) -> Array:
         """Returns the state at rest. With `softness`, in volts, the plating margin is a smooth
         function of the density: a soft minimum over the whole of the negative layer."""
-        self.duty, self.direction, self._softness = duty, 1 if duty.is_charge else -1, softness
+        self.protocol, self.direction, self._softness = (
+            protocol,
+            1 if protocol.is_charge else -1,
+            softness,
+        )
         self.density.dat.data_wo[:] = density
         grid, domain = self.domain.lattice, self.domain
         self.area = float(np.prod([np.ptp(lines) for lines in grid.lines[:-1]]))
@@ -130,7 +134,7 @@ class Cell:
         state = np.zeros(self.fixed.shape)
         state[:, SALT], state[:, SPREAD:], potentials = 1, 0.5, []
         for coating, rows in self._coatings:
-            state[rows, SPREAD:] = x = coating.stoichiometry(duty.state_of_charge)
+            state[rows, SPREAD:] = x = coating.stoichiometry(protocol.state_of_charge)
             potentials.append(value_at(coating.open_circuit, x))
         state[:, IONIC], state[:, VOLTAGE] = -potentials[0], potentials[1] - potentials[0]
         return state
@@ -166,13 +170,13 @@ class Cell:
         self._slopes.dat.data_wo[...] = slopes
 
     def limits(self, state: Array, output: float) -> list[Limit]:
-        duty, sign = self.duty, self.direction
+        protocol, sign = self.protocol, self.direction
         voltage = self.domain.comm.bcast(float(state[0, VOLTAGE]))
         limits = [
-            Limit(duty.current - sign * output / self.area, by_output=-sign / self.area),
-            Limit(sign * (duty.cutoff - voltage), by_control=-sign),
+            Limit(protocol.current - sign * output / self.area, by_output=-sign / self.area),
+            Limit(sign * (protocol.cutoff - voltage), by_control=-sign),
         ]
-        if duty.is_charge:
+        if protocol.is_charge:
             margins, least = self.margins(state), self.least_margin(state)
             weights = np.exp(np.where(self._may_plate, (least - margins) / self._softness, -np.inf))
             total = self.domain.total(weights.sum())
@@ -180,7 +184,7 @@ class Cell:
             slopes[:, ELECTRONIC] = weights = weights / total
             slopes[:, IONIC], slopes[:, SALT] = -weights, -weights * self._junction / state[:, SALT]
             soft = least - self._softness * np.log(total / self._ties)
-            limits.append(Limit(soft - duty.margin, by_state=slopes))
+            limits.append(Limit(soft - protocol.margin, by_state=slopes))
         return limits
 
     def moved(self, state: Array, change: Array) -> Array:

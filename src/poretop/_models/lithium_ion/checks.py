@@ -1,25 +1,18 @@
-"""What is wrong with a case before it runs, and what to know about its results."""
+"""What is wrong with a case before it runs, and which of its keys cannot act."""
 
-from __future__ import annotations
-
-from collections.abc import Collection, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterator
 
 from poretop._cases.case import Fault
-from poretop._cases.status import ERROR_LIMIT, FEATURE_SHARE
 from poretop._errors import PoretopError
 from poretop._models.lithium_ion.bpx_file import read_bpx
 from poretop._models.lithium_ion.chemistry import ELECTRODES, Chemistry
 from poretop._models.lithium_ion.functions import value_at
-
-if TYPE_CHECKING:
-    from poretop._models.lithium_ion.case import LithiumIonCase
+from poretop._models.lithium_ion.keys import CellKeys
 
 MAX_CELLS = 150_000
-LOW_SALT = 0.01  # of the initial concentration
 
 
-def faults(case: LithiumIonCase) -> Iterator[Fault]:
+def faults(case: CellKeys) -> Iterator[Fault]:
     protocol = case.protocol
     faults = list(_design_faults(case)) if case.structured else []
     if (protocol.current_density is None) == (protocol.c_rate is None):
@@ -40,7 +33,7 @@ def faults(case: LithiumIonCase) -> Iterator[Fault]:
         yield from _cell_faults(case, chemistry)
 
 
-def _design_faults(case: LithiumIonCase) -> Iterator[Fault]:
+def _design_faults(case: CellKeys) -> Iterator[Fault]:
     if not case.manufacturing.min_feature:
         yield "manufacturing.min_feature", "is missing; give it, or structure: none"
     elif case.width < 2 * case.feature * (1 - 1e-9):
@@ -51,8 +44,8 @@ def _design_faults(case: LithiumIonCase) -> Iterator[Fault]:
         yield "ranks", f"this unit cell is too small for more than {most}"
 
 
-def _cell_faults(case: LithiumIonCase, chemistry: Chemistry) -> Iterator[Fault]:
-    duty, potentials = case.duty(chemistry), []
+def _cell_faults(case: CellKeys, chemistry: Chemistry) -> Iterator[Fault]:
+    protocol, potentials = case.protocol_for(chemistry), []
     for name in ELECTRODES:
         coating = getattr(chemistry, name)
         if (filled := coating.porosity + coating.active_share) > 1.01:
@@ -64,22 +57,22 @@ def _cell_faults(case: LithiumIonCase, chemistry: Chemistry) -> Iterator[Fault]:
                 ),
             )
         potentials.append(
-            value_at(coating.open_circuit, coating.stoichiometry(duty.state_of_charge))
+            value_at(coating.open_circuit, coating.stoichiometry(protocol.state_of_charge))
         )
     rest = potentials[1] - potentials[0]
-    if (duty.cutoff - rest) * (1 if duty.is_charge else -1) < 1e-3:
+    if (protocol.cutoff - rest) * (1 if protocol.is_charge else -1) < 1e-3:
         yield (
             "protocol.from_soc",
-            f"the cell rests at {rest:.3f} V, which leaves no way to {duty.cutoff:g} V",
+            f"the cell rests at {rest:.3f} V, which leaves no way to {protocol.cutoff:g} V",
         )
-    if duty.is_charge and potentials[0] < duty.margin + 1e-3:
+    if protocol.is_charge and potentials[0] < protocol.margin + 1e-3:
         yield (
             "protocol.plating_margin",
             f"is not met even at rest, at {1e3 * potentials[0]:.0f} mV",
         )
 
 
-def notices(case: LithiumIonCase) -> Iterator[str]:
+def notices(case: CellKeys) -> Iterator[str]:
     yield from read_bpx(case.parameters).notices
     for name in ELECTRODES:
         own = getattr(case, name)
@@ -91,39 +84,10 @@ def notices(case: LithiumIonCase) -> Iterator[str]:
             )
 
 
-def idle_keys(case: LithiumIonCase, written: Collection[str]) -> Iterator[Fault]:
+def idle_keys(case: CellKeys, written: Collection[str]) -> Iterator[Fault]:
     for key in written:
         is_of_design = key.startswith(("manufacturing.", "optimizer.", "geometry.", "mesh.size"))
         if is_of_design and not case.structured:
             yield key, "with structure: none, nothing is designed"
         elif key == "protocol.plating_margin" and case.protocol.kind == "discharge":
             yield key, "a discharge does not plate"
-
-
-def remarks(case: LithiumIonCase, numbers: Mapping[str, Any]) -> Iterator[str]:
-    if not numbers["feasible"]:
-        yield numbers["status"]
-    if (ratio := numbers["anode_to_cathode_ratio"]) < 1:
-        yield f"the anode-to-cathode ratio is {ratio:.3g}, below 1: a full charge plates"
-    if numbers["min_salt_share"] < LOW_SALT:
-        yield "the salt runs out in part of the cell"
-    if (source := numbers.get("part_source")) in case.RIVALS:
-        yield f"no design beat the best {case.RIVALS[source]}, so those are the part"
-    if (gain := numbers.get("gain_over_porous", 0)) < 0:
-        yield f"an evenly more porous coating does {1 / (1 + gain) - 1:.1%} better"
-    if case.structured and numbers["gain"] <= 0:
-        yield "no pattern beats the flat cell"
-    if (gain := numbers.get("best_pitch_gain", 0)) > ERROR_LIMIT:
-        yield (
-            f"a plain pattern that does not fit this unit cell does about {gain:.1%} better, "
-            f"so try a geometry.width of {numbers['best_pitch_um']:.0f} µm"
-        )
-    for phase, name in (("solid", "wall"), ("open", "channel")):
-        if (
-            share := numbers.get(f"min_{phase}_feature_mm", 1e9) / 1e3 / case.feature
-        ) < FEATURE_SHARE:
-            yield f"the thinnest {name} has {share:.0%} of min_feature"
-    if (
-        error := max(numbers["objective_error"], numbers["monolithic_objective_error"])
-    ) > ERROR_LIMIT:
-        yield f"the result may be off by {error:.1%}, so raise mesh.layers and protocol.steps"

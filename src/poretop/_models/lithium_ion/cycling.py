@@ -9,7 +9,7 @@ from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.cell import SHARP, Cell
 from poretop._models.lithium_ion.chemistry import MAH_PER_CM2
 from poretop._models.lithium_ion.physics import SALT
-from poretop._models.lithium_ion.protocol import CURRENT, LIMITS, Duty, Resolution
+from poretop._models.lithium_ion.protocol import CURRENT, LIMITS, Protocol, Resolution
 from poretop._solvers.stepping import Moment, Stepper, quadrature
 
 SOFTNESS = 5e-4  # volts, of the plating margin while optimising
@@ -35,9 +35,11 @@ class Cycler:
 
     def _is_too_long(self, earlier: list[Moment], new: Moment) -> bool:
         """Only a protocol that stops adapts its steps. Fixed ones treat all designs alike."""
-        duty, squared = self.cell.duty, self.resolution.steps**2
+        protocol, squared = self.cell.protocol, self.resolution.steps**2
         step = new.time - (earlier[-1].time if earlier else 0)
-        if not duty.stops or step < STOP_PRECISION / squared * max(new.time, 0.02 * duty.time):
+        if not protocol.stops or step < STOP_PRECISION / squared * max(
+            new.time, 0.02 * protocol.time
+        ):
             return False
         if new.limit != CURRENT or len(earlier) < 2:
             return new.limit != CURRENT
@@ -51,20 +53,20 @@ class Cycler:
         outputs, voltages = np.array([(each.output, each.control) for each in moments]).T
         return quadrature(moments), cell.direction * outputs / cell.area, voltages
 
-    def run(self, duty: Duty, density: Array) -> Outcome:
+    def run(self, protocol: Protocol, density: Array) -> Outcome:
         cell, margins, salts = self.cell, [], []
-        state, times = cell.begin(duty, density, SHARP), self.resolution.times(duty)
+        state, times = cell.begin(protocol, density, SHARP), self.resolution.times(protocol)
         for state in self.stepper.run(state, times, self._is_too_long):  # noqa: B020
             margins.append(cell.least_margin(state))
             salts.append(cell.domain.total(state[:, SALT].min(), MPI.MIN))
-            if duty.stops and self.stepper.moments[-1].limit != CURRENT:
+            if protocol.stops and self.stepper.moments[-1].limit != CURRENT:
                 break
         moments, (weights, currents, voltages) = self.stepper.moments, self.series()
         charge, energy = (
             float(weights @ each) / MAH_PER_CM2 for each in (currents, currents * voltages)
         )
         numbers = {
-            "objective": -(charge if duty.is_charge else energy),
+            "objective": -(charge if protocol.is_charge else energy),
             "charge_mAh_per_cm2": charge,
             "energy_mWh_per_cm2": energy,
             "time_s": moments[-1].time,
@@ -90,20 +92,20 @@ class SmoothObjective:
 
     space = None
 
-    def __init__(self, cycler: Cycler, duty: Duty) -> None:
-        self._cycler, self._duty = cycler, duty
+    def __init__(self, cycler: Cycler, protocol: Protocol) -> None:
+        self._cycler, self._protocol = cycler, protocol
 
     def apply(self, density: Array) -> float:
-        cycler, duty = self._cycler, self._duty
-        start = cycler.cell.begin(duty, density, SOFTNESS)
-        for _ in cycler.stepper.run(start, cycler.resolution.times(duty), lambda *_: False):
+        cycler, protocol = self._cycler, self._protocol
+        start = cycler.cell.begin(protocol, density, SOFTNESS)
+        for _ in cycler.stepper.run(start, cycler.resolution.times(protocol), lambda *_: False):
             pass
         weights, currents, voltages = cycler.series()
         weights = -weights / MAH_PER_CM2
-        if duty.is_charge:
+        if protocol.is_charge:
             self._slopes = weights, 0 * weights
             return float(weights @ currents)
-        weights = weights * (currents / duty.current) ** FADING
+        weights = weights * (currents / protocol.current) ** FADING
         self._slopes = (FADING + 1) * weights * voltages, weights * currents
         return float(weights @ (currents * voltages))
 

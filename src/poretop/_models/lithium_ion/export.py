@@ -1,21 +1,19 @@
-"""Writes a pattern as STL, DXF and a laser's depth map."""
+"""A pattern as a solid, with the plan of its cuts and a laser's depth map."""
 
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import shapely
 import shapely.affinity
-import tifffile
 from manifold3d import Manifold, OpType
 from shapely.geometry.base import BaseGeometry
 
 from poretop._cases import paths
-from poretop._designs import export
-from poretop._files import atomic, write_record, write_text
-from poretop._geometry.grid import Array, Grid
+from poretop._designs.solid import Repeats, Solid, extruded
+from poretop._files import atomic, write_text
+from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.chemistry import ELECTRODES
 from poretop._models.lithium_ion.features import on_pixels, smallest_features
@@ -37,61 +35,61 @@ def _boxes(first: Array, second: Array, marked: Array) -> BaseGeometry:
     )
 
 
-def _tiled(case: LithiumIonCase, shape: BaseGeometry, axes: int) -> BaseGeometry:
-    """With its mirror images, and as many repeats as the case asks for, along the first axes."""
-    repeats = case.geometry.repeats
+def _whole(shape: BaseGeometry, axes: int) -> BaseGeometry:
+    """Add the mirror images along the first axes, which complete the unit cell."""
     for axis in np.eye(2)[:axes]:
-        halves = shape, shapely.affinity.scale(shape, *(1 - 2 * axis), origin=(0, 0))
-        shifts = 1e3 * case.width * np.outer(np.arange(repeats) - (repeats - 1) / 2, axis)
-        copies = [shapely.affinity.translate(half, *shift) for half in halves for shift in shifts]
-        shape = shapely.union_all(copies, grid_size=_OVERLAP).simplify(_OVERLAP)
+        image = shapely.affinity.scale(shape, *(1 - 2 * axis), origin=(0, 0))
+        shape = shapely.union_all([shape, image], grid_size=_OVERLAP).simplify(_OVERLAP)
     return shape
 
 
+def _depth(case: LithiumIonCase) -> float:
+    return 1e3 * (case.geometry.depth or case.width * case.geometry.repeats)
+
+
 def _cuts(
-    case: LithiumIonCase, part: Part, name: str
+    case: LithiumIonCase, part: Part, name: str, count: int
 ) -> Iterator[tuple[float, float, BaseGeometry]]:
-    """For each section of an electrode, its two heights and what is open in it, seen from above."""
+    """Yield the two heights of each section of an electrode, and what is open in it from above."""
     *across, heights = _lines(case, part)
+    repeats = Repeats(1e3 * case.width, count, len(across))
+    second = across[1] if part.dimension == 3 else np.array([0, _depth(case)])
     for row in np.flatnonzero(part.in_electrode(name)):
         if (is_open := ~part.solid[..., row]).any():
-            if part.dimension == 2:
-                strip = np.array(
-                    [0, 1e3 * (case.geometry.depth or case.width * case.geometry.repeats)]
-                )
-                shape = _tiled(case, _boxes(across[0], strip, is_open[:, None]), 1)
-            else:
-                shape = _tiled(case, _boxes(across[0], across[1], is_open), 2)
-            yield heights[row], heights[row + 1], shape
+            boxes = _boxes(across[0], second, is_open.reshape(len(is_open), -1))
+            yield heights[row], heights[row + 1], repeats.of_outline(_whole(boxes, len(across)))
 
 
 def _carved(case: LithiumIonCase, part: Part, name: str) -> Manifold:
-    heights, side = _lines(case, part)[-1], 1e3 * case.width * case.geometry.repeats
+    heights, side = _lines(case, part)[-1], 1e3 * case.width
     rows = np.flatnonzero(part.in_electrode(name))
     bottom, top = heights[rows[0]], heights[rows[-1] + 1]
-    # A little within the cuts, so that none leaves a skin on a side.
-    block = Manifold.cube((side - 4 * _OVERLAP,) * 2 + (top - bottom,)).translate(
-        (2 * _OVERLAP - side / 2,) * 2 + (bottom,)
-    )
+    block = Manifold.cube((side, side, top - bottom)).translate((-side / 2, -side / 2, bottom))
+    # The cuts go on into the neighbouring cells, so that none leaves a skin on a side.
     cuts = [
-        export.extruded(shape, high - low + 2 * _OVERLAP).translate((0, 0, low - _OVERLAP))
-        for low, high, shape in _cuts(case, part, name)
+        extruded(shape, high - low + 2 * _OVERLAP).translate((0, 0, low - _OVERLAP))
+        for low, high, shape in _cuts(case, part, name, 3)
     ]
     return Manifold.batch_boolean([block, *cuts], OpType.Subtract)
 
 
 def _write_plan(case: LithiumIonCase, part: Part, folder: Path) -> None:
-    """A layer for each section, named after its electrode and its depths from the separator."""
+    """Write a layer for each section, named after its electrode and its depths."""
+    from poretop._designs.export import write_dxf  # Its library is slow to import.
+
     faces, layers = _lines(case, part)[-1][np.isin(part.lines[-1], (1, 2))], {}
     for name in case.structured:
-        for *heights, shape in _cuts(case, part, name):
+        for *heights, shape in _cuts(case, part, name, case.geometry.repeats):
             first, last = np.sort(1e3 * np.abs(np.array(heights) - faces[ELECTRODES[name] // 2]))
             layers[f"{name}_{first:.1f}_to_{last:.1f}_um"] = shape
-    export.write_layered_dxf(layers, 1.0, True, folder / paths.PATTERN_DXF)
+    write_dxf(layers, True, folder / paths.PATTERN_DXF)
 
 
 def _write_depths(case: LithiumIonCase, part: Part, folder: Path) -> None:
-    """Of one unit cell, in micrometres."""
+    """Write the depth maps of one unit cell, in micrometres."""
+    import pandas as pd
+    import tifffile
+
     rows = []
     for name in case.structured:
         depths = 1e6 * getattr(case.chemistry, name).thickness * part.depths(name)
@@ -116,28 +114,26 @@ def _write_depths(case: LithiumIonCase, part: Part, folder: Path) -> None:
     )
 
 
-def write_part(case: LithiumIonCase, _mesh: None, folder: Path) -> None:
-    part = Part.of(Grid.read(folder / paths.DESIGN)).extruded(case.dimension)
+def solid_of(case: LithiumIonCase, part: Part) -> Solid:
+    """Return the designed electrodes of one unit cell, in millimetres."""
+    part, outline = part.extruded(case.dimension), None
     if part.dimension == 2:
         is_designed = np.any([part.in_electrode(name) for name in case.structured], axis=0)
         across, heights = _lines(case, part)
-        outline = _tiled(case, _boxes(across, heights, part.solid & is_designed), 1)
-        export.write_svg(outline, 1.0, True, folder / paths.OUTLINE_SVG)
-        export.write_dxf(outline, 1.0, True, folder / paths.OUTLINE_DXF)
-        solid = export.extruded(
-            outline, 1e3 * (case.geometry.depth or case.width * case.geometry.repeats)
-        )
+        outline = _whole(_boxes(across, heights, part.solid & is_designed), 1)
+        body = extruded(outline, _depth(case))
     else:
-        solid = Manifold.batch_boolean(
-            [_carved(case, part, name) for name in case.structured], OpType.Add
-        )
-    export.write_stl(solid, 1.0, folder / paths.STL)
-    _write_plan(case, part, folder)
-    if case.manufacturing.process == "laser":
-        _write_depths(case, part, folder)
+        body = Manifold.batch_boolean([_carved(case, part, n) for n in case.structured], OpType.Add)
+
+    def write_cuts(folder: Path) -> None:
+        _write_plan(case, part, folder)
+        if case.manufacturing.process == "laser":
+            _write_depths(case, part, folder)
+
     features = {
         f"min_{name}_feature{suffix}": size * scale
         for name, size in smallest_features(case, part).items()
         for suffix, scale in (("", 1 / case.chemistry.thickness), ("_mm", 1e3))
     }
-    write_record(folder / paths.PART, features)
+    repeats = Repeats(1e3 * case.width, case.geometry.repeats, case.dimension - 1)
+    return Solid(body, outline, 1e3 * case.chemistry.thickness, True, repeats, write_cuts, features)

@@ -1,11 +1,24 @@
-"""The sections of a lithium-ion case, in SI units."""
+"""The keys of a lithium-ion case in SI units, and the cell and protocol that they describe."""
 
-from typing import Annotated, Literal
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
 from poretop._cases import settings
-from poretop._cases.settings import LENGTH, Choice, Flag, Positive, Section, Unit
+from poretop._cases.case import FROM_BASELINE, PLAIN, Case
+from poretop._cases.paths import FINISHING
+from poretop._cases.settings import FILE, LENGTH, Choice, Flag, Positive, Section, Unit
+from poretop._models.lithium_ion.bpx_file import read_bpx
+from poretop._models.lithium_ion.chemistry import ELECTRODES, Chemistry
+from poretop._models.lithium_ion.protocol import Protocol, Resolution
+
+PIXELS = 5  # across the smallest feature, unless `mesh.size` asks for more
+WIDTH = 4  # of the unit cell in features, unless it is given
+TIME_STEPS = {"charge": 10, "discharge": 20}  # in time, while optimising
+NODES = 6  # along the radius of a particle, while optimising
+TOLERANCE = 3e-6  # volts
+_LAYERS = ("negative", "separator", "positive")
 
 Length = Annotated[Positive | None, LENGTH]
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -25,7 +38,7 @@ class Coating(Separator):
     particle_radius: Length = None
 
 
-class Protocol(Section):
+class ProtocolKeys(Section):
     kind: Annotated[Literal["charge", "discharge"], Choice]
     current_density: Annotated[Positive | None, Unit("A/m^2", "10 mA/cm^2")] = None
     c_rate: float | None = Field(None, gt=0, le=1000)
@@ -59,3 +72,114 @@ class Manufacturing(Section):
 
 class Optimizer(settings.Iteration):
     iterations: int = Field(30, ge=0, le=100_000)
+
+
+class CellKeys(Case):
+    model: Annotated[Literal["lithium-ion"], Choice]
+    parameters: Annotated[str, FILE]
+    negative: Coating = Coating()
+    separator: Separator = Separator()
+    positive: Coating = Coating()
+    protocol: ProtocolKeys
+    structure: Annotated[Literal["negative", "positive", "both", "none"], Choice] = "negative"
+    mesh: Mesh = Mesh()
+    geometry: Geometry = Geometry()
+    manufacturing: Manufacturing = Manufacturing()
+    optimizer: Optimizer = Optimizer()
+
+    SYNONYMS: ClassVar[dict[str, str]] = {
+        "temperature": "protocol.temperature",
+        "cell.temperature": "protocol.temperature",
+        "cell.current_density": "protocol.current_density",
+    }
+    FILE_KEYS: ClassVar[dict[str, Any]] = {"parameters": True}
+    CHECKPOINT_FOLDERS: ClassVar[dict[str, str]] = {PLAIN: "", FROM_BASELINE: FINISHING}
+
+    # The cell and its protocol.
+
+    @property
+    def chemistry(self) -> Chemistry:
+        file = read_bpx(self.parameters)
+        chemistry = file.chemistry(self.protocol.temperature or file.temperature)
+        layers: dict[str, Any] = {
+            name: replace(
+                getattr(chemistry, name), **getattr(self, name).model_dump(exclude_none=True)
+            )
+            for name in _LAYERS
+        }
+        return replace(chemistry, **layers)
+
+    def protocol_for(self, chemistry: Chemistry) -> Protocol:
+        protocol, is_charge = self.protocol, self.protocol.kind == "charge"
+        current = protocol.current_density or (protocol.c_rate or 0) * chemistry.one_c
+        return Protocol(
+            is_charge,
+            current,
+            protocol.time or 1.2 * chemistry.capacity / current,
+            float(not is_charge) if protocol.from_soc is None else protocol.from_soc,
+            protocol.cutoff or chemistry.cutoffs[is_charge],
+            protocol.plating_margin,
+            stops=not is_charge,
+        )
+
+    @property
+    def structured(self) -> list[str]:
+        return [name for name in ELECTRODES if self.structure in (name, "both")]
+
+    @property
+    def feature(self) -> float:
+        return self.manufacturing.min_feature or 1e-4  # A flat cell is drawn with some width too.
+
+    @property
+    def width(self) -> float:
+        return self.geometry.width or (WIDTH if self.structured else 1) * self.feature
+
+    @property
+    def pixels(self) -> int:
+        """Across the smallest feature. It is odd, so that a channel can be centred on a pixel."""
+        return (
+            max(2 * round(self.feature / self.mesh.size / 2 - 0.49) + 1, 3)
+            if self.mesh.size
+            else PIXELS
+        )
+
+    @property
+    def resolution(self) -> Resolution:
+        """While optimising."""
+        steps = self.protocol.steps or TIME_STEPS[self.protocol.kind]
+        return Resolution(steps, self.mesh.layers, 1 / self.pixels, NODES, TOLERANCE)
+
+    # Planning its jobs.
+
+    @property
+    def data_files(self) -> list[str]:
+        return [self.parameters]
+
+    def for_optimization(self) -> Self:
+        geometry = self.geometry.changed(depth=None, repeats=1)
+        return super().for_optimization().changed(geometry=geometry)
+
+    @property
+    def is_optimised(self) -> bool:
+        return bool(self.structured)
+
+    @property
+    def has_design(self) -> bool:
+        return self.is_optimised
+
+    @property
+    def columns(self) -> float:
+        across = self.width / self.feature * self.pixels / 2 + 1
+        return float(across ** (self.dimension - 1)) if self.structured else 1
+
+    @property
+    def estimated_cells(self) -> float:
+        return self.columns * 2 * self.mesh.layers
+
+    @property
+    def dimension(self) -> int:
+        return self.mesh.dimension
+
+    @property
+    def min_feature(self) -> float | None:
+        return self.manufacturing.min_feature

@@ -1,29 +1,25 @@
 """The taped chain from design variables to charge or energy, and its optimisation."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import firedrake as fd
 
-from poretop._electrodes.problem import Evaluation
-from poretop._electrodes.schedule import Stage
-from poretop._files import file_hash, text_hash
-from poretop._geometry.grid import Array, Grid
+from poretop._designs.design import Design, Step
+from poretop._files import file_hash
+from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.baselines import first_guess
 from poretop._models.lithium_ion.case import LithiumIonCase
-from poretop._models.lithium_ion.cell import Cell
+from poretop._models.lithium_ion.cell import LAMINATE, Cell
 from poretop._models.lithium_ion.chemistry import ELECTRODES
 from poretop._models.lithium_ion.cycling import Cycler, SmoothObjective
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import Pixels, Tool
-from poretop._models.lithium_ion.simulation import Judge
-from poretop._optimization.checkpoints import Checkpoints
-from poretop._optimization.optimizer import Optimizer
-from poretop._optimization.run import Loop, provenance
-from poretop._result import Result, Step
-from poretop._solvers.domain import Domain, Memory, on_root
+from poretop._models.lithium_ion.simulation import divided
+from poretop._optimization.problem import Evaluation, Stage
+from poretop._optimization.run import Level, provenance
+from poretop._solvers.domain import Domain, Memory
 from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.taping import Replay, saved, taped
 
@@ -74,7 +70,7 @@ class PatternProblem:
         self.cycler = Cycler(
             cell := Cell(domain, chemistry, case.resolution.nodes), case.resolution
         )
-        self._objective = SmoothObjective(self.cycler, case.duty(chemistry))
+        self._objective = SmoothObjective(self.cycler, case.protocol_for(chemistry))
         most = case.manufacturing.max_removed
         self.bounds = [
             _Load(domain, cell.cell_layers == ELECTRODES[name], most) for name in case.structured
@@ -87,16 +83,9 @@ class PatternProblem:
         self._outputs = [taped(self._objective, density), *(taped(b, density) for b in self.bounds)]
         return self._outputs
 
-    def stages(self) -> list[Stage]:
-        """A stage's `penalty` is its place in the tool's schedule."""
-        optimizer, count = self.case.optimizer, len(MOVES)
-        move, iterations = optimizer.move_limit or MOVE_LIMIT, -(-optimizer.iterations // count)
-        return [Stage(iterations, 0, number, share * move) for number, share in enumerate(MOVES)]
-
     def set_stage(self, stage: Stage) -> None:
-        for constant, order in zip(
-            self.cycler.cell.orders, self.tool.ORDERS[int(stage.penalty)], strict=True
-        ):
+        orders = (-stage.penalty,) * 2 if stage.penalty else LAMINATE
+        for constant, order in zip(self.cycler.cell.orders, orders, strict=True):
             constant.assign(order)
 
     def evaluate(self, design: Array) -> Evaluation:
@@ -117,40 +106,35 @@ class PatternProblem:
         pass
 
 
-def as_result(
-    case: LithiumIonCase, part: Part, steps: list[Step], record: dict[str, Any]
-) -> Result:
-    judge = Judge(case)
-    grid = judge.divided(part.extruded(case.dimension), 2).as_design(judge.chemistry, case.width)
-    if fd.COMM_WORLD.rank:
-        grid = Grid(grid.points[:0], grid.cells[:0], {k: v[:0] for k, v in grid.cell_data.items()})
-    about = provenance(fd.COMM_WORLD) | {"parameters_sha256": file_hash(Path(case.parameters))}
-    return Result(case.for_optimization(), grid, steps, about | record)
+def stored(case: LithiumIonCase, part: Part, history: list[Step]) -> Design:
+    """Return a part as a design, whose cells hold it exactly."""
+    grid = divided(case, part.extruded(case.dimension), 2).as_design(case.chemistry, case.width)
+    record = provenance(fd.COMM_WORLD) | {"parameters_sha256": file_hash(Path(case.parameters))}
+    return Design(
+        case.for_optimization(), grid.emptied() if fd.COMM_WORLD.rank else grid, history, record
+    )
 
 
-def part_of(result: Result) -> Part:
-    part: Part = fd.COMM_WORLD.bcast(on_root(fd.COMM_WORLD, lambda: Part.of(result._grid)))
-    return part
-
-
-class PatternRun(Loop):
-    def __init__(
-        self, case: LithiumIonCase, kind: type[Tool], start: Part | None, checkpoints: Path | None
-    ) -> None:
-        self._problem = problem = PatternProblem(case, kind)
-        tool, domain = problem.tool, problem.domain
-        variables = tool.start(start) if start else tool.start(first_guess(case), ROUGHNESS)
-        self.optimizer = Optimizer(problem, problem.stages(), domain.cells.scatter(variables))
-        course = [
-            case.for_optimization().identity(),
-            file_hash(Path(case.parameters)),
-            kind.__name__,
-            variables.round(4).tolist(),
+class PatternOptimization:
+    def __init__(self, case: LithiumIonCase, kind: type[Tool], start: Part | None) -> None:
+        self.problem, optimizer = PatternProblem(case, kind), case.optimizer
+        tool, move = self.problem.tool, optimizer.move_limit or MOVE_LIMIT
+        self._start = tool.start(start) if start else tool.start(first_guess(case), ROUGHNESS)
+        self.stages = [
+            Stage(-(-optimizer.iterations // len(MOVES)), 0, penalty, share * move)
+            for penalty, share in zip(tool.PENALTIES, MOVES, strict=True)
         ]
-        fingerprint = text_hash(json.dumps(course, sort_keys=True))
-        self._checkpoints = [Checkpoints(checkpoints, fingerprint, domain)] if checkpoints else []
+        self.levels = [0] * len(MOVES)
 
-    def _result(self) -> Result:
-        problem, domain = self._problem, self._problem.domain
+    def _identity(self) -> list[object]:
+        case, tool = self.problem.case, type(self.problem.tool).__name__
+        posed, start = case.for_optimization().identity(), self._start.round(4).tolist()
+        return [posed, file_hash(Path(case.parameters)), tool, start]
+
+    def level(self, number: int) -> Level:
+        return Level(self.problem, self.problem.domain.cells.scatter(self._start), self._identity)
+
+    def design(self, history: list[Step], snapshots: dict[int, Array]) -> Design:
+        problem, domain = self.problem, self.problem.domain
         density = domain.comm.bcast(domain.cells.gather(problem.densities()["physical_density"]))
-        return as_result(problem.case, problem.tool.part(density), self.optimizer.history, {})
+        return stored(problem.case, problem.tool.part(density), history)

@@ -13,7 +13,6 @@ import scipy.sparse as sparse
 
 from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.case import LithiumIonCase
-from poretop._models.lithium_ion.cell import LAMINATE
 from poretop._models.lithium_ion.chemistry import ELECTRODES
 from poretop._models.lithium_ion.part import Part
 
@@ -68,7 +67,8 @@ class Tool(ABC):
     """From each cell's variable, which is 1 where nothing strikes, to its density."""
 
     POWER: float  # of the norm that stands in for the deepest strike in a footprint
-    ORDERS: tuple[tuple[float, float], ...]  # of the mean in a partly filled cell, stage by stage
+    # By stage: a grey cell conducts as a mean of the order −penalty, or at 0 as a laminate.
+    PENALTIES: tuple[float, ...]
 
     def __init__(self, pixels: Pixels) -> None:
         self.pixels = pixels
@@ -80,15 +80,15 @@ class Tool(ABC):
 
     @abstractmethod
     def _coating(self, electrode: str, strikes: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """With the map from a slope by it to one by the strikes."""
+        """Return the coating that the strikes leave, and the adjoint of that map."""
 
     @abstractmethod
     def _strikes(self, electrode: str, coating: Array) -> Array:
-        """That give about this coating."""
+        """Return the strikes whose cuts best reproduce `coating`."""
 
     @abstractmethod
     def part(self, density: Array) -> Part:
-        """Black and white, with no feature too fine, and within `max_removed`."""
+        """Threshold a density to a part that keeps to `min_feature` and `max_removed`."""
 
     def _cleared(self, electrode: str, strikes: Array) -> tuple[Array, Callable[[Array], Array]]:
         footprint, lifted = self._footprints[electrode], strikes.ravel() + LEAST_STRIKE
@@ -103,7 +103,7 @@ class Tool(ABC):
         return norm.reshape(strikes.shape), pull_back
 
     def _tidied(self, electrode: str, removed: Array) -> Array:
-        """Without channels, and then without walls, that a footprint does not fit."""
+        """Remove channels and walls under a footprint, by morphological opening and closing."""
         for kind in (np.minimum, np.maximum, np.maximum, np.minimum):
             removed = _extreme(kind, self._footprints[electrode], removed)
         return removed
@@ -123,7 +123,7 @@ class Tool(ABC):
         return slopes.ravel()
 
     def start(self, part: Part, roughness: float = 0.0) -> Array:
-        """`roughness` lets channels that are alike develop apart."""
+        """Return the variables that best reproduce `part`. `roughness` lets like channels part."""
         pixels, random = self.pixels, np.random.default_rng(0)
         variables = np.ones((pixels.shape[-1], len(pixels.areas)))
         for name, rows in pixels.rows.items():
@@ -153,7 +153,7 @@ def _terraced(depths: Array, areas: Array) -> Array:
 class Laser(Tool):
     """It cuts from the separator's side, so a column has one depth: the mean of its variables."""
 
-    POWER, ORDERS = 12, (LAMINATE,) * 3
+    POWER, PENALTIES = 12, (0, 0, 0)
 
     def _footprint(self, electrode: str) -> sparse.csr_array:
         return self.pixels.footprint
@@ -183,7 +183,7 @@ class Laser(Tool):
 class AnyTool(Tool):
     """It strikes anywhere, so channels may be undercut. Grey conducts worse in each stage."""
 
-    POWER, ORDERS = 6, ((-0.3, -0.3), (-0.6, -0.6), (-1.0, -1.0))
+    POWER, PENALTIES = 6, (0.3, 0.6, 1.0)
 
     def _footprint(self, electrode: str) -> sparse.csr_array:
         case, heights = self.pixels.case, self.pixels.heights
@@ -202,7 +202,7 @@ class AnyTool(Tool):
         return 0.7 * _extreme(np.minimum, self._footprints[electrode], 1 - coating)
 
     def _standing(self, coating: Array) -> Array:
-        """Without what does not reach the collector."""
+        """Return the coating without the pieces that do not reach the collector."""
         labels = scipy.ndimage.label(coating.reshape(-1, *self.pixels.shape[:-1]))[0].reshape(
             coating.shape
         )

@@ -13,7 +13,7 @@ GRADING = 1.3  # Steps grow with time, as the start is the fastest part.
 
 
 @dataclass(frozen=True)
-class Duty:
+class Protocol:
     is_charge: bool
     current: float  # the most, for each area
     time: float
@@ -30,8 +30,8 @@ class Resolution(NamedTuple):
     nodes: int  # along a particle's radius
     tolerance: float  # of Newton's method, in volts
 
-    def times(self, duty: Duty) -> Array:
+    def times(self, protocol: Protocol) -> Array:
         shares = np.linspace(0, 1, self.steps + 1)[1:] ** GRADING
         # A run that stops may do so early, and then its first moments count.
-        early = shares[0] / 2.0 ** np.arange(4 * duty.stops, 0, -1)
-        return np.asarray(duty.time * np.r_[early, shares])
+        early = shares[0] / 2.0 ** np.arange(4 * protocol.stops, 0, -1)
+        return np.asarray(protocol.time * np.r_[early, shares])

@@ -7,10 +7,10 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._electrodes.electrode import Electrode, Metrics
+from poretop._electrodes.electrode import Electrode, Results
 from poretop._geometry.tags import COLLECTOR
 from poretop._models.redox import physics
-from poretop._models.redox.case import RedoxCase
+from poretop._models.redox.keys import RedoxCase
 from poretop._solvers.domain import Domain
 from poretop._solvers.newton import SteadySolver
 
@@ -53,12 +53,12 @@ class RedoxElectrode(Electrode[RedoxCase]):
             min(linear, 2 * conductivity / (case.mu * max(case.cathodic_ratio, 1)))
         )  # or Tafel's
 
-    def measure(self) -> Metrics:
+    def measure(self) -> Results:
         mean, mu = self._objective() / self.domain.membrane_area, float(self.mu)
         # The last is the overpotential in units of RT / (αF), which do not vary with the current.
         return {"mu": mu, "mean_potential": mean, "scaled_overpotential": mu * mean}
 
-    def sweep(self) -> Iterator[Metrics]:
+    def sweep(self) -> Iterator[Results]:
         for factor in CURVE_CURRENTS:
             self.mu.assign(factor * self.case.mu)
             yield self.resolve()

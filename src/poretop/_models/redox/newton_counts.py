@@ -2,12 +2,11 @@
 
 import firedrake as fd
 
-from poretop._cases.electrode import ElectrodeCase
 from poretop._electrodes.conduction import ELECTRONIC
 from poretop._errors import ConvergenceError
 from poretop._geometry.tags import COLLECTOR
-from poretop._models.redox.case import RedoxCase
 from poretop._models.redox.electrode import RedoxElectrode
+from poretop._models.redox.keys import RedoxCase
 from poretop._solvers.domain import Domain
 
 PAPER_NEWTON = {
@@ -19,8 +18,7 @@ PAPER_NEWTON = {
 }
 
 
-def count_newton_iterations(case: ElectrodeCase, domain: Domain) -> int:
-    assert isinstance(case, RedoxCase)
+def count_newton_iterations(case: RedoxCase, domain: Domain) -> int:
     electrode = RedoxElectrode(case, domain)
     electrode.density.assign(case.INITIAL_DENSITY)
     ground = fd.DirichletBC(domain.potentials.sub(ELECTRONIC), 0, COLLECTOR)

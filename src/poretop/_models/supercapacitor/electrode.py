@@ -9,10 +9,10 @@ from scipy.optimize import brentq
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._electrodes.electrode import Bound, Electrode, Metrics
+from poretop._electrodes.electrode import Bound, Electrode, Results
 from poretop._geometry.tags import COLLECTOR, MEMBRANE
 from poretop._models.supercapacitor import physics
-from poretop._models.supercapacitor.case import SupercapacitorCase
+from poretop._models.supercapacitor.keys import SupercapacitorCase
 from poretop._solvers.assembly import Functional
 from poretop._solvers.chebyshev import expand_ramp
 from poretop._solvers.domain import Domain
@@ -22,8 +22,6 @@ CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
 
 
 class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
-    IS_MATCHED = True
-
     def __init__(self, case: SupercapacitorCase, domain: Domain) -> None:
         super().__init__(case, domain)
         self.xi = fd.Constant(case.xi)
@@ -68,7 +66,7 @@ class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
         stored, lost = self.activity() * self.domain.dx, self._loss(physics.power_loss)
         return self.functional(stored), self.functional(lost)
 
-    def measure(self) -> Metrics:
+    def measure(self) -> Results:
         stored, lost = (energy() for energy in self._energies)
         return {
             "xi": float(self.xi),
@@ -77,22 +75,22 @@ class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
             "efficiency": stored / (stored + lost),
         }
 
-    def sweep(self) -> Iterator[Metrics]:
+    def sweep(self) -> Iterator[Results]:
         for factor in CURVE_SCAN_RATES:
             self.xi.assign(factor * self.case.xi)
             yield self.resolve()
         self.xi.assign(self.case.xi)
 
-    def charge_for(self, factor: float) -> Metrics:
+    def charge_for(self, factor: float) -> Results:
         """Charge at the case's scan rate for `factor` times as long, and so as high."""
         self.xi.assign(self.case.xi / factor)
         self.resolve()
         self.unknown.dat.data[...] *= factor  # The equations are linear.
-        metrics = self.measure() | {"charging_time_factor": factor}
+        results = self.measure() | {"charging_time_factor": factor}
         self.xi.assign(self.case.xi)
-        return metrics
+        return results
 
-    def match(self, design: Metrics) -> Metrics | None:
+    def match(self, design: Results) -> Results | None:
         """Charge until as much energy is stored as in `design`."""
         if design["energy_stored"] <= 0:
             return None

@@ -16,7 +16,7 @@ FRAME_MS, LAST_FRAME_MS = 100, 2000
 def write_animation(files: CaseFiles, path: Path) -> None:
     raster = Raster(files.grid(DESIGN), files.case.mirrored_axes, pixels=600)
     frames = []
-    for iteration, density in files.result._snapshots.items():
+    for iteration, density in files.design.snapshots.items():
         pixels = np.nan_to_num(255 - raster.image(density), nan=225).astype(np.uint8)
         framed = ImageOps.expand(Image.fromarray(pixels[::-1]), 1, fill=0)
         frame = ImageOps.expand(framed, (6, 26, 6, 6), fill=255)

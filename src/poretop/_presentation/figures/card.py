@@ -62,7 +62,7 @@ def picture(
 
 
 def _maps(files: CaseFiles, prefixes: list[str], field: Shown) -> list[Record]:
-    names, length = list(map(files.fields_file, prefixes)), files.case.length(files.numbers)
+    names, length = list(map(files.fields_file, prefixes)), files.length
     scale = shared_scale(map(files.grid, names), field.key)
     return [
         {
@@ -86,8 +86,8 @@ def _line(name: str, colour: str, x: Array, y: Array) -> Record:
 def _plots(files: CaseFiles) -> list[Record]:
     colours, history, shown = (
         style.colours(files.compared),
-        files.result.history,
-        files.case.objective_shown,
+        files.history,
+        files.case.display.objective,
     )
     plots: list[Record] = [
         {
@@ -143,11 +143,13 @@ def _solid(files: CaseFiles) -> Record:
 
 def write_card(files: CaseFiles, path: Path) -> None:
     case, is_designed = files.case, files.case.has_design
-    design, *rivals = _maps(files, list(files.compared) if is_designed else [""], MATERIAL)
+    design, *others = _maps(files, list(files.compared) if is_designed else [""], MATERIAL)
     card = {
         "design": design,
-        "rivals": rivals,
-        "fields": [each for field in case.fields for each in _maps(files, files.mapped, field)],
+        "rivals": others,
+        "fields": [
+            each for field in case.display.fields for each in _maps(files, files.mapped, field)
+        ],
         "bars": list(
             zip(
                 files.bars,

@@ -11,13 +11,12 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull
 
-from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.mesh_spec import MeshSpec
+from poretop._cases.settings import Mesh
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.meshing import write_mesh
 from poretop._geometry.tagged import Tagged
+from poretop._models.redox.keys import RedoxCase
 from poretop._presentation.figures import style
-from poretop._reading.study import make_case
 
 CONTACTS = {
     "collector": (r"$\Gamma_1$: collector", style.ORANGE),
@@ -27,13 +26,10 @@ _MESH_STYLE: dict[str, Any] = {"facecolors": "#eef1f5", "edgecolors": "#9aa5b1",
 
 
 def _coarse_mesh(dimension: int, size: float) -> tuple[Grid, dict[str, Array]]:
-    case = make_case(
-        model="redox", tau=1, delta=1, mu=1, mesh={"dimension": dimension, "size": size}
-    )
-    assert isinstance(case, ElectrodeCase)
+    case = RedoxCase(model="redox", tau=1, delta=1, mu=1, mesh=Mesh(dimension=dimension, size=size))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "mesh.msh")
-        write_mesh(MeshSpec.of(case), path)
+        write_mesh(case.mesh_spec, path)
         mesh = Tagged.read(path)
         return mesh.grid, mesh.contacts
 

@@ -23,8 +23,11 @@ def draw_design(axes: Axes, files: CaseFiles | Unfinished) -> tuple[str, float]:
     grid = files.grid()
     raster = Raster(grid, files.case.mirrored_axes)
     raster.show_field(axes, grid, "physical_density")
-    raster.add_scale_bar(axes, files.case.length(files.numbers))
-    headline, missed = files.case.headline, "" if files.numbers["feasible"] else " (infeasible)"
+    raster.add_scale_bar(axes, files.length)
+    headline, missed = (
+        files.case.display.headline,
+        "" if files.report.design.feasible else " (infeasible)",
+    )
     return style.quantity(headline, files.numbers[headline.key]) + missed, raster.aspect
 
 
@@ -37,7 +40,7 @@ def draw_gallery(cases: Sequence[CaseFiles | Unfinished]) -> Figure:
         case, axes = files.case, figure.add_subplot(rows, columns, index)
         title, aspect = draw_design(axes, files)
         tallest = max(tallest, aspect)
-        details = f"{case.model}, {case.conditions}" + ", section" * (case.dimension == 3)
+        details = f"{case.model}, {case.display.conditions}" + ", section" * (case.dimension == 3)
         axes.set_title(f"{style.plain(case.name, 30)}\n{title}")
         axes.set_xlabel(style.wrapped(details, 40), fontsize=6.5)
     figure.set_figheight(rows * (min(tallest, 1.2) * width / columns + 0.8))

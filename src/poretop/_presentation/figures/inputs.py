@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from poretop._cases.case import Case
-from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.mesh_spec import MeshSpec
+from poretop._cases.electrode import ElectrodeCase, is_meshed
 from poretop._designs.given import given_density
 from poretop._errors import PoretopError
 from poretop._files import atomic
@@ -42,7 +41,7 @@ def _draw(case: ElectrodeCase, mesh: Tagged) -> Figure:
         ends = np.concatenate([ends, ends * [-1, 1]]) if 0 in case.mirrored_axes else ends
         line = np.pad(ends, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
         axes.plot(*line.T, color=colour, linewidth=3, label=name, clip_on=False)
-    raster.add_ticks(axes, length := case.length({}))
+    raster.add_ticks(axes, length := case.length(None))
     axes.set_xlabel(length.unit or "thicknesses")
     axes.set_title(style.plain(case.name) + ", section" * (grid.dimension == 3), pad=8)
     figure.legend(loc="outside lower center", ncols=2)
@@ -53,16 +52,16 @@ def draw_inputs(cases: Mapping[str, Case], folder: Path) -> Iterator[Path]:
     """One picture for each pair of a mesh and a design, named after its first case."""
     drawn = set()
     for name, case in cases.items():
-        if not isinstance(case, ElectrodeCase):
+        if not is_meshed(case):
             continue
-        spec = MeshSpec.of(case)
+        spec = case.mesh_spec
         if (key := (spec, case.design)) in drawn:
             continue
         drawn.add(key)
         coarsening = max(case.estimated_cells / MOST_CELLS, 1) ** (1 / spec.dimension)
         with tempfile.TemporaryDirectory() as scratch:
             write_mesh(
-                spec.model_copy(update={"size": coarsening * spec.size}),
+                spec.changed(size=coarsening * spec.size),
                 path := Path(scratch, spec.file_name),
             )
             mesh = read_simplices(path)

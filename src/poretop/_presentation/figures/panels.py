@@ -1,4 +1,4 @@
-"""The panels of which sheets are made, in the case's own units."""
+"""The panels of which summary figures are made, in the case's own units."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,8 +16,10 @@ from poretop._presentation.figures import style
 
 def add_heading(figure: Figure, files: CaseFiles) -> None:
     case = files.case
-    lines = [style.plain(case.name), style.wrapped(f"{case.model}, {case.conditions}", 100)]
-    lines += [] if files.numbers["feasible"] else [style.wrapped(files.numbers["status"], 100)]
+    lines = [style.plain(case.name), style.wrapped(f"{case.model}, {case.display.conditions}", 100)]
+    lines += (
+        [] if files.report.design.feasible else [style.wrapped(files.report.design.missed, 100)]
+    )
     figure.suptitle("\n".join(lines), fontsize=9)
 
 
@@ -32,7 +34,7 @@ def add_colour_bar(axes: Axes, image: AxesImage, field: Shown) -> None:
 
 
 def draw_convergence(axes: Axes, files: CaseFiles) -> None:
-    history, shown = files.result.history, files.case.objective_shown
+    history, shown = files.history, files.case.display.objective
     values = shown.scale * history["objective"]
     axes.plot(history["iteration"], values, color=style.BLUE)
     for start in history.groupby("stage")["iteration"].min().iloc[1:]:
@@ -43,7 +45,7 @@ def draw_convergence(axes: Axes, files: CaseFiles) -> None:
 
 
 def draw_gain(axes: Axes, files: CaseFiles) -> None:
-    bars, headline = files.bars, files.case.headline
+    bars, headline = files.bars, files.case.display.headline
     colours = style.colours(files.compared)
     names = [name.replace(", ", ",\n") for name in bars]
     drawn = axes.barh(names, list(bars.values()), color=[*colours.values(), style.ORANGE])
@@ -52,7 +54,7 @@ def draw_gain(axes: Axes, files: CaseFiles) -> None:
     axes.set_xlabel(headline.label, loc="right")
     axes.invert_yaxis()
     axes.spines["bottom"].set_visible(False)
-    axes.set_title(f"{files.numbers['gain']:.1%} over the {files.case.MONOLITH}", loc="right")
+    axes.set_title(f"{files.report.gain:.1%} over the {files.case.MONOLITH}", loc="right")
 
 
 def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]) -> None:
@@ -60,7 +62,7 @@ def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]
     for axes, curve in zip(plots, curves, strict=True):
         for prefix, (x, y) in files.lines(curve).items():
             look: dict[str, Any] = {"color": colours[prefix], "marker": "o" * (len(x) < 12)}
-            # Wider, so that it shows under a rival that does as well.
+            # Wider, so that it shows under a baseline that does as well.
             axes.plot(x, y, label=files.compared[prefix], linewidth=1.2 if prefix else 2.2, **look)
         if curve.file == paths.CURVE:  # the design point
             axes.axvline(

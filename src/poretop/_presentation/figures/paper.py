@@ -6,7 +6,6 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from poretop._cases import paths
-from poretop._cases.electrode import ElectrodeCase
 from poretop._presentation.case_files import CaseFiles, Unfinished
 from poretop._presentation.figures import style
 from poretop._presentation.figures.designs import draw_design
@@ -22,40 +21,29 @@ LABELS = {
 }
 
 
-def _case(files: CaseFiles | Unfinished) -> ElectrodeCase:
-    assert isinstance(files.case, ElectrodeCase)
-    return files.case
-
-
 def _objective(value: float) -> str:
     return rf"$\theta_0$ = {value:#.5g}" if value >= 0.1 else rf"$\theta_0$ = {value:#.3g}"
 
 
 def draw_grid(panels: Sequence[CaseFiles | Unfinished]) -> Figure:
     """Four cases: one parameter changes along the rows, and another down the columns."""
-    first = _case(panels[0])
-    across, down = (
-        next(key for key in first.PARAMETERS if getattr(first, key) != getattr(other.case, key))
-        for other in panels[1:3]
-    )
-    (fixed,) = set(first.PARAMETERS) - {across, down}
+    first, *others = (files.case.display.parameters for files in panels[:3])
+    across, down = (next(key for key in first if first[key] != other[key]) for other in others)
+    fixed = [text for key, text in first.items() if key not in (across, down)]
     figure = style.new_figure(style.COLUMN * 1.4, 3.0)
-    figure.suptitle(
-        f"{first.model.capitalize()}, {first.correlation}, {first.parameter(fixed)}",
-        fontsize=9,
-    )
+    figure.suptitle(", ".join([panels[0].case.model.capitalize(), *fixed]), fontsize=9)
     for index, (axes, files) in enumerate(zip(figure.subplots(2, 2).flat, panels, strict=True)):
         axes.set_title(f"({'abcd'[index]})", loc="left")
         title = draw_design(axes, files)[0]
         if isinstance(files, CaseFiles):
             title = _objective(files.numbers["objective"]) + " (infeasible)" * (
-                not files.numbers["feasible"]
+                not files.report.design.feasible
             )
         axes.set_title(title)
         if index >= 2:
-            axes.set_xlabel(_case(files).parameter(across), fontsize=9)
+            axes.set_xlabel(files.case.display.parameters[across], fontsize=9)
         if index % 2 == 0:
-            axes.set_ylabel(_case(files).parameter(down), fontsize=9)
+            axes.set_ylabel(files.case.display.parameters[down], fontsize=9)
     return figure
 
 
@@ -67,13 +55,13 @@ def draw_design_spaces(_cases: Cases) -> Figure:
 
 def draw_history(cases: Cases) -> Figure:
     (files,) = cases
-    objective, snapshots = files.result.history["objective"], files.result._snapshots
+    objective, snapshots = files.history["objective"], files.design.snapshots
     raster = Raster(files.grid(), files.case.mirrored_axes)
     figure = style.new_figure(style.COLUMN * 1.4, 2.9)
     axes = figure.subplots()
     axes.plot(objective, color=style.BLUE)
     axes.set(xlabel="iteration", ylabel=LABELS["objective"], xlim=(0, len(objective) - 1))
-    axes.set_title(f"Redox, {files.case.conditions}")
+    axes.set_title(f"Redox, {files.case.display.conditions}")
     for index, iteration in enumerate(i for i in INSET_ITERATIONS if i in snapshots):
         left = 0.1 + 0.225 * index
         inset = axes.inset_axes((left, 0.45, 0.21, 0.4), anchor="S")
@@ -93,7 +81,7 @@ def draw_redox_fields(cases: Cases) -> Figure:
     for half, files in zip(
         figure.subfigures(1, 2, squeeze=False, wspace=0.03)[0], cases, strict=True
     ):
-        half.suptitle(files.case.conditions)
+        half.suptitle(files.case.display.conditions)
         grids = {"monolith": files.grid(paths.MONOLITH), "design": files.grid()}
         raster = Raster(grids["design"], files.case.mirrored_axes)
         plots = half.subplots(2, 2)
@@ -129,7 +117,7 @@ def draw_energy_densities(cases: Cases) -> Figure:
             axes = plots[row, column]
             image = raster.show_field(axes, grids[row][column], "energy_density", scale)
             stored, lost = (files.numbers[f"{prefix}energy_{key}"] for key in ("stored", "loss"))
-            heading = "" if row else f"{_case(files).correlation}\n"
+            heading = "" if row else f"{files.case.display.parameters['bruggeman']}\n"
             letter = "abcdef"[2 * row + column]
             axes.set_title(f"{heading}({letter}) stored {stored:.3f}, lost {lost:.3g}")
             axes.set_ylabel("" if column else label)
@@ -144,9 +132,9 @@ def draw_3d_designs(cases: Cases) -> Figure:
     figure = style.new_figure(style.PAGE, 5.4)
     letters = iter("abcd")
     for (whole, cutaway), files in zip(figure.subplots(2, 2), cases, strict=True):
-        design, case = files.grid(paths.DESIGN), _case(files)
+        design, case = files.grid(paths.DESIGN), files.case
         whole.imshow(rendering.render(rendering.electrode_surface(design, case.mirrored_axes)))
-        groups = ", ".join(map(case.parameter, case.PARAMETERS))
+        groups = ", ".join(list(case.display.parameters.values())[1:])
         whole.set_title(f"({next(letters)}) {case.model}, {groups}")
         cutaway.imshow(rendering.render_cutaway(design, case.mirrored_axes))
         cutaway.set_title(f"({next(letters)}) cut through the middle")

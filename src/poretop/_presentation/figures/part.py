@@ -1,4 +1,4 @@
-"""One case's part, beside its density or its best rival."""
+"""One case's part, beside its density or its best baseline."""
 
 import numpy as np
 import pyvista as pv
@@ -25,11 +25,11 @@ def part_surface(files: CaseFiles) -> pv.PolyData:
 def _draw(axes: Axes, files: CaseFiles, name: str, field: str = "physical_density") -> None:
     raster = raster_of(files, name, PIXELS)
     raster.show(axes, values_of(files.grid(name), field))
-    raster.add_scale_bar(axes, files.case.length(files.numbers))
+    raster.add_scale_bar(axes, files.length)
 
 
 def draw_part(files: CaseFiles) -> Figure:
-    case, numbers, headline = files.case, files.numbers, files.case.headline
+    case, numbers, headline = files.case, files.numbers, files.case.display.headline
     figure = style.new_figure(style.PAGE, 4.8)
     figure.suptitle(style.plain(case.name), fontsize=9)
     (first, second), (as_built, solid) = figure.subplots(2, 2, height_ratios=(1, 1.25))
@@ -44,16 +44,16 @@ def draw_part(files: CaseFiles) -> Figure:
         _draw(second, files, paths.DESIGN)
         second.set_title(f"(b) as optimised: {score('')}, greyness {numbers['greyness']:.0%}")
     else:
-        prefix = f"{case.best_rival(numbers) or 'monolithic'}_"
+        prefix = f"{files.report.best_baseline or 'monolithic'}_"
         _draw(first, files, files.fields_file(prefix))
         first.set_title(f"(a) {files.compared[prefix]}: {score(prefix)}")
-        field = case.fields[0]
+        field = case.display.fields[0]
         image = raster_of(files, pixels=PIXELS).show_field(second, files.grid(), field.key)
         panels.add_colour_bar(second, image, field)
         second.set_title(f"(b) the part's {field.label}")
     _draw(as_built, files, paths.CUT_DESIGN if is_cut else paths.FIELDS)
     as_built.set_title(f"(c) as built: {score('as_built_')}")
-    length = case.length(numbers)
+    length = files.length
     wall, channel = (length.scale * numbers[f"min_{p}_feature"] for p in ("solid", "open"))
     unit = length.unit or "thicknesses"
     as_built.set_xlabel(f"thinnest wall {wall:.3g} and channel {channel:.3g} {unit}")

@@ -13,8 +13,9 @@ from PIL import Image
 
 from poretop._cases import paths
 from poretop._cases.case import Case
-from poretop._cases.verdict import verdict
+from poretop._cases.metrics import Report
 from poretop._files import write_text
+from poretop._pipeline.verdict import verdict
 from poretop._presentation.figures.embedding import data_uri
 from poretop._presentation.paper import IN_ORDER
 from poretop._versions import VERSION
@@ -29,8 +30,8 @@ class Outcome(NamedTuple):
     name: str  # of its folder
     case: Case
     settings: Mapping[str, str]  # as they were written
-    numbers: Mapping[str, Any] | None
-    cause: str = ""  # of its having no numbers
+    report: Report | None
+    cause: str = ""  # of its having no report
     is_drawn: bool = False
 
 
@@ -48,7 +49,7 @@ def _shown(setting: str) -> str:
 
 
 def _row(outcome: Outcome, results: Path) -> Record:
-    name, case, numbers = outcome.name, outcome.case, outcome.numbers
+    name, case, report = outcome.name, outcome.case, outcome.report
     # A group that follows from the datasheet was not swept itself.
     derived = {k for k, group in case.GROUPS.items() if f"cell.{group.own[0]}" in outcome.settings}
     files = sorted(
@@ -59,30 +60,31 @@ def _row(outcome: Outcome, results: Path) -> Record:
         "name": case.name,
         "notes": case.notes,
         "model": case.model,
-        "conditions": case.conditions,
+        "conditions": case.display.conditions,
         "settings": {key: _shown(text) for key, text in outcome.settings.items()},
         "derived": sorted(derived),
-        "files": files if numbers else [],
+        "files": files if report else [],
         "logs": sorted(
             str(f.relative_to(results)) for f in (results / "logs").glob(f"*/{name}.log")
         )
-        if not numbers
+        if not report
         else [],
     }
-    if not numbers:
+    if not report:
         return row | {"finding": "", "advice": "", "warnings": [outcome.cause], "failed": True}
-    headline, rival = case.headline, case.best_rival(numbers)
+    headline = case.display.headline
+    value = report.design.columns()[headline.key]
     return (
         row
-        | verdict(case, numbers)._asdict()
+        | verdict(case, report)._asdict()
         | {
             "quantity": headline.label,
-            "value": headline.scale * numbers[headline.key],
-            "text": headline.text(numbers[headline.key]),
-            "gain": numbers["gain"] if case.has_design else None,
-            "lead": numbers.get(f"gain_over_{rival}"),
-            "error": numbers.get("objective_error"),
-            "feasible": numbers["feasible"],
+            "value": headline.scale * value,
+            "text": headline.text(value),
+            "gain": report.gain if case.has_design else None,
+            "lead": report.gain_over(report.best_baseline),
+            "error": report.design.error,
+            "feasible": report.design.feasible,
             "monolith": case.MONOLITH,
         }
     )

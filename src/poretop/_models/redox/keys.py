@@ -1,14 +1,16 @@
 """The redox model's keys, dimensionless groups and results in units."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from poretop._cases.case import Group
 from poretop._cases.constants import FARADAY, GAS_CONSTANT
-from poretop._cases.display import Curve, Shown
-from poretop._cases.electrode import Cell, ElectrodeCase
+from poretop._cases.display import Curve, Display, Shown
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.electrode_keys import Cell
+from poretop._cases.metrics import Report
 from poretop._cases.settings import Choice, Positive, Unit
 
 
@@ -36,7 +38,6 @@ class RedoxCase(ElectrodeCase):
         "mu": Group(("current_density",), _KINETIC),
         "cathodic_ratio": Group(("cathodic_transfer_coefficient",), ("transfer_coefficient",)),
     }
-    ELECTRODE = "poretop._models.redox.electrode:RedoxElectrode"
     PARAMETERS = ("tau", "delta", "mu")
     INITIAL_DENSITY = 0.5
     MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.1, 3: 0.1}
@@ -67,48 +68,42 @@ class RedoxCase(ElectrodeCase):
             return None
         return cell.thickness * cell.current_density / cell.electrolyte_conductivity
 
-    def in_units(self, metrics: Mapping[str, float]) -> dict[str, float]:
+    def in_units(self, results: Mapping[str, float]) -> dict[str, float]:
         if not (self._volts and self.cell.current_density):
             return {}
-        factor = metrics.get("mu", self.mu) / self.mu
+        factor = results.get("mu", self.mu) / self.mu
         return {
             "current_density_A_per_m2": factor * self.cell.current_density,
-            "overpotential_V": metrics["mean_potential"] * factor * self._volts,
+            "overpotential_V": results["mean_potential"] * factor * self._volts,
         }
 
     @property
-    def headline(self) -> Shown:
-        return _OVERPOTENTIAL if self._volts else self.objective_shown
-
-    @property
-    def objective_shown(self) -> Shown:
-        if not self._volts or self.mesh.file:  # Only the built-in membrane's area is known here.
-            return Shown("objective", "objective")
-        area = self.geometry.contact_widths[1] ** (self.dimension - 1)
-        return Shown("objective", "overpotential", "mV", 1e3 * self._volts / area)
-
-    @property
-    def fields(self) -> list[Shown]:
-        reaction, cell = Shown(self.ACTIVITY, "reaction current"), self.cell
+    def display(self) -> Display:
+        cell, volts = self.cell, self._volts
+        objective, reaction = (
+            Shown("objective", "objective"),
+            Shown(self.ACTIVITY, "reaction current"),
+        )
+        if volts and not self.mesh.file:  # Only the built-in membrane's area is known here.
+            area = self.geometry.contact_widths[1] ** (self.dimension - 1)
+            objective = Shown("objective", "overpotential", "mV", 1e3 * volts / area)
         if cell.current_density and cell.thickness:
             rate = self.delta / (self.mu * (1 + self.tau)) * cell.current_density / cell.thickness
             reaction = reaction._replace(unit="A/cm³", scale=1e-6 * rate)
-        return [reaction, *self._potentials(self._volts)]
-
-    @property
-    def curves(self) -> list[Curve]:
-        if self._volts:
+        if volts:
             current = Shown("current_density_A_per_m2", "current density", "mA/cm²", 0.1)
-            return [Curve(current, _OVERPOTENTIAL)]
-        return [
-            Curve(Shown("mu", "current μ"), Shown("scaled_overpotential", "overpotential", "RT/αF"))
-        ]
+            curve = Curve(current, _OVERPOTENTIAL)
+        else:
+            scaled = Shown("scaled_overpotential", "overpotential", "RT/αF")
+            curve = Curve(Shown("mu", "current μ"), scaled)
+        return self._display(
+            _OVERPOTENTIAL if volts else objective, objective, reaction, volts, curve
+        )
 
-    def remarks(self, numbers: Mapping[str, Any]) -> Iterator[str]:
+    def remarks(self, report: Report) -> Iterator[str]:
         fins = self.design and self.design.fins
         if fins and fins.height >= 1 and fins.fill < 1 and not self.mesh.file:
             yield (
                 "the fins touch the membrane, which forces current into their tips: "
                 "design.fins.height of 0.96 usually does far better"
             )
-        yield from super().remarks(numbers)

@@ -6,8 +6,9 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from poretop._cases.case import Group
-from poretop._cases.display import Curve, Shown
-from poretop._cases.electrode import Cell, ElectrodeCase
+from poretop._cases.display import Curve, Display, Shown
+from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.electrode_keys import Cell
 from poretop._cases.settings import Choice, Flag, Positive, Unit
 
 
@@ -31,11 +32,11 @@ class SupercapacitorCase(ElectrodeCase):
             ("thickness", "electrolyte_conductivity", "specific_area"),
         )
     }
-    ELECTRODE = "poretop._models.supercapacitor.electrode:SupercapacitorElectrode"
     PARAMETERS = ("tau", "xi", "min_energy")
     INITIAL_DENSITY = 0.6
     MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.2, 3: 0.05}
     RELATIVE_COST: ClassVar[dict[int, float]] = {2: 3.0, 3: 7.0}
+    IS_MATCHED = True
     ACTIVITY = "energy_density"
     LEAST_COVER = 1e-3  # In an empty cell Φ1 is noise, and so is the gradient of the loss.
     REPEATED = ("xi", "scan_rate_V_per_s", "charging_time_s")
@@ -61,45 +62,33 @@ class SupercapacitorCase(ElectrodeCase):
         depth = self.depth if self.dimension == 2 else 1
         return self._joules_per_m3 * (self.cell.thickness or 0) ** 3 * depth
 
-    def in_units(self, metrics: Mapping[str, float]) -> dict[str, float]:
+    def in_units(self, results: Mapping[str, float]) -> dict[str, float]:
         cell, per_volume, joules = self.cell, self._joules_per_m3, self._joules
         if not (joules and cell.scan_rate and cell.voltage_window):
             return {}
-        scan_rate = cell.scan_rate * metrics.get("xi", self.xi) / self.xi
+        scan_rate = cell.scan_rate * results.get("xi", self.xi) / self.xi
         return {
             "scan_rate_V_per_s": scan_rate,
             "charging_time_s": cell.voltage_window / scan_rate,
-            "energy_stored_J": metrics["energy_stored"] * joules,
-            "energy_loss_J": metrics["energy_loss"] * joules,
-            "energy_stored_J_per_m3": metrics["energy_stored"] * per_volume / metrics["volume"],
-            "efficiency_percent": 100 * metrics["efficiency"],
+            "energy_stored_J": results["energy_stored"] * joules,
+            "energy_loss_J": results["energy_loss"] * joules,
+            "energy_stored_J_per_m3": results["energy_stored"] * per_volume / results["volume"],
+            "efficiency_percent": 100 * results["efficiency"],
         }
 
     @property
-    def headline(self) -> Shown:
+    def display(self) -> Display:
         # The penalty vanishes on a part that is black and white.
-        name = "energy lost" if self.manufacturing.min_feature else "penalised loss"
-        return Shown("objective", name, "J" * bool(self._joules), self._joules or 1.0)
-
-    @property
-    def objective_shown(self) -> Shown:
-        return self.headline
-
-    @property
-    def fields(self) -> list[Shown]:
-        stored = Shown(self.ACTIVITY, "stored energy")
+        loss = Shown("objective", "penalised loss" if self.is_grey else "energy lost")
+        density, stored = (Shown(key, "stored energy") for key in (self.ACTIVITY, "energy_stored"))
+        rate, efficiency = Shown("xi", "scan rate ξ"), Shown("efficiency", "efficiency", "%", 100)
         if self._joules:
-            stored = stored._replace(unit="J/cm³", scale=1e-6 * self._joules_per_m3)
-        return [stored, *self._potentials(self.cell.voltage_window)]
-
-    @property
-    def curves(self) -> list[Curve]:
-        rate, stored = Shown("xi", "scan rate ξ"), Shown("energy_stored", "stored energy")
-        if self._joules:
-            rate = Shown("scan_rate_V_per_s", "scan rate", "mV/s", 1e3)
+            loss = loss._replace(unit="J", scale=self._joules)
+            density = density._replace(unit="J/cm³", scale=1e-6 * self._joules_per_m3)
             stored = Shown("energy_stored_J", "stored energy", "J")
-        efficiency = Shown("efficiency", "efficiency", "%", 100)
-        return [Curve(rate, each, log_x=True) for each in (stored, efficiency)]
+            rate = Shown("scan_rate_V_per_s", "scan rate", "mV/s", 1e3)
+        curves = (Curve(rate, each, log_x=True) for each in (stored, efficiency))
+        return self._display(loss, loss, density, self.cell.voltage_window, *curves)
 
     @property
     def in_units_needs_depth(self) -> bool:

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from poretop._cases.verdict import verdict
+from poretop._pipeline.verdict import verdict
 from poretop._presentation.page.study import Outcome
 
 
@@ -32,11 +32,11 @@ def print_notices(notices: Iterable[str]) -> None:
 
 def print_verdicts(outcomes: Iterable[Outcome]) -> None:
     console = make_console()
-    for name, case, _, numbers, cause, _ in outcomes:
-        if numbers:
-            finding, advice, warnings = verdict(case, numbers)
+    for name, case, _, report, cause, _ in outcomes:
+        if report:
+            finding, advice, warnings = verdict(case, report)
             console.print(
                 Text.assemble((name, "bold"), f": {finding} {advice}".rstrip()), soft_wrap=True
             )
-        if problem := "; ".join(warnings) if numbers else cause:
+        if problem := "; ".join(warnings) if report else cause:
             console.print(f"Warning: {name}: {problem}", style="yellow", soft_wrap=True)

@@ -1,1 +1,0 @@
-"""Baselines, metrics and tables."""

@@ -1,0 +1,200 @@
+"""The keys of one porous electrode between a collector and a membrane, in dimensionless groups."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field
+
+from poretop._cases import search, settings
+from poretop._cases.case import PLAIN, Case, Group
+from poretop._cases.mesh_spec import MeshSpec
+from poretop._cases.settings import LENGTH, Choice, Flag, Positive, Section, Unit
+
+MODIFIED_BRUGGEMAN_FACTOR = 0.02
+MAX_CELLS = 50_000_000
+# Cells that Gmsh makes in a unit volume at unit size; 3D fits the paper's six million.
+CELL_DENSITY = {2: 4 / math.sqrt(3), 3: 4.5}
+COARSENING = 2  # of the cell size, from one of `optimizer.levels` to the one before it
+
+
+class Cell(Section):
+    """A cell's datasheet, in SI units."""
+
+    thickness: Annotated[Positive | None, LENGTH] = None
+    electrolyte_conductivity: Annotated[Positive | None, Unit("S/m", "30 S/m")] = None
+    solid_conductivity: Annotated[Positive | None, Unit("S/m", "5 S/cm")] = None
+    specific_area: Annotated[Positive | None, Unit("1/m", "2e5 m^2/m^3")] = None
+
+
+def _bruggeman(value: Any) -> Any:
+    if value in ("original", "modified"):
+        return value
+    try:
+        if not isinstance(value, bool) and 0 < float(value) <= 1:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        "should be 'original', 'modified' or a number above 0 and up to 1 (an exponent such as 1.5 "
+        "goes in bruggeman_exponent)"
+    )
+
+
+@dataclass(frozen=True)
+class Survey:
+    cells: float = field(default=0, compare=False)  # Two cases with equal keys stay equal.
+
+
+class ElectrodeKeys(Case):
+    """The keys of a case of one electrode, and what follows from them."""
+
+    bruggeman: Annotated[
+        Literal["original", "modified"] | float, BeforeValidator(_bruggeman), Choice
+    ] = "original"
+    bruggeman_exponent: float = Field(1.5, ge=1, le=5)
+    tau: float = Field(ge=1e-9, le=1e6)
+    porosity: float = Field(0.5, gt=0, lt=1)
+    second_material: settings.SecondMaterial = settings.SecondMaterial()
+    cell: Cell = Cell()
+    filter_radius: Annotated[float, LENGTH] = Field(0.01, ge=0, le=1)
+    mesh: settings.Mesh = settings.Mesh()
+    geometry: settings.Geometry = settings.Geometry()
+    optimizer: settings.Optimizer = settings.Optimizer()
+    design: settings.GivenDesign | None = None
+    manufacturing: settings.Manufacturing = settings.Manufacturing()
+    as_built: Flag = False
+    solver: settings.Solver = settings.Solver()
+
+    # The cells of `mesh.file`, once the study's reader has looked into it.
+    _survey: Survey = Survey()
+
+    FILE_KEYS: ClassVar[dict[str, Any]] = {"mesh": {"file"}, "design": {"file"}}
+
+    # What each model says about itself.
+    GROUPS: ClassVar[dict[str, Group]] = {
+        "tau": Group(("solid_conductivity",), ("electrolyte_conductivity",))
+    }
+    INITIAL_DENSITY: ClassVar[float]
+    MOVE_LIMIT: ClassVar[dict[int, float]]  # by dimension
+    # Of an iteration against one steady solve, by dimension.
+    RELATIVE_COST: ClassVar[dict[int, float]]
+    ACTIVITY: ClassVar[str]  # the cell field that shows where the electrode works
+    IS_MATCHED: ClassVar[bool] = False  # whether the monolith is compared at equal stored energy
+    LEAST_COVER: ClassVar[float] = 0.0  # the density of an empty cell while a baseline is tuned
+
+    @classmethod
+    def group_value(cls, group: str, known: Mapping[str, float]) -> float:
+        return known["electrolyte_conductivity"] / known["solid_conductivity"]
+
+    @classmethod
+    def is_in_si(cls, key: str) -> bool:
+        return key.startswith("cell.")
+
+    @property
+    def mesh_spec(self) -> MeshSpec:
+        width = self.geometry.width
+        collector, membrane = (min(each, width) for each in self.geometry.contact_widths)
+        return MeshSpec(
+            **self.mesh.model_dump(include={"kind", "dimension", "size", "file"}),
+            unit=self.mesh.unit if self.mesh.file else 1.0,
+            width=width,
+            contact_widths=(collector, membrane),
+            mirrored_axes=self.mirrored_axes,
+        )
+
+    @property
+    def design_file(self) -> str | None:
+        return self.design.file if self.design else None
+
+    @property
+    def min_feature(self) -> float | None:
+        return self.manufacturing.min_feature
+
+    @property
+    def is_optimised(self) -> bool:
+        return not self.design
+
+    @property
+    def starts(self) -> list[str]:
+        is_thorough = self.optimizer.search == "thorough" and not self.design
+        return [PLAIN, *(search.THOROUGH if is_thorough else ())]
+
+    @property
+    def dimension(self) -> int:
+        return self.mesh.dimension
+
+    @property
+    def up(self) -> str | None:
+        return self.mesh.up
+
+    @property
+    def in_units_needs_depth(self) -> bool:
+        return False
+
+    @property
+    def relaxed_start(self) -> bool:
+        """Whether the optimisation starts with grey material unpenalised."""
+        return False
+
+    @property
+    def tortuosity_factor(self) -> float:
+        """The paper's f_kappa."""
+        if isinstance(self.bruggeman, float):
+            return self.bruggeman
+        return MODIFIED_BRUGGEMAN_FACTOR if self.bruggeman == "modified" else 1.0
+
+    @property
+    def mirrored_axes(self) -> tuple[int, ...]:
+        default = "none" if self.mesh.file else "xy"[: self.mesh.dimension - 1]
+        symmetry = self.geometry.symmetry or default
+        return tuple(axis for axis, letter in enumerate("xy") if letter in symmetry)
+
+    @property
+    def depth(self) -> float:
+        """How far a 2D design is extruded."""
+        return self.geometry.depth or self.geometry.width
+
+    @property
+    def is_built(self) -> bool:
+        return self.as_built or self.manufacturing.min_feature is not None
+
+    @property
+    def estimated_cells(self) -> float:
+        if self._survey.cells:
+            return self._survey.cells
+        dimension = self.mesh.dimension
+        try:
+            volume = self.geometry.width ** (dimension - 1) / 2 ** len(self.mirrored_axes)
+            density = 1 if self.mesh.kind == "grid" else CELL_DENSITY[dimension]
+            return float(density * volume * self.mesh.size**-dimension)
+        except OverflowError:
+            return math.inf
+
+    @property
+    def levels(self) -> list[Self]:
+        """This case on each mesh that its optimisation passes through, the coarsest first."""
+        has_own_cells = (self.mesh.file or "").lower().endswith(".msh")
+        count = 1 if has_own_cells or self.design else self.optimizer.levels
+        sizes = (COARSENING**level * self.mesh.size for level in reversed(range(count)))
+        return [self.changed(mesh=self.mesh.changed(size=size)) for size in sizes]
+
+    @property
+    def is_grey(self) -> bool:
+        return self.manufacturing.min_feature is None
+
+    def with_part(self) -> Self:
+        return self if self.is_built else self.changed(as_built=True)
+
+    def for_optimization(self) -> Self:
+        return (
+            super()
+            .for_optimization()
+            .changed(
+                as_built=False,
+                mesh=self.mesh if self.design else self.mesh.changed(up=None),
+                geometry=self.geometry.changed(depth=None, repeats=1),
+                manufacturing=self.manufacturing.changed(base_plate=0.0),
+            )
+        )

@@ -1,0 +1,140 @@
+"""What simulating one design gives, and a case's report: its design beside its baselines."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+Columns = dict[str, Any]  # numbers by their names in `summary.csv`
+
+# Raise this when a release corrects the numbers that are computed from a design. They are then
+# computed again, and the designs are kept.
+REVISION = 3
+FEASIBLE_LOAD = 1.002  # A bound counts as met to within 0.2%.
+TOLERANCE_PRICE = 4  # what a bound typically costs: the objective's share for each share of load
+
+
+def rank(merit: float, loads: Iterable[float]) -> tuple[float, float]:
+    """Sort feasible designs first, by `merit`, and then the others by how far they miss.
+
+    Both arguments are logarithms. What a design gains by using a bound's tolerance is charged
+    to it.
+    """
+    excess = max([0.0, *map(float, loads)])
+    return max(excess - math.log(FEASIBLE_LOAD), 0), merit + TOLERANCE_PRICE * excess
+
+
+def prefixed(prefix: str, columns: Mapping[str, Any]) -> Columns:
+    return {f"{prefix}_{key}": value for key, value in columns.items()}
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """The results of one design. A lower objective is better, in every model."""
+
+    objective: float
+    quantities: Columns = field(default_factory=dict)  # the model's own, and a pattern's sizes
+    loads: tuple[float, ...] = ()  # on each bound: 1 at its limit, and more where it is broken
+    missed: str = ""  # the bounds that are not met, in words
+    error: float | None = None  # of the objective, as a share; None if it was not estimated
+
+    @property
+    def feasible(self) -> bool:
+        return not self.missed
+
+    @property
+    def logarithms(self) -> list[float]:
+        """Of the objective and each load. That of a negative objective also falls with it."""
+        sizes = [math.log(abs(each) or 1e-300) for each in (self.objective, *self.loads)]
+        return [sizes[0] if self.objective >= 0 else -sizes[0], *sizes[1:]]
+
+    @property
+    def rank(self) -> tuple[bool, float, float]:
+        return not self.feasible, *rank(self.logarithms[0], self.logarithms[1:])
+
+    def gain_over(self, other: "Metrics") -> float:
+        """Return the share by which this improves on the objective of `other`."""
+        return round((other.objective - self.objective) / abs(other.objective), 7) + 0
+
+    def including(self, more: Mapping[str, Any]) -> Self:
+        return replace(self, quantities=self.quantities | dict(more))
+
+    def columns(self) -> Columns:
+        state = {"feasible": self.feasible, "status": self.missed or "ok"}
+        error = {} if self.error is None else {"objective_error": self.error}
+        return {"objective": self.objective} | self.quantities | state | error
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Any], loads: Iterable[float] = ()) -> Self:
+        """The reverse of `columns`, which leaves out the loads."""
+        rest = dict(columns)
+        objective, error = rest.pop("objective"), rest.pop("objective_error", None)
+        status, is_feasible = rest.pop("status", "ok"), rest.pop("feasible", True)
+        return cls(objective, rest, tuple(loads), "" if is_feasible else status, error)
+
+
+@dataclass(frozen=True)
+class Report:
+    """All of a case's numbers."""
+
+    design: Metrics  # with the measured features of its part among the quantities
+    monolith: Metrics
+    baselines: dict[str, Metrics] = field(default_factory=dict)  # the best of each family
+    as_built: Metrics | None = None
+    # The monolith, operated so that it stores what the design does. Its objective is its loss.
+    matched: Metrics | None = None
+    part_source: str = "design"  # or the baseline that won, and is the part
+
+    @property
+    def gain(self) -> float:
+        """Over the monolith: at equal stored energy, if the model matches the two."""
+        if self.matched:
+            return float(1 - self.design.quantities["energy_loss"] / self.matched.objective)
+        return self.design.gain_over(self.monolith)
+
+    @property
+    def feasible_baselines(self) -> dict[str, Metrics]:
+        return {family: each for family, each in self.baselines.items() if each.feasible}
+
+    @property
+    def best_baseline(self) -> str | None:
+        found = self.feasible_baselines
+        return min(found, key=lambda family: found[family].objective, default=None)
+
+    def gain_over(self, family: str | None) -> float | None:
+        """Return the design's gain over a baseline, if both meet the bounds."""
+        other = self.feasible_baselines.get(family or "")
+        return self.design.gain_over(other) if other and self.design.feasible else None
+
+    def columns(self) -> Columns:
+        columns = self.design.columns() | prefixed("monolithic", self.monolith.columns())
+        if self.matched:
+            columns |= prefixed("matched", self.matched.quantities)
+        for family, baseline in self.baselines.items():
+            columns |= prefixed(family, baseline.columns())
+        if self.as_built:
+            columns |= prefixed("as_built", self.as_built.columns())
+            columns["part_source"] = self.part_source
+        gains = {f"gain_over_{family}": self.gain_over(family) for family in self.baselines}
+        return columns | {"gain": self.gain} | {k: v for k, v in gains.items() if v is not None}
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Any], families: Iterable[str]) -> Self:
+        """The reverse of `columns`."""
+        rest = {key: value for key, value in columns.items() if key.split("_")[0] != "gain"}
+
+        def take(prefix: str) -> Columns:
+            own = [key for key in rest if key.startswith(f"{prefix}_")]
+            return {key.removeprefix(f"{prefix}_"): rest.pop(key) for key in own}
+
+        baselines = {family: Metrics.of(own) for family in families if (own := take(family))}
+        monolith, built, matched = map(take, ("monolithic", "as_built", "matched"))
+        source = rest.pop("part_source", "design")
+        return cls(
+            Metrics.of(rest),
+            Metrics.of(monolith),
+            baselines,
+            Metrics.of(built) if built else None,
+            Metrics(matched["energy_loss"], matched) if matched else None,
+            source,
+        )

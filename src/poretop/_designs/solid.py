@@ -1,0 +1,77 @@
+"""A part as a solid body, in the unit of its exported files."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import shapely
+import shapely.affinity
+from manifold3d import CrossSection, Manifold, Mesh64, OpType
+from shapely.geometry.base import BaseGeometry
+
+from poretop._geometry.grid import Array, Grid
+from poretop._geometry.tagged import boundary_facets
+
+SNAP = 1e-9
+_REPEAT_OVERLAP = 1e-7  # of neighbouring unit cells, as a share of their width, so that they join
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """Copies of a unit cell side by side, centred on the origin."""
+
+    period: float
+    count: int  # along each axis
+    axes: int  # how many of the first axes repeat
+
+    def _shifts(self) -> Array:
+        steps = self.period * (np.arange(self.count) - (self.count - 1) / 2)
+        places = np.array(list(itertools.product(steps, repeat=self.axes)))
+        return np.pad(places, ((0, 0), (0, 3 - self.axes)))
+
+    def of_outline(self, outline: BaseGeometry) -> BaseGeometry:
+        copies = [shapely.affinity.translate(outline, *shift) for shift in self._shifts()]
+        return shapely.union_all(copies, grid_size=SNAP).simplify(10 * SNAP)
+
+    def of_body(self, body: Manifold) -> Manifold:
+        if self.count == 1:
+            return body
+        wider = tuple(1 + _REPEAT_OVERLAP * (np.arange(3) < self.axes))
+        body = body.as_original().simplify(_REPEAT_OVERLAP * self.period / 10).scale(wider)
+        return Manifold.batch_boolean(
+            [body.translate(tuple(s)) for s in self._shifts()], OpType.Add
+        )
+
+
+@dataclass(frozen=True)
+class Solid:
+    body: Manifold  # the whole electrode, or one unit cell
+    outline: BaseGeometry | None  # of a 2D design, which `body` extrudes along z
+    thickness: float  # the length that the result files call 1
+    is_metric: bool  # in millimetres, and else in thicknesses
+    repeats: Repeats | None = None
+    write_more: Callable[[Path], None] = lambda folder: None  # the files that only its model has
+    features: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def whole(self) -> Manifold:
+        return self.repeats.of_body(self.body) if self.repeats else self.body
+
+
+def rings_of(outline: BaseGeometry) -> list[Array]:
+    """Return outer boundaries and holes alike, without a repeated last point."""
+    polygons = [part for part in shapely.get_parts(outline) if isinstance(part, shapely.Polygon)]
+    return [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(polygons)]
+
+
+def extruded(outline: BaseGeometry, depth: float) -> Manifold:
+    return CrossSection.even_odd(rings_of(outline)).extrude(depth)
+
+
+def carved(whole: Grid) -> Manifold:
+    """Return the solid cells of a mesh of tetrahedra as one body."""
+    facets = boundary_facets(whole.cells[whole.cell_data["physical_density"] > 0.5])
+    used, triangles = np.unique(facets, return_inverse=True)
+    return Manifold(Mesh64(whole.points[used], triangles.reshape(-1, 3).astype(np.uint64)))

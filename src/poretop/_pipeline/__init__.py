@@ -1,0 +1,1 @@
+"""Optimise, evaluate, tune baselines, select, export and warn: once, for every model."""

@@ -1,0 +1,91 @@
+"""Simulates a kept design, and writes the records behind its row in the summary."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from poretop._cases import paths
+from poretop._cases.metrics import REVISION, Metrics, Report, prefixed
+from poretop._designs.design import Design
+from poretop._files import atomic, read_record, write_record, write_text
+from poretop._pipeline.baselines import Baselines, Tables, write_baselines, write_fields
+from poretop._pipeline.evaluation import evaluate
+from poretop._pipeline.export import write_part
+from poretop._pipeline.model import Model, Part
+from poretop._pipeline.selection import TIE, beats, best_trial
+from poretop._solvers.domain import on_first_rank
+
+
+def _write_table(tables: Tables, path: Path) -> None:
+    rows = [{"electrode": name} | point for name, table in tables.items() for point in table]
+    columns = list(rows[0]) if rows else ["electrode"]
+    lines = [columns, *([str(row[column]) for column in columns] for row in rows)]
+    write_text(path, "".join(",".join(line) + "\n" for line in lines))
+
+
+def write_as_built(model: Model[Part], design: Design, folder: Path) -> None:
+    """Simulate the black-and-white part, on a mesh that follows it."""
+    case, built = model.case, model.as_built()
+    solution = evaluate(built, built.space.threshold(design))
+    source = design.record.get("part_source", design.record.get("pattern", {}).get("family"))
+    if case.is_grey or not case.is_optimised or "own_goals" in design.record:
+        source = None
+    # A stored design may meet baselines that a later release has tuned better.
+    elif (plain := best_trial(Baselines.read(folder).trials(built))) and beats(
+        plain.metrics, solution.metrics, 10 * TIE
+    ):
+        solution, source = evaluate(built, plain.part), plain.source
+    fields = solution.fields()
+    tables = {"course": solution.course, "curve": [] if case.is_grey else solution.curve()}
+    record = prefixed("as_built", solution.metrics.columns()) | {"part_source": source or "design"}
+
+    def write() -> None:
+        solution.domain.tagged.write(folder / paths.CUT_MESH)
+        shape = {k: v for k, v in fields.cell_data.items() if k in ("physical_density", "layer")}
+        fields.with_fields(shape).write(folder / paths.CUT_DESIGN)
+        fields.write(folder / paths.AS_BUILT_FIELDS)
+        write_record(folder / paths.AS_BUILT, record | {"tables": tables})
+
+    on_first_rank(write)
+
+
+def _copy(source: Path, target: Path) -> None:
+    with atomic(target) as scratch:
+        shutil.copyfile(source, scratch)
+
+
+def write_metrics(model: Model[Part], design: Design, folder: Path) -> None:
+    """Set the design's results, fields and curves beside those of its baselines."""
+    case, baselines = model.case, Baselines.read(folder)
+    built = read_record(folder / paths.AS_BUILT) if case.is_built else {}
+    source, tables = built.pop("part_source", "design"), built.pop("tables", {})
+    as_built = built and Metrics.of({k.removeprefix("as_built_"): v for k, v in built.items()})
+    if as_built and not case.is_grey:
+        own, curve, course = as_built, tables["curve"], tables["course"]
+        on_first_rank(lambda: _copy(folder / paths.AS_BUILT_FIELDS, folder / paths.FIELDS))
+    else:
+        solution = evaluate(model, model.space.threshold(design))
+        write_fields(solution, folder / paths.FIELDS)
+        own, curve, course = solution.metrics, solution.curve(), solution.course
+    report = Report(own, baselines.monolith, baselines.plain, as_built or None, None, source)
+    if matched := model.matched(own, folder):
+        report = replace(report, matched=matched.metrics)
+        write_fields(matched, folder / paths.MATCHED_MONOLITH)
+
+    def write() -> None:
+        _write_table({"design": curve} | baselines.curves, folder / paths.CURVE)
+        if course:
+            _write_table({"design": course} | baselines.courses, folder / paths.COURSE)
+        record = {"settings": case.model_dump(mode="json"), "numbers": report.columns()}
+        write_record(folder / paths.METRICS, record | {"revision": REVISION})
+
+    on_first_rank(write)
+
+
+def write_analysis(model: Model[Part], design: Design, folder: Path) -> None:
+    """Do in one call what the workflow's jobs compute from a kept design."""
+    write_baselines(model, folder)
+    if model.case.is_built:
+        write_as_built(model, design, folder)
+        write_part(model, design, folder)
+    write_metrics(model, design, folder)

@@ -1,0 +1,48 @@
+"""Simulates a part to a stated error. Designs, baselines and the monolith all pass through here."""
+
+import logging
+
+import numpy as np
+
+from poretop._cases.metrics import Metrics
+from poretop._designs.design import Design
+from poretop._pipeline.model import Model, Part, Proposal, Solution
+
+log = logging.getLogger(__name__)
+
+ON_BOUND = 1e-3  # how near its limit a load should end
+CORRECTIONS = 3
+
+
+def evaluate(model: Model[Part], part: Part) -> Solution:
+    """Refine the part's mesh until its error is within tolerance, or it is too large."""
+    for solution in model.refinements(part):
+        if solution.mesh_error < model.tolerance:
+            break
+    log.info("Evaluated: %.6g, error %s.", solution.metrics.objective, solution.metrics.error)
+    return solution
+
+
+def confirm(model: Model[Part], proposal: Proposal[Part]) -> tuple[Proposal[Part], Solution]:
+    """Evaluate what a surrogate has tuned, and steer it onto its bounds as really simulated."""
+    solution = evaluate(model, proposal.part)
+    tried, offset = [(proposal, solution)], np.zeros(1)
+    for _ in range(CORRECTIONS):
+        if proposal.predicted is None or proposal.corrected is None:
+            break
+        actual = np.array(solution.metrics.logarithms)
+        miss, is_active = actual - proposal.predicted, proposal.predicted[1:] > -5 * ON_BOUND
+        if not ((np.abs(miss[1:]) > ON_BOUND) & (is_active | (actual[1:] > 0))).any():
+            break
+        proposal = proposal.corrected(offset := offset + miss)
+        tried.append((proposal, solution := evaluate(model, proposal.part)))
+    return min(tried, key=lambda each: each[1].metrics.rank)
+
+
+def metrics_of(model: Model[Part], design: Design | None) -> Metrics:
+    """Simulate a design or, without one, the design that the case gives, or else the monolith."""
+    case = model.case
+    if not design and case.has_design and not case.is_optimised:
+        design = model.given()
+    part = model.space.threshold(design) if design else model.space.monolith()
+    return (model.solve(part) if case.is_grey else evaluate(model, part)).metrics

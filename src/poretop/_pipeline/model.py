@@ -1,0 +1,155 @@
+"""What the pipeline asks of a model. `Part` is the model's own description of a design."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, Protocol, TypeVar
+
+from poretop._cases.case import PLAIN, Case
+from poretop._cases.metrics import Columns, Metrics
+from poretop._designs.design import Design, Step
+from poretop._designs.solid import Solid
+from poretop._geometry.grid import Array, Grid
+from poretop._optimization.run import Optimization
+from poretop._solvers.domain import Domain
+
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One simulation of a part. The functions give the mesh's cells on rank 0 only."""
+
+    metrics: Metrics
+    domain: Domain
+    fields: Callable[[], Grid]
+    curve: Callable[[], list[Columns]]  # the performance curve; it takes more solves
+    course: list[Columns] = field(default_factory=list)  # a row for each step in time
+    mesh_error: float = 0.0  # the part of the estimated error that a finer mesh would remove
+
+
+@dataclass(frozen=True)
+class Proposal(Generic[Part]):
+    """A part whose sizes were tuned on a surrogate: a quicker model than the real one."""
+
+    part: Part
+    sizes: Columns = field(default_factory=dict)  # of a plain pattern, as the summary gives them
+    record: dict[str, Any] = field(default_factory=dict)  # from which `Family.part` rebuilds it
+    # Where the surrogate can miss a bound: its `Metrics.logarithms`, and a way to tune again with
+    # an offset added to those.
+    predicted: Array | None = None
+    corrected: Callable[[Array], "Proposal[Part]"] | None = None
+
+
+class Family(Protocol[Part]):
+    """A kind of baseline that an engineer would try, such as fins, grooves or holes."""
+
+    @property
+    def name(self) -> str:
+        """The prefix of its columns."""
+        ...
+
+    def best(self) -> Proposal[Part] | None:
+        """Tune the member with the least objective, or return None if none fits."""
+        ...
+
+    def part(self, record: dict[str, Any]) -> Part: ...
+
+
+@dataclass(frozen=True)
+class Trial(Generic[Part]):
+    """A part that competes to be kept."""
+
+    part: Part
+    metrics: Metrics
+    history: list[Step] = field(default_factory=list)  # of the optimisations that led to it
+    source: str = "design"  # or the baseline that it is
+    origin: Design | None = None  # from which it was cut
+
+
+@dataclass(frozen=True)
+class Start(Generic[Part]):
+    """Where an optimisation begins: with a named strategy, from a saved design or from a part."""
+
+    strategy: str = PLAIN
+    file: Path | None = None
+    part: Part | None = None
+
+
+Optimize = Callable[[Optimization], Design]  # runs it, with checkpoints
+
+
+class DesignSpace(Protocol[Part]):
+    """The parts that a model can have, and their passage to and from stored designs."""
+
+    def monolith(self) -> Part: ...
+
+    def threshold(self, design: Design) -> Part:
+        """Return the part that a design stands for, which may come from another case."""
+        ...
+
+    def design_of(self, part: Part, like: Design) -> Design:
+        """Return `like` with the cells and the record of `part`."""
+        ...
+
+    def solid(self, simulated: Grid) -> Solid:
+        """Return the solid that was simulated on these cells, for export and measuring."""
+        ...
+
+    def losses(self, design: Design | None) -> Columns:
+        """Say what thresholding takes from a design. None stands for a plain pattern."""
+        ...
+
+
+class Model(ABC, Generic[Part]):
+    """A case's physics, its design space and its families of baselines."""
+
+    case: Case
+    tolerance: float  # the mesh error at which refinement stops
+    has_own_goals = False  # a user's objective or constraints, which no baseline is tuned for
+    always_restarts = False  # from the best plain pattern, even if a design has beaten that
+
+    @property
+    @abstractmethod
+    def space(self) -> DesignSpace[Part]: ...
+
+    @abstractmethod
+    def families(self) -> Sequence[Family[Part]]: ...
+
+    @abstractmethod
+    def optimization(self, start: Start[Part]) -> Optimization: ...
+
+    @abstractmethod
+    def given(self) -> Design:
+        """Return the design of a case that is not optimised."""
+
+    @abstractmethod
+    def solve(self, part: Part) -> Solution:
+        """Simulate a part on its first, coarsest mesh."""
+
+    @abstractmethod
+    def refinements(self, part: Part) -> Iterator[Solution]:
+        """Yield ever finer solutions, each with its error, as far as they can be afforded."""
+
+    @abstractmethod
+    def screen(self, part: Part, design: Design) -> Metrics:
+        """Rate the part of a design, well enough to rank it against a baseline."""
+
+    # Optional hooks.
+
+    def as_built(self) -> "Model[Any]":
+        """Return the model that simulates parts, if this one simulates grey densities."""
+        return self
+
+    def reshaped(self, designs: list[Design], plain: Part | None) -> list[Trial[Part]] | None:
+        """Optimise the outlines of these starts, or return None if the model cannot."""
+        return None
+
+    def finalists(self, best: Trial[Part], optimize: Optimize) -> list[Trial[Part]]:
+        """Return what meets the baselines, given the trial that screened best."""
+        return [best]
+
+    def matched(self, design: Metrics, folder: Path) -> Solution | None:
+        """Operate the monolith so that it compares fairly with `design`, if that is needed."""
+        return None

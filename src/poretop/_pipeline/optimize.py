@@ -1,0 +1,69 @@
+"""Runs a case's optimisations: each start, and those that selection asks for."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from firedrake import COMM_WORLD
+
+from poretop._cases.case import FROM_BASELINE, Case
+from poretop._designs.design import Design, best_of
+from poretop._optimization.run import Optimization, Run, Watch
+from poretop._pipeline.baselines import tuned
+from poretop._pipeline.model import Model, Part, Start
+from poretop._pipeline.selection import select
+from poretop._solvers.domain import on_first_rank
+
+
+@dataclass
+class Runner:
+    """Runs optimisations under a watch, and keeps their checkpoints until it is told not to."""
+
+    watch: Watch
+    checkpoints: Path | None
+    _runs: list[Run] = field(default_factory=list)
+
+    def __call__(self, optimization: Optimization) -> Design:
+        with self.watch() as observe:
+            self._runs.append(Run(optimization, self.checkpoints))
+            return self._runs[-1].finish(observe)
+
+    def discard_checkpoints(self) -> None:
+        """Call once the design is on disk."""
+        for run in self._runs:
+            run.discard_checkpoints()
+
+
+def first_design(model: Model[Part], start: Start[Part], runner: Runner) -> Design:
+    """Optimise from one start, or take the design that the case gives."""
+    return runner(model.optimization(start)) if model.case.is_optimised else model.given()
+
+
+def optimize(model: Model[Part], checkpoints: Path | None, watch: Watch) -> Design:
+    """Do in one call what the workflow's jobs do up to the kept design."""
+    case, runner, designs = model.case, Runner(watch, None), []
+    file = Path(case.optimizer.start_from) if case.optimizer.start_from else None
+
+    def folder(start: str) -> Path | None:
+        return checkpoints and checkpoints / case.CHECKPOINT_FOLDERS.get(start, start)
+
+    for strategy in case.starts:
+        runner.checkpoints = folder(strategy)
+        designs.append(first_design(model, Start(strategy, file), runner))
+    design, runner.checkpoints = best_of(designs), folder(FROM_BASELINE)
+    if model.has_own_goals:
+        design.record["own_goals"] = True
+    elif case.has_selection:
+        found = tuned(model) if case.is_optimised else ()
+        plain = [trial for trial, *_ in found if trial.source not in case.UNCUT]
+        design = select(model, designs, plain, runner)
+    runner.discard_checkpoints()
+    return replace(design, case=case)
+
+
+def load_design(case: Case, folder: Path) -> Design:
+    """Load a design of `case` once. Only rank 0 keeps its cells, as they can be many."""
+    whole = on_first_rank(lambda: Design.load(folder, case.model_validate))
+    bare: Design = COMM_WORLD.bcast(
+        whole and replace(whole, grid=whole.grid.emptied(), snapshots={})
+    )
+    return whole or bare

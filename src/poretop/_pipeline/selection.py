@@ -1,0 +1,69 @@
+"""From the optimised starts to the design that is kept, which never loses to a plain pattern."""
+
+import logging
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from poretop._cases.case import FROM_BASELINE
+from poretop._cases.metrics import Metrics
+from poretop._designs.design import Design, Step, best_of, continued
+from poretop._errors import NothingToBuild
+from poretop._pipeline.model import Model, Optimize, Part, Start, Trial
+
+log = logging.getLogger(__name__)
+
+TIE = 1e-6  # Of two objectives this close, the plain pattern's wins, as it is the simpler.
+
+
+def best_trial(trials: list[Trial[Part]]) -> Trial[Part] | None:
+    return min(trials, key=lambda trial: trial.metrics.rank, default=None)
+
+
+def beats(plain: Metrics, design: Metrics, margin: float = -TIE) -> bool:
+    """Whether a plain pattern meets the bounds, and does better than the design by `margin`."""
+    return plain.feasible and (not design.feasible or design.gain_over(plain) < -margin)
+
+
+def _screened(model: Model[Part], designs: list[Design]) -> Iterator[Trial[Part]]:
+    for design in designs:
+        try:
+            part = model.space.threshold(design)
+            yield Trial(part, model.screen(part, design), design.history, origin=design)
+        except NothingToBuild:
+            log.info("Nothing can be built from the start '%s'.", design.record.get("strategy"))
+
+
+def _finalists(
+    model: Model[Part], designs: list[Design], seed: Trial[Part] | None, optimize: Optimize
+) -> list[Trial[Part]]:
+    """Improve on the starts, with the plain pattern `seed` as one more."""
+    if (reshaped := model.reshaped(designs, seed.part if seed else None)) is not None:
+        return reshaped
+    trials = list(_screened(model, designs))
+    if seed and (model.always_restarts or all(beats(seed.metrics, t.metrics) for t in trials)):
+        log.info("Optimising again, from the best plain %s.", seed.source)
+        again = optimize(model.optimization(Start(FROM_BASELINE, part=seed.part)))
+        trials += _screened(model, [again])
+    best = best_trial(trials)
+    return model.finalists(best, optimize) if best else []
+
+
+def select(
+    model: Model[Part], designs: list[Design], baselines: list[Trial[Part]], optimize: Optimize
+) -> Design:
+    """Return the design to keep, given that of each start and the plain patterns."""
+    case, started = model.case, time.perf_counter()
+    plain = best_trial(baselines) if case.is_optimised else None
+    seed = plain if case.starts_from_baseline else None
+    best = best_trial(_finalists(model, designs, seed, optimize))
+    if plain and (not best or beats(plain.metrics, best.metrics)):
+        best = replace(plain, history=best.history if best else [])
+    if not best:
+        raise NothingToBuild
+    if case.is_grey and best.origin:
+        return best.origin
+    design = model.space.design_of(best.part, best.origin or best_of(designs))
+    last = Step.of(best.metrics.objective, best.metrics.loads, time.perf_counter() - started)
+    record = design.record | {"part_source": best.source}
+    return replace(design, history=continued(best.history, [last]), record=record)
