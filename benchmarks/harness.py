@@ -12,7 +12,6 @@ import tempfile
 from pathlib import Path
 
 import poretop
-from poretop._cases.case import PLAIN
 from poretop._workflow.resources import local_mpi_launcher
 from poretop._workflow.supervision import Supervisor
 
@@ -36,7 +35,12 @@ def peak_mb():
 @contextlib.contextmanager
 def workflow_run(case, domain, start=None):
     """A run as the workflow sets it up, with its log, progress file and checkpoints."""
-    from poretop._electrodes.optimization import Run
+    from poretop._models.registry import open_model
+    from poretop._optimization.run import Run
+    from poretop._pipeline.model import Start
+
+    model = open_model(case)
+    model.domain = domain
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(domain.comm.bcast(name))
@@ -44,7 +48,7 @@ def workflow_run(case, domain, start=None):
         logger.handlers, logger.propagate = [logging.FileHandler(Path(name, "log"))], False
         logger.setLevel(logging.INFO)
         supervisor = Supervisor(folder, folder / "stop", case.optimizer.iterations, domain.is_root)
-        yield Run(case, domain, PLAIN, start, folder / "checkpoints"), supervisor
+        yield Run(model.optimization(Start(file=start)), folder / "checkpoints"), supervisor
 
 
 @contextlib.contextmanager

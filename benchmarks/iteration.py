@@ -16,6 +16,7 @@ import harness
 import poretop
 from plain import PlainProblem
 from poretop._electrodes.problem import DesignProblem
+from poretop._models.registry import open_model
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.mma import MMA
 from poretop._solvers.assembly import Functional
@@ -58,7 +59,7 @@ def profile_poretop(case, domain):
         result = run.finish(supervisor)
         mock.patch.stopall()
     count = case.optimizer.iterations
-    seconds = result.history["seconds"][1:].sum()
+    seconds = sum(step.seconds for step in result.history[1:])
     spent = {part: totals[part] for part in PARTS}
     spent["tape, log and checkpoints"] = seconds - sum(spent.values())
     spent |= {f"floor: {totals[part, 'calls'] / count:.2f} {part}": totals[part] for part in FLOOR}
@@ -70,7 +71,7 @@ def profile_poretop(case, domain):
 def deviations(case, domain, design):
     """From the plain way at the optimised design, whose contrast is the hardest."""
     plain = PlainProblem(case, domain.mesh, design, newton_rtol=1e-10)
-    problem = DesignProblem(case, domain)
+    problem = DesignProblem(open_model(case).physics, case, domain)
     problem.evaluate(0.9 * design + 0.05)  # Leaves an old state and factor, as in a run.
     problem.gradients()
     objective, gradient = problem.evaluate(design).objective, problem.gradients()[0]
@@ -88,15 +89,15 @@ def main(models):
     for model in models:
         keys, plain_iterations = CASES[model]
         case = poretop.make_case(**keys)
-        with meshed(case) as domain:
-            seconds, floor, rows, design = profile_poretop(case, domain)
-            harness.print_table(f"One {model} iteration", rows)
-            # This also compiles the plain way's kernels, before it is timed.
-            errors, plain = deviations(case, domain, design)
-            if model == "redox":
-                plain = PlainProblem(case, domain.mesh, case.INITIAL_DENSITY)
-            with harness.silenced():
-                baseline = plain.seconds_per_iteration(plain_iterations)
+        domain = meshed(case.mesh_spec)
+        seconds, floor, rows, design = profile_poretop(case, domain)
+        harness.print_table(f"One {model} iteration", rows)
+        # This also compiles the plain way's kernels, before it is timed.
+        errors, plain = deviations(case, domain, design)
+        if model == "redox":
+            plain = PlainProblem(case, domain.mesh, case.INITIAL_DENSITY)
+        with harness.silenced():
+            baseline = plain.seconds_per_iteration(plain_iterations)
         timings = {"plain (s)": baseline, "poretop (ms)": 1e3 * seconds}
         ratios = {"speed-up": baseline / seconds, "over floor": seconds / floor}
         summary.append({"model": model} | timings | ratios | errors)

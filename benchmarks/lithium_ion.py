@@ -15,10 +15,12 @@ import harness
 import poretop
 import pybamm_cell
 from plain_cell import PlainCharge
-from poretop._models.lithium_ion.optimization import PatternRun
+from poretop._models.lithium_ion.optimization import PatternOptimization
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import Laser
-from poretop._models.lithium_ion.simulation import Judge
+from poretop._models.registry import open_model
+from poretop._optimization.run import Run
+from poretop._pipeline.evaluation import evaluate
 
 EXAMPLES = Path(__file__).parents[1] / "config" / "examples"
 
@@ -30,8 +32,8 @@ def timed(task):
 
 def iteration():
     case = poretop.read_study(EXAMPLES / "fast-charge.yaml").cases["anode"]
-    run = PatternRun(case, Laser, None, None)
-    ours = run.finish().history["seconds"][1:-1].mean()
+    run = Run(PatternOptimization(case, Laser, None))
+    ours = np.mean([step.seconds for step in run.finish().history[1:-1]])
     cycler = run.optimizer.problem.cycler
     density = cycler.cell.density.dat.data_ro.copy()
     plain = PlainCharge(cycler.cell, cycler.cell.protocol, density, cycler.stepper)
@@ -59,13 +61,12 @@ def flat_cells():
         ("charge", 2, 900, 0.1),
     ):
         protocol = {"kind": kind, "c_rate": rate, "time": f"{seconds} s", "from_soc": from_soc}
-        judge = Judge(
-            poretop.make_case(
-                model="lithium-ion", parameters=file, structure="none", protocol=protocol
-            )
+        case = poretop.make_case(
+            model="lithium-ion", parameters=file, structure="none", protocol=protocol
         )
-        (numbers, course, _), ours = timed(lambda judge=judge: judge(Part.flat()))
-        current = judge.protocol.current * (-1 if kind == "charge" else 1)
+        solution, ours = timed(lambda case=case: evaluate(open_model(case), Part.flat()))
+        numbers, course = solution.metrics.quantities, solution.course
+        current = case.protocol_for(case.chemistry).current * (-1 if kind == "charge" else 1)
         arguments = file, current, seconds, from_soc
         theirs = timed(lambda a=arguments: pybamm_cell.course(*a, points=20))[1]
         times, voltages, charge, energy = pybamm_cell.course(*arguments, points=80)

@@ -33,7 +33,7 @@ def measure(keys, mesh):
                 resident[f"MB at {iteration}"] = round(psutil.Process().memory_info().rss / 2**20)
             return supervisor(history)
 
-        steps = run.finish(observe)._steps[1:]
+        steps = run.finish(observe).history[1:]
     seconds = sum(step.seconds for step in steps) / len(steps)
     peak = round(harness.peak_mb())
     return {

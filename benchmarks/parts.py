@@ -16,41 +16,45 @@ import numpy as np
 import pandas as pd
 import shapely
 import trimesh
-from poretop._analysis.judging import Judge
 from scipy.optimize import brentq
 
+from poretop._cases.metrics import rank
 from poretop._designs.patterns import Pattern
 from poretop._electrodes.accuracy import simulate_on
-from poretop._electrodes.pattern_tuning import LEAST_GAP, rank
+from poretop._electrodes.pattern_tuning import LEAST_GAP
 from poretop._electrodes.surrogates import FinSurrogate
 from poretop._files import file_hash, read_record
+from poretop._models.registry import open_model
 from poretop._presentation.case_files import CaseFiles
-from poretop._solvers.domains import meshed
 
 CELLS_ACROSS = 6  # a feature, on the coarser mesh
 ORDER = 1.5  # of convergence: the re-entrant corners keep it under 2
 
 
-def converged(judge, solid):
+def converged(model, solid):
     """The logarithms of the objective and the loads."""
-    coarse = judge.space.plane.mesh(solid, judge.case.manufacturing.min_feature / CELLS_ACROSS)
+    coarse = model.space.plane.mesh(solid, model.case.manufacturing.min_feature / CELLS_ACROSS)
     values = []
     for mesh in (coarse, coarse.refined(np.ones(len(coarse.grid.cells), dtype=bool))):
-        simulation, numbers = simulate_on(judge.case, judge.domain, mesh)
-        values.append(np.log([numbers["objective"], *simulation.electrode.loads()]))
+        metrics = simulate_on(model.physics, model.case, model.domain.comm, mesh).metrics
+        values.append(np.array(metrics.logarithms))
     return values[1] + (values[1] - values[0]) / (2**ORDER - 1)
 
 
-def exported(judge, folder):
+def exported(model, folder):
     stl = trimesh.load(folder / "electrode.stl")
     floor = stl.triangles[stl.face_normals[:, 2] < -0.99][..., :2]
     whole = shapely.union_all(shapely.polygons(floor))
-    return shapely.set_precision(whole, 1e-6).simplify(1e-6) & judge.space.plane.domain
+    return shapely.set_precision(whole, 1e-6).simplify(1e-6) & model.space.plane.domain
 
 
 def scanned_fins(case):
     """The best of a grid in count, pitch, base and height. Thickness goes up to each bound."""
-    sketch, feature, found = FinSurrogate(case), case.manufacturing.min_feature, []
+    surrogate, feature, found = (
+        FinSurrogate(open_model(case).physics, case),
+        case.manufacturing.min_feature,
+        [],
+    )
     width, gap = case.geometry.width, LEAST_GAP * feature
     finest = int(width / (2 * feature)) + 1
     counts = [*range(finest, max(finest - 6, 0), -1), *range(finest - 7, 2, -3)]
@@ -69,15 +73,15 @@ def scanned_fins(case):
             fins = Pattern("fins", count, pitch, size, base, height, (0.0, 0.0))
             if getattr(case, "mu", 0) > 2:
                 # At high currents, another pattern's state is a far worse start than none.
-                sketch._part._electrode.unknown.dat.zero()
-            found.append((sketch.evaluate(fins), fins))
+                surrogate._part._electrode.unknown.dat.zero()
+            found.append((surrogate.evaluate(fins), fins))
             return found[-1][0]
 
         sizes = np.unique(np.linspace(feature, max(widest, feature), 3))
         ends = [values(size) for size in sizes]
         if case.model == "supercapacitor" and ends[0][1] * ends[-1][1] < 0:
             brentq(lambda size: values(size)[1], *sizes[[0, -1]], xtol=2e-4 * feature)
-    return min(found, key=lambda each: rank(each[0]))[1], len(found)
+    return min(found, key=lambda each: rank(each[0][0], each[0][1:]))[1], len(found)
 
 
 def audit(folder):
@@ -86,17 +90,16 @@ def audit(folder):
     if saved.exists() and (row := json.loads(saved.read_text())).pop("stamp") == stamp:
         return row
     case, numbers = files.case, files.numbers
-    rival = Pattern.from_record(read_record(folder / "baseline.json")["rivals"][0]["pattern"])
+    fins = Pattern.from_record(read_record(folder / "baseline.json")["patterns"]["fins"])
     scanned, tried = scanned_fins(case)
-    with meshed(case) as domain:
-        judge = Judge(case, domain)
-        part = converged(judge, exported(judge, folder))
-        ours, brute = (converged(judge, judge.space.outline(each)) for each in (rival, scanned))
+    model = open_model(case)
+    part = converged(model, exported(model, folder))
+    ours, brute = (converged(model, model.space.outline(each)) for each in (fins, scanned))
     timings = folder.parents[1].glob(f"benchmarks/*/{folder.name}.tsv")
     row = {
         "objective_off_%": 100 * (numbers["objective"] / np.exp(part[0]) - 1),
         "estimate_%": 100 * numbers["objective_error"],
-        "rival_over_scan_%": 100 * np.expm1(ours[0] - brute[0]),
+        "fins_over_scan_%": 100 * np.expm1(ours[0] - brute[0]),
         "scanned": tried,
         "gain_%": 100 * numbers["gain_over_fins"],
         "audited_gain_%": -100 * np.expm1(part[0] - ours[0]),

@@ -40,11 +40,10 @@ def domain_of(tmp_path_factory):
 @pytest.fixture(scope="session")
 def monolith(domain_of):
     """A function from a case to the numbers of its monolith."""
-    from poretop._electrodes.simulation import Simulation
 
     def numbers(case):
-        simulation = Simulation(case, domain_of(case))
-        return simulation.run(simulation.monolith)
+        simulation = helpers.simulation_of(case, domain_of(case))
+        return simulation.run(simulation.monolith).columns()
 
     return numbers
 

@@ -12,6 +12,10 @@ import numpy as np
 import yaml
 
 import poretop
+from poretop._cases.metrics import Metrics, Report
+from poretop._electrodes.goals import MODEL_GOALS
+from poretop._models.registry import open_model
+from poretop._pipeline.verdict import warnings
 from poretop._reading.resolve import flatten
 from poretop._workflow.session import job_environment
 
@@ -143,3 +147,49 @@ def edited_bpx(folder, edit, name="cell.json"):
     edit(document)
     Path(folder, name).write_text(json.dumps(document))
     return Path(folder, name)
+
+
+def model_on(case, domain, goals=MODEL_GOALS):
+    """The case's model, on a mesh that has been made already."""
+    model = open_model(case, goals=goals)
+    model.domain = domain
+    return model
+
+
+def physics_of(case):
+    return open_model(case).physics
+
+
+def electrode_of(case, domain):
+    return physics_of(case)(case, domain)
+
+
+def simulation_of(case, domain):
+    from poretop._electrodes.simulation import Simulation
+
+    return Simulation(physics_of(case), case, domain)
+
+
+def problem_of(case, domain, *more, **named):
+    from poretop._electrodes.problem import DesignProblem
+
+    return DesignProblem(physics_of(case), case, domain, *more, **named)
+
+
+def run_of(case, domain, checkpoints):
+    from poretop._optimization.run import Run
+    from poretop._pipeline.model import Start
+
+    return Run(model_on(case, domain).optimization(Start()), checkpoints)
+
+
+def best_baselines(case, domain):
+    from poretop._pipeline.baselines import tuned
+
+    return [trial for trial, *_ in tuned(model_on(case, domain))]
+
+
+def warnings_of(case, design, **more):
+    """What is said of a design with these metrics, beside an exact monolith that is worse."""
+    monolith = Metrics(design.objective + abs(design.objective))
+    return "; ".join(warnings(case, Report(design, monolith, **more)))

@@ -5,13 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from helpers import cell_case, small_case, wavy
-from poretop._electrodes.optimization import Run
-from poretop._electrodes.problem import DesignProblem
-from poretop._electrodes.schedule import Stage
+from helpers import cell_case, problem_of, run_of, small_case, wavy
 from poretop._errors import Interrupted
 from poretop._models.lithium_ion.optimization import PatternProblem
 from poretop._models.lithium_ion.pixels import Laser
+from poretop._optimization.problem import Stage
 from poretop._solvers.domains import meshed
 from poretop._workflow import job
 
@@ -37,22 +35,22 @@ def derivatives(case):
         problem = PatternProblem(case, Laser)
         objective, loads, *_ = problem.evaluate(wavy(problem.domain))
         return np.array([objective, *loads]), problem.domain.cells.gather(problem.gradients().T)
-    with meshed(case) as domain:
-        problem = DesignProblem(case, domain)
-        problem.set_stage(Stage(1, 0.06, 3, 0.1, sharpness=4, thin_feature_weight=50))
-        objective, loads, *_ = problem.evaluate(wavy(domain))
-        return np.array([objective, *loads]), domain.cells.gather(problem.gradients().T)
+    domain = meshed(case.mesh_spec)
+    problem = problem_of(case, domain)
+    problem.set_stage(Stage(1, 0.06, 3, 0.1, sharpness=4, thin_feature_weight=50))
+    objective, loads, *_ = problem.evaluate(wavy(domain))
+    return np.array([objective, *loads]), domain.cells.gather(problem.gradients().T)
 
 
 def resumable(folder, stop):
-    with meshed(RESUMED) as domain:
-        run = Run(RESUMED, domain, "plain", None, folder)
-        try:
-            # Only the last rank asks to stop, as when a signal reaches it first.
-            is_last = domain.comm.rank == domain.comm.size - 1
-            return run.finish(lambda history: is_last and len(history) == stop)
-        except Interrupted:
-            return None
+    domain = meshed(RESUMED.mesh_spec)
+    run = run_of(RESUMED, domain, folder)
+    try:
+        # Only the last rank asks to stop, as when a signal reaches it first.
+        is_last = domain.comm.rank == domain.comm.size - 1
+        return run.finish(lambda history: is_last and len(history) == stop)
+    except Interrupted:
+        return None
 
 
 def main(task: str, folder: Path) -> None:
@@ -63,10 +61,10 @@ def main(task: str, folder: Path) -> None:
                 np.savez(folder / name, values=values, gradients=gradients)
         resumable(folder, stop=8)
     else:
-        with meshed(RESUMED) as domain:
-            if domain.comm.rank == 1:
-                raise MemoryError("only on rank 1")
-            domain.comm.barrier()
+        domain = meshed(RESUMED.mesh_spec)
+        if domain.comm.rank == 1:
+            raise MemoryError("only on rank 1")
+        domain.comm.barrier()
 
 
 if __name__ == "__main__":

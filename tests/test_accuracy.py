@@ -1,19 +1,20 @@
-"""Error estimates and the judge, against 1D closed forms with thin layers."""
+"""Error estimates and refinement, against 1D closed forms with thin layers."""
 
 import numpy as np
 import pytest
 
 import poretop
+from helpers import simulation_of, warnings_of
+from poretop._cases.metrics import Metrics
 from poretop._electrodes.accuracy import with_error
-from poretop._electrodes.simulation import Simulation
 from test_closed_forms import BRUGGEMAN, newman_tobias, slab
 
 SLOW = 0.02 * BRUGGEMAN  # the ionic conductivity with the modified correlation
 
 
 def estimated(case, domain_of):
-    simulation = Simulation(case, domain_of(case))
-    return with_error(simulation, simulation.run(simulation.monolith))
+    simulation = simulation_of(case, domain_of(case))
+    return with_error(simulation, simulation.run(simulation.monolith)).columns()
 
 
 def linear(delta, size=0.05, **keys):
@@ -37,11 +38,11 @@ def test_estimate_in_a_tafel_layer(domain_of, mu):
     exact = 2 * np.arccosh(1 + mu**2 / (4 * SLOW)) / mu
     numbers = estimated(case, domain_of)
     assert 0.5 < numbers["objective_error"] / abs(1 - numbers["objective"] / exact) < 2
-    said = "; ".join(case.remarks(numbers | {"fins_feasible": True}))
+    said = warnings_of(case, Metrics.of(numbers))
     assert "the mesh is too coarse" in said
     assert float(said.rpartition(" ")[2]) < 0.05
 
 
-def test_judge_converges_in_a_thin_layer():
+def test_refinement_converges_in_a_thin_layer():
     case, exact = linear(100, manufacturing={"min_feature": 0.15})
     assert poretop.evaluate(case)["objective"] == pytest.approx(exact, rel=0.01)

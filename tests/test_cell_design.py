@@ -1,4 +1,4 @@
-"""Patterns in a lithium-ion cell: their rules, their rivals and their files."""
+"""Patterns in a lithium-ion cell: their rules, their baselines and their files."""
 
 import ezdxf
 import numpy as np
@@ -9,23 +9,21 @@ import tifffile
 import trimesh
 
 import poretop
-from helpers import cell_case, snakemake
-from poretop._errors import Interrupted
-from poretop._files import read_record
+from helpers import cell_case, snakemake, warnings_of
+from poretop._cases.metrics import Metrics
+from poretop._designs.export import write_solid
 from poretop._geometry.grid import Grid
-from poretop._models.lithium_ion.baselines import Pattern, _Search
-from poretop._models.lithium_ion.export import write_part
-from poretop._models.lithium_ion.optimization import PatternRun, as_result
+from poretop._models.lithium_ion.baselines import Pattern, Patterns
+from poretop._models.lithium_ion.export import solid_of
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import AnyTool, Laser, Pixels
-from poretop._models.lithium_ion.simulation import Judge
-from poretop._result import Step
+from poretop._models.registry import open_model
+from poretop._pipeline.export import measured
 
 
 def exported(case, part, folder):
-    as_result(case, part, [Step(0, -1, 0, 0, 0)], {}).save(folder)
-    write_part(case, None, folder)
-    return read_record(folder / "part.json"), trimesh.load(folder / "electrode.stl")
+    write_solid(solid := solid_of(case, part), folder)
+    return measured(solid), trimesh.load(folder / "electrode.stl")
 
 
 @pytest.mark.parametrize("kind", [Laser, AnyTool])
@@ -68,7 +66,7 @@ def test_holes_export_in_real_units(tmp_path):
 
 def test_best_grooves_match_a_scan():
     case = cell_case(geometry={"width": "100 um"})
-    judge = Judge(case)
+    model = open_model(case)
     scanned = [
         Pattern("fins", {"negative": min(0.2 * pitch / size, 1) * share}, pitch, size)
         for pitch, sizes in ((100e-6, (20e-6, 25e-6, 32e-6)), (50e-6, (20e-6, 24e-6)))
@@ -76,23 +74,10 @@ def test_best_grooves_match_a_scan():
         for share in (1, 0.8)
     ]
     ours, *others = (
-        judge.glance(each.part(case.width).simplified())
-        for each in (_Search(judge, "fins").best()[0], *scanned)
+        model.solve(each).metrics.objective
+        for each in (Patterns(case, "fins").best().part, *scanned)
     )
     assert ours <= 0.997 * min(others)
-
-
-def test_stopped_run_resumes_to_the_same_digits(tmp_path):
-    case = cell_case()
-    whole = PatternRun(case, Laser, None, None).finish()
-    with pytest.raises(Interrupted):
-        PatternRun(case, Laser, None, tmp_path).finish(lambda history: len(history) == 3)
-    lengths = []
-    resumed = PatternRun(case, Laser, None, tmp_path).finish(
-        lambda history: bool(lengths.append(len(history)))
-    )
-    assert lengths[0] == 4
-    assert resumed.history["objective"].tolist() == whole.history["objective"].tolist()
 
 
 def test_python_designs_a_pattern_that_beats_the_flat_cell():
@@ -129,8 +114,7 @@ def test_workflow_summary_compares_as_built(mixed_study):
 def test_status_warns_of_too_little_anode():
     case = cell_case(structure="none", negative={"thickness": "70 um"})
     numbers = poretop.evaluate(case)
-    remarks = case.remarks(numbers | {"monolithic_objective_error": 0})
-    assert "anode-to-cathode ratio is 0.9" in "; ".join(remarks)
+    assert "anode-to-cathode ratio is 0.9" in warnings_of(case, Metrics.of(numbers))
 
 
 def test_changed_parameter_file_runs_its_case_again(mixed_study):

@@ -8,12 +8,14 @@ import poretop
 import pybamm_cell
 from helpers import BPX, cell_case, edited_bpx
 from poretop._models.lithium_ion.baselines import Pattern
-from poretop._models.lithium_ion.optimization import PatternProblem
+from poretop._models.lithium_ion.optimization import PatternOptimization
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import AnyTool, Laser
 from poretop._models.lithium_ion.protocol import CURRENT, MARGIN, VOLTAGE
-from poretop._models.lithium_ion.simulation import Judge, Simulation
+from poretop._models.lithium_ion.simulation import Simulation, divided
 from poretop._models.lithium_ion.sphere import sphere
+from poretop._models.registry import open_model
+from poretop._pipeline.evaluation import evaluate
 from poretop._solvers import stepping
 
 
@@ -45,10 +47,11 @@ def with_a_plateau_as_a_table(document):
 
 
 def flat(file, **protocol):
-    judge = Judge(
-        poretop.make_case(model="lithium-ion", parameters=file, structure="none", protocol=protocol)
+    case = poretop.make_case(
+        model="lithium-ion", parameters=file, structure="none", protocol=protocol
     )
-    return judge.protocol, judge(Part.flat())
+    solution = evaluate(open_model(case), Part.flat())
+    return case.protocol_for(case.chemistry), (solution.metrics.columns(), solution.course, None)
 
 
 @pytest.mark.parametrize(
@@ -97,10 +100,10 @@ def test_sphere_has_the_decay_rates_of_the_closed_form():
 
 def test_lithium_salt_and_charge_balance():
     case = cell_case(structure="both")
-    judge, grooves = Judge(case), Pattern("fins", {"negative": 0.6, "positive": 0.3}, 70e-6, 20e-6)
-    part, chemistry = judge.divided(grooves.part(case.width), 1), case.chemistry
+    grooves = Pattern("fins", {"negative": 0.6, "positive": 0.3}, 70e-6, 20e-6)
+    part, chemistry = divided(case, grooves.part(case.width), 1), case.chemistry
     simulation = Simulation(part, chemistry, case.width, case.resolution._replace(tolerance=1e-10))
-    numbers, _, state = simulation.run(judge.protocol)
+    numbers, _, state = simulation.run(case.protocol_for(case.chemistry))
     fields = simulation.cell.fields(state)
     layer, density = fields.cell_data["layer"], fields.cell_data["physical_density"]
     for number, coating in ((0, chemistry.negative), (2, chemistry.positive)):
@@ -118,20 +121,22 @@ def test_lithium_salt_and_charge_balance():
 def test_holes_that_join_up_act_as_grooves():
     """The same pattern in 3D, turned so that it varies along y."""
     case = cell_case()
-    judge = Judge(case)
-    part = judge.divided(Pattern("fins", {"negative": 0.6}, 70e-6, 20e-6).part(case.width), 1)
+    part = divided(case, Pattern("fins", {"negative": 0.6}, 70e-6, 20e-6).part(case.width), 1)
     turned = Part((np.array([0, 0.4, 1]), *part.lines), np.stack([part.solid] * 2))
     flat, solid = (
-        Simulation(each, case.chemistry, case.width, case.resolution).run(judge.protocol).numbers
+        Simulation(each, case.chemistry, case.width, case.resolution)
+        .run(case.protocol_for(case.chemistry))
+        .numbers
         for each in (part, turned)
     )
     assert solid["charge_mAh_per_cm2"] == pytest.approx(flat["charge_mAh_per_cm2"], rel=2e-4)
 
 
 def tight_problem(tool, **keys):
-    problem = PatternProblem(cell_case(structure="both", **keys), tool)
+    optimization = PatternOptimization(cell_case(structure="both", **keys), tool, None)
+    problem = optimization.problem
     problem.cycler.stepper.step._tolerance = 1e-11
-    problem.set_stage(problem.stages()[0])
+    problem.set_stage(optimization.stages[0])
     return problem, 0.55 + 0.3 * np.sin(30 * problem.domain.centroids[:, 0])
 
 
@@ -181,6 +186,6 @@ def test_step_that_does_not_converge_is_cut(monkeypatch):
         return solve(stepper, pair, weights, is_early)
 
     monkeypatch.setattr(stepping.Stepper, "_solve", fussy)
-    numbers, course, _ = Judge(case)(Part.flat())
-    assert len(course) > 80
-    assert numbers["objective"] == pytest.approx(expected["objective"], rel=1e-3)
+    solution = evaluate(open_model(case), Part.flat())
+    assert len(solution.course) > 80
+    assert solution.metrics.objective == pytest.approx(expected["objective"], rel=1e-3)

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import poretop
-from helpers import MODELS, ROOT, small_case
-from poretop._electrodes.optimization import Run
+from helpers import MODELS, ROOT, run_of, small_case
 from poretop._errors import Interrupted
 from poretop._files import write_record, write_text
 
@@ -26,7 +25,7 @@ def run_until(domain_of, tmp_path):
             return seen[-1] == stop
 
         try:
-            return seen, Run(case, domain_of(case), "plain", None, tmp_path).finish(observe)
+            return seen, run_of(case, domain_of(case), tmp_path).finish(observe)
         except Interrupted:
             return seen, None
 
@@ -44,9 +43,9 @@ def test_resumed_run_repeats_every_digit(run_until, model, keys):
         run_until(case, stop)
     seen, resumed = run_until(case)
     assert seen[0] == 18
-    assert resumed.history["objective"].tolist() == whole.history["objective"].tolist()
-    np.testing.assert_array_equal(resumed.density, whole.density)
-    np.testing.assert_equal(resumed._snapshots, whole._snapshots)
+    assert [s.objective for s in resumed.history] == [s.objective for s in whole.history]
+    np.testing.assert_equal(resumed.grid.cell_data, whole.grid.cell_data)
+    np.testing.assert_equal(resumed.snapshots, whole.snapshots)
 
 
 def test_other_settings_neither_resume_nor_overwrite(run_until, caplog):
@@ -106,9 +105,9 @@ def test_files_of_format_1_open_and_resume(tmp_path, caplog):
     assert poretop.evaluate(result.case, result)["objective"] == pytest.approx(
         result.objective, rel=1e-4
     )
-    assert list(result._snapshots) == [0, 4, 8]
+    assert list(result._design.snapshots) == [0, 4, 8]
     domain = Domain(stored / "mesh.msh", result.case.mirrored_axes)
     with caplog.at_level(logging.INFO):
-        resumed = Run(result.case, domain, "plain", None, stored / "checkpoints").finish()
+        resumed = run_of(result.case, domain, stored / "checkpoints").finish()
     assert "Resuming from the checkpoint at iteration 5" in caplog.text
-    assert resumed.density == pytest.approx(result.density, abs=1e-4)
+    assert resumed.grid.cell_data["physical_density"] == pytest.approx(result.density, abs=1e-4)

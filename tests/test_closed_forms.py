@@ -5,8 +5,7 @@ import pytest
 from scipy.integrate import simpson, solve_bvp
 
 import poretop
-from helpers import FULL_CONTACTS
-from poretop._electrodes.simulation import Simulation
+from helpers import FULL_CONTACTS, simulation_of
 
 BRUGGEMAN = 0.5**1.5
 
@@ -97,7 +96,7 @@ def test_general_materials_and_unequal_kinetics(domain_of):
     y = np.linspace(0, 1, 50)
     exact = solve_bvp(slopes, lambda a, b: [a[0], a[2], b[2] - 1], y, np.zeros((3, 50)), tol=1e-7)
     domain = domain_of(case)
-    numbers = Simulation(case, domain).run(np.full_like(domain.cell_volumes, density))
+    numbers = simulation_of(case, domain).run(np.full_like(domain.cell_volumes, density)).columns()
     assert exact.success
     assert numbers["mean_potential"] == pytest.approx(exact.y[1, -1], rel=5e-4)
 

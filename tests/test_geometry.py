@@ -4,8 +4,7 @@ import pytest
 from PIL import Image
 
 import poretop
-from helpers import FULL_CONTACTS, ROOT, small_case
-from poretop._electrodes.baselines import best_rivals
+from helpers import FULL_CONTACTS, ROOT, best_baselines, small_case
 from poretop._geometry.meshing import write_mesh
 
 RECTANGLE = """
@@ -104,7 +103,7 @@ def test_lopsided_image_needs_the_whole_domain(tmp_path):
 @pytest.mark.parametrize("model", ["redox", "supercapacitor"])
 def test_best_fins_beat_a_coarse_grid_of_fins(domain_of, model):
     case = small_case(model, mesh={"size": 0.04}, design={"fins": {"pitch": 1}})
-    (best,) = best_rivals(case, domain_of(case))
+    (best,) = best_baselines(case, domain_of(case))
     rivals = [
         poretop.optimize(
             small_case(model, mesh={"size": 0.04}, design={"fins": {"pitch": pitch, "fill": fill}})
@@ -112,8 +111,8 @@ def test_best_fins_beat_a_coarse_grid_of_fins(domain_of, model):
         for pitch in (0.25, 0.5)
         for fill in (0.4, 0.6)
     ]
-    assert best.numbers["feasible"]
-    assert best.numbers["objective"] < min(rival.objective for rival in rivals if rival.feasible)
+    assert best.metrics.feasible
+    assert best.metrics.objective < min(rival.objective for rival in rivals if rival.feasible)
 
 
 def test_example_geometry_has_its_hole(domain_of):

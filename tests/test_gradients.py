@@ -3,11 +3,10 @@ import pytest
 import ufl
 
 import poretop
-from helpers import MODELS, finned, small_case, wavy
+from helpers import MODELS, finned, problem_of, small_case, wavy
 from plain import PlainProblem
-from poretop._electrodes.goals import user_goals
-from poretop._electrodes.problem import DesignProblem
-from poretop._electrodes.schedule import Stage
+from poretop._electrodes.goals import Goals
+from poretop._optimization.problem import Stage
 
 TIGHT = {"solver": {"tolerance": 1e-11}}
 VARIANTS = {
@@ -56,7 +55,7 @@ def test_taylor(domain_of, model, variant):
         {} if variant.startswith(("3D", "printable grid")) and model == "supercapacitor" else TIGHT
     )
     case = small_case(model, **solver, **VARIANTS[variant])
-    problem = DesignProblem(case, domain_of(case))
+    problem = problem_of(case, domain_of(case))
     problem.set_stage(
         Stage(1, radius=0.08, penalty=2.5, move=0.1, sharpness=4, thin_feature_weight=50)
     )
@@ -68,8 +67,8 @@ def test_taylor(domain_of, model, variant):
 def test_taylor_of_a_users_steady_forms(domain_of):
     case = small_case("redox", cathodic_ratio=0.5, **TIGHT)
     limit = poretop.Constraint(lambda f: f.electronic**2 * f.density * f.dx, at_least=1e-3)
-    goals = user_goals(lambda f: f.activity**2 * f.dx + f.ionic**3 * f.collector, [limit])
-    assert_taylor_remainders_are_quadratic(DesignProblem(case, domain_of(case), goals))
+    goals = Goals(lambda f: f.activity**2 * f.dx + f.ionic**3 * f.collector, [limit])
+    assert_taylor_remainders_are_quadratic(problem_of(case, domain_of(case), goals))
 
 
 def test_taylor_of_a_users_time_integral(domain_of):
@@ -77,18 +76,16 @@ def test_taylor_of_a_users_time_integral(domain_of):
         return fields.density * fields.time_integral(lambda a, b: (a - b) ** 2) * fields.dx
 
     case = small_case("supercapacitor")
-    assert_taylor_remainders_are_quadratic(
-        DesignProblem(case, domain_of(case), user_goals(leakage, []))
-    )
+    assert_taylor_remainders_are_quadratic(problem_of(case, domain_of(case), Goals(leakage, [])))
 
 
 def test_time_integral_is_the_trapezoidal_rule(domain_of):
     """On the membrane, Φ2 is the ramp itself."""
     case = small_case("supercapacitor", time_steps=10)
-    goals = user_goals(lambda f: f.time_integral(lambda a, b: b**2) * f.membrane, [])
+    goals = Goals(lambda f: f.time_integral(lambda a, b: b**2) * f.membrane, [])
     domain = domain_of(case)
     expected = 1.5 * np.trapezoid(np.linspace(0, 1, 11) ** 2, dx=0.1) / case.xi
-    objective = DesignProblem(case, domain, goals).evaluate(wavy(domain)).objective
+    objective = problem_of(case, domain, goals).evaluate(wavy(domain)).objective
     assert objective == pytest.approx(expected, rel=1e-5)
 
 
@@ -103,7 +100,7 @@ def test_time_integral_is_the_trapezoidal_rule(domain_of):
 def test_unusable_forms_are_refused(domain_of, model, objective, message):
     case = small_case(model)
     with pytest.raises(poretop.PoretopError, match=message):
-        DesignProblem(case, domain_of(case), user_goals(objective, []))
+        problem_of(case, domain_of(case), Goals(objective, []))
 
 
 @pytest.mark.parametrize(
@@ -123,7 +120,7 @@ def test_fast_path_agrees_with_a_plain_tape(domain_of, model, keys):
     expected = [float(functional.functional) for functional in functionals]
     expected_gradients = [functional.derivative().dat.data_ro for functional in functionals]
     for tolerance, value_error, gradient_error in ((1e-5, 2e-5, 2e-4), (1e-11, 1e-9, 1e-7)):
-        problem = DesignProblem(small_case(model, **keys, solver={"tolerance": tolerance}), domain)
+        problem = problem_of(small_case(model, **keys, solver={"tolerance": tolerance}), domain)
         problem.evaluate(0.9 * design + 0.05)  # What counts is a replay, with an old factor.
         assert values(problem, design) == pytest.approx(expected, rel=value_error)
         for ours, theirs in zip(problem.gradients(), expected_gradients, strict=True):

@@ -8,11 +8,20 @@ import pyvista
 import trimesh
 
 import poretop
-from helpers import FULL_CONTACTS, MODELS, SUMMARY, finned, small_case, snakemake, wavy, write_study
+from helpers import (
+    FULL_CONTACTS,
+    MODELS,
+    SUMMARY,
+    electrode_of,
+    finned,
+    problem_of,
+    simulation_of,
+    small_case,
+    snakemake,
+    wavy,
+    write_study,
+)
 from poretop._electrodes.accuracy import with_error
-from poretop._electrodes.electrode import build_electrode
-from poretop._electrodes.problem import DesignProblem
-from poretop._electrodes.simulation import Simulation
 from poretop._geometry.lattice import Lattice
 from poretop._geometry.tagged import boundary_facets
 from poretop._optimization.filter import DensityFilter, _AssembledSolver
@@ -58,8 +67,8 @@ def test_grid_agrees_with_simplices(domain_of, model, dimension, size, tolerance
     for kind in ("gmsh", "grid"):
         mesh = grid(size, dimension) | {"kind": kind}
         case = small_case(model, mesh=mesh, bruggeman="original", geometry=UNEVEN)
-        simulation = Simulation(case, domain_of(case))
-        objectives.append(simulation.run(wavy(simulation.domain))["objective"])
+        simulation = simulation_of(case, domain_of(case))
+        objectives.append(simulation.run(wavy(simulation.domain)).objective)
     assert objectives[1] == pytest.approx(objectives[0], rel=tolerance)
 
 
@@ -76,7 +85,7 @@ def test_symmetry_changes_nothing(monolith, symmetry):
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_forms_on_boxes_are_firedrakes_without_the_zeros(domain_of, dimension):
     case = small_case("redox", mesh=grid(0.2, dimension), geometry=UNEVEN)
-    electrode = build_electrode(case, domain := domain_of(case))
+    electrode = electrode_of(case, domain := domain_of(case))
     electrode.simulate(wavy(domain))
     form = fd.derivative(electrode.residual, electrode.state)
     kept = KeptMatrix(form, domain.fixed_unknowns(), {}).matrix
@@ -106,7 +115,7 @@ def test_geometric_multigrid_matches_a_direct_solve(domain_of, model, keys):
         case = small_case(
             model, mesh=grid(0.07, 3), geometry=UNEVEN, solver={"method": method}, **keys
         )
-        problem = DesignProblem(case, domain_of(case), filtered=False)
+        problem = problem_of(case, domain_of(case), filtered=False)
         objective = problem.evaluate(np.maximum(finned(problem.domain), 1e-6)).objective
         outcomes.append((objective, problem.gradients()))
     (objective, gradients), (iterative_objective, iterative_gradients) = outcomes
@@ -124,8 +133,8 @@ def test_estimate_is_within_a_factor_of_two(domain_of, dimension, delta):
         slab(1 / 16, dimension, **keys),
         newman_tobias(SLOW, BRUGGEMAN / 0.005, 2 * delta / 1.005),
     )
-    simulation = Simulation(case, domain_of(case))
-    numbers = with_error(simulation, simulation.run(simulation.monolith))
+    simulation = simulation_of(case, domain_of(case))
+    numbers = with_error(simulation, simulation.run(simulation.monolith)).columns()
     assert 0.5 < numbers["objective_error"] / abs(1 - numbers["mean_potential"] / exact) < 2
 
 
@@ -133,12 +142,12 @@ def test_estimate_for_fins_follows_a_much_finer_grid(domain_of):
     def simulated(size):
         fins = {"pitch": 0.25, "base": 0.25, "height": 0.875}
         case = small_case("redox", mesh=grid(size), design={"fins": fins})
-        simulation = Simulation(case, domain := domain_of(case))
+        simulation = simulation_of(case, domain := domain_of(case))
         x, y = domain.centroids.T
         return simulation, simulation.run(1.0 * ((y < 0.25) | ((x % 0.25 > 0.125) & (y < 0.875))))
 
     coarse, fine = with_error(*simulated(1 / 16)), simulated(1 / 256)[1]
-    assert 0.5 < coarse["objective_error"] / abs(1 - coarse["objective"] / fine["objective"]) < 2
+    assert 0.5 < coarse.error / abs(1 - coarse.objective / fine.objective) < 2
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

@@ -8,12 +8,12 @@ from pyMMAopt import MMAClient
 
 import poretop
 from helpers import MODELS, small_case
-from poretop._electrodes.problem import Evaluation
-from poretop._electrodes.schedule import Stage, stages, strategies
+from poretop._designs.design import best_of
+from poretop._electrodes.schedule import stages
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.mma import MMA, MMAState
 from poretop._optimization.optimizer import Optimizer
-from poretop._result import best_of
+from poretop._optimization.problem import Evaluation, Stage, strategies
 from poretop._solvers.domain import Memory
 
 
@@ -167,6 +167,7 @@ def test_best_start_is_the_feasible_one():
         )
         for fill in (0.05, 0.2, 0.6, 0.9)
     ]
+    results = [result._design for result in results]
     assert [result.feasible for result in results] == [False, False, True, True]
     assert best_of(results) is results[2]
     assert best_of(results[:2]) is results[1]
@@ -206,7 +207,7 @@ def test_start_from_a_design_on_another_mesh(tmp_path):
     coarse.save(tmp_path)
     optimizer = {"iterations": 0, "start_from": tmp_path / "design.vtu"}
     fine = poretop.optimize(small_case("redox", mesh={"size": 0.05}, optimizer=optimizer))
-    assert np.corrcoef(fine.density, fine._grid.cell_data["density"])[0, 1] > 0.8
+    assert np.corrcoef(fine.density, fine._design.grid.cell_data["density"])[0, 1] > 0.8
     assert fine.objective == pytest.approx(coarse.objective, rel=0.05)
     assert fine.density.std() == pytest.approx(coarse.density.std(), rel=0.15)
 

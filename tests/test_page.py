@@ -3,13 +3,15 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from poretop._cases.verdict import verdict
 
 import poretop
 from helpers import BRIEF, MARKUP, REDOX, execute, write_study
+from poretop._cases.metrics import Metrics
+from poretop._pipeline.verdict import verdict
 from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.page.study import Outcome, write_page
 
@@ -97,7 +99,7 @@ def test_every_swept_key_has_a_column_and_filters(visit, results, tmp_path):
             f"c{number}",
             files.case.changed(name=f"c{number}"),
             {key: str(int(key == changed)) for key in keys},
-            files.numbers,
+            files.report,
         )
         for number, changed in enumerate(keys)
     ]
@@ -170,13 +172,15 @@ def test_thousand_cases_fit_one_file_and_a_phone(visit, results, tmp_path):
             "geometry.width": f"{40 + number % 40} µm",
             "protocol.c_rate": str(number // 40),
         }
-        numbers = files.numbers | {"gain": number / 1000}
+        report = replace(
+            files.report, monolith=Metrics(files.report.design.objective / (1 + number / 1000))
+        )
         outcomes.append(
             Outcome(
                 f"c{number}",
                 files.case.changed(name=f"c{number}"),
                 settings,
-                numbers,
+                report,
                 is_drawn=True,
             )
         )
@@ -210,8 +214,9 @@ def test_run_is_calm_and_ends_on_the_pages_path(mixed_study, results):
 )
 def test_verdict_says_where_a_plain_pattern_will_do(results, lead, advice):
     files = CaseFiles(results / "cases/cell")
-    numbers = files.numbers | {"gain_over_fins": lead, "porous_feasible": False}
-    assert verdict(files.case, numbers).advice.startswith(advice)
+    report = files.report
+    fins = replace(report.baselines["fins"], objective=report.design.objective / (1 + lead))
+    assert verdict(files.case, replace(report, baselines={"fins": fins})).advice.startswith(advice)
 
 
 def test_run_with_nothing_to_do_still_answers(tmp_path):

@@ -3,7 +3,7 @@
 import pytest
 
 import poretop
-from poretop._electrodes.simulation import Simulation
+from helpers import simulation_of
 from poretop._models.redox.newton_counts import count_newton_iterations
 
 
@@ -46,7 +46,7 @@ def test_supercapacitor_monolith(monolith, bruggeman, lag, stored, lost):
 )
 def test_root_find_recovers_the_charging_time(domain_of, bruggeman, factor, stored, lost):
     case = supercapacitor(bruggeman)
-    simulation = Simulation(case, domain_of(case))
+    simulation = simulation_of(case, domain_of(case))
     simulation.run(simulation.monolith)
     matched = simulation.electrode.match({"energy_stored": stored})
     assert matched["charging_time_factor"] == pytest.approx(factor, rel=2e-5)

@@ -5,15 +5,14 @@ import pytest
 import shapely
 import svgelements
 import trimesh
-from poretop._analysis.part import write_part
-from poretop._analysis.reports import write_as_built
 from trimesh.path.exchange.dxf import load_dxf
 
 import poretop
-from helpers import ROOT, small_case
-from poretop._designs.features import smallest_feature
+from helpers import ROOT, model_on, small_case
+from poretop._designs.design import Design, Step
 from poretop._files import read_record
-from poretop._result import Result, Step
+from poretop._pipeline.analysis import write_as_built
+from poretop._pipeline.export import write_part
 from poretop._solvers.domain import Domain
 
 IN_MM = {"cell": {"thickness": "2 mm"}}
@@ -28,9 +27,9 @@ def build(domain_of, tmp_path):
         grid = domain.grid
         density = np.clip(0.5 + depth(*grid.centroids.T) / (6 * grid.cell_size), 0, 1)
         design = grid.with_fields({"physical_density": density})
-        Result(case, design, [Step(0, 1, 0, 0, 0)], {}).save(tmp_path)
-        write_as_built(case, domain, tmp_path)
-        write_part(case, domain.mesh_file, tmp_path)
+        model, design = model_on(case, domain), Design(case, design, [Step(0, 1, 0, 0, 0)], {})
+        write_as_built(model, design, tmp_path)
+        write_part(model, design, tmp_path)
         return read_record(tmp_path / "part.json")
 
     return build
@@ -127,10 +126,3 @@ def test_part_in_a_geometry_with_slanted_walls_and_a_hole(build, tmp_path):
 def test_nothing_to_build(build):
     with pytest.raises(poretop.PoretopError, match="nothing can be built"):
         build(small_case("redox"), lambda x, y: y - 0.5)
-
-
-@pytest.mark.parametrize("width", [5, 12, 30])
-def test_thinnest_wall_is_found_beside_thick_ones(width):
-    solid = np.zeros((200, 200), dtype=bool)
-    solid[20:80, 20:180] = solid[80:180, 100 : 100 + width] = True
-    assert width - 1.5 < smallest_feature(solid, np.ones_like(solid), largest=50) <= width

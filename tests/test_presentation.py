@@ -90,7 +90,7 @@ def test_stored_result_compares_and_exports_without_a_solve(mixed_study, tmp_pat
         poretop.Result.load(results / "cases/cell"),
         poretop.read_results(results).loc["cell"],
     )
-    monkeypatch.setattr(poretop.Case, "steps", None)
+    monkeypatch.setattr("poretop._result.open_model", None)
     assert result.compare().loc["flat cell", "gain of the design"] == pytest.approx(row["gain"])
     assert {"electrode.stl", "depth_map.csv"} <= {file.name for file in result.export(tmp_path)}
     assert row["geometry.width"] == pytest.approx(70e-6)

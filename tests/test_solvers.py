@@ -6,10 +6,7 @@ import numpy as np
 import pytest
 
 import poretop
-from helpers import MODELS, ROOT, finned, small_case, wavy
-from poretop._electrodes.electrode import build_electrode
-from poretop._electrodes.problem import DesignProblem
-from poretop._electrodes.simulation import Simulation
+from helpers import MODELS, ROOT, electrode_of, finned, problem_of, simulation_of, small_case, wavy
 from poretop._solvers import internals, options
 from poretop._solvers.assembly import KeptMatrix
 from poretop._solvers.chebyshev import expand_ramp
@@ -17,7 +14,7 @@ from poretop._solvers.chebyshev import expand_ramp
 
 def test_kept_matrix_is_firedrakes(domain_of):
     domain = domain_of(small_case("redox"))
-    electrode = build_electrode(small_case("redox"), domain)
+    electrode = electrode_of(small_case("redox"), domain)
     electrode.simulate(wavy(domain))
     form = fd.derivative(electrode.residual, electrode.state)
     kept = KeptMatrix(form, domain.fixed_unknowns(electronic=1), {})
@@ -30,7 +27,7 @@ def test_kept_matrix_is_firedrakes(domain_of):
 def test_own_factorisation_is_petscs(domain_of, monkeypatch, model):
     def solved():
         case = small_case(model, mesh={"size": 0.05}, solver={"tolerance": 1e-10})
-        electrode = build_electrode(case, domain_of(case))
+        electrode = electrode_of(case, domain_of(case))
         objective = electrode.simulate(finned(electrode.domain))["objective"]
         return objective, electrode.solver.linear._options["pc_type"]
 
@@ -63,7 +60,7 @@ def test_redox_converges_from_cold_far_outside_the_papers_range(domain_of, brugg
         )
         domain = domain_of(case)
         for design in (finned(domain), np.full_like(domain.cell_volumes, 0.5)):
-            simulation = Simulation(case, domain)
+            simulation = simulation_of(case, domain)
             simulation.run(design)
             # All of the membrane's current must be taken up by the reaction.
             fields = simulation.electrode.fields()
@@ -98,7 +95,7 @@ def test_iterative_solves_match_direct_ones_at_high_contrast(
     outcomes = []
     for method in ("direct", "iterative"):
         case = small_case(model, mesh={"dimension": 3, "size": 0.1}, solver={"method": method})
-        problem = DesignProblem(case, domain_of(case), filtered=False)
+        problem = problem_of(case, domain_of(case), filtered=False)
         objective = problem.evaluate(finned(problem.domain)).objective
         outcomes.append((objective, problem.gradients()))
     (objective, gradients), (iterative_objective, iterative_gradients) = outcomes
@@ -120,7 +117,7 @@ def test_public_assembler_stands_in_when_the_internals_change(
     domain_of, monkeypatch, caplog, model
 ):
     def outcome():
-        problem = DesignProblem(small_case(model), domain_of(small_case(model)))
+        problem = problem_of(small_case(model), domain_of(small_case(model)))
         return problem.evaluate(wavy(problem.domain)).objective, problem.gradients()
 
     def gone(*_):
@@ -171,6 +168,6 @@ def test_loose_options_act_while_optimising_but_not_on_reported_numbers(domain_o
     exact = poretop.evaluate(small_case("supercapacitor"))["objective"]
     case = small_case("supercapacitor", solver={"method": "iterative", "petsc_options": given})
     ones = np.ones_like(domain_of(case).cell_volumes)
-    loose = DesignProblem(case, domain_of(case), filtered=False).evaluate(ones).objective
+    loose = problem_of(case, domain_of(case), filtered=False).evaluate(ones).objective
     assert loose != pytest.approx(exact, rel=1e-4)
     assert poretop.evaluate(case)["objective"] == pytest.approx(exact, rel=1e-5)

@@ -1,91 +1,131 @@
-"""Measures the smallest solid and open feature of a part."""
+"""Measures the thinnest wall and the narrowest channel of a solid, from points on its surface.
 
+A size is the smaller of two. One is the largest ball that can trace out the phase, as in a
+morphological opening. The other is the shortest neck, which such a ball reaches from both sides
+and so cannot see: a critical chord of the distance to the surface.
+"""
+
+import itertools
 import math
-from typing import Any as Space
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+from manifold3d import Manifold
 
-from poretop._geometry.grid import Array, Grid
+from poretop._designs.solid import Sections, Solid
+from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
-from poretop._geometry.vtk import containing_cells
 
-LARGEST_FEATURE = 0.3
-SAMPLES_PER_CELL = {2: 8, 3: 3}
-SAMPLES_PER_FEATURE = {2: 60, 3: 24}
-MAX_SAMPLES = 6_000_000
-
-
-def smallest_feature(phase: Array, checked: Array, largest: float) -> float:
-    """The diameter, in pixels, of the largest ball that can trace out `phase`.
-
-    A ball cannot reach into corners, so it may miss what a right angle would make it miss.
-    A pixel more allows for rounding. Only pixels in `checked` have to be reached.
-    """
-    if phase.all():
-        return largest
-    depth = distance_transform_edt(phase) - 0.5
-    reach = math.sqrt(phase.ndim) + 0.1
-
-    def fits(radius: float) -> bool:
-        centres = depth >= radius
-        missed = distance_transform_edt(~centres) > reach * (radius + 1) if centres.any() else True
-        return not (missed & phase & checked).any()
-
-    # Upwards, because a ball that is far too large reaches across a thin feature again.
-    low = 0.5
-    while fits(high := min(1.4 * low + 0.5, largest / 2)):
-        if high == largest / 2:
-            return largest
-        low = high
-    while high - low > 0.25:
-        middle = (low + high) / 2
-        low, high = (middle, high) if fits(middle) else (low, middle)
-    return 2 * low
+# Points along the smallest feature, by dimension: for the ball, and for necks.
+SAMPLES = {2: (40, 100), 3: (8, 24)}
+MOST_SAMPLES = 1_000_000
+SNUG = 0.985  # of its radius: how near to a ball's centre the surface may come
+Box = tuple[Array, Array]
+ROUGHNESS = 0.04  # of a feature: by how much a ball may miss the surface without its counting
 
 
-def _sampled(space: Space, part: Grid) -> tuple[Array, Array, float]:
-    """Pixels of solid, those of them within the domain, and their size.
+class _Phase:
+    """The solid or the open space, by points on its surface and the normals that point into it."""
 
-    Beyond a symmetry plane or the side of a repeated cell lies the mirror image, and beyond a wall,
-    open space. Whatever stands on the collector carries on through it, since that supports it.
-    """
-    case, grid = space.case, space.mesh.grid
-    low, high = grid.points.min(axis=0), grid.points.max(axis=0)
-    margin = LARGEST_FEATURE * (space.high - space.low)[-1] / 2
-    coarsest = (np.prod(high - low + 2 * margin) / MAX_SAMPLES) ** (1 / grid.dimension)
-    wanted = (case.manufacturing.min_feature or math.inf) / SAMPLES_PER_FEATURE[grid.dimension]
-    pixel = max(min(grid.cell_size / SAMPLES_PER_CELL[grid.dimension], wanted), coarsest)
-    extra = math.ceil(margin / pixel) + 1
-    axes = [
-        a + pixel * (np.arange(-extra, math.ceil((b - a) / pixel) + extra) + 0.5)
-        for a, b in zip(low, high, strict=True)
-    ]
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    is_computed = np.ones(points.shape[:-1], dtype=bool)
-    for axis in case.mirrored_axes:
-        is_computed &= points[..., axis] > 0
-        points[..., axis] = np.abs(points[..., axis])
-        if case.geometry.repeat:
-            is_computed &= points[..., axis] < high[axis]
-            within = points[..., axis] % (2 * high[axis])
-            points[..., axis] = np.minimum(within, 2 * high[axis] - within)
-    cells = containing_cells(part, points)
-    inside = cells >= 0
-    is_solid = inside & (part.cell_data["physical_density"][cells] > 0.5)
-    nearest = tuple(distance_transform_edt(~inside, return_distances=False, return_indices=True))
-    collector = search_tree(grid.points[np.unique(space.mesh.contacts["collector"])])
-    behind = ~inside
-    distance = collector.query(
-        points[nearest][behind], distance_upper_bound=grid.cell_size + pixel
-    )[0]
-    behind[~inside] = np.isfinite(distance)
-    return np.where(behind, is_solid[nearest], is_solid), inside & is_computed, pixel
+    def __init__(self, corners: Array, sign: int, spacing: float, own: Box) -> None:
+        """`own` is the box that stands for the whole, given the solid's symmetry."""
+        self.points, outwards, self.spacing = _sampled(corners, spacing)
+        self.normals, self._tree = sign * outwards, search_tree(self.points)
+        self._beyond = np.maximum(own[0] - self.points, self.points - own[1]).max(axis=1)
+        self.checked = self._beyond <= 0
+
+    def _is_traced(self, radius: float, slack: float) -> bool:
+        """Whether a ball comes as near to all of the surface as to a right-angled corner."""
+        reach = (math.sqrt(self.points.shape[1]) + 0.1) * (radius + max(slack, self.spacing))
+        near = self._beyond < reach
+        centres = self.points[near] + radius * self.normals[near]
+        is_clear = np.isinf(self._tree.query(centres, distance_upper_bound=SNUG * radius)[0])
+        untouched = self.points[near][self.checked[near] & ~is_clear]
+        found = search_tree(centres[is_clear]).query(
+            untouched, eps=0.05, distance_upper_bound=1.05 * reach
+        )
+        return bool((found[0] < reach).all())
+
+    def largest_ball(self, slack: float, most: float) -> float:
+        # Upwards, because a ball that is far too large reaches across a thin feature again.
+        low = 0.0
+        while self._is_traced(high := min(1.4 * low + 2 * slack, most / 2), slack):
+            if high == most / 2:
+                return most
+            low = high
+        while high - low > 0.01 * (high + slack):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._is_traced(middle, slack) else (low, middle)
+        return SNUG * (low + high)
+
+    def shortest_neck(self, most: float) -> float:
+        """Chords slide to where both ends are the nearest surface, as the jaws of a calliper do."""
+        points, own = self.points, np.flatnonzero(self.checked)[::7]
+        aims = [points[own] + most / 2**n * self.normals[own] for n in range(4)]
+        pairs, settled = np.c_[np.tile(own, 4), self._tree.query(np.concatenate(aims))[1]], []
+        for _ in range(30):
+            pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+            moved = self._tree.query(0.55 * points[pairs] + 0.45 * points[pairs[:, ::-1]])[1]
+            is_still = (moved == pairs).all(axis=1)
+            settled.append(pairs[is_still])
+            pairs = moved[~is_still]
+        first, second = np.concatenate(settled).T
+        chords = points[second] - points[first]
+        lengths, (one, other) = np.linalg.norm(chords, axis=1), self.normals[[first, second]]
+        is_across = np.minimum(np.vecdot(one, chords), -np.vecdot(other, chords)) > 0.5 * lengths
+        # Neighbouring points around a corner are no neck.
+        is_real = (lengths > 4 * self.spacing) | (np.vecdot(one, other) < -0.9)
+        return float(
+            lengths[is_across & is_real & (self.checked[first] | self.checked[second])].min(
+                initial=most
+            )
+        )
 
 
-def smallest_features(space: Space, part: Grid) -> tuple[float, float]:
-    """Of the solid and of the open space, in units of the thickness."""
-    solid, checked, pixel = _sampled(space, part)
-    largest = LARGEST_FEATURE * (space.high - space.low)[-1] / pixel
-    solid_size, open_size = (smallest_feature(p, checked, largest) for p in (solid, ~solid))
-    return float(solid_size * pixel), float(open_size * pixel)
+def _surfaces(body: Manifold, sections: Sections | None) -> Iterator[Array]:
+    """Yield the corners of the body's triangles, or of the segments of each of its sections."""
+    if not sections:
+        mesh = body.to_mesh64()
+        yield np.asarray(mesh.vert_properties)[np.asarray(mesh.tri_verts), :3]
+        return
+    turned = (
+        body if sections.axis == 2 else body.rotate((90, 0, 0)).mirror((0, 1, 0))
+    )  # y and z swap
+    for height in sections.heights:
+        if rings := turned.slice(height).to_polygons():
+            yield np.concatenate([np.stack([r, np.roll(r, -1, axis=0)], axis=1) for r in rings])
+
+
+def _sampled(corners: Array, spacing: float) -> tuple[Array, Array, float]:
+    """Return points all over a surface, its outward normals there, and how far apart they lie."""
+    edges, dimension = corners[:, 1:] - corners[:, :1], corners.shape[1]
+    normals = edges[:, 0, ::-1] * [1, -1] if dimension == 2 else np.cross(*edges.swapaxes(0, 1)) / 2
+    ends = np.cumsum(sizes := np.linalg.norm(normals, axis=1))
+    count = min(round(ends[-1] / spacing ** (dimension - 1)), MOST_SAMPLES)
+    places = (np.arange(count) + 0.5) * ends[-1] / count
+    facet = np.searchsorted(ends, places)
+    # Even shares of each facet's area, with the golden ratio spreading a triangle's sideways.
+    depth = ((ends[facet] - places) / sizes[facet]) ** (1 / (dimension - 1))
+    side = np.arange(count) * 0.6180339887 % 1
+    weights = depth[:, None] * (np.c_[side, 1 - side] if dimension == 3 else 1)
+    points = corners[facet, 0] + np.einsum("pe,ped->pd", weights, edges[facet])
+    return points, normals[facet] / sizes[facet, None], (ends[-1] / count) ** (1 / (dimension - 1))
+
+
+def smallest_features(solid: Solid) -> tuple[float, float]:
+    """Return the thinnest wall and the narrowest channel, up to four times `solid.feature`."""
+    # A unit cell is measured among its neighbours.
+    body = replace(solid, repeats=solid.repeats and replace(solid.repeats, count=3)).whole
+    low, high = np.reshape(solid.body.bounding_box(), (2, 3)) + 1e-6 * solid.feature * np.array(
+        [[-1], [1]]
+    )
+    low[list(solid.mirrored_axes)] = 0
+    sizes = {-1: 4 * solid.feature, 1: 4 * solid.feature}
+    for corners, sign in itertools.product(_surfaces(body, solid.sections), sizes):
+        axes = [axis for axis in range(3) if not solid.sections or axis != solid.sections.axis]
+        dimension, own = len(axes), (low[axes], high[axes])
+        coarse, fine = (_Phase(corners, sign, solid.feature / n, own) for n in SAMPLES[dimension])
+        ball = coarse.largest_ball(ROUGHNESS * solid.feature, sizes[sign])
+        sizes[sign] = fine.shortest_neck(ball)
+    return sizes[-1], sizes[1]

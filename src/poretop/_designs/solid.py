@@ -2,8 +2,9 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -45,15 +46,22 @@ class Repeats:
         )
 
 
+class Sections(NamedTuple):
+    axis: int  # to which they are normal: y or z
+    heights: tuple[float, ...]
+
+
 @dataclass(frozen=True)
 class Solid:
     body: Manifold  # the whole electrode, or one unit cell
     outline: BaseGeometry | None  # of a 2D design, which `body` extrudes along z
     thickness: float  # the length that the result files call 1
+    feature: float  # about the size of its smallest features
+    sections: Sections | None  # in which features are measured, if not in 3D
+    mirrored_axes: tuple[int, ...]
     is_metric: bool  # in millimetres, and else in thicknesses
     repeats: Repeats | None = None
     write_more: Callable[[Path], None] = lambda folder: None  # the files that only its model has
-    features: dict[str, float] = field(default_factory=dict)
 
     @property
     def whole(self) -> Manifold:

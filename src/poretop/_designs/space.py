@@ -14,7 +14,7 @@ from poretop._cases.metrics import Columns
 from poretop._designs.design import Design
 from poretop._designs.outline import Plane, solid_outline, trimmed
 from poretop._designs.patterns import Pattern
-from poretop._designs.solid import Repeats, Solid, carved, extruded
+from poretop._designs.solid import Repeats, Sections, Solid, carved, extruded
 from poretop._errors import NothingToBuild
 from poretop._geometry.frame import as_drawn, upright_grid
 from poretop._geometry.grid import Array, Grid
@@ -181,8 +181,6 @@ class Space:
         return replace(like, grid=grid, record=like.record | exact)
 
     def solid(self, simulated: Grid) -> Solid:
-        from poretop._designs.features import smallest_features
-
         case, geometry = self.case, self.case.geometry
         scale, whole = case.length(None).scale, simulated.mirrored(case.mirrored_axes)
         outline = solid_outline(whole) if self.is_flat else None
@@ -193,23 +191,17 @@ class Space:
             low, high = np.sort(as_drawn(corners, case.up), axis=0)
             low, high = (np.r_[low, 0], np.r_[high, case.depth]) if self.is_flat else (low, high)
             body += Manifold.cube(tuple(high - low)).translate(tuple(low))
-        sizes = dict(
-            zip(
-                ("min_solid_feature", "min_open_feature"),
-                smallest_features(self, simulated),
-                strict=True,
-            )
-        )
         return Solid(
             body.scale((scale,) * 3),
             outline and shapely.transform(outline, lambda points: scale * points),
             scale,
+            scale * (case.min_feature or 3 * self.mesh.grid.cell_size),
+            Sections(2, (scale * case.depth / 2,)) if self.is_flat else None,
+            case.mirrored_axes,
             bool(case.cell.thickness),
             Repeats(scale * geometry.width, geometry.repeats, case.dimension - 1)
             if geometry.repeat
             else None,
-            features=sizes
-            | {f"{k}_mm": v * scale for k, v in sizes.items() if case.cell.thickness},
         )
 
     def losses(self, design: Design | None) -> Columns:

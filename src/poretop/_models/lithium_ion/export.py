@@ -11,14 +11,14 @@ from manifold3d import Manifold, OpType
 from shapely.geometry.base import BaseGeometry
 
 from poretop._cases import paths
-from poretop._designs.solid import Repeats, Solid, extruded
+from poretop._designs.solid import Repeats, Sections, Solid, extruded
 from poretop._files import atomic, write_text
 from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.chemistry import ELECTRODES
-from poretop._models.lithium_ion.features import on_pixels, smallest_features
 from poretop._models.lithium_ion.part import Part
 
+PIXELS = 40  # across `min_feature`, in a depth map's picture
 _OVERLAP = 1e-9  # mm, so that cuts on top of one another join
 
 
@@ -93,7 +93,11 @@ def _write_depths(case: LithiumIonCase, part: Part, folder: Path) -> None:
     rows = []
     for name in case.structured:
         depths = 1e6 * getattr(case.chemistry, name).thickness * part.depths(name)
-        image = on_pixels(case, part, depths).astype(np.float32)
+        count = round(PIXELS * case.width / 2 / case.feature)
+        columns = (
+            np.searchsorted(each, (np.arange(count) + 0.5) / count) - 1 for each in part.lines[:-1]
+        )
+        image = depths[np.ix_(*columns)].astype(np.float32)
         image = np.pad(image, [(len(image), 0)] * image.ndim, "symmetric")
         per_cm = (len(image) / (100 * case.width),) * 2
         with atomic(folder / f"{paths.DEPTH_MAP}_{name}.tif") as scratch:
@@ -130,10 +134,18 @@ def solid_of(case: LithiumIonCase, part: Part) -> Solid:
         if case.manufacturing.process == "laser":
             _write_depths(case, part, folder)
 
-    features = {
-        f"min_{name}_feature{suffix}": size * scale
-        for name, size in smallest_features(case, part).items()
-        for suffix, scale in (("", 1 / case.chemistry.thickness), ("_mm", 1e3))
-    }
     repeats = Repeats(1e3 * case.width, case.geometry.repeats, case.dimension - 1)
-    return Solid(body, outline, 1e3 * case.chemistry.thickness, True, repeats, write_cuts, features)
+    # A tool's footprint limits sizes along the separator, so those are what is measured.
+    heights, thickness = _lines(case, part)[-1], 1e3 * case.chemistry.thickness
+    sections = Sections(part.dimension - 1, tuple((heights[1:] + heights[:-1]) / 2))
+    return Solid(
+        body,
+        outline,
+        thickness,
+        1e3 * case.feature,
+        sections,
+        case.mirrored_axes,
+        True,
+        repeats,
+        write_cuts,
+    )

@@ -7,6 +7,7 @@ from firedrake import COMM_WORLD
 
 from poretop._cases.metrics import Columns, Metrics
 from poretop._designs.design import Design, Step, continued
+from poretop._designs.features import smallest_features
 from poretop._designs.solid import Solid
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Grid
@@ -66,9 +67,8 @@ class CellModel(Model[Cut]):
         return self._evaluation(part).refinements()
 
     def screen(self, part: Cut, design: Design) -> Metrics:
-        metrics, sizes = self.solve(part).metrics, solid_of(self.case, self._boxes(part)).features
-        thinnest = min(sizes["min_solid_feature_mm"], sizes["min_open_feature_mm"]) / 1e3
-        is_too_thin = thinnest < FEATURE_SHARE * self.case.feature
+        metrics, solid = self.solve(part).metrics, solid_of(self.case, self._boxes(part))
+        is_too_thin = min(smallest_features(solid)) < FEATURE_SHARE * solid.feature
         return replace(metrics, missed="min_feature is not met") if is_too_thin else metrics
 
     def finalists(self, best: Trial[Cut], optimize: Optimize) -> list[Trial[Cut]]:

@@ -1,4 +1,4 @@
-"""Printable parts, their rivals, and the judge that sees both as built."""
+"""Printable parts, and the plain patterns that they must beat, both as built."""
 
 import itertools
 import json
@@ -8,17 +8,27 @@ import pandas as pd
 import pytest
 import shapely
 import trimesh
-from poretop._analysis.judging import Judge
 
 import poretop
-from helpers import MODELS, REDOX, SUMMARY, small_case, snakemake, write_study
+from helpers import (
+    MODELS,
+    REDOX,
+    SUMMARY,
+    best_baselines,
+    model_on,
+    physics_of,
+    small_case,
+    snakemake,
+    warnings_of,
+    write_study,
+)
+from poretop._cases.metrics import Metrics
 from poretop._designs.contour import Contour, Setting
 from poretop._designs.patterns import Pattern
-from poretop._designs.space import Space
-from poretop._electrodes.baselines import best_rivals
 from poretop._electrodes.reshaping import Reshaping
 from poretop._electrodes.surrogates import CoverSurrogate, FinSurrogate
-from poretop._geometry.tagged import Tagged, boundary_facets
+from poretop._geometry.tagged import boundary_facets
+from poretop._pipeline.evaluation import evaluate
 
 FEATURE = 0.15
 PRINTABLE = {"mesh": {"size": 0.05}, "manufacturing": {"min_feature": FEATURE}}
@@ -30,26 +40,26 @@ def printable(model, **keys):
 
 
 def space_of(case, domain_of):
-    return Space(case, Tagged.read(domain_of(case).mesh_file))
+    return model_on(case, domain_of(case)).as_built().space
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_best_fins_beat_a_scan_and_are_what_their_keys_give(domain_of, model):
     case = printable(model)
-    (rival,) = best_rivals(case, domain_of(case))
-    sketch, scanned = FinSurrogate(case), []
+    (plain,) = best_baselines(case, domain_of(case))
+    surrogate, scanned = FinSurrogate(physics_of(case), case), []
     for count, fill, height in itertools.product(
         range(3, 7), (0.46, 0.5, 0.54, 0.6), (0.9, 0.96, 0.99)
     ):
         fins = Pattern("fins", count, 2 / count, 2 * fill / count, FEATURE, height, (0.0, 0.0))
-        values = sketch.evaluate(fins)
+        values = surrogate.evaluate(fins)
         if min(fins.size, fins.pitch - fins.size) >= FEATURE and (values[1:] <= 0).all():
             scanned.append((values[0], fins))
-    best = Judge(case, domain_of(case))(min(scanned)[1])
-    assert rival.numbers["feasible"]
-    assert 0.9 < rival.numbers["objective"] / best.numbers["objective"] < 1.002
-    given = poretop.evaluate(printable(model, design={"fins": rival.pattern.numbers()}))
-    assert given["objective"] == pytest.approx(rival.numbers["objective"], rel=1e-3)
+    best = evaluate(model_on(case, domain_of(case)), min(scanned)[1])
+    assert plain.metrics.feasible
+    assert 0.9 < plain.metrics.objective / best.metrics.objective < 1.002
+    given = poretop.evaluate(printable(model, design={"fins": plain.part.numbers()}))
+    assert given["objective"] == pytest.approx(plain.metrics.objective, rel=1e-3)
 
 
 @pytest.mark.parametrize(("tau", "min_energy"), [(0.05, 0.5), (0.005, 0.2)])
@@ -57,22 +67,22 @@ def test_grey_fins_beat_a_scan_where_fine_ones_flatten_to_a_layer(domain_of, tau
     case = poretop.make_case(
         model="supercapacitor", bruggeman="original", tau=tau, xi=0.1, min_energy=min_energy
     )
-    (rival,) = best_rivals(case, domain_of(case))
-    sketch, scanned = CoverSurrogate(case, domain_of(case)), []
+    (plain,) = best_baselines(case, domain_of(case))
+    surrogate, scanned = CoverSurrogate(physics_of(case), case, domain_of(case)), []
     for count, fill in itertools.product((2, 3, 4), np.linspace(1, 1.5, 11) * min_energy):
         pitch = 1.75 / count
         fins = Pattern("fins", count, pitch, fill * pitch, 0.05, 0.99, (0.0, 0.0))
-        scanned.append(np.exp(sketch.evaluate(fins)))
+        scanned.append(np.exp(surrogate.evaluate(fins)))
     best = min(objective for objective, load in scanned if load <= 1)
-    assert rival.numbers["feasible"]
-    assert 0.85 < rival.numbers["objective"] / best < 1.005
+    assert plain.metrics.feasible
+    assert 0.85 < plain.metrics.objective / best < 1.005
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_shape_gradients_pass_a_taylor_test(domain_of, model):
     limits = {"min_feature": FEATURE, "max_material": 0.7}
     space = space_of(printable(model, manufacturing=limits, solver={"tolerance": 1e-10}), domain_of)
-    shape = Reshaping(space, space.outline(FINS))
+    shape = Reshaping(physics_of(space.case), space, space.outline(FINS))
     start, values, gradients = shape.contour, shape.values, shape.gradients()
     freedom = start.freedom()
     direction = (freedom @ np.random.default_rng(0).normal(size=freedom.shape[1])).reshape(-1, 2)
@@ -107,7 +117,7 @@ def test_rules_pass_fins_and_refuse_thin_walls_narrow_channels_and_a_sawtooth(do
 def test_3d_patterns_have_their_volume_on_a_conforming_mesh(domain_of, family, lattice, sites):
     case = small_case("redox", mesh={"dimension": 3, "size": 0.08})
     pattern = Pattern(family, 3, 0.62, 0.4, 0.21, 0.83, (0.0, 0.0, 0.0), lattice)
-    part = space_of(case, domain_of).part(pattern)
+    part = space_of(case, domain_of).fitted(pattern)
     part = part.refined(part.grid.centroids[:, 0] < 0.2)
     grid, discs = part.grid, sites * np.pi * 0.2**2
     section = discs if family == "pillars" else 4 - discs
@@ -145,16 +155,16 @@ def test_exported_part_does_what_is_reported_and_beats_the_fins(built, domain_of
         row["objective"], rel=3e-3
     )
     case = printable("redox")
-    judge = Judge(case, domain_of(case))
-    judge.space.part_size = 0.008
+    model = model_on(case, domain_of(case))
+    model.space.part_size = 0.008
     drawn = shapely.union_all(
         shapely.polygons(stl.triangles[stl.face_normals[:, 2] < -0.99][..., :2])
     )
-    audited = judge.glance(shapely.set_precision(drawn, 1e-6) & judge.space.plane.domain)
-    assert row["objective"] == pytest.approx(audited.numbers["objective"], rel=0.01)
+    audited = model.solve(shapely.set_precision(drawn, 1e-6) & model.space.plane.domain)
+    assert row["objective"] == pytest.approx(audited.metrics.objective, rel=0.01)
 
 
-def test_winning_rival_is_exported_in_repeats_and_reported_by_area(built):
+def test_winning_plain_is_exported_in_repeats_and_reported_by_area(built):
     row, stl = built[1].loc["unmoved"], trimesh.load(built[0] / "unmoved/electrode.stl")
     assert row["part_source"] == "fins"
     assert "no design beat the best plain fins" in row["status"]
@@ -167,15 +177,15 @@ def test_winning_rival_is_exported_in_repeats_and_reported_by_area(built):
 
 def test_grey_design_does_not_lose_to_its_fins_unless_asked_to_keep_the_papers_method(domain_of):
     case = small_case("supercapacitor", optimizer={"iterations": 4}, mesh={"size": 0.05})
-    (fins,) = best_rivals(case, domain_of(case))
+    (fins,) = best_baselines(case, domain_of(case))
     plain = poretop.optimize(case.changed(optimizer=case.optimizer.changed(from_rival=False)))
-    assert not plain.feasible or plain.objective > 1.05 * fins.numbers["objective"]
+    assert not plain.feasible or plain.objective > 1.05 * fins.metrics.objective
     kept = poretop.optimize(case)
     assert kept.feasible
-    assert kept.objective < 1.001 * fins.numbers["objective"]
+    assert kept.objective < 1.001 * fins.metrics.objective
 
 
-def test_fins_that_are_kept_score_as_they_did_as_the_rival(domain_of):
+def test_fins_that_are_kept_score_as_they_did_as_the_plain(domain_of):
     # In so sparse a design, the optimiser's floor on the density alone would raise the loss.
     keys = {"bruggeman": "original", "tau": 0.05, "xi": 0.1, "min_energy": 0.2}
     case = small_case(
@@ -185,12 +195,11 @@ def test_fins_that_are_kept_score_as_they_did_as_the_rival(domain_of):
         mesh={"size": 0.04},
         **keys,
     )
-    (fins,) = best_rivals(case, domain_of(case))
-    assert poretop.optimize(case).objective == pytest.approx(fins.numbers["objective"], rel=1e-4)
+    (fins,) = best_baselines(case, domain_of(case))
+    assert poretop.optimize(case).objective == pytest.approx(fins.metrics.objective, rel=1e-4)
 
 
-def test_status_names_a_missing_rival_and_fins_that_touch_the_membrane():
-    numbers = {"feasible": True, "fins_feasible": False}
-    said = "; ".join(small_case("redox", design={"fins": {"pitch": 0.5}}).remarks(numbers))
-    assert "no rival meets the bounds" in said
+def test_status_names_a_missing_plain_and_fins_that_touch_the_membrane():
+    said = warnings_of(small_case("redox", design={"fins": {"pitch": 0.5}}), Metrics(1))
+    assert "no plain pattern meets the bounds" in said
     assert "the fins touch the membrane" in said
