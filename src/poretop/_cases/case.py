@@ -39,6 +39,9 @@ class Case(Section):
     name: str = "electrode"
     notes: str = ""
     model: str
+    mesh: settings.Resolution = settings.Resolution()
+    geometry: settings.Tiling = settings.Tiling()
+    manufacturing: settings.Rules = settings.Rules()
     optimizer: settings.Iteration = settings.Iteration()
     compare: settings.Compare = settings.Compare()
     ranks: int = Field(1, ge=1, le=4096)
@@ -82,7 +85,7 @@ class Case(Section):
 
     @property
     def dimension(self) -> int:
-        raise NotImplementedError
+        return self.mesh.dimension
 
     @property
     def mirrored_axes(self) -> tuple[int, ...]:
@@ -109,11 +112,6 @@ class Case(Section):
         return None
 
     @property
-    def min_feature(self) -> float | None:
-        """`manufacturing.min_feature`, in the unit of the case's own lengths."""
-        raise NotImplementedError
-
-    @property
     def work(self) -> Work:
         raise NotImplementedError
 
@@ -129,7 +127,10 @@ class Case(Section):
     def for_optimization(self) -> Self:
         """Return this case without the settings that cannot change its design."""
         optimizer = self.optimizer.changed(from_rival=True)
-        return self.changed(notes="", ranks=1, compare=settings.Compare(), optimizer=optimizer)
+        geometry, compare = self.geometry.changed(depth=None, repeats=1), settings.Compare()
+        return self.changed(
+            notes="", ranks=1, compare=compare, geometry=geometry, optimizer=optimizer
+        )
 
     def with_part(self) -> Self:
         """Return this case with the settings that make it export a part."""

@@ -109,10 +109,6 @@ class ElectrodeKeys(Case):
         return self.design.file if self.design else None
 
     @property
-    def min_feature(self) -> float | None:
-        return self.manufacturing.min_feature
-
-    @property
     def is_optimised(self) -> bool:
         return not self.design
 
@@ -120,10 +116,6 @@ class ElectrodeKeys(Case):
     def starts(self) -> list[str]:
         is_thorough = self.optimizer.search == "thorough" and not self.design
         return [PLAIN, *(search.THOROUGH if is_thorough else ())]
-
-    @property
-    def dimension(self) -> int:
-        return self.mesh.dimension
 
     @property
     def up(self) -> str | None:
@@ -188,13 +180,6 @@ class ElectrodeKeys(Case):
         return self if self.is_built else self.changed(as_built=True)
 
     def for_optimization(self) -> Self:
-        return (
-            super()
-            .for_optimization()
-            .changed(
-                as_built=False,
-                mesh=self.mesh if self.design else self.mesh.changed(up=None),
-                geometry=self.geometry.changed(depth=None, repeats=1),
-                manufacturing=self.manufacturing.changed(base_plate=0.0),
-            )
-        )
+        mesh = self.mesh if self.design else self.mesh.changed(up=None)
+        rules = self.manufacturing.changed(base_plate=0.0)
+        return super().for_optimization().changed(as_built=False, mesh=mesh, manufacturing=rules)

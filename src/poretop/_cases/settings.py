@@ -37,9 +37,25 @@ class Section(BaseModel):
         return self.model_copy(update=changes)
 
 
-class Mesh(Section):
-    kind: Annotated[Literal["gmsh", "grid"], Choice] = "gmsh"
+# What the sections of every model have. A model's own add to these, and may change defaults.
+
+
+class Resolution(Section):
     dimension: int = Field(2, ge=2, le=3)
+
+
+class Tiling(Section):
+    depth: Annotated[Positive | None, LENGTH] = None
+    repeat: Flag = False
+    repeats: int = Field(1, ge=1, le=200)
+
+
+class Rules(Section):
+    min_feature: Annotated[Positive | None, LENGTH] = None
+
+
+class Mesh(Resolution):
+    kind: Annotated[Literal["gmsh", "grid"], Choice] = "gmsh"
     size: Annotated[float, LENGTH] = Field(0.0125, gt=0, le=0.5)
     file: Annotated[str | None, FILE] = None
     unit: Annotated[float, LENGTH] = Field(1.0, gt=0)
@@ -53,15 +69,12 @@ class Region(Section):
     z: Span = None
 
 
-class Geometry(Section):
+class Geometry(Tiling):
     width: Annotated[float, LENGTH] = Field(2.0, gt=0)
     collector_width: Annotated[Positive | None, LENGTH] = None
     membrane_width: Annotated[Positive | None, LENGTH] = None
-    depth: Annotated[Positive | None, LENGTH] = None
     symmetry: Annotated[Literal["none", "x", "y", "xy"] | None, Choice] = None
     regions: tuple[Region, ...] = ()
-    repeat: Flag = False
-    repeats: int = Field(1, ge=1, le=200)
 
     @property
     def contact_widths(self) -> tuple[float, float]:
@@ -110,8 +123,7 @@ class GivenDesign(Section):
     fins: Fins | None = None
 
 
-class Manufacturing(Section):
-    min_feature: Annotated[Positive | None, LENGTH] = None
+class Manufacturing(Rules):
     max_material: float | None = Field(None, gt=0, le=1)
     base_plate: Annotated[float, LENGTH] = Field(0.0, ge=0)
 

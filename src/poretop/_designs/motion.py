@@ -48,10 +48,8 @@ class Motion:
         self._led, first = np.unique(vertices, return_index=True)
         segment = inner[found[first]]
         share = closest(points[self._led], ends[segment, 0], ends[segment, 1])[0]
-        rows, columns = (
-            np.tile(np.arange(len(share)), 2),
-            np.r_[segment, contour.following[segment]],
-        )
+        rows = np.tile(np.arange(len(share)), 2)
+        columns = np.r_[segment, contour.following[segment]]
         self._lead = sparse.csr_array(
             (np.r_[1 - share, share], (rows, columns)), (len(share), len(ends))
         )

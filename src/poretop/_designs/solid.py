@@ -16,7 +16,7 @@ from poretop._geometry.grid import Array, Grid
 from poretop._geometry.tagged import boundary_facets
 
 SNAP = 1e-9
-_REPEAT_OVERLAP = 1e-7  # of neighbouring unit cells, as a share of their width, so that they join
+_REPEAT_OVERLAP = 2e-6  # of neighbouring unit cells, as a share of their width, so that they join
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Repeats:
         if self.count == 1:
             return body
         wider = tuple(1 + _REPEAT_OVERLAP * (np.arange(3) < self.axes))
-        body = body.as_original().simplify(_REPEAT_OVERLAP * self.period / 10).scale(wider)
+        # At single precision, which is the default, the overlap would leave cracks.
+        body = body.with_precision(1e-10).as_original().simplify(1e-7 * self.period).scale(wider)
         return Manifold.batch_boolean(
             [body.translate(tuple(s)) for s in self._shifts()], OpType.Add
         )

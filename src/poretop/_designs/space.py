@@ -195,7 +195,7 @@ class Space:
             body.scale((scale,) * 3),
             outline and shapely.transform(outline, lambda points: scale * points),
             scale,
-            scale * (case.min_feature or 3 * self.mesh.grid.cell_size),
+            scale * (case.manufacturing.min_feature or 3 * self.mesh.grid.cell_size),
             Sections(2, (scale * case.depth / 2,)) if self.is_flat else None,
             case.mirrored_axes,
             bool(case.cell.thickness),

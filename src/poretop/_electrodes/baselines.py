@@ -79,10 +79,15 @@ class PrintablePatterns(_Patterns):
 
     def _room(self) -> Room:
         space, case = self.space, self.space.case
-        assert case.min_feature
+        assert case.manufacturing.min_feature
         collector = upright(space.mesh.grid.points, case.up)[space.mesh.contacts["collector"], 0]
         middle = (space.low + space.high)[0] / 2
-        return Room(space.low, space.high, 2 * np.abs(collector - middle).max(), case.min_feature)
+        return Room(
+            space.low,
+            space.high,
+            2 * np.abs(collector - middle).max(),
+            case.manufacturing.min_feature,
+        )
 
     def _best_when_fitted(self, entries: list[Entry]) -> Entry | None:
         """Partly filled cells misjudge each pattern by another amount, so fitted meshes decide."""

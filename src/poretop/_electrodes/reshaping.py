@@ -128,10 +128,8 @@ class Reshaping:
     def _remesh(self) -> None:
         self.contour = self.contour.tidied()
         mesh = self._space.fitted(self.solid)
-        self._part, self._motion = (
-            MovingPart(self._physics, self._space.case, mesh),
-            Motion(mesh, self.contour),
-        )
+        self._part = MovingPart(self._physics, self._space.case, mesh)
+        self._motion = Motion(mesh, self.contour)
         self._drift = np.zeros_like(self.contour.points)
         self._evaluate(mesh.grid.points)
 

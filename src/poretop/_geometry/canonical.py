@@ -198,10 +198,8 @@ def _check_whole(grid: Grid, boundary: Array, scale: float) -> None:
     labels = piece_labels(cells, len(points))
     pieces, sizes = np.unique(labels[cells[:, 0]], return_counts=True)
     if len(pieces) > 1:
-        smallest, count = (
-            _place(points[labels == pieces[sizes.argmin()]]),
-            "two" if len(pieces) == 2 else len(pieces),
-        )
+        smallest = _place(points[labels == pieces[sizes.argmin()]])
+        count = "two" if len(pieces) == 2 else len(pieces)
         raise PoretopError(f"the mesh is in {count} pieces, one of them around {smallest}. {fuse}")
     if twins := search_tree(points[boundary].mean(axis=1)).query_pairs(1e-8 * scale):
         raise PoretopError(

@@ -149,10 +149,8 @@ def survey(file: Path, size: float) -> dict[str, Any]:
     """The facts of `MeshFacts`, in the file's units after its own scaling, as is `size`."""
     with _opened(file, None):
         dimension, scaling = canonical.dimension_of_model(), _scaling()
-        files, is_meshed = (
-            _files_read(file) if file.suffix.lower() == ".geo" else [str(file)],
-            _is_meshed(file, dimension),
-        )
+        files = _files_read(file) if file.suffix.lower() == ".geo" else [str(file)]
+        is_meshed = _is_meshed(file, dimension)
         if not is_meshed:
             _sketch(dimension)
         mesh, remarks = _present_mesh(file)

@@ -5,7 +5,7 @@ import logging
 import platform
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -32,10 +32,6 @@ _PACKAGES = ("firedrake", "pyadjoint-ad", "pymmaopt", "gmsh", "numpy", "scipy")
 Observer = Callable[[list[Step]], bool]
 # Gives an observer for the length of one optimisation.
 Watch = Callable[[], AbstractContextManager[Observer]]
-
-
-def unwatched() -> AbstractContextManager[Observer]:
-    return nullcontext(lambda history: False)
 
 
 def provenance(comm: MPI.Comm) -> dict[str, Any]:

@@ -20,8 +20,8 @@ class Verdict(NamedTuple):
 def _thin_features(case: Case, report: Report) -> Iterator[str]:
     for phase, name in (("solid", "wall"), ("open", "channel")):
         size = report.design.quantities.get(f"min_{phase}_feature")
-        if size and case.min_feature:
-            share = size * case.thickness(report.design) / case.min_feature
+        if size and case.manufacturing.min_feature:
+            share = size * case.thickness(report.design) / case.manufacturing.min_feature
             if share < FEATURE_SHARE:
                 yield f"the thinnest {name} has {share:.0%} of min_feature"
 

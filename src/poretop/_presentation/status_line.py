@@ -35,10 +35,8 @@ class StatusLine:
         if time.monotonic() > self._shown_at + REDRAW_SECONDS:
             self._shown_at = time.monotonic()
             step, total = history[-1], self._case.optimizer.iterations
-            shown, left = (
-                self._case.display.objective,
-                max(total - step.iteration, 0) * step.seconds,
-            )
+            shown = self._case.display.objective
+            left = max(total - step.iteration, 0) * step.seconds
             self.say(
                 f"Iteration {step.iteration}/{total}: {shown.name} {shown.text(step.objective)}, "
                 f"about {duration(left)} left"

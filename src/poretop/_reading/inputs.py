@@ -209,11 +209,9 @@ class Inputs:
 
         if not self._picture or self._picture[0] != design:
             self._picture = design, images.read_picture(design)
-        picture, (low, high), (points, size) = (
-            self._picture[1],
-            self._box(case),
-            self._collector(case),
-        )
+        picture = self._picture[1]
+        (low, high) = self._box(case)
+        (points, size) = self._collector(case)
         remarks = picture.remarks + images.vet(
             picture, case, images.whole_collector(points, case, size), low, high
         )

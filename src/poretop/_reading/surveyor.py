@@ -62,10 +62,8 @@ def survey(file: Path, size: float) -> MeshFacts:
         )
     assert _worker.stdin
     assert _worker.stdout
-    is_script, allowed = (
-        file.suffix.lower() == ".geo",
-        float(os.getenv(SECONDS_VARIABLE, GEO_SECONDS)),
-    )
+    is_script = file.suffix.lower() == ".geo"
+    allowed = float(os.getenv(SECONDS_VARIABLE, GEO_SECONDS))
     print(
         json.dumps([str(file), size, allowed if is_script else None]),
         file=_worker.stdin,

@@ -79,10 +79,8 @@ class GridDomain(Domain):
         return fd.Constant(1.0)  # Only ratios matter, and the cells are all much alike.
 
     def nodes_on(self, tag: int) -> Array:
-        points, name = (
-            self.mesh.coordinates.dat.data_ro,
-            "collector" if tag == COLLECTOR else "membrane",
-        )
+        points = self.mesh.coordinates.dat.data_ro
+        name = "collector" if tag == COLLECTOR else "membrane"
         level = np.flatnonzero(np.abs(points[:, -1] - (tag == MEMBRANE)) < 1e-12)
         return np.asarray(level[self.lattice.faces(name, points[level, :-1])])
 

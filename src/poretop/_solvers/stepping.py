@@ -111,10 +111,8 @@ class Stepper:
             weight, of_last, of_before = moment.weights
             if self._system.domain.is_root:
                 seeds[0][0, -1] += control
-            solved, past = (
-                Solved(state, moment.output, moment.limit),
-                of_last * last + of_before * before,
-            )
+            solved = Solved(state, moment.output, moment.limit)
+            past = of_last * last + of_before * before
             by_density, by_past = self.step.pull_back(solved, weight, past, seeds[0], output)
             gradient = gradient + by_density
             seeds = [seeds[1] + of_last * by_past, of_before * by_past]

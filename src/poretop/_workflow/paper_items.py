@@ -45,10 +45,8 @@ class PaperItems:
     def _newton_counts(self) -> Job:
         cases = {k: self._cases[name] for k, name in self._panel_cases("table_1").items()}
         settings = {panel: settings_of(case.for_optimization()) for panel, case in cases.items()}
-        (mesh,), output = (
-            self._jobs.meshes(cases["4a"]),
-            f"{self._results}/tables/newton_counts.json",
-        )
+        (mesh,) = self._jobs.meshes(cases["4a"])
+        output = f"{self._results}/tables/newton_counts.json"
         arguments = {"cases": settings, "mesh": mesh.outputs[0], "output": output}
         key = key_of(settings, mesh)
         return self._jobs.add(Job("newton_counts", "", key, [output], arguments, [mesh]))

@@ -7,7 +7,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import minimize
 
 from poretop._cases.metrics import Columns
 from poretop._geometry.grid import Array
@@ -93,10 +93,8 @@ def first_guess(case: LithiumIonCase) -> Part:
 
     From an even start, it grows one wide trench.
     """
-    most, blanks = (
-        case.manufacturing.max_removed,
-        _blanks(case, "holes" if case.dimension == 3 else "fins"),
-    )
+    most = case.manufacturing.max_removed
+    blanks = _blanks(case, "holes" if case.dimension == 3 else "fins")
     blank = next((each for each in blanks if most / each.fill > GUESSED_DEPTH), blanks[-1])
     depths = dict.fromkeys(case.structured, min(most / blank.fill, 0.8))
     return replace(blank, depths=depths).part(case.width)
@@ -156,12 +154,12 @@ class Patterns:
         depths = (x[:-1] * min(most / blank.fill, DEEPEST)).tolist()
         return replace(blank, depths=dict(zip(case.structured, depths, strict=True)))
 
-    def _tuned(self, blank: Pattern) -> tuple[float, Pattern, Array]:
+    def _tuned(self, blank: Pattern) -> tuple[float, Pattern]:
         tried = []
 
         def objective(x: Array) -> float:
             pattern = self._pattern(blank, x)
-            tried.append((self._surrogate(pattern), pattern, x.copy()))
+            tried.append((self._surrogate(pattern), pattern))
             return tried[-1][0] / abs(tried[0][0])
 
         sizes = [] if self.name == "porous" else [0.0]
@@ -178,27 +176,12 @@ class Patterns:
         return best
 
     def best(self) -> Proposal[Part | Pattern]:
-        pattern, more = self._best()
-        return Proposal(pattern, pattern.numbers() | more, asdict(pattern))
-
-    def _best(self) -> tuple[Pattern, Columns]:
-        """With what a pitch that need not fit the unit cell would gain over it."""
-        if self.name == "porous":
-            return self._tuned(Pattern("porous", {}))[1], {}
         found = []
-        for blank in _blanks(self._case, self.name):
+        for blank in (
+            [Pattern("porous", {})] if self.name == "porous" else _blanks(self._case, self.name)
+        ):
             found.append(self._tuned(blank))
             if found[-1][0] > (1 - CLEARLY_WORSE) * min(each[0] for each in found):
                 break
-        value, pattern, x = min(found, key=lambda each: each[0])
-        free = minimize_scalar(
-            lambda pitch: self._surrogate(
-                self._pattern(replace(pattern, pitch=pitch, is_staggered=False), x)
-            ),
-            bounds=(2 * self._case.feature, max(2 * pattern.pitch, 8 * self._case.feature)),
-            options={"maxiter": 10, "xatol": 0.05 * self._case.feature},
-        )
-        return pattern, {
-            "free_pitch_um": 1e6 * float(free.x),
-            "free_pitch_gain": float(free.fun / value - 1),
-        }
+        pattern = min(found, key=lambda each: each[0])[1]
+        return Proposal(pattern, pattern.numbers(), asdict(pattern))

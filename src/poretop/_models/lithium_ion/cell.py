@@ -54,10 +54,8 @@ class Cell:
         def vectors(family: str, degree: int, size: int) -> fd.Function:
             return fd.Function(fd.VectorFunctionSpace(domain.mesh, family, degree, dim=size))
 
-        self.state, self.density = (
-            vectors("CG", 1, SPREAD + nodes + 1),
-            fd.Function(domain.densities),
-        )
+        self.state = vectors("CG", 1, SPREAD + nodes + 1)
+        self.density = fd.Function(domain.densities)
         self._of_layer, self._of_particle = vectors("DG", 0, 4), vectors("CG", 1, 4)
         self._intercepts, self._slopes = vectors("CG", 1, 3 + nodes), vectors("CG", 1, 3 + nodes)
         self._constants = [fd.Constant(1.0) for _ in range(4)]
@@ -115,11 +113,9 @@ class Cell:
     def begin(self, protocol: Protocol, density: Array, softness: float = SHARP) -> Array:
         """Returns the state at rest. With `softness`, in volts, the plating margin is a smooth
         function of the density: a soft minimum over the whole of the negative layer."""
-        self.protocol, self.direction, self._softness = (
-            protocol,
-            1 if protocol.is_charge else -1,
-            softness,
-        )
+        self.protocol = protocol
+        self.direction = 1 if protocol.is_charge else -1
+        self._softness = softness
         self.density.dat.data_wo[:] = density
         grid, domain = self.domain.lattice, self.domain
         self.area = float(np.prod([np.ptp(lines) for lines in grid.lines[:-1]]))

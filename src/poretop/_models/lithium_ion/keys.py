@@ -1,7 +1,7 @@
 """The keys of a lithium-ion case in SI units, and the cell and protocol that they describe."""
 
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -50,22 +50,18 @@ class ProtocolKeys(Section):
     steps: int | None = Field(None, ge=4, le=10_000)
 
 
-class Mesh(Section):
+class Mesh(settings.Resolution):
     kind: Annotated[Literal["grid"], Choice] = "grid"
-    dimension: int = Field(2, ge=2, le=3)
     size: Length = None
     layers: int = Field(16, ge=4, le=200)
 
 
-class Geometry(Section):
+class Geometry(settings.Tiling):
     width: Length = None
-    depth: Length = None
     repeat: Flag = True
-    repeats: int = Field(1, ge=1, le=200)
 
 
-class Manufacturing(Section):
-    min_feature: Length = None
+class Manufacturing(settings.Rules):
     max_removed: float = Field(0.15, ge=0.005, le=0.8)
     process: Annotated[Literal["any", "laser"], Choice] = "any"
 
@@ -155,10 +151,6 @@ class CellKeys(Case):
     def data_files(self) -> list[str]:
         return [self.parameters]
 
-    def for_optimization(self) -> Self:
-        geometry = self.geometry.changed(depth=None, repeats=1)
-        return super().for_optimization().changed(geometry=geometry)
-
     @property
     def is_optimised(self) -> bool:
         return bool(self.structured)
@@ -175,11 +167,3 @@ class CellKeys(Case):
     @property
     def estimated_cells(self) -> float:
         return self.columns * 2 * self.mesh.layers
-
-    @property
-    def dimension(self) -> int:
-        return self.mesh.dimension
-
-    @property
-    def min_feature(self) -> float | None:
-        return self.manufacturing.min_feature

@@ -80,10 +80,8 @@ class RedoxCase(ElectrodeCase):
     @property
     def display(self) -> Display:
         cell, volts = self.cell, self._volts
-        objective, reaction = (
-            Shown("objective", "objective"),
-            Shown(self.ACTIVITY, "reaction current"),
-        )
+        objective = Shown("objective", "objective")
+        reaction = Shown(self.ACTIVITY, "reaction current")
         if volts and not self.mesh.file:  # Only the built-in membrane's area is known here.
             area = self.geometry.contact_widths[1] ** (self.dimension - 1)
             objective = Shown("objective", "overpotential", "mV", 1e3 * volts / area)

@@ -84,11 +84,9 @@ def _line(name: str, colour: str, x: Array, y: Array) -> Record:
 
 
 def _plots(files: CaseFiles) -> list[Record]:
-    colours, history, shown = (
-        style.colours(files.compared),
-        files.history,
-        files.case.display.objective,
-    )
+    colours = style.colours(files.compared)
+    history = files.history
+    shown = files.case.display.objective
     plots: list[Record] = [
         {
             "x": curve.x.label,

@@ -24,10 +24,8 @@ def draw_design(axes: Axes, files: CaseFiles | Unfinished) -> tuple[str, float]:
     raster = Raster(grid, files.case.mirrored_axes)
     raster.show_field(axes, grid, "physical_density")
     raster.add_scale_bar(axes, files.length)
-    headline, missed = (
-        files.case.display.headline,
-        "" if files.report.design.feasible else " (infeasible)",
-    )
+    headline = files.case.display.headline
+    missed = "" if files.report.design.feasible else " (infeasible)"
     return style.quantity(headline, files.numbers[headline.key]) + missed, raster.aspect
 
 

@@ -56,11 +56,9 @@ class Raster:
 
     def __init__(self, grid: Grid, mirrored_axes: tuple[int, ...], pixels: int = 900) -> None:
         self._is_mirrored = 0 in mirrored_axes
-        self._cell_count, low, high = (
-            len(grid.cells),
-            grid.points.min(axis=0),
-            grid.points.max(axis=0),
-        )
+        self._cell_count = len(grid.cells)
+        low = grid.points.min(axis=0)
+        high = grid.points.max(axis=0)
         middle = 1e-6 if 1 in mirrored_axes else (low[1] + high[1]) / 2
         grid = _simplices_in_view(grid, middle)
         self.extent = (-high[0] if self._is_mirrored else low[0], high[0], low[-1], high[-1])
