@@ -1,4 +1,4 @@
-# A printable 3D electrode, judged against fins, holes and pillars.
+# A printable 3D electrode, compared with fins, holes and pillars.
 study: printable-3d
 
 cases:

@@ -35,7 +35,7 @@ cases:
       scan_rate: 2 mV/s
       voltage_window: 1.25 V
 
-  # To judge a design without optimising it, add one of these to a case:
+  # To simulate a design without optimising it, add one of these to a case:
   #   design: sketch.png
   #   design: results/earlier/cases/roots/design.vtu
   #   design: {fins: {pitch: 0.25, height: 0.96}}

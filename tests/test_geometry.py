@@ -104,7 +104,7 @@ def test_lopsided_image_needs_the_whole_domain(tmp_path):
 def test_best_fins_beat_a_coarse_grid_of_fins(domain_of, model):
     case = small_case(model, mesh={"size": 0.04}, design={"fins": {"pitch": 1}})
     (best,) = best_baselines(case, domain_of(case))
-    rivals = [
+    others = [
         poretop.optimize(
             small_case(model, mesh={"size": 0.04}, design={"fins": {"pitch": pitch, "fill": fill}})
         )
@@ -112,7 +112,7 @@ def test_best_fins_beat_a_coarse_grid_of_fins(domain_of, model):
         for fill in (0.4, 0.6)
     ]
     assert best.metrics.feasible
-    assert best.metrics.objective < min(rival.objective for rival in rivals if rival.feasible)
+    assert best.metrics.objective < min(other.objective for other in others if other.feasible)
 
 
 def test_example_geometry_has_its_hole(domain_of):

@@ -118,7 +118,7 @@ def test_sweep_is_plotted_in_the_users_unit(page, results):
     assert trace["y"][:2] == pytest.approx(expected.tolist())
 
 
-def test_case_shows_rivals_fields_curves_and_files_that_exist(visit, results):
+def test_case_shows_baselines_fields_curves_and_files_that_exist(visit, results):
     page = visit(results / "index.html")
     page.locator("#cases").get_by_role("link", name="cell", exact=True).press("Enter")
     detail = page.locator("#detail")

@@ -128,7 +128,7 @@ def test_only_what_changed_runs_again(finished):
         write_study(folder, cases, defaults=DEFAULTS)
         assert planned_rules(folder) == expected
     write_study(folder, CASES, defaults=DEFAULTS)
-    with (folder / "src/poretop/_figures/sheet.py").open("a") as plot:
+    with (folder / "src/poretop/_presentation/figures/summary_figure.py").open("a") as plot:
         plot.write("# edited\n")
     assert planned_rules(folder) == {"sheet": 3, "part_figure": 1, "animation": 1, "gallery": 1}
 

@@ -21,6 +21,12 @@ if TYPE_CHECKING:
     from ufl import Form
 
 
+def _with_chosen_width(case: Case) -> Case:
+    from poretop._pipeline.pitch import best_width
+
+    return case.with_width(best_width(open_model(case))) if case.geometry.choose_width else case
+
+
 def optimize(
     case: Case,
     *,
@@ -39,7 +45,7 @@ def optimize(
     with status_line(case, "Setting up…") as line:
         from poretop._pipeline import optimize as pipeline
 
-        model = open_model(case, goals=Goals(objective, constraints))
+        model = open_model(_with_chosen_width(case), goals=Goals(objective, constraints))
         return Result(
             pipeline.optimize(model, Path(checkpoints) if checkpoints else None, line.watch)
         )
@@ -56,7 +62,11 @@ def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
     with status_line(case, "Simulating…"):
         from poretop._pipeline.evaluation import metrics_of
 
-        return metrics_of(open_model(case), design._design if design else None).columns()
+        if design and case.geometry.choose_width and design.case.cell_width:
+            case = case.with_width(design.case.cell_width)
+        return metrics_of(
+            open_model(_with_chosen_width(case)), design._design if design else None
+        ).columns()
 
 
 def read_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
@@ -77,7 +87,8 @@ def read_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     resolved = pd.json_normalize(
         [case_from_settings(each).model_dump(mode="json") for each in cases.values()]
     )
-    settings = resolved.reindex(columns=[key for key in given if key not in table]).set_axis(
-        list(cases)
-    )
+    resolved = resolved.set_axis(list(cases))
+    if "geometry.width" in table and "geometry.width" in given:  # The summary has those chosen.
+        table["geometry.width"] = table["geometry.width"].fillna(resolved["geometry.width"])
+    settings = resolved.reindex(columns=[key for key in given if key not in table])
     return table.join(settings.assign(folder=[Path(folder, "cases", name) for name in cases]))

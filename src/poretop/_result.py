@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from poretop._cases import paths
 from poretop._cases.case import Case
+from poretop._cases.metrics import REVISION
 from poretop._designs.design import Design
 from poretop._errors import PoretopError
 from poretop._files import atomic
@@ -132,7 +133,10 @@ class Result:
         written = [(folder / name).stat().st_mtime_ns for name in (paths.RECORD, paths.METRICS)]
         lacks_part = (with_part or files.case.is_built) and not (folder / paths.PART).exists()
         is_its_own = self._saved["written"] == written[0] <= written[1]
-        return files if is_its_own and not lacks_part else None
+        # An earlier release's numbers are computed again, if the case's files are still there.
+        is_stale = files.revision < REVISION and (files.case.is_built or files.case.cell_width)
+        is_stale = is_stale and all(map(os.path.exists, files.case.input_files))
+        return files if is_its_own and not (lacks_part or is_stale) else None
 
     def _analysed(self, with_part: bool = False) -> "CaseFiles":
         """Compute its numbers, once."""

@@ -30,3 +30,23 @@ use rule mesh as mesh_grid with:
         runtime=10,
     params:
         command=asks.command("mesh_grid"),
+
+
+rule width:
+    input:
+        plan.inputs("width"),
+    output:
+        record=f"{CASE}/{paths.WIDTH}",
+    log:
+        f"{RESULTS}/logs/width/{{case}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/width/{{case}}.tsv"
+    threads: asks.ranks
+    resources:
+        **asks.of("width"),
+    params:
+        command=asks.command("width"),
+    message:
+        "Choosing the width of {wildcards.case}"
+    shell:
+        "{params.command} >{log:q} 2>&1"

@@ -112,6 +112,30 @@ class Case(Section):
         return None
 
     @property
+    def input_files(self) -> list[str]:
+        """The user's files that simulating a design of this case reads."""
+        mesh = self.mesh_spec.file if self.mesh_spec else None
+        return [mesh, *self.data_files] if mesh else self.data_files
+
+    @property
+    def cell_width(self) -> float | None:
+        """The width of its unit cell, in the unit of its own lengths. None if it has none."""
+        raise NotImplementedError
+
+    @property
+    def pitch_range(self) -> tuple[float, float] | None:
+        """The least and the most that a plain pattern's pitch can be. None if it cannot vary."""
+        raise NotImplementedError
+
+    @property
+    def area(self) -> float:
+        """The area of membrane over which the objective adds up, in a unit cell."""
+        return 1.0
+
+    def with_width(self, width: float) -> Self:
+        return self.changed(geometry=self.geometry.changed(width=width, choose_width=False))
+
+    @property
     def work(self) -> Work:
         raise NotImplementedError
 
@@ -187,9 +211,10 @@ class Case(Section):
         """Return how to show coordinates, which are stored in thicknesses."""
         raise NotImplementedError
 
-    def thickness(self, metrics: Metrics) -> float:
-        """Return one thickness of the result files, in the unit of the case's own lengths."""
-        return 1.0
+    @property
+    def width_unit(self) -> Shown:
+        """How to show the case's own lengths."""
+        return self.length(None)
 
     def recipe(self, family: str, baseline: Metrics) -> str:
         """Describe a baseline's sizes, for whoever builds it."""

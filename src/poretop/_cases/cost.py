@@ -11,7 +11,9 @@ def seconds(case: Case, rule: str) -> float:
     """The wall time of one job."""
     work, speed = case.work, max(1, PARALLEL_EFFICIENCY * case.ranks)
     # A grey design is seldom optimised again, but its job must have the time.
-    iterations = work.iterations[rule] or work.iterations["optimize"]
+    iterations = (
+        work.iterations["baseline" if rule == "width" else rule] or work.iterations["optimize"]
+    )
     return work.start_seconds + iterations * work.iteration_seconds / speed
 
 
@@ -19,6 +21,7 @@ def core_seconds(case: Case) -> float:
     counts = case.work.iterations
     rules = ["optimize"] * len(case.starts) + ["baseline", "metrics"]
     rules += ["as_built", "part"] * case.is_built + ["finish"] * case.has_selection
+    rules += ["baseline"] * case.geometry.choose_width
     return case.ranks * sum(seconds(case, rule) for rule in rules if counts.get(rule))
 
 

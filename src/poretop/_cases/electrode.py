@@ -38,12 +38,22 @@ class ElectrodeCase(ElectrodeKeys):
         """Return a unit cell's results for each area of membrane, which compare across widths."""
         if not self.geometry.repeat:
             return {}
-        area = self.geometry.width ** (self.mesh.dimension - 1)
-        shares = {f"{key}_per_area": area for key in ("objective", "energy_stored", "energy_loss")}
+        shares = {
+            f"{key}_per_area": self.area for key in ("objective", "energy_stored", "energy_loss")
+        }
         square_metres = self.geometry.width * self.depth * (self.cell.thickness or 0) ** 2
         shares |= {f"{key}_per_m2": square_metres for key in ("energy_stored_J", "energy_loss_J")}
         totals = {name: results.get(name.partition("_per_")[0]) for name in shares}
         return {name: total / shares[name] for name, total in totals.items() if total is not None}
+
+    def _per_area(self, total: Shown) -> Shown:
+        """Show a unit cell's total for each area, since that of one cell says nothing."""
+        if not self.geometry.repeat:
+            return total
+        if not total.unit:
+            return total._replace(name=f"{total.name} per area", scale=1 / self.area)
+        square_metres = self.geometry.width * self.depth * (self.cell.thickness or 0) ** 2
+        return total._replace(unit=f"{total.unit}/m²", scale=total.scale / square_metres)
 
     def _display(
         self, headline: Shown, objective: Shown, work: Shown, volts: float | None, *curves: Curve
@@ -74,6 +84,11 @@ class ElectrodeCase(ElectrodeKeys):
         return f"{wide} wide at a pitch of {apart}, {tall} tall with a base of {base}" + (
             "" if length.unit else ", in thicknesses"
         )
+
+    def remarks(self, report: Report) -> Iterator[str]:
+        fins, width = self.design.fins if self.design else None, self.cell_width
+        if fins and width and abs(width / fins.pitch - round(width / fins.pitch)) > 1e-3:
+            yield "design.fins.pitch does not divide geometry.width, so the fins repeat unevenly"
 
     def refinement_advice(self, report: Report, factor: float) -> str:
         has_own_cells = (self.mesh.file or "").lower().endswith(".msh")

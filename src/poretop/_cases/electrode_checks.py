@@ -71,6 +71,10 @@ def _geometry_faults(case: ElectrodeKeys) -> Iterator[Fault]:
             yield f"geometry.{key}", "is wider than geometry.width"
     if geometry.repeat and (case.mesh.file or len(case.mirrored_axes) < case.mesh.dimension - 1):
         yield "geometry.repeat", "needs the built-in electrode, with all of its symmetry"
+    if geometry.choose_width and not (geometry.repeat and case.pitch_range):
+        yield "geometry.width", "'best' needs geometry.repeat: true, and regions that span the cell"
+    if geometry.choose_width and case.design:
+        yield "geometry.width", "a given design has a width of its own, so 'best' does not apply"
     if geometry.repeats > 1 and not geometry.repeat:
         yield "geometry.repeats", "needs geometry.repeat: true"
     if flat and 1 in case.mirrored_axes:

@@ -33,6 +33,7 @@ ANALYSIS_ITERATIONS = {
     "metrics": (40, 150),
 }
 GRID_RELATIVE_COST = 4  # at most, as geometric multigrid is cheap to apply many times
+ANY_PITCH = 4  # times the baseline's cost, in a unit cell
 WITHOUT_PATTERNS = 0.2  # of the baseline's cost
 
 
@@ -50,6 +51,7 @@ def work(case: ElectrodeKeys) -> Work:
     states = 3 if is_printable else 1
     counts = {rule: float(both[is_printable]) for rule, both in ANALYSIS_ITERATIONS.items()}
     counts["baseline"] *= 1 if case.compare.fins else WITHOUT_PATTERNS
+    counts["baseline"] *= ANY_PITCH if case.geometry.repeat else 1
     counts["optimize"] = _optimization(case, states)
     relative, memory = case.RELATIVE_COST[dimension], each.megabytes * cells
     if case.mesh.kind == "grid":

@@ -16,6 +16,8 @@ MODIFIED_BRUGGEMAN_FACTOR = 0.02
 MAX_CELLS = 50_000_000
 # Cells that Gmsh makes in a unit volume at unit size; 3D fits the paper's six million.
 CELL_DENSITY = {2: 4 / math.sqrt(3), 3: 4.5}
+GREY_FEATURE = 2.2  # cells: the thinnest grey fin, with a margin for the cells' real size
+WIDEST_PITCH = 4.0
 COARSENING = 2  # of the cell size, from one of `optimizer.levels` to the one before it
 
 
@@ -103,6 +105,22 @@ class ElectrodeKeys(Case):
             contact_widths=(collector, membrane),
             mirrored_axes=self.mirrored_axes,
         )
+
+    @property
+    def cell_width(self) -> float | None:
+        return self.geometry.width if self.geometry.repeat else None
+
+    @property
+    def pitch_range(self) -> tuple[float, float] | None:
+        is_flat = self.dimension == 2
+        if any(r.x or (r.y and not is_flat) for r in self.geometry.regions):
+            return None  # Such a region belongs to this cell, and to no other.
+        least = 2 * (self.manufacturing.min_feature or GREY_FEATURE * self.mesh.size)
+        return least, max(WIDEST_PITCH, 2 * least)
+
+    @property
+    def area(self) -> float:
+        return float(self.geometry.width ** (self.dimension - 1)) if self.geometry.repeat else 1.0
 
     @property
     def design_file(self) -> str | None:

@@ -1,7 +1,7 @@
 """What simulating one design gives, and a case's report: its design beside its baselines."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ Columns = dict[str, Any]  # numbers by their names in `summary.csv`
 # computed again, and the designs are kept.
 REVISION = 3
 FEASIBLE_LOAD = 1.002  # A bound counts as met to within 0.2%.
+LEAST_DOUBT = 0.002  # Tuning alone scatters by this much.
 TOLERANCE_PRICE = 4  # what a bound typically costs: the objective's share for each share of load
 
 
@@ -56,6 +57,11 @@ class Metrics:
         """Return the share by which this improves on the objective of `other`."""
         return round((other.objective - self.objective) / abs(other.objective), 7) + 0
 
+    def clearly_beats(self, other: "Metrics") -> bool:
+        """Whether this does better than `other` by more than their estimated errors."""
+        doubt = max((self.error or 0) + (other.error or 0), LEAST_DOUBT)
+        return self.feasible and (not other.feasible or self.gain_over(other) > doubt)
+
     def including(self, more: Mapping[str, Any]) -> Self:
         return replace(self, quantities=self.quantities | dict(more))
 
@@ -83,6 +89,9 @@ class Report:
     as_built: Metrics | None = None
     # The monolith, operated so that it stores what the design does. Its objective is its loss.
     matched: Metrics | None = None
+    # For a unit cell: the best plain pattern of any pitch, with its objective on this cell's area.
+    # Its quantities name its `family`, and the `cell_width` that holds it.
+    any_pitch: Metrics | None = None
     part_source: str = "design"  # or the baseline that won, and is the part
 
     @property
@@ -101,6 +110,24 @@ class Report:
         found = self.feasible_baselines
         return min(found, key=lambda family: found[family].objective, default=None)
 
+    @property
+    def lead(self) -> float | None:
+        """The design's gain over the best baseline, of any pitch."""
+        others = [*self.feasible_baselines.values(), *filter(None, [self.any_pitch])]
+        return (
+            min(map(self.design.gain_over, others), default=None) if self.design.feasible else None
+        )
+
+    def best_pattern(self, uncut: Collection[str]) -> str | None:
+        """Return the best family in this cell, but for those that are `uncut`."""
+        cut = {family: each for family, each in self.baselines.items() if family not in uncut}
+        return replace(self, baselines=cut).best_baseline
+
+    def other_pitch(self, uncut: Collection[str]) -> Metrics | None:
+        """Return the best pattern of any pitch, if it clearly beats all that fit this cell."""
+        own, other = self.best_pattern(uncut), self.any_pitch
+        return other if other and (not own or other.clearly_beats(self.baselines[own])) else None
+
     def gain_over(self, family: str | None) -> float | None:
         """Return the design's gain over a baseline, if both meet the bounds."""
         other = self.feasible_baselines.get(family or "")
@@ -112,6 +139,9 @@ class Report:
             columns |= prefixed("matched", self.matched.quantities)
         for family, baseline in self.baselines.items():
             columns |= prefixed(family, baseline.columns())
+        if self.any_pitch:
+            columns |= prefixed("any_pitch", self.any_pitch.columns())
+            columns["best_pitch_gain"] = self.any_pitch.gain_over(self.design)
         if self.as_built:
             columns |= prefixed("as_built", self.as_built.columns())
             columns["part_source"] = self.part_source
@@ -128,7 +158,9 @@ class Report:
             return {key.removeprefix(f"{prefix}_"): rest.pop(key) for key in own}
 
         baselines = {family: Metrics.of(own) for family in families if (own := take(family))}
-        monolith, built, matched = map(take, ("monolithic", "as_built", "matched"))
+        monolith, built, matched, other = map(
+            take, ("monolithic", "as_built", "matched", "any_pitch")
+        )
         source = rest.pop("part_source", "design")
         return cls(
             Metrics.of(rest),
@@ -136,5 +168,6 @@ class Report:
             baselines,
             Metrics.of(built) if built else None,
             Metrics(matched["energy_loss"], matched) if matched else None,
+            Metrics.of(other) if other else None,
             source,
         )

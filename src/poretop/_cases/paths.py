@@ -14,6 +14,8 @@ BASELINE = "baseline.json"
 MONOLITH = "monolith.vtu"
 MONOLITH_MESH = "monolith.msh"
 
+OTHER_PITCH = "other_pitch.vtu"
+WIDTH = "width.json"
 METRICS = "metrics.json"
 FIELDS = "fields.vtu"
 MATCHED_MONOLITH = "monolith_matched.vtu"
@@ -23,6 +25,7 @@ CARD = "card.json"
 ANIMATION = "evolution.gif"
 
 PART = "part.json"
+BEST_PLAIN = "best_plain"  # a folder, with the same files as the part
 STL = "electrode.stl"
 OUTLINE_SVG = "outline.svg"
 OUTLINE_DXF = "outline.dxf"
@@ -34,4 +37,4 @@ AS_BUILT = "as_built.json"
 AS_BUILT_FIELDS = "as_built.vtu"
 
 # What `Result.export` copies, as patterns.
-PART_FILES = (STL, OUTLINE_SVG, OUTLINE_DXF, PATTERN_DXF, f"{DEPTH_MAP}*")
+PART_FILES = (STL, OUTLINE_SVG, OUTLINE_DXF, PATTERN_DXF, f"{DEPTH_MAP}*", f"{BEST_PLAIN}/*")

@@ -48,6 +48,7 @@ class Tiling(Section):
     depth: Annotated[Positive | None, LENGTH] = None
     repeat: Flag = False
     repeats: int = Field(1, ge=1, le=200)
+    choose_width: Flag = False  # what `width: best` sets
 
 
 class Rules(Section):

@@ -129,3 +129,22 @@ def smallest_features(solid: Solid) -> tuple[float, float]:
         ball = coarse.largest_ball(ROUGHNESS * solid.feature, sizes[sign])
         sizes[sign] = fine.shortest_neck(ball)
     return sizes[-1], sizes[1]
+
+
+def count_bodies(solid: Solid) -> tuple[int, int]:
+    """Return how many separate pieces the exported solid is in, and how many voids it encloses.
+
+    Pieces that stand on a foil are held together by it, and count as one.
+    """
+    speck = (solid.feature / 100) ** 3  # Joining bodies can leave slivers.
+    pieces = [each for each in solid.whole.decompose() if each.volume() > speck]
+    if solid.foils:
+        axis = solid.foils.axis
+        spans = [np.array(each.bounding_box()[axis::3]) for each in pieces]
+        gaps = [np.abs(np.subtract.outer(span, solid.foils.heights)).min() for span in spans]
+        count = 1 + sum(gap > 1e-3 * solid.feature for gap in gaps)
+    else:
+        count = len(pieces)
+    # A void can lie across the side of a unit cell, so four of them are put together.
+    block = replace(solid, repeats=solid.repeats and replace(solid.repeats, count=2)).whole
+    return int(count), sum(each.volume() < -speck for each in block.decompose())

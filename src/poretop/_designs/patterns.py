@@ -74,6 +74,9 @@ class Pattern:
         """The centres, from the origin."""
         if self.family == "fins":
             return self.pitch * _centred(self.count)[:, None]
+        if self.lattice == "staggered":  # Square, turned by 45°: it fits a unit cell.
+            steps = self.pitch / math.sqrt(2) * _centred(2 * self.count + 1)
+            return np.array([(x, y) for i, x in enumerate(steps) for y in steps[i % 2 :: 2]])
         spacing, reach = _ROW_SPACING[self.lattice], (self.count - 1) * self.aspect
         if self.lattice == "square":
             rows = [(self.count, y) for y in _centred(int(reach + 1e-9) + 1)]

@@ -48,6 +48,8 @@ class Repeats:
 
 
 class Sections(NamedTuple):
+    """Parallel planes."""
+
     axis: int  # to which they are normal: y or z
     heights: tuple[float, ...]
 
@@ -63,6 +65,7 @@ class Solid:
     is_metric: bool  # in millimetres, and else in thicknesses
     repeats: Repeats | None = None
     write_more: Callable[[Path], None] = lambda folder: None  # the files that only its model has
+    foils: Sections | None = None  # the collectors on which a coating stays
 
     @property
     def whole(self) -> Manifold:

@@ -55,17 +55,18 @@ class GreyFins(_Patterns):
     domain: Domain
     surrogate: Callable[[], CoverSurrogate]
 
-    def best(self) -> Proposal[Shape] | None:
+    def best(self, one_period: bool = False) -> Proposal[Shape] | None:
         case, domain, grid, surrogate = self.case, self.domain, self.domain.grid, self.surrogate()
         box = domain.on_root(lambda: upright_grid(grid, case.up).box(case.mirrored_axes))
         low, high = domain.comm.bcast(box)
         search = PatternSearch(
             case, surrogate, Room(low, high, math.inf, 2 * domain.cell_size), "fins"
         )
-        if not (found := search.quick_search(surrogate.is_bounded)):
+        found = search.one_period() if one_period else search.quick_search(surrogate.is_bounded)
+        if not found:
             return None
-        pattern = _retuned((found[0], search))[0].pattern
-        return Proposal(pattern, pattern.numbers(), pattern.as_record())
+        pattern, values = _retuned((found[0], search))[0]
+        return Proposal(pattern, pattern.numbers(), pattern.as_record(), values)
 
 
 @dataclass
@@ -103,13 +104,24 @@ class PrintablePatterns(_Patterns):
         (candidate, search), offset = min(seen, key=lambda each: each[0][0].rank)
         return Candidate(candidate.pattern, candidate.values - offset), search
 
-    def best(self) -> Proposal[Shape] | None:
+    def best(self, one_period: bool = False) -> Proposal[Shape] | None:
         case, surrogate, room = self.space.case, self.surrogate(), self._room()
-        lattices = ("",) if self.name == "fins" else ("square", "hexagonal")
+        # A hexagonal array does not fit a square cell that is mirrored in its sides.
+        second = "staggered" if case.geometry.repeat else "hexagonal"
+        lattices = ("",) if self.name == "fins" else ("square", second)[: 1 if one_period else 2]
         searches = [PatternSearch(case, surrogate, room, self.name, each) for each in lattices]
-        entries = [(found, search) for search in searches for found in search.search()]
+        entries = [
+            (found, search)
+            for search in searches
+            for found in (search.one_period() if one_period else search.search())
+        ]
         entries = sorted(entries, key=lambda entry: entry[0].rank)[:FINALISTS]
-        if surrogate.is_fitted:
+        entries = [
+            (search.flush(found), search) for found, search in entries[: 1 if one_period else None]
+        ]
+        if one_period:
+            best = entries[0] if entries else None
+        elif surrogate.is_fitted:
             polished = (_retuned(entry, effort=2) for entry in entries)
             best = min(polished, key=lambda entry: entry[0].rank, default=None)
         else:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Self
 
 from poretop._cases import paths
 from poretop._cases.electrode import ElectrodeCase
@@ -57,6 +58,9 @@ class ElectrodeModel(Model[Shape]):
         spec = self.case.mesh_spec
         return open_domain(self._mesh, spec.mirrored_axes) if self._mesh else meshed(spec)
 
+    def with_width(self, width: float) -> Self:
+        return type(self)(self.physics, self.case.with_width(width), None)
+
     def optimization(self, start: Start[Shape]) -> DensityOptimization:
         return DensityOptimization(self.physics, self.case, self.domain, start, self._goals)
 
@@ -95,16 +99,21 @@ class PrintableModel(ElectrodeModel):
         )
 
     @cached_property
-    def _surrogate(self) -> Surrogate:
+    def _cover(self) -> CoverSurrogate:
+        return CoverSurrogate(self.physics, self.case, self.domain)
+
+    def _surrogate(self, kind: Kind) -> Surrogate:
         case = self.case
-        if case.dimension == 2 and not (case.mesh.file or case.geometry.regions):
+        # In a unit cell, fins are the same in every section.
+        is_planar = kind == "fins" and (case.dimension == 2 or case.geometry.repeat)
+        if is_planar and not (case.mesh.file or case.geometry.regions):
             return FinSurrogate(self.physics, case)
-        return CoverSurrogate(self.physics, case, self.domain)
+        return self._cover
 
     def families(self) -> Sequence[Family[Shape]]:
-        names: list[Kind] = ["fins"] if self.space.is_flat else ["fins", "holes", "pillars"]
+        kinds: list[Kind] = ["fins"] if self.space.is_flat else ["fins", "holes", "pillars"]
         return [
-            PrintablePatterns(n, self.space, lambda: self._surrogate, self.solve) for n in names
+            PrintablePatterns(k, self.space, partial(self._surrogate, k), self.solve) for k in kinds
         ]
 
     def _solved(self, part: Shape) -> accuracy.Solved:
@@ -152,6 +161,8 @@ class GreyModel(ElectrodeModel):
 
     @property
     def space(self) -> "GreyModel":
+        if self.case.is_built:
+            _ = self._built.space  # All ranks take part in making it, and rank 0 alone exports.
         return self
 
     @cached_property
@@ -208,7 +219,8 @@ class GreyModel(ElectrodeModel):
         return replace(like, grid=self._surrogate.densities(part))
 
     def solid(self, simulated: Grid) -> Solid:
-        return self._built.space.solid(simulated)
+        space = self._built.space
+        return space.solid(space.fitted(simulated).grid)
 
     def losses(self, design: Design | None) -> Columns:
         return self._built.space.losses(design)

@@ -112,7 +112,7 @@ class PatternSearch(PatternTuner):
         return seen
 
     def quick_search(self, is_bounded: bool) -> list[Candidate]:
-        """The best first. Under a bound, one count's best can be a poor start for the next."""
+        """Return the best first. Under a bound, one count's best can mislead the next."""
         if not is_bounded:
             self._descend(True, self._finest, PATIENCE)
             return self._ranked()
@@ -125,8 +125,25 @@ class PatternSearch(PatternTuner):
             self._try_again(start)
         return self._ranked()
 
+    def one_period(self) -> list[Candidate]:
+        """Return the best with a count of one: with a base, and without."""
+        for has_base in (True, False):
+            self._try(1, self._tall(1, has_base).pattern)
+        return self._ranked()
+
+    def flush(self, candidate: Candidate) -> Candidate:
+        """Return the better of `candidate` and the same with its tips against the membrane."""
+        pattern = replace(candidate.pattern, height=self._thickness)
+        is_near = self._thickness - candidate.pattern.height < 2 * self._gap
+        if (
+            not is_near
+            or self._surrogate.evaluate(pattern)[0] > candidate.values[0] + CLEARLY_WORSE
+        ):
+            return candidate
+        return min(candidate, self.tune(pattern) or candidate, key=lambda each: each.rank)
+
     def search(self) -> list[Candidate]:
-        """The best first. Also tries no base, and every count near the best."""
+        """Return the best first, having also tried no base, and every count near the best."""
         for has_base in (True, False):
             self._descend(has_base, self._finest)
             centre = None

@@ -63,28 +63,30 @@ class PatternTuner:
             family, 1, 1, 1, 0, 1, origin, lattice, float(extent[-2] / extent[0]), case.mesh.up
         )
         self._gap = LEAST_GAP * room.thinnest
-        # Between the outermost site and the side: half a channel, a wall, or nothing much.
-        open_side = room.thinnest if family == "holes" else self._gap
-        self._margin = room.thinnest / 2 if case.geometry.repeat else open_side
+        # Between the outermost site and the side: a wall, or nothing much.
+        self._margin = room.thinnest if family == "holes" else self._gap
         self._finest = int(self._width / (2 * room.thinnest)) + 1
+        self._repeats = case.geometry.repeat
+        # A base plate is part of the same wall.
+        plate = case.manufacturing.base_plate if case.manufacturing.min_feature else 0
+        self._least_base = max(room.thinnest - plate, self._gap)
 
     def _pattern(self, count: int, has_base: bool, x: Array) -> Pattern:
         size, space, base = (self._room.thinnest * np.exp(x[:3])).tolist()
-        height = self._thickness * (1 - float(x[3]) ** 2)
+        height, pitch = self._thickness * (1 - float(x[3]) ** 2), size + space
+        if self._repeats:  # Any other pitch would not be the one that repeats.
+            pitch = (
+                self._width / count / (math.sqrt(2) if self._blank.lattice == "staggered" else 1)
+            )
         return replace(
-            self._blank,
-            count=count,
-            pitch=size + space,
-            size=size,
-            base=base * has_base,
-            height=height,
+            self._blank, count=count, pitch=pitch, size=size, base=base * has_base, height=height
         )
 
     def _variables(self, pattern: Pattern) -> Array:
         thinnest = self._room.thinnest
         lengths = np.array([pattern.size, pattern.pitch - pattern.size, pattern.base])
         gap = max(1 - pattern.height / self._thickness, 0)
-        return np.append(np.log(np.maximum(lengths / thinnest, 1)), math.sqrt(gap))
+        return np.append(np.log(np.maximum(lengths / thinnest, 1e-9)), math.sqrt(gap))
 
     def _slack(self, pattern: Pattern) -> Array:
         """Positive if the pattern fits, and if with no base its outer sites reach the collector."""
@@ -92,6 +94,8 @@ class PatternTuner:
         stands_alone = not pattern.base and pattern.family != "holes"
         reach = self._room.collector_width - thinnest - span + pattern.size if stands_alone else 1
         fit = self._width - 2 * self._margin - span - pattern.size
+        if self._repeats:
+            fit, reach = pattern.pitch - pattern.size - thinnest, 1
         return np.array([fit, reach, pattern.height - pattern.base - thinnest / 4])
 
     def _fitted(self, count: int, has_base: bool, x: Array) -> Array | None:
@@ -107,7 +111,11 @@ class PatternTuner:
         count, has_base, thinnest = start.count, bool(start.base), self._room.thinnest
         budget = effort * self._surrogate.evaluations
         largest = math.log(max(self._width, self._thickness, thinnest) / thinnest)
-        limits = np.array([(0, largest)] * 3 + [(math.sqrt(self._gap / self._thickness), 0.97)])
+        # Tips either touch the membrane, or keep a clearance from it.
+        is_flush = start.height >= self._thickness
+        tips = (0, 0) if is_flush else (math.sqrt(self._gap / self._thickness), 0.97)
+        bases = math.log(self._least_base / thinnest), largest
+        limits = np.array([(0, largest), (0, largest), bases, tips])
         first = self._fitted(count, has_base, np.clip(self._variables(start), *limits.T))
         if first is None:
             return None
@@ -157,9 +165,9 @@ class PatternTuner:
         return best
 
     def _slopes(self, pattern: Callable[[Array], Pattern], x: Array) -> Array:
-        lengths = np.r_[self._room.thinnest * np.exp(x[:3]), 2 * self._thickness * x[3]]
+        lengths = np.r_[self._room.thinnest * np.exp(x[:3]), 2 * self._thickness * x[3] or 1]
         # A change of pitch moves the outer sites the most.
         steps = self._surrogate.step / lengths / [*[max(pattern(x).count / 4, 1)] * 2, 1, 1]
         steps[3] = min(steps[3], x[3])
         pairs = [(pattern(x - step), pattern(x + step)) for step in np.diag(steps)]
-        return np.asarray(self._surrogate.changes(pairs) / (2 * steps))
+        return np.asarray(self._surrogate.changes(pairs) / (2 * steps + 1e-300))

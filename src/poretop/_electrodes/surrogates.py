@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -97,16 +98,22 @@ class _Axis:
 
 
 class FinSurrogate:
-    """Fins in the built-in 2D electrode, on rows and columns that follow their edges."""
+    """Fins in a section of the built-in electrode, on rows and columns that follow their edges."""
 
     step, evaluations, is_fitted = 1e-6, 30, True
 
     def __init__(self, physics: Physics, case: ElectrodeCase) -> None:
-        assert case.manufacturing.min_feature
+        feature = case.manufacturing.min_feature
+        assert feature
+        self._depth = case.geometry.width if case.dimension == 3 else 1.0
+        case = case.changed(
+            mesh=case.mesh.changed(dimension=2),
+            geometry=case.geometry.changed(symmetry="x" if case.mirrored_axes else "none"),
+        )
         geometry, sides = case.geometry, (1,) if case.mirrored_axes else (-1, 1)
         widths = [min(width, geometry.width) for width in (*geometry.contact_widths, math.inf)]
         stops = sorted({0.0, *(side * width / 2 for width in widths for side in sides)})
-        spacing = min(case.manufacturing.min_feature / COLUMNS_PER_FEATURE, geometry.width / 40)
+        spacing = min(feature / COLUMNS_PER_FEATURE, geometry.width / 40)
         self._axes = _Axis(stops, spacing), _Axis([0.0, 1.0], 1 / ROWS)
         x, y = (axis.lines(np.empty(0)) for axis in self._axes)
         index = np.arange(len(x) * len(y)).reshape(len(x), len(y))
@@ -143,8 +150,12 @@ class FinSurrogate:
             for axis in self._axes:
                 axis.counts.clear()
         grid = Grid(self._points(pattern), self._cells)
-        density = pattern.combined([depth > 0 for depth in pattern.depths(grid.centroids)])
-        return self._part.evaluate(grid.points, density)
+        density = pattern.combined(
+            [depth > 0 for depth in replace(pattern, origin=(0.0, 0.0)).depths(grid.centroids)]
+        )
+        values = self._part.evaluate(grid.points, density)
+        values[0] += math.log(self._depth)
+        return values
 
     def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
         moves = np.array([self._points(after) - self._points(before) for before, after in pairs])

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from poretop._cases import paths
-from poretop._cases.metrics import REVISION, Metrics, Report, prefixed
+from poretop._cases.metrics import REVISION, Metrics, prefixed
 from poretop._designs.design import Design
 from poretop._files import atomic, read_record, write_record, write_text
 from poretop._pipeline.baselines import Baselines, Tables, write_baselines, write_fields
@@ -67,7 +67,11 @@ def write_metrics(model: Model[Part], design: Design, folder: Path) -> None:
         solution = evaluate(model, model.space.threshold(design))
         write_fields(solution, folder / paths.FIELDS)
         own, curve, course = solution.metrics, solution.curve(), solution.course
-    report = Report(own, baselines.monolith, baselines.plain, as_built or None, None, source)
+    if other := baselines.any_pitch:
+        unit = case.width_unit
+        pitch = other.quantities.get("pitch_um") or 1e3 * unit.scale * other.quantities["pitch"]
+        own = own.including({"best_pitch_um": pitch} if unit.unit else {})
+    report = replace(baselines.report(own), as_built=as_built or None, part_source=source)
     if matched := model.matched(own, folder):
         report = replace(report, matched=matched.metrics)
         write_fields(matched, folder / paths.MATCHED_MONOLITH)

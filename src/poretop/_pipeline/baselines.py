@@ -1,7 +1,7 @@
 """What a design must beat: the monolith, and the best of each family of plain patterns."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,7 +9,8 @@ from poretop._cases import paths
 from poretop._cases.metrics import Columns, Metrics, Report
 from poretop._files import read_record, write_record
 from poretop._pipeline.evaluation import confirm, evaluate
-from poretop._pipeline.model import Model, Part, Solution, Trial
+from poretop._pipeline.model import Model, Part, Proposal, Solution, Trial
+from poretop._pipeline.pitch import best_of_any_pitch
 from poretop._solvers.domain import on_first_rank
 
 Tables = dict[str, list[Columns]]  # rows, by the electrode that they describe
@@ -24,6 +25,10 @@ class Baselines:
     patterns: dict[str, dict[str, Any]]  # what `Family.part` takes
     curves: Tables
     courses: Tables
+    any_pitch: Metrics | None = None
+
+    def report(self, design: Metrics | None = None) -> Report:
+        return Report(design or self.monolith, self.monolith, self.plain, any_pitch=self.any_pitch)
 
     def write(self, folder: Path) -> None:
         on_first_rank(lambda: write_record(folder / paths.BASELINE, asdict(self)))
@@ -32,7 +37,10 @@ class Baselines:
     def read(cls, folder: Path) -> Self:
         record = read_record(folder / paths.BASELINE)
         plain = {family: Metrics(**each) for family, each in record.pop("plain").items()}
-        return cls(Metrics(**record.pop("monolith")), plain, **record)
+        other = record.pop("any_pitch")
+        return cls(
+            Metrics(**record.pop("monolith")), plain, **record, any_pitch=other and Metrics(**other)
+        )
 
     def trials(self, model: Model[Part]) -> list[Trial[Part]]:
         """Return those that could be the part."""
@@ -43,13 +51,13 @@ class Baselines:
         ]
 
 
-def tuned(model: Model[Part]) -> Iterator[tuple[Trial[Part], dict[str, Any], Solution]]:
-    """Yield the best of each family that fits, with its pattern's record and its solution."""
+def tuned(model: Model[Part]) -> Iterator[tuple[Trial[Part], Proposal[Part], Solution]]:
+    """Yield the best of each family that fits, as it was tuned and as it was simulated."""
     for family in model.families() if model.case.compare.fins and model.case.has_design else ():
         if found := family.best():
             found, solution = confirm(model, found)
             metrics = solution.metrics.including(found.sizes)
-            yield Trial(found.part, metrics, source=family.name), found.record, solution
+            yield Trial(found.part, metrics, source=family.name), found, solution
 
 
 def write_fields(solution: Solution, path: Path) -> None:
@@ -63,14 +71,23 @@ def write_baselines(model: Model[Part], folder: Path) -> None:
     if not case.is_grey:
         on_first_rank(lambda: monolith.domain.tagged.write(folder / paths.MONOLITH_MESH))
     found = Baselines(monolith.metrics, {}, {}, {}, {"monolith": monolith.course})
-    found.curves["monolith"], curves = monolith.curve(), {}
-    for trial, record, solution in tuned(model):
+    found.curves["monolith"], curves, sizes = monolith.curve(), {}, {}
+    for trial, proposal, solution in tuned(model):
         name = trial.source
         write_fields(solution, folder / f"{name}.vtu")
-        found.plain[name], found.patterns[name] = trial.metrics, record
-        found.courses[name] = solution.course
+        found.plain[name], found.patterns[name] = trial.metrics, proposal.record
+        found.courses[name], sizes[name] = solution.course, proposal.sizes
         if case.SHOWS_BASELINE:
             curves[name] = solution.curve
-    if curves and (best := Report(found.monolith, found.monolith, found.plain).best_baseline):
+    if curves and (best := found.report().best_baseline):
         found.curves[best] = curves[best]()
+    if case.cell_width and case.compare.fins and case.has_design:
+        choices = []
+        if own := found.report().best_pattern(case.UNCUT):
+            about = {"family": own, "cell_width": case.cell_width} | sizes[own]
+            choices.append(replace(found.plain[own], quantities=about))
+        if other := best_of_any_pitch(model):
+            choices.append(other[0])
+            write_fields(other[1], folder / paths.OTHER_PITCH)
+        found = replace(found, any_pitch=min(choices, key=lambda m: m.objective, default=None))
     found.write(folder)

@@ -1,38 +1,58 @@
-"""Exports the part that was simulated, and measures it."""
+"""Exports the part and the best plain pattern as they were simulated, and measures both."""
 
 from pathlib import Path
 
 from poretop._cases import paths
-from poretop._cases.metrics import Columns
+from poretop._cases.metrics import Columns, prefixed
 from poretop._designs.design import Design
-from poretop._designs.features import smallest_features
+from poretop._designs.features import count_bodies, smallest_features
 from poretop._designs.solid import Solid
 from poretop._files import read_record, write_record
 from poretop._geometry.grid import Grid
+from poretop._pipeline.baselines import Baselines
 from poretop._pipeline.model import Model, Part
 from poretop._solvers.domain import on_first_rank
 
 
 def measured(solid: Solid) -> Columns:
-    """Return the thinnest wall and channel, in thicknesses and, if it has a unit, in mm."""
+    """Return the thinnest wall and channel, in thicknesses and in mm, and the count of bodies."""
     sizes = dict(
         zip(("min_solid_feature", "min_open_feature"), smallest_features(solid), strict=True)
     )
     in_mm = {f"{name}_mm": size for name, size in sizes.items() if solid.is_metric}
-    return {name: size / solid.thickness for name, size in sizes.items()} | in_mm
+    bodies = dict(zip(("pieces", "enclosed_voids"), count_bodies(solid), strict=True))
+    return {name: size / solid.thickness for name, size in sizes.items()} | in_mm | bodies
+
+
+def _export(model: Model[Part], simulated: Path, folder: Path, more: Columns) -> Columns:
+    space = model.space
+
+    def write() -> Columns:
+        from poretop._designs.export import write_solid  # Its libraries take a second to import.
+
+        write_solid(solid := space.solid(Grid.read(simulated)), folder)
+        write_record(folder / paths.PART, (found := measured(solid)) | more)
+        return found
+
+    return on_first_rank(write) or {}
+
+
+def _export_best_plain(model: Model[Part], folder: Path) -> Columns:
+    """For a unit cell, that is the pattern of any pitch if it clearly beats those that fit."""
+    case, report = model.case, Baselines.read(folder).report()
+    if other := report.other_pitch(case.UNCUT):
+        model, file = model.with_width(other.quantities["cell_width"]), paths.OTHER_PITCH
+    elif family := report.best_pattern(case.UNCUT):
+        file = f"{family}.vtu"
+    else:
+        return {}
+    return _export(model, folder / file, folder / paths.BEST_PLAIN, {})
 
 
 def write_part(model: Model[Part], design: Design, folder: Path) -> None:
     space = model.as_built().space
     is_cut = read_record(folder / paths.AS_BUILT)["part_source"] == "design"
-
-    def write() -> None:
-        from poretop._designs.export import write_solid  # Its libraries take a second to import.
-
-        solid = space.solid(Grid.read(folder / paths.CUT_DESIGN))
-        write_solid(solid, folder)
-        write_record(
-            folder / paths.PART, measured(solid) | space.losses(design if is_cut else None)
-        )
-
-    on_first_rank(write)
+    more = on_first_rank(lambda: space.losses(design if is_cut else None)) or {}
+    if model.case.compare.fins:
+        more |= prefixed(paths.BEST_PLAIN, _export_best_plain(model, folder))
+    _export(model.as_built(), folder / paths.CUT_DESIGN, folder, more)

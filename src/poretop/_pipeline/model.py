@@ -36,9 +36,8 @@ class Proposal(Generic[Part]):
     part: Part
     sizes: Columns = field(default_factory=dict)  # of a plain pattern, as the summary gives them
     record: dict[str, Any] = field(default_factory=dict)  # from which `Family.part` rebuilds it
-    # Where the surrogate can miss a bound: its `Metrics.logarithms`, and a way to tune again with
-    # an offset added to those.
-    predicted: Array | None = None
+    predicted: Array | None = None  # the surrogate's `Metrics.logarithms`
+    # Where the surrogate can miss a bound: tunes again, with an offset added to its numbers.
     corrected: Callable[[Array], "Proposal[Part]"] | None = None
 
 
@@ -50,8 +49,11 @@ class Family(Protocol[Part]):
         """The prefix of its columns."""
         ...
 
-    def best(self) -> Proposal[Part] | None:
-        """Tune the member with the least objective, or return None if none fits."""
+    def best(self, one_period: bool = False) -> Proposal[Part] | None:
+        """Tune the member with the least objective, or return None if none fits.
+
+        With `one_period`, its pitch is the width of the unit cell.
+        """
         ...
 
     def part(self, record: dict[str, Any]) -> Part: ...
@@ -116,6 +118,10 @@ class Model(ABC, Generic[Part]):
 
     @abstractmethod
     def families(self) -> Sequence[Family[Part]]: ...
+
+    @abstractmethod
+    def with_width(self, width: float) -> "Model[Part]":
+        """Return the same model in a unit cell of another width."""
 
     @abstractmethod
     def optimization(self, start: Start[Part]) -> Optimization: ...

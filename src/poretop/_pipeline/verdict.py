@@ -1,13 +1,16 @@
 """A case's answer in words: what was found, what to build, and what to know before acting."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from poretop._cases.case import Case
-from poretop._cases.metrics import Report
+from poretop._cases.metrics import Metrics, Report
+from poretop._cases.paths import BEST_PLAIN
 
 WORTH_IT = 0.02  # the least gain over a plain pattern for which a design is worth its trouble
 ERROR_LIMIT = 0.01
+LOOSE_SHARE = 0.005  # of the material, above which the islands that were removed are named
 FEATURE_SHARE = 0.9  # of `min_feature`, below which a wall or a channel is too thin
 
 
@@ -17,13 +20,59 @@ class Verdict(NamedTuple):
     warnings: list[str]
 
 
-def _thin_features(case: Case, report: Report) -> Iterator[str]:
+def _thin_features(case: Case, report: Report, prefix: str = "") -> Iterator[str]:
+    """Of the part or, by the `prefix` of its columns, of the best plain pattern."""
+    feature, thickness = case.manufacturing.min_feature, case.length(report.design).scale
     for phase, name in (("solid", "wall"), ("open", "channel")):
-        size = report.design.quantities.get(f"min_{phase}_feature")
-        if size and case.manufacturing.min_feature:
-            share = size * case.thickness(report.design) / case.manufacturing.min_feature
+        size = report.design.quantities.get(f"{prefix}min_{phase}_feature")
+        if size is not None and feature:
+            share = size * thickness / (feature * case.width_unit.scale)
             if share < FEATURE_SHARE:
                 yield f"the thinnest {name} has {share:.0%} of min_feature"
+
+
+def _loose_ends(report: Report, prefix: str = "") -> Iterator[str]:
+    measured = report.design.quantities
+    if (pieces := measured.get(f"{prefix}pieces", 1)) > 1:
+        yield f"the part is in {pieces} loose pieces, which manufacturing.base_plate can join"
+    if voids := measured.get(f"{prefix}enclosed_voids"):
+        yield f"the part encloses {'a void' if voids == 1 else 'voids'}, which cannot be emptied"
+    if (share := measured.get(f"{prefix}disconnected_share", 0)) > LOOSE_SHARE:
+        yield f"{share:.1%} of the material did not reach the collector, and is left out"
+
+
+class _Plain(NamedTuple):
+    """The baseline that an engineer would build."""
+
+    family: str
+    metrics: Metrics
+    width: str = ""  # of the unit cell that it needs, if that is not the case's
+
+
+def _best_plain(case: Case, report: Report) -> _Plain | None:
+    choices = [_Plain(*each) for each in report.feasible_baselines.items()]
+    if other := report.other_pitch(case.UNCUT):
+        width = case.width_unit.text(other.quantities["cell_width"], 4)
+        choices.append(_Plain(other.quantities["family"], other, width))
+    return min(choices, key=lambda plain: plain.metrics.objective, default=None)
+
+
+def _better_width(case: Case, report: Report) -> _Plain | None:
+    """Return the plain pattern of another width, if it clearly beats the design."""
+    cut = {k: each for k, each in report.baselines.items() if k not in case.UNCUT}
+    plain = _best_plain(case, replace(report, baselines=cut))
+    is_better = plain and plain.metrics.clearly_beats(replace(report.design, missed=""))
+    return plain if plain and plain.width and is_better else None
+
+
+def _is_design_best(case: Case, report: Report) -> bool:
+    """Whether it keeps every rule, and leads by enough to be worth its trouble."""
+    design, plain = report.design, _best_plain(case, report)
+    if not design.feasible or any(_thin_features(case, report)):
+        return False
+    return not plain or (
+        design.clearly_beats(plain.metrics) and design.gain_over(plain.metrics) >= WORTH_IT
+    )
 
 
 def _coarseness(case: Case, report: Report) -> Iterator[str]:
@@ -38,16 +87,27 @@ def _coarseness(case: Case, report: Report) -> Iterator[str]:
 
 def warnings(case: Case, report: Report) -> Iterator[str]:
     """Yield what a user should know before acting on a case's numbers."""
+    if other := _better_width(case, report):
+        yield (
+            f"{case.BASELINES[other.family]} that do not fit this unit cell do "
+            f"{other.metrics.gain_over(report.design):.1%} better, so try a geometry.width of "
+            f"{other.width}"
+        )
     if not report.design.feasible:
         yield report.design.missed
     elif report.as_built and not report.as_built.feasible:
         yield f"as built, {report.as_built.missed}"
     yield from case.remarks(report)
     yield from _thin_features(case, report)
+    yield from _loose_ends(report)
+    if not _is_design_best(case, report):
+        prefix = f"{BEST_PLAIN}_"
+        faults = (*_thin_features(case, report, prefix), *_loose_ends(report, prefix))
+        yield from (f"in {BEST_PLAIN}/, {fault}" for fault in faults)
     if report.part_source in case.BASELINES:
         yield f"no design beat the best {case.BASELINES[report.part_source]}, so those are the part"
     if case.compare.fins and case.has_design and not report.feasible_baselines:
-        yield "no plain pattern meets the bounds"
+        yield "no plain pattern meets the bounds" + " in this unit cell" * bool(case.cell_width)
     if case.is_optimised and not case.is_grey and report.gain <= 0:
         yield f"no pattern beats the {case.MONOLITH}"
     yield from _coarseness(case, report)
@@ -59,27 +119,34 @@ def _against(gain: float, other: str) -> str:
     return f"{abs(gain):.1%} {'better' if gain > 0 else 'worse'} than {other}"
 
 
-def _advice(case: Case, report: Report) -> str:
-    if not report.design.feasible:
-        return "Do not build it: it misses a bound."
-    lead = report.gain_over(family := report.best_baseline)
-    if report.gain <= 0 and (lead is None or lead >= 0):
+def _advice(case: Case, report: Report, folder: str) -> str:
+    design, plain = report.design, _best_plain(case, report)
+    refusal = ""
+    if not design.feasible:
+        refusal = "Do not build it: it misses a bound. "
+    elif any(_thin_features(case, report)):
+        refusal = "Do not build it: it breaks manufacturing.min_feature. "
+    elif report.gain <= 0 and (not plain or design.gain_over(plain.metrics) >= 0):
         return f"The {case.MONOLITH} will do."
-    if family and lead is not None:
-        plain = report.baselines[family]
-        if lead < max(WORTH_IT, (report.design.error or 0) + (plain.error or 0)):
-            caution = " Set manufacturing.min_feature to judge them as built." * case.is_grey
-            name = case.BASELINES[family].capitalize()
-            return f"{name} will do: {case.recipe(family, plain)}.{caution}"
+    if plain and not _is_design_best(case, report):
+        name = case.BASELINES[plain.family].capitalize()
+        text = f"{refusal}{name} will do: {case.recipe(plain.family, plain.metrics)}."
+        if case.is_built and plain.family not in case.UNCUT:
+            text += f" Their files are in {folder}{BEST_PLAIN}/."
+        return text + " Set manufacturing.min_feature to compare parts as built." * case.is_grey
+    if refusal:
+        return refusal.strip()
     if case.is_grey:
         return (
             "Grey material flatters it: set manufacturing.min_feature for a part."
             * case.is_optimised
         )
-    return "Build this design." if family else "It was not compared with a plain pattern."
+    advice = "Build this design." if plain else "It was not compared with a plain pattern."
+    return advice + f" Its files are in {folder}." * bool(folder)
 
 
-def verdict(case: Case, report: Report) -> Verdict:
+def verdict(case: Case, report: Report, folder: str = "") -> Verdict:
+    """`folder` is where the case's files are, as the reader sees it, with a closing slash."""
     headline, design = case.display.headline, report.design
     finding = f"{headline.name.capitalize()} {headline.text(design.columns()[headline.key])}"
     if design.error is not None:
@@ -90,6 +157,16 @@ def verdict(case: Case, report: Report) -> Verdict:
     gains = [
         _against(report.gain, f"the {case.MONOLITH}" + " at equal energy" * bool(report.matched))
     ]
+    other = _better_width(case, report)
     if (family := report.best_baseline) and (lead := report.gain_over(family)) is not None:
-        gains.append(_against(lead, case.BASELINES[family]))
-    return Verdict(f"{finding}: {', and '.join(gains)}.", _advice(case, report), found)
+        in_cell = " in this cell" * bool(
+            report.other_pitch(case.UNCUT) and family not in case.UNCUT
+        )
+        gains.append(_against(lead, case.BASELINES[family] + in_cell))
+    finding = f"{finding}: {', and '.join(gains)}."
+    if other:
+        finding = (
+            f"{case.BASELINES[other.family].capitalize()} at a geometry.width of {other.width} do "
+            f"{other.metrics.gain_over(design):.1%} better than this design. {finding}"
+        )
+    return Verdict(finding, _advice(case, report, folder), found)

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -30,11 +31,11 @@ def print_notices(notices: Iterable[str]) -> None:
         print(f"Note: {notice}", file=sys.stderr)
 
 
-def print_verdicts(outcomes: Iterable[Outcome]) -> None:
+def print_verdicts(outcomes: Iterable[Outcome], results: Path) -> None:
     console = make_console()
     for name, case, _, report, cause, _ in outcomes:
         if report:
-            finding, advice, warnings = verdict(case, report)
+            finding, advice, warnings = verdict(case, report, f"{results}/cases/{name}/")
             console.print(
                 Text.assemble((name, "bold"), f": {finding} {advice}".rstrip()), soft_wrap=True
             )

@@ -24,7 +24,7 @@ FIXED_COLUMNS = (
 def _prefixes() -> list[str]:
     """Of the columns of all that a design is compared with."""
     plain = dict.fromkeys(name for kind in case_types().values() for name in kind.BASELINES)
-    return ["monolithic", "matched", *plain, "as_built"]
+    return ["monolithic", "matched", *plain, "any_pitch", "as_built"]
 
 
 @cache
@@ -47,6 +47,7 @@ def _results(files: CaseFiles | Unfinished) -> dict[str, Any]:
         return {"status": files.status}
     left_out = _left_out(type(files.case))
     shown = {key: value for key, value in files.numbers.items() if key not in left_out}
+    shown |= {"geometry.width": width} if (width := files.case.cell_width) else {}
     return shown | {"status": "; ".join(warnings(files.case, files.report)) or "ok"}
 
 

@@ -183,6 +183,8 @@ class _Resolver:
             if key in shown:
                 is_scaled = LENGTH in self.fields[key].metadata and not self.kind.is_in_si(key)
                 shown[key] = f"{text} ({shown[key]} thicknesses)" if is_scaled else text
+        if shown.pop("geometry.choose_width", "").lower() == "true":
+            shown["geometry.width"] = "best"
         return {key: text for key, text in shown.items() if key not in ("name", "notes")}
 
     def build(self, flat: Flat) -> Case | None:
@@ -238,11 +240,17 @@ def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     resolver = _Resolver(kind, folder)
     flat = {kind.SYNONYMS.get(key, key): value for key, value in flat.items()}
     flat["model"] = next(name for name, each in case_types().items() if each is kind)
+    if str(flat.get("geometry.width")).strip().lower() == "best":
+        del flat["geometry.width"]
+        flat["geometry.choose_width"] = True
     resolver.convert_all(flat)
     resolver.derive_groups(flat)
     if case := resolver.build(flat):
         if is_meshed(case):
             case = inputs.with_mesh(case, set(flat), resolver.faults)
+        if case.geometry.choose_width and (pitches := case.pitch_range):
+            # Until a job has chosen, a likely width stands in for checks and costs.
+            case = case.changed(geometry=case.geometry.changed(width=1.5 * pitches[0]))
         resolver.faults.extend(case.faults())
         inputs.notices += [] if resolver.faults else case.notices()
     return Resolved(None if resolver.faults else case, resolver.faults, resolver.understood())

@@ -16,8 +16,7 @@ def settings_of(case: Case) -> dict[str, Any]:
 
 
 def _named_files(case: Case) -> list[str]:
-    mesh = case.mesh_spec.file if case.mesh_spec else None
-    named = [mesh, case.design_file, *case.data_files, case.optimizer.start_from]
+    named = [*case.input_files, case.design_file, case.optimizer.start_from]
     return [file for file in named if file and os.path.isabs(file)]
 
 

@@ -15,15 +15,22 @@ from typing import IO, Any
 from poretop._cases.case import Case
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._errors import Interrupted, PoretopError
-from poretop._files import file_hash, try_lock
+from poretop._files import file_hash, read_record, try_lock
 from poretop._models.redox.keys import RedoxCase
 from poretop._models.registry import case_from_settings
 from poretop._workflow.ledger import Ledger
 
 log = logging.getLogger("poretop")
 
+
+def _case(settings: dict[str, Any]) -> Case:
+    file = settings.pop("width_file", None)
+    case = case_from_settings(settings)
+    return case.with_width(read_record(Path(file))["width"]) if file else case
+
+
 _CONVERTERS: dict[Any, Callable[[Any], Any]] = {
-    Case: case_from_settings,
+    Case: _case,
     MeshSpec: MeshSpec.model_validate,
     Path: Path,
     Path | None: lambda text: Path(text) if text else None,

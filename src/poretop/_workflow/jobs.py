@@ -61,6 +61,14 @@ def picture(stem: str) -> list[str]:
     return [f"{stem}.png", f"{stem}.pdf"]
 
 
+def _on_mesh(case: Case, mesh: list[Job]) -> dict[str, Any]:
+    """Return a script's arguments, given the job that meshes the case or chooses its width."""
+    file = mesh[0].outputs[0] if mesh else None
+    if case.geometry.choose_width:
+        return {"case": settings_of(case) | {"width_file": file}, "mesh": None}
+    return {"case": settings_of(case), "mesh": file}
+
+
 class Jobs(dict[str, Job]):
     """By id. A job comes after those that it needs."""
 
@@ -87,8 +95,8 @@ class Jobs(dict[str, Job]):
         return (job for job in self.values() if job.rule in rules)
 
     def meshes(self, case: Case) -> list[Job]:
-        """Return the job that meshes a case, or none if its model makes its own grids."""
-        if not (spec := case.mesh_spec):
+        """Return the job that meshes a case, or none if its other jobs make their own meshes."""
+        if not (spec := case.mesh_spec) or case.geometry.choose_width:
             return []
         files = self._frozen.digests_of(spec.file)
         name = spec.changed(file=key_of(*files.values())).name if files else spec.name
@@ -108,8 +116,15 @@ class Jobs(dict[str, Job]):
             arguments, read = {"folder": folder} | more, data if "case" in more else {}
             return self.add(Job(rule, name, key, outputs, arguments, needs, read, name))
 
-        on_mesh = {"case": settings_of(case), "mesh": mesh[0].outputs[0] if mesh else None}
         posed = {k: v for k, v in case.identity().items() if k not in ("optimizer", "as_built")}
+        if case.geometry.choose_width:
+            # With no revision in its key, since another width would mean another design.
+            chosen = {
+                k: v for k, v in case.for_optimization().identity().items() if k != "optimizer"
+            }
+            key = key_of(chosen, case.model_dump(include={"manufacturing"}), *data.values())
+            mesh = [add("width", key, [paths.WIDTH], [], case=settings_of(case))]
+        on_mesh = _on_mesh(case, mesh)
         key = key_of(REVISION, *mesh, posed, *data.values())
         baseline = add("baseline", key, [paths.BASELINE, paths.MONOLITH], mesh, **on_mesh)
 
@@ -149,9 +164,8 @@ class Jobs(dict[str, Job]):
         ) | self._data(case)
         is_alone, posed = len(case.starts) == 1, case.for_optimization()
         arguments = {
-            "case": settings_of(posed),
+            **_on_mesh(posed, mesh),
             "strategy": strategy,
-            "mesh": mesh[0].outputs[0] if mesh else None,
             "folder": folder,
             "checkpoints": f"{self.folder(name) if is_alone else folder}/{paths.CHECKPOINTS}",
             "start": parents[0].outputs[0] if parents else source,

@@ -20,7 +20,15 @@ SLURM_LAUNCHER = "srun --mpi=pmix"
 SLURM_CONF_VARIABLE = "PORETOP_SLURM_CONF"
 # Inside any Slurm step, Open MPI would take a lone process for one of srun's ranks, and abort.
 _ALONE = "env -u SLURM_NODELIST"
-_PARALLEL_RULES = ("optimize", "optimize_start", "finish", "baseline", "metrics", "as_built")
+_PARALLEL_RULES = (
+    "optimize",
+    "optimize_start",
+    "finish",
+    "baseline",
+    "metrics",
+    "as_built",
+    "width",
+)
 
 
 def local_mpi_launcher() -> str:

@@ -15,10 +15,11 @@ STUDY_RECORD = "study.json"
 _PLAIN = {f"{family}.vtu" for kind in case_types().values() for family in kind.BASELINES}
 # All that each of these rules can leave in a case's folder.
 _PRODUCTS = {
-    "baseline": (paths.BASELINE, paths.MONOLITH, paths.MONOLITH_MESH, *_PLAIN),
+    "baseline": (paths.BASELINE, paths.MONOLITH, paths.MONOLITH_MESH, paths.OTHER_PITCH, *_PLAIN),
     "metrics": (paths.METRICS, paths.FIELDS, paths.CURVE, paths.COURSE, paths.MATCHED_MONOLITH),
     "part": (paths.PART, *paths.PART_FILES),
     "as_built": (paths.AS_BUILT, paths.AS_BUILT_FIELDS, paths.CUT_DESIGN, paths.CUT_MESH),
+    "width": (paths.WIDTH,),
     "sheet": ("sheet.png", "sheet.pdf", paths.CARD),
     "part_figure": ("part.png", "part.pdf"),
     "animation": (paths.ANIMATION,),
@@ -34,6 +35,8 @@ def _archive(results: Path, folder: Path) -> Path:
     for file in folder.iterdir():
         if file.is_file() and not file.name.startswith("."):
             shutil.copy2(file, target)
+    if (plain := folder / paths.BEST_PLAIN).is_dir():
+        shutil.copytree(plain, target / plain.name, dirs_exist_ok=True)
     return target
 
 

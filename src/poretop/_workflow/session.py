@@ -136,18 +136,19 @@ def _outcomes(plan: Plan) -> list[Outcome]:
     from poretop._presentation.case_files import CaseFiles
 
     causes, written = failures.unfinished_cases(plan), plan.frozen.study._understood
-    return [
-        Outcome(name, case, written[name], None, causes[name])
-        if name in causes
-        else Outcome(
-            name,
-            case,
-            written[name],
-            CaseFiles(Path(plan.jobs.folder(name))).report,
-            is_drawn=plan.is_current(plan.jobs[f"sheet/{name}"]),
-        )
-        for name, case in plan.cases.items()
-    ]
+    outcomes = []
+    for name, case in plan.cases.items():
+        if name in causes:
+            outcomes.append(Outcome(name, case, written[name], None, causes[name]))
+        else:
+            files = CaseFiles(
+                Path(plan.jobs.folder(name))
+            )  # Its case has the width that was chosen.
+            is_drawn = plan.is_current(plan.jobs[f"sheet/{name}"])
+            outcomes.append(
+                Outcome(name, files.case, written[name], files.report, is_drawn=is_drawn)
+            )
+    return outcomes
 
 
 def _conclude(plan: Plan, with_verdicts: bool = True) -> None:
@@ -156,7 +157,7 @@ def _conclude(plan: Plan, with_verdicts: bool = True) -> None:
     outcomes, results = _outcomes(plan), Path(plan.results)
     if with_verdicts:
         # A run for one target leaves the other cases alone, and need not list them.
-        console.print_verdicts(each for each in outcomes if each.cause != failures.UNFINISHED)
+        console.print_verdicts([e for e in outcomes if e.cause != failures.UNFINISHED], results)
     page = write_page(plan.frozen.study.name, outcomes, results)
     print(f"Results are in {results.resolve()}\nOpen {page.resolve()}", flush=True)
 

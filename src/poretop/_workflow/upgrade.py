@@ -88,6 +88,8 @@ def released_designs(jobs: Jobs, ledger: Ledger) -> list[Job]:
     for job in jobs.of_rule("optimize_start", "keep_best"):
         if not (record := _record(job, ledger)):
             continue
+        if any(need.rule == "width" for each in (job, *job.needs) for need in each.needs):
+            continue
         start = job.needs[0] if job.rule == "keep_best" else job
         case, old = (case_from_settings(r) for r in (start.arguments["case"], record["settings"]))
         if not (is_meshed(case) and is_meshed(old)):

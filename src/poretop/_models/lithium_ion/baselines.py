@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from poretop._cases.metrics import Columns
+from poretop._cases.metrics import Columns, Metrics
 from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.part import Part
@@ -93,7 +93,7 @@ def first_guess(case: LithiumIonCase) -> Part:
 
     From an even start, it grows one wide trench.
     """
-    most = case.manufacturing.max_removed
+    most = case.max_removed
     blanks = _blanks(case, "holes" if case.dimension == 3 else "fins")
     blank = next((each for each in blanks if most / each.fill > GUESSED_DEPTH), blanks[-1])
     depths = dict.fromkeys(case.structured, min(most / blank.fill, 0.8))
@@ -140,7 +140,7 @@ class Patterns:
 
     def _pattern(self, blank: Pattern, x: Array) -> Pattern:
         """`x` has the share of each electrode's allowance that is used, and then the size."""
-        case, most = self._case, self._case.manufacturing.max_removed
+        case, most = self._case, self._case.max_removed
         if self.name == "porous":
             return replace(
                 blank, depths=dict(zip(case.structured, (most * x).tolist(), strict=True))
@@ -175,13 +175,17 @@ class Patterns:
         log.info("%s: %.5g", best[1], best[0])
         return best
 
-    def best(self) -> Proposal[Part | Pattern]:
-        found = []
-        for blank in (
-            [Pattern("porous", {})] if self.name == "porous" else _blanks(self._case, self.name)
-        ):
+    def best(self, one_period: bool = False) -> Proposal[Part | Pattern]:
+        case, found = self._case, []
+        if self.name == "porous" or one_period:
+            blanks = [Pattern(self.name, {}, case.width * one_period, case.feature * one_period)]
+        else:
+            blanks = _blanks(case, self.name)
+        for blank in blanks:
             found.append(self._tuned(blank))
             if found[-1][0] > (1 - CLEARLY_WORSE) * min(each[0] for each in found):
                 break
-        pattern = min(found, key=lambda each: each[0])[1]
-        return Proposal(pattern, pattern.numbers(), asdict(pattern))
+        objective, pattern = min(found, key=lambda each: each[0])
+        return Proposal(
+            pattern, pattern.numbers(), asdict(pattern), np.array(Metrics(objective).logarithms)
+        )

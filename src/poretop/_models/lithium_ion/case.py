@@ -63,7 +63,7 @@ class LithiumIonCase(CellKeys):
             "part": 1,
             "as_built": evaluating,
         }
-        counts |= {"baseline": evaluating + 60 * self.is_optimised, "metrics": evaluating}
+        counts |= {"baseline": evaluating + 100 * self.has_design, "metrics": evaluating}
         return Work(cells, 10, step * self.resolution.steps, counts, 200 + 0.3 * cells)
 
     @property
@@ -79,11 +79,13 @@ class LithiumIonCase(CellKeys):
         objective = headline._replace(key="objective", scale=-1.0)
         return Display(", ".join(conditions), headline, objective, _FIELDS, _CURVES)
 
-    def thickness(self, metrics: Metrics) -> float:
-        return float(metrics.quantities["thickness_m"])  # known even if the BPX file is gone
+    @property
+    def width_unit(self) -> Shown:
+        return Shown("", "", "µm", 1e6)
 
     def length(self, metrics: Metrics | None) -> Shown:
-        thickness = self.thickness(metrics) if metrics else self.chemistry.thickness
+        # A stored result knows its thickness, even if the BPX file is gone.
+        thickness = metrics.quantities["thickness_m"] if metrics else self.chemistry.thickness
         return Shown("", "", "µm", 1e6 * thickness)
 
     def recipe(self, family: str, baseline: Metrics) -> str:

@@ -19,6 +19,8 @@ def faults(case: CellKeys) -> Iterator[Fault]:
         faults.append(("protocol", "give either current_density or c_rate"))
     if protocol.kind == "charge" and not protocol.time:
         faults.append(("protocol.time", "is missing; a charge needs it"))
+    if case.design and not case.structured:
+        faults.append(("design", "with structure: none, there is no pattern"))
     if not case.geometry.repeat:
         faults.append(("geometry.repeat", "a lithium-ion cell always repeats"))
     if case.optimizer.snapshot_every:
@@ -34,7 +36,19 @@ def faults(case: CellKeys) -> Iterator[Fault]:
 
 
 def _design_faults(case: CellKeys) -> Iterator[Fault]:
-    if not case.manufacturing.min_feature:
+    design, grooves = case.design, case.grooves
+    if design and (design.file is None) == (grooves is None):
+        yield "design", "give either a file or grooves"
+    elif design and not (design.file or ".vtu").lower().endswith(".vtu"):
+        yield "design.file", "should be the design.vtu of a lithium-ion case"
+    elif design and (case.optimizer.start_from or case.geometry.choose_width):
+        key = "optimizer.start_from" if case.optimizer.start_from else "geometry.width"
+        yield key, "a case with a given design is not optimised, and has a width of its own"
+    elif grooves and grooves.width >= grooves.pitch:
+        yield "design.grooves.width", "should be below the pitch"
+    elif grooves and abs((count := case.width / grooves.pitch) - max(round(count), 1)) > 1e-6:
+        yield "geometry.width", "should be a whole number of the grooves' pitch, or left out"
+    elif not (case.manufacturing.min_feature or grooves):
         yield "manufacturing.min_feature", "is missing; give it, or structure: none"
     elif case.width < 2 * case.feature * (1 - 1e-9):
         yield "geometry.width", "should be at least twice min_feature: a channel and a wall"
@@ -89,5 +103,13 @@ def idle_keys(case: CellKeys, written: Collection[str]) -> Iterator[Fault]:
         is_of_design = key.startswith(("manufacturing.", "optimizer.", "geometry.", "mesh.size"))
         if is_of_design and not case.structured:
             yield key, "with structure: none, nothing is designed"
+        elif case.design and key.startswith("optimizer."):
+            yield key, "a given design is not optimised"
+        elif (
+            case.grooves
+            and key == "manufacturing.max_removed"
+            and not case.manufacturing.min_feature
+        ):
+            yield key, "without min_feature, the plain patterns remove as much as the given grooves"
         elif key == "protocol.plating_margin" and case.protocol.kind == "discharge":
             yield key, "a discharge does not plate"

@@ -148,4 +148,5 @@ def solid_of(case: LithiumIonCase, part: Part) -> Solid:
         True,
         repeats,
         write_cuts,
+        Sections(sections.axis, (heights[0], heights[-1])),
     )

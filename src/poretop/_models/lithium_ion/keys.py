@@ -15,6 +15,7 @@ from poretop._models.lithium_ion.protocol import Protocol, Resolution
 
 PIXELS = 5  # across the smallest feature, unless `mesh.size` asks for more
 WIDTH = 4  # of the unit cell in features, unless it is given
+WIDEST_PITCH = 60  # in features
 TIME_STEPS = {"charge": 10, "discharge": 20}  # in time, while optimising
 NODES = 6  # along the radius of a particle, while optimising
 TOLERANCE = 3e-6  # volts
@@ -66,6 +67,17 @@ class Manufacturing(settings.Rules):
     process: Annotated[Literal["any", "laser"], Choice] = "any"
 
 
+class Grooves(Section):
+    pitch: Annotated[Positive, LENGTH]
+    width: Annotated[Positive, LENGTH]
+    depth: Share  # of the electrode
+
+
+class GivenPattern(Section):
+    file: Annotated[str | None, FILE] = None
+    grooves: Grooves | None = None
+
+
 class Optimizer(settings.Iteration):
     iterations: int = Field(30, ge=0, le=100_000)
 
@@ -82,13 +94,14 @@ class CellKeys(Case):
     geometry: Geometry = Geometry()
     manufacturing: Manufacturing = Manufacturing()
     optimizer: Optimizer = Optimizer()
+    design: GivenPattern | None = None
 
     SYNONYMS: ClassVar[dict[str, str]] = {
         "temperature": "protocol.temperature",
         "cell.temperature": "protocol.temperature",
         "cell.current_density": "protocol.current_density",
     }
-    FILE_KEYS: ClassVar[dict[str, Any]] = {"parameters": True}
+    FILE_KEYS: ClassVar[dict[str, Any]] = {"parameters": True, "design": {"file"}}
     CHECKPOINT_FOLDERS: ClassVar[dict[str, str]] = {PLAIN: "", FROM_BASELINE: FINISHING}
 
     # The cell and its protocol.
@@ -123,12 +136,42 @@ class CellKeys(Case):
         return [name for name in ELECTRODES if self.structure in (name, "both")]
 
     @property
+    def grooves(self) -> Grooves | None:
+        return self.design.grooves if self.design else None
+
+    @property
     def feature(self) -> float:
-        return self.manufacturing.min_feature or 1e-4  # A flat cell is drawn with some width too.
+        """The size that sets the grid and the baselines. Given grooves bring their own."""
+        own = self.grooves and min(self.grooves.width, self.grooves.pitch - self.grooves.width)
+        return (
+            self.manufacturing.min_feature or own or 1e-4
+        )  # A flat cell is drawn with a width too.
+
+    @property
+    def max_removed(self) -> float:
+        """Given grooves with no rules to keep set it, so that their baselines remove as much."""
+        if (grooves := self.grooves) and not self.manufacturing.min_feature:
+            return grooves.depth * grooves.width / grooves.pitch
+        return self.manufacturing.max_removed
 
     @property
     def width(self) -> float:
-        return self.geometry.width or (WIDTH if self.structured else 1) * self.feature
+        own = (
+            self.grooves.pitch if self.grooves else (WIDTH if self.structured else 1) * self.feature
+        )
+        return self.geometry.width or own
+
+    @property
+    def cell_width(self) -> float | None:
+        return self.width if self.structured else None
+
+    @property
+    def pitch_range(self) -> tuple[float, float] | None:
+        return 2 * self.feature, WIDEST_PITCH * self.feature
+
+    @property
+    def design_file(self) -> str | None:
+        return self.design.file if self.design else None
 
     @property
     def pixels(self) -> int:
@@ -153,11 +196,15 @@ class CellKeys(Case):
 
     @property
     def is_optimised(self) -> bool:
-        return bool(self.structured)
+        return self.has_design and not self.design
 
     @property
     def has_design(self) -> bool:
-        return self.is_optimised
+        return bool(self.structured)
+
+    @property
+    def has_selection(self) -> bool:
+        return self.is_optimised  # A given pattern is a part already.
 
     @property
     def columns(self) -> float:

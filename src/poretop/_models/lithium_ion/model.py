@@ -1,7 +1,9 @@
 """Joins the lithium-ion cell to the pipeline. It makes its own grids."""
 
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from firedrake import COMM_WORLD
 
@@ -13,6 +15,7 @@ from poretop._errors import PoretopError
 from poretop._geometry.grid import Grid
 from poretop._models.lithium_ion.baselines import Pattern, Patterns
 from poretop._models.lithium_ion.case import LithiumIonCase
+from poretop._models.lithium_ion.chemistry import ELECTRODES
 from poretop._models.lithium_ion.export import solid_of
 from poretop._models.lithium_ion.optimization import PatternOptimization, stored
 from poretop._models.lithium_ion.part import Part
@@ -44,16 +47,34 @@ class CellModel(Model[Cut]):
         names = ["fins", *["holes"] * (self.case.dimension == 3), "porous"]
         return [Patterns(self.case, name) for name in names]
 
-    def optimization(self, start: Start[Cut]) -> PatternOptimization:
-        part = Part.of(Grid.read(start.file)) if start.file else start.part
-        boxes = self._boxes(part) if part else None
-        if boxes and boxes.dimension > self.case.dimension:
+    def with_width(self, width: float) -> "CellModel":
+        return CellModel(self.case.with_width(width))
+
+    def _saved(self, file: Path) -> Part:
+        part = Part.of(Grid.read(file))
+        if part.dimension > self.case.dimension:
             raise PoretopError("a 3D design cannot be used in a 2D case")
-        return PatternOptimization(self.case, Laser, boxes)
+        return part
+
+    def optimization(self, start: Start[Cut]) -> PatternOptimization:
+        part = self._saved(start.file) if start.file else start.part
+        return PatternOptimization(self.case, Laser, self._boxes(part) if part else None)
 
     def given(self) -> Design:
-        flat = self.monolith()
-        return stored(self.case, flat, [Step.of(evaluate(self, flat).metrics.objective, (), 0.0)])
+        case, started = self.case, time.perf_counter()
+        part = self._saved(Path(case.design_file)) if case.design_file else self.monolith()
+        if grooves := case.grooves:
+            depths = dict.fromkeys(case.structured, grooves.depth)
+            part = self._boxes(Pattern("fins", depths, grooves.pitch, grooves.width))
+        if cut := [n for n in ELECTRODES if part.removed(n) and n not in case.structured]:
+            raise PoretopError(
+                f"{case.design_file}: cuts the {cut[0]} electrode, and structure does not"
+            )
+        metrics = evaluate(self, part).metrics
+        loads = metrics.loads if case.has_design else ()
+        return stored(
+            case, part, [Step.of(metrics.objective, loads, time.perf_counter() - started)]
+        )
 
     def _evaluation(self, part: Cut) -> Evaluation:
         return Evaluation(

@@ -71,7 +71,7 @@ class PatternProblem:
             cell := Cell(domain, chemistry, case.resolution.nodes), case.resolution
         )
         self._objective = SmoothObjective(self.cycler, case.protocol_for(chemistry))
-        most = case.manufacturing.max_removed
+        most = case.max_removed
         self.bounds = [
             _Load(domain, cell.cell_layers == ELECTRODES[name], most) for name in case.structured
         ]

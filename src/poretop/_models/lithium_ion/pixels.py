@@ -169,7 +169,7 @@ class Laser(Tool):
         return _extreme(np.minimum, self.pixels.footprint, self.pixels.heights @ (1 - coating))
 
     def part(self, density: Array) -> Part:
-        pixels, most, depths = self.pixels, self.pixels.case.manufacturing.max_removed, {}
+        pixels, most, depths = self.pixels, self.pixels.case.max_removed, {}
         for name, rows in pixels.rows.items():
             coating = pixels.by_row(density)[rows]
             depth = _terraced(self._tidied(name, pixels.heights @ (1 - coating)), pixels.areas)
@@ -214,6 +214,6 @@ class AnyTool(Tool):
             for threshold in np.linspace(0.5, 0, 51):  # At 0, nothing is removed.
                 is_open = self._tidied(name, pixels.by_row(density)[rows] < threshold)
                 solid[rows] = self._standing(~is_open)
-                if pixels.removed(solid[rows]) <= pixels.case.manufacturing.max_removed:
+                if pixels.removed(solid[rows]) <= pixels.case.max_removed:
                     break
         return Part(pixels.blank.lines, solid.reshape(pixels.shape[::-1]).T).simplified()

@@ -130,7 +130,7 @@ class Evaluation:
             "temperature_K": chemistry.temperature,
             "thickness_m": chemistry.thickness,
         }
-        load = max(removed.values()) / self._case.manufacturing.max_removed
+        load = max(removed.values()) / self._case.max_removed
         missed = f"max_removed is not met: the design removes {load:.1%} of the bound"
         return Metrics(
             quantities.pop("objective"), quantities, (load,), missed * (load > FEASIBLE_LOAD)

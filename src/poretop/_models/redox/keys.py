@@ -80,7 +80,7 @@ class RedoxCase(ElectrodeCase):
     @property
     def display(self) -> Display:
         cell, volts = self.cell, self._volts
-        objective = Shown("objective", "objective")
+        objective = self._per_area(Shown("objective", "objective"))
         reaction = Shown(self.ACTIVITY, "reaction current")
         if volts and not self.mesh.file:  # Only the built-in membrane's area is known here.
             area = self.geometry.contact_widths[1] ** (self.dimension - 1)
@@ -105,3 +105,4 @@ class RedoxCase(ElectrodeCase):
                 "the fins touch the membrane, which forces current into their tips: "
                 "design.fins.height of 0.96 usually does far better"
             )
+        yield from super().remarks(report)

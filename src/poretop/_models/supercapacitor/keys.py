@@ -87,6 +87,7 @@ class SupercapacitorCase(ElectrodeCase):
             density = density._replace(unit="J/cm³", scale=1e-6 * self._joules_per_m3)
             stored = Shown("energy_stored_J", "stored energy", "J")
             rate = Shown("scan_rate_V_per_s", "scan rate", "mV/s", 1e3)
+        loss, stored = self._per_area(loss), self._per_area(stored)
         curves = (Curve(rate, each, log_x=True) for each in (stored, efficiency))
         return self._display(loss, loss, density, self.cell.voltage_window, *curves)
 

@@ -144,7 +144,7 @@ def write_card(files: CaseFiles, path: Path) -> None:
     design, *others = _maps(files, list(files.compared) if is_designed else [""], MATERIAL)
     card = {
         "design": design,
-        "rivals": others,
+        "baselines": others,
         "fields": [
             each for field in case.display.fields for each in _maps(files, files.mapped, field)
         ],

@@ -22,7 +22,7 @@ from poretop._versions import VERSION
 
 # Beyond this, these parts of the cards are left out in turn, so that the page can still be sent.
 MOST_BYTES = 20e6
-_DISPENSABLE = ("surface", "fields", "rivals", "rendering")
+_DISPENSABLE = ("surface", "fields", "baselines", "rendering")
 Record = dict[str, Any]
 
 
@@ -52,9 +52,9 @@ def _row(outcome: Outcome, results: Path) -> Record:
     name, case, report = outcome.name, outcome.case, outcome.report
     # A group that follows from the datasheet was not swept itself.
     derived = {k for k, group in case.GROUPS.items() if f"cell.{group.own[0]}" in outcome.settings}
-    files = sorted(
-        f.name for f in (results / "cases" / name).glob("[!.]*.*") if f.name != paths.CARD
-    )
+    folder = results / "cases" / name
+    found = (*sorted(folder.glob("[!.]*.*")), *sorted(folder.glob(f"{paths.BEST_PLAIN}/[!.]*")))
+    files = [str(file.relative_to(folder)) for file in found if file.name != paths.CARD]
     row = {
         "id": name,
         "name": case.name,
@@ -76,13 +76,13 @@ def _row(outcome: Outcome, results: Path) -> Record:
     value = report.design.columns()[headline.key]
     return (
         row
-        | verdict(case, report)._asdict()
+        | verdict(case, report, f"cases/{name}/")._asdict()
         | {
             "quantity": headline.label,
             "value": headline.scale * value,
             "text": headline.text(value),
             "gain": report.gain if case.has_design else None,
-            "lead": report.gain_over(report.best_baseline),
+            "lead": report.lead,
             "error": report.design.error,
             "feasible": report.design.feasible,
             "monolith": case.MONOLITH,

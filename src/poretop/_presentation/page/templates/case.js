@@ -32,8 +32,8 @@ function details(row, other) {
   if (card) {
     if (card.surface) parts.push(section("In three dimensions", make("p", { class: "quiet" }, "Drag to turn it."), solid(card.surface)));
     if (card.bars.length) {
-      const designs = pictures([card.design, ...(card.rivals ?? [])]);
-      parts.push(section("Beside its rivals", designs, make("h3", {}, row.quantity), bars(row, card)));
+      const designs = pictures([card.design, ...(card.baselines ?? [])]);
+      parts.push(section("Beside its baselines", designs, make("h3", {}, row.quantity), bars(row, card)));
     }
     if (card.fields) parts.push(section("Fields", pictures(card.fields)));
     if (card.isAbridged) parts.push(make("p", { class: "quiet" }, "To keep this page small, more pictures are only in sheet.png."));

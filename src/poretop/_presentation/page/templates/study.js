@@ -25,7 +25,7 @@ const columns = [
   { title: "Case", word: "case", value: (row) => row.name, text: (row) => make("a", { href: linkTo(row) }, row.name) },
   { title: "Result", word: "result", value: (row) => row.value, text: (row) => row.text ?? row.warnings[0].split(":")[0], kind: "number" },
   { title: "Gain", word: "gain", ...share("gain") },
-  { title: "Over best rival", word: "rival", ...share("lead") },
+  { title: "Over best baseline", word: "lead", ...share("lead") },
   { title: "Error", word: "error", ...share("error") },
   {
     title: "Warnings", word: "warnings", kind: "remark", value: (row) => row.warnings.join("; "),

@@ -1,0 +1,20 @@
+"""Choose the width of a unit cell: the pitch of its best plain pattern."""
+
+from pathlib import Path
+
+from poretop._cases.case import Case
+from poretop._cases.paths import WIDTH
+from poretop._files import write_record
+from poretop._models.registry import open_model
+from poretop._pipeline.pitch import best_width
+from poretop._solvers.domain import on_first_rank
+from poretop._workflow import job
+
+
+def main(case: Case, folder: Path) -> None:
+    width = best_width(open_model(case))
+    on_first_rank(lambda: write_record(folder / WIDTH, {"width": width}))
+
+
+if __name__ == "__main__":
+    job.run(main)
