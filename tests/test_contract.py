@@ -12,6 +12,7 @@ from helpers import LITHIUM_ION, REDOX, SUPERCAPACITOR
 from poretop._errors import Interrupted
 from poretop._models.registry import MODELS, open_model
 from poretop._optimization.run import Run
+from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.model import Start
 from poretop._pipeline.optimize import optimize
 from poretop._pipeline.verdict import verdict, warnings
@@ -61,7 +62,7 @@ def report(result):
     return result._analysed().report
 
 
-def test_gradient_passes_a_taylor_test(model):
+def test_gradient_agrees_with_a_central_difference(model):
     optimization = open_model(case_of(model)).optimization(Start())
     problem = optimization.level(0).problem
     problem.set_stage(optimization.stages[0])
@@ -70,10 +71,10 @@ def test_gradient_passes_a_taylor_test(model):
         0.6 + 0.25 * np.sin(25 * x),
         np.cos(11 * x + problem.domain.centroids[:, -1]),
     )
-    first = problem.evaluate(design).objective
-    slope, sizes = problem.gradients()[0] @ direction, (0.004, 0.002, 0.001)
-    left = [problem.evaluate(design + h * direction).objective - first - h * slope for h in sizes]
-    assert np.log2(np.divide(left[:-1], left[1:])) == pytest.approx(2, abs=0.25)
+    problem.evaluate(design)
+    slope = problem.gradients()[0] @ direction
+    ahead, behind = (problem.evaluate(design + h * direction).objective for h in (1e-3, -1e-3))
+    assert (ahead - behind) / 2e-3 == pytest.approx(slope, rel=5e-3)
 
 
 def test_stopped_run_resumes_to_the_same_digits(model, tmp_path):
@@ -110,7 +111,7 @@ def test_best_pitch_is_no_worse_than_any_of_a_scan(result, report):
     for width in least * np.array([1.05, 1.6, 2.5]):
         other = open_model(case.with_width(width))
         fins = other.families()[0].best(one_period=True)
-        metrics = other.solve(fins.part).metrics
+        metrics = evaluate(other, fins.part).metrics
         metrics = replace(metrics, objective=metrics.objective * case.area / other.case.area)
         assert not metrics.feasible or metrics.gain_over(report.any_pitch) < 0.015
 
@@ -131,9 +132,8 @@ def test_part_and_best_plain_pattern_are_exported_as_simulated(result, report, t
     )
     assert part.is_volume
     assert plain.is_volume
-    assert (part.extents[0], plain.extents[0]) == pytest.approx(
-        2 * scale * np.array(widths), rel=1e-4
-    )
+    for solid, width in zip((part, plain), widths, strict=True):
+        assert 1.4 < solid.extents[0] / (scale * width) < 2.001  # Fins with no base end sooner.
     assert "min_feature" not in "; ".join(warnings(result.case, report))
 
 

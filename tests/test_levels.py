@@ -54,8 +54,8 @@ def test_run_resumes_on_each_mesh_and_between_them(run_until, caplog, model, kin
     seen, resumed = run_until(case)
     assert seen == [19, 20]
     assert "other settings" not in caplog.text
-    assert resumed.history["objective"].tolist() == whole.history["objective"].tolist()
-    np.testing.assert_equal(resumed._snapshots, whole._snapshots)
+    assert [step.objective for step in resumed.history] == whole.history["objective"].tolist()
+    np.testing.assert_equal(resumed.snapshots, whole._design.snapshots)
 
 
 def test_too_many_levels_are_refused():

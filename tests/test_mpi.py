@@ -9,7 +9,7 @@ import pytest
 import on_ranks
 import poretop
 from helpers import COARSE, ROOT, SUPERCAPACITOR, execute, snakemake, write_study
-from poretop._workflow.resources import local_mpi_launcher
+from poretop._workflow.environment import local_mpi_launcher
 
 ON_TWO_RANKS = [
     *shlex.split(local_mpi_launcher()),
@@ -41,7 +41,7 @@ def test_two_ranks_agree_with_one(from_two_ranks, name):
 def test_checkpoint_passes_from_one_rank_to_two_and_back(from_two_ranks, caplog):
     folder, printed = from_two_ranks
     with caplog.at_level("INFO"):
-        resumed = on_ranks.resumable(folder, stop=None)
+        resumed = poretop.Result(on_ranks.resumable(folder, stop=None))
     assert "checkpoint at iteration 4" in printed
     assert "checkpoint at iteration 8" in caplog.text
     assert resumed.density == pytest.approx(poretop.optimize(on_ranks.RESUMED).density, abs=1e-6)

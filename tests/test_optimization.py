@@ -9,11 +9,11 @@ from pyMMAopt import MMAClient
 import poretop
 from helpers import MODELS, small_case
 from poretop._designs.design import best_of
-from poretop._electrodes.schedule import stages
+from poretop._electrodes.schedule import stages, strategies
 from poretop._optimization.filter import DensityFilter
 from poretop._optimization.mma import MMA, MMAState
 from poretop._optimization.optimizer import Optimizer
-from poretop._optimization.problem import Evaluation, Stage, strategies
+from poretop._optimization.problem import Evaluation, Stage
 from poretop._solvers.domain import Memory
 
 

@@ -23,6 +23,7 @@ def build(domain_of, tmp_path):
     """Cuts the shape whose signed depth is `depth(x, ..., height)`, and returns its numbers."""
 
     def build(case, depth):
+        case = case.changed(compare=case.compare.changed(fins=False))
         domain = domain_of(case)
         grid = domain.grid
         density = np.clip(0.5 + depth(*grid.centroids.T) / (6 * grid.cell_size), 0, 1)

@@ -16,11 +16,13 @@ from manifold3d import Manifold
 from poretop._designs.solid import Sections, Solid
 from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
+from poretop._geometry.tagged import piece_labels
 
 # Points along the smallest feature, by dimension: for the ball, and for necks.
 SAMPLES = {2: (40, 100), 3: (8, 24)}
 MOST_SAMPLES = 1_000_000
 SNUG = 0.985  # of its radius: how near to a ball's centre the surface may come
+PUSHES, MOST_PUSHED = 12, 2000
 Box = tuple[Array, Array]
 ROUGHNESS = 0.04  # of a feature: by how much a ball may miss the surface without its counting
 
@@ -35,6 +37,18 @@ class _Phase:
         self._beyond = np.maximum(own[0] - self.points, self.points - own[1]).max(axis=1)
         self.checked = self._beyond <= 0
 
+    def _settled(self, centres: Array, radius: float) -> Array:
+        """Push balls off the surface, and return the centres of those that come clear of it."""
+        centres, clear = centres[:: 1 + len(centres) // MOST_PUSHED], [centres[:0]]
+        for _ in range(PUSHES):
+            distances, nearest = self._tree.query(centres)
+            away = centres - self.points[nearest]
+            is_inside = np.vecdot(away, self.normals[nearest]) > 0
+            clear.append(centres[is_inside & (distances >= SNUG * radius)])
+            moves = is_inside & (distances < SNUG * radius)
+            centres = centres[moves] + away[moves] * (radius / distances[moves, None] - 1)
+        return np.concatenate(clear)
+
     def _is_traced(self, radius: float, slack: float) -> bool:
         """Whether a ball comes as near to all of the surface as to a right-angled corner."""
         reach = (math.sqrt(self.points.shape[1]) + 0.1) * (radius + max(slack, self.spacing))
@@ -42,10 +56,17 @@ class _Phase:
         centres = self.points[near] + radius * self.normals[near]
         is_clear = np.isinf(self._tree.query(centres, distance_upper_bound=SNUG * radius)[0])
         untouched = self.points[near][self.checked[near] & ~is_clear]
-        found = search_tree(centres[is_clear]).query(
-            untouched, eps=0.05, distance_upper_bound=1.05 * reach
-        )
-        return bool((found[0] < reach).all())
+
+        def missed(points: Array, centres: Array) -> Array:
+            found = search_tree(centres).query(points, eps=0.05, distance_upper_bound=1.05 * reach)
+            return np.asarray(found[0] >= reach)
+
+        is_left = missed(untouched, centres[is_clear])
+        if not is_left.any():
+            return True
+        # A ball can also rest on corners that jut into its way, as in a hole that is cut in steps.
+        starts = centres[self.checked[near] & ~is_clear][is_left]
+        return not missed(untouched[is_left], self._settled(starts, radius)).any()
 
     def largest_ball(self, slack: float, most: float) -> float:
         # Upwards, because a ball that is far too large reaches across a thin feature again.
@@ -131,6 +152,14 @@ def smallest_features(solid: Solid) -> tuple[float, float]:
     return sizes[-1], sizes[1]
 
 
+def _shell_volumes(body: Manifold) -> Array:
+    """Return what each closed surface of the body encloses, which for a void is negative."""
+    mesh = body.to_mesh64()
+    points, triangles = np.asarray(mesh.vert_properties)[:, :3], np.asarray(mesh.tri_verts, int)
+    shells = piece_labels(triangles, len(points))[triangles[:, 0]]
+    return np.bincount(shells, np.linalg.det(points[triangles]) / 6)
+
+
 def count_bodies(solid: Solid) -> tuple[int, int]:
     """Return how many separate pieces the exported solid is in, and how many voids it encloses.
 
@@ -147,4 +176,4 @@ def count_bodies(solid: Solid) -> tuple[int, int]:
         count = len(pieces)
     # A void can lie across the side of a unit cell, so four of them are put together.
     block = replace(solid, repeats=solid.repeats and replace(solid.repeats, count=2)).whole
-    return int(count), sum(each.volume() < -speck for each in block.decompose())
+    return int(count), int((_shell_volumes(block) < -speck).sum())
