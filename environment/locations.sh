@@ -15,7 +15,7 @@ if [ -z "${PORETOP_BUILD:-}" ]; then
 import importlib.util
 spec = importlib.util.find_spec("firedrake")
 print(spec and spec.origin or "")' 2>/dev/null || true)
-    case $active_firedrake in "$cache"/python-*) active_firedrake= ;; esac
+    case $active_firedrake in "$cache"/python-* | "$cache"/conda-*) active_firedrake= ;; esac
 fi
 
 # PETSc has a key of its own, so that a new Python pin does not rebuild it.
@@ -24,24 +24,51 @@ petsc_dir=$cache/petsc-$({
     cat "$pins/build-petsc.sh" "$pins/patch_petsc_for_hypre.py"
 } | checksum)
 
+# The distribution's Python is the default because its headers are among the packages.
+base_python=${PORETOP_PYTHON:-/usr/bin/python3}
+system_venv=$cache/python-$({
+    echo "${petsc_dir##*/} $base_python"
+    cat "$pins/requirements.txt"
+} | checksum)
+conda_file=$root/workflow/envs/poretop.yaml
+conda_env=$cache/conda-$(cat "$conda_file" "$pins/add-to-conda.sh" "$pins/requirements.txt" | checksum)
+conda=$(type -P micromamba mamba conda | head -n 1 || true)
+
+# Where PETSc, MPI and the compiler come from. What is cached stays in use.
 if [ -n "$active_firedrake" ]; then
-    base_python=python3
-    venv=$cache/layer-$({ echo "$active_firedrake"; cat "$pins/requirements.txt"; } | checksum)
+    toolchain=active
+elif [ -n "${PORETOP_TOOLCHAIN:-}" ]; then
+    toolchain=$PORETOP_TOOLCHAIN
+elif [ -e "$system_venv/complete" ] || [ -n "${PORETOP_PYTHON:-}" ]; then
+    toolchain=system
+elif [ -e "$conda_env/complete" ] || [ -n "$conda" ]; then
+    toolchain=conda
 else
-    # The distribution's Python is the default because its headers are among the packages.
-    base_python=${PORETOP_PYTHON:-/usr/bin/python3}
-    venv=$cache/python-$({
-        echo "${petsc_dir##*/} $base_python"
-        cat "$pins/requirements.txt"
-    } | checksum)
+    toolchain=system
 fi
 
+case $toolchain in
+active)
+    base_python=python3
+    venv=$cache/layer-$({ echo "$active_firedrake"; cat "$pins/requirements.txt"; } | checksum)
+    ;;
+conda) venv=$conda_env ;;
+system) venv=$system_venv ;;
+*) echo "poretop: PORETOP_TOOLCHAIN should be conda or system" >&2 && exit 2 ;;
+esac
+additions=$venv/additions-$(checksum <"$pins/additions.txt")
+
+can_be_root() { [ "$(id -u)" -eq 0 ] || sudo -n true 2>/dev/null; }
+
 missing_packages() {
-    [ -z "$active_firedrake" ] || return 0
-    local wanted
-    wanted=$(cat "$pins/debian-packages.txt")
+    local wanted=
+    [ "$toolchain" != system ] || wanted=$(cat "$pins/debian-packages.txt")
     # The tests drive a browser. Ubuntu has no such package, so there they fetch Playwright's.
-    [ -z "${PORETOP_FOR_TESTS:-}" ] || [[ $platform != *ID=debian* ]] || wanted+=$'\nchromium'
+    if [ -n "${PORETOP_FOR_TESTS:-}" ] && [[ $platform == *ID=debian* ]] &&
+        [ "$toolchain" != active ] && ! command -v chromium >/dev/null && can_be_root; then
+        wanted+=${wanted:+$'\n'}chromium
+    fi
+    [ -n "$wanted" ] || return 0
     # shellcheck disable=SC2086
     comm -23 <(sort <<<"$wanted") <(
         dpkg-query -W -f '${db:Status-Status} ${Package}\n' $wanted \

@@ -2,11 +2,12 @@
 # Sourced by setup.sh, after locations.sh, with `fail` defined.
 
 NEEDED_MB=4000 # the finished environment and PETSc's build folder
+[ "$toolchain" != conda ] || NEEDED_MB=5000
 
 check_cache_path() {
     # PETSc's configure and its makefiles do not quote paths.
     if LC_ALL=C grep -q '[^A-Za-z0-9_./+@-]' <<<"$cache"; then
-        fail "PETSc cannot be built in '$cache', which has a space or another special sign.
+        fail "PETSc cannot work in '$cache', which has a space or another special sign.
 Set PORETOP_CACHE to a path of letters, digits and _ . / + @ - only."
     fi
 }
@@ -29,7 +30,7 @@ Make room, or set PORETOP_CACHE to a folder on another disk."
 check_python_version() {
     "$base_python" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' ||
         fail "$base_python is $("$base_python" -V 2>&1), and the pinned packages need Python 3.11 to 3.13.
-Set PORETOP_PYTHON to one of those."
+Set PORETOP_PYTHON to one of those, or put conda, mamba or micromamba on the PATH."
 }
 
 check_python_headers() {
@@ -45,6 +46,7 @@ check_machine() {
     check_cache_path
     check_processor
     [ -e "$venv/complete" ] || check_disk
+    [ "$toolchain" = system ] || return 0
     if [ -n "${PORETOP_PYTHON:-}" ]; then
         command -v "$base_python" >/dev/null || fail "PORETOP_PYTHON: there is no $base_python"
         check_python_version

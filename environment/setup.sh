@@ -41,9 +41,11 @@ install_system_packages() {
     missing=$(missing_packages | xargs)
     [ -n "$missing" ] || return 0
     command -v apt-get >/dev/null ||
-        fail "the automatic set-up needs Debian or Ubuntu. Elsewhere, activate Firedrake first."
+        fail "the automatic set-up needs Debian or Ubuntu. Elsewhere, put conda, mamba or micromamba
+on the PATH, or activate a Firedrake."
     if [ "$(id -u)" -ne 0 ]; then
-        sudo -n true 2>/dev/null || fail "system packages are missing. Run this, then try again:
+        sudo -n true 2>/dev/null || fail "system packages are missing. Put conda, mamba or micromamba on
+the PATH, which need no root. Or run this, then try again:
     sudo apt-get update && sudo apt-get install --no-install-recommends $missing"
         as_root=(sudo -n)
     fi
@@ -89,14 +91,39 @@ print(*(f"import site; site.addsitedir({path!r})" for path in site.getsitepackag
     local name wanted=()
     for name in $(sed -nE 's/^([a-z0-9-]+).*/\1/p' "$pins/requirements.in"); do
         case $name in firedrake | pyadjoint-ad) continue ;; esac
-        "$venv/bin/python" -c "import importlib.metadata as m; m.version('$name')" 2>/dev/null ||
+        # poretop is tested with one release of Snakemake, so that is never taken as it is found.
+        [[ $name != snakemake* ]] &&
+            "$venv/bin/python" -c "import importlib.metadata as m; m.version('$name')" 2>/dev/null ||
             mapfile -t -O "${#wanted[@]}" wanted < <(pinned "$name")
     done
     [ "${#wanted[@]}" -eq 0 ] || "$venv/bin/python" -m pip install "${wanted[@]}"
 }
 
+# A failure here is no error: the system's libraries may still do.
+create_conda_environment() {
+    [ ! -e "$venv/created" ] || return 0
+    [ -n "$conda" ] || fail "PORETOP_TOOLCHAIN is conda, and no conda, mamba or micromamba is on the PATH"
+    local start=$SECONDS confirm=(--yes)
+    say "taking PETSc, MPI and the compilers from conda-forge (about a minute)"
+    [ "${conda##*/}" != conda ] || confirm=() # Its older releases lack the flag, and none asks.
+    rm -rf "$venv"
+    "$conda" env create "${confirm[@]}" --prefix "$venv" --file "$conda_file" >>"$log" 2>&1 &
+    if wait $!; then
+        touch "$venv/created"
+        say "  done in $((SECONDS - start)) s"
+        return 0
+    fi
+    tail -n 5 "$log" >&2
+    [ -z "${PORETOP_TOOLCHAIN:-}" ] || fail "${conda##*/} could not create the environment; see $log"
+    say "${conda##*/} could not create the environment, so it is built on the system's libraries instead"
+    rm -rf "$venv"
+    exec 9>&-
+    PORETOP_TOOLCHAIN=system exec "$0"
+}
+
 check_imports() {
     [ -n "$active_firedrake" ] || unset PETSC_DIR PETSC_ARCH
+    [ "$toolchain" != conda ] || export PATH=$venv/bin:$PATH OMPI_CC=gcc OMPI_CXX=g++
     OMP_NUM_THREADS=1 "$venv/bin/python" -c 'import firedrake.adjoint, gmsh, pyMMAopt, snakemake'
 }
 
@@ -112,8 +139,15 @@ unset PYTHONDONTWRITEBYTECODE
 if [ -n "$active_firedrake" ]; then
     step "$venv/layered" "adding what the active Firedrake lacks (up to 2 minutes)" \
         layer_on_active_firedrake
-else
+elif [ "$toolchain" = conda ]; then
     [ -e "$venv/complete" ] || say "preparing the environment in $cache; the log is $log"
+    create_conda_environment
+    step "$venv/firedrake" "adding the Python packages, and building Firedrake (about 3 minutes)" \
+        "$pins/add-to-conda.sh" "$venv"
+    install_system_packages
+else
+    [ -e "$venv/complete" ] ||
+        say "building the environment on the system's libraries, in $cache; the log is $log"
     install_system_packages
     check_python_version
     check_python_headers
@@ -125,4 +159,5 @@ else
     step "$venv/bindings" "building petsc4py and h5py (about 3 minutes)" install_bindings
     step "$venv/firedrake" "building Firedrake (about 2 minutes)" install_compiled firedrake
 fi
+step "$additions" "adding pure-Python packages" pip_install -r "$pins/additions.txt"
 step "$venv/complete" "checking the environment" check_imports

@@ -34,6 +34,7 @@ def test_impossible_set_up_is_refused_before_any_work(tmp_path, commands, cache,
         PATH=f"{tmp_path}:{os.environ['PATH']}",
         PORETOP_CACHE=cache,
         PORETOP_BUILD="1",
+        PORETOP_TOOLCHAIN="",
         PORETOP_PYTHON=str(tmp_path / "python"),
     )
     assert message in printed
@@ -47,3 +48,32 @@ def test_firedrake_is_bounded_alike_in_the_package_and_the_check():
     assert firedrake_problem() is firedrake_problem(f"{first}.3") is None
     for version in ("2025.10.2", f"{beyond}.0"):
         assert f"Firedrake is {version}" in firedrake_problem(version)
+
+
+def test_failed_conda_falls_back_on_the_system_and_says_so(tmp_path):
+    scripts = {"micromamba": "echo nothing provides petsc; exit 1", "apt-get": "exit 1"}
+    scripts |= {"dpkg-query": "true", "dpkg": "true", "sudo": "exit 1", "id": "echo 1000"}
+    for name, script in scripts.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    printed = execute(
+        [shutil.which("bash"), ROOT / "run", "true"],
+        tmp_path,
+        succeeds=False,
+        PATH=f"{tmp_path}:/usr/bin:/bin",
+        PORETOP_CACHE="cache",
+        PORETOP_BUILD="1",
+        PORETOP_TOOLCHAIN="",
+    )
+    assert "built on the system's libraries instead" in printed
+    assert "sudo apt-get install" in printed or "need Python 3.11 to 3.13" in printed
+
+
+def test_clone_with_windows_settings_has_scripts_that_run(tmp_path):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this copy is no Git repository")
+    windows = ["-c", "core.autocrlf=true", "-c", "core.symlinks=false"]
+    execute(["git", "clone", "--quiet", *windows, ROOT, "clone"], tmp_path)
+    (tmp_path / "clone/environment/setup.sh").write_text("#!/bin/sh\n")  # The pins may be newer.
+    assert "ok" in execute([tmp_path / "clone/run", "echo", "ok"], tmp_path)
+    assert (tmp_path / "clone/profiles/default/config.yaml").exists()
