@@ -18,6 +18,10 @@ if os.environ.pop("PORETOP_JOB", None):
     if not any(name.startswith(("PMI", "OMPI_COMM_WORLD")) for name in os.environ):
         os.environ.setdefault("OMPI_MCA_pml", "ob1")  # A lone rank need not look for networks.
 
+from poretop._kernel_cache import separate_kernel_cache
+
+separate_kernel_cache()
+
 from poretop._api import evaluate, optimize, read_results
 from poretop._cases.case import Case
 from poretop._electrodes.goals import Constraint, Fields

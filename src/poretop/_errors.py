@@ -17,6 +17,10 @@ class ConvergenceError(PoretopError):
     """A solve did not converge."""
 
 
+class PassingWriteError(PoretopError):
+    """A file could not be written, for a cause that may be gone at the next attempt."""
+
+
 class Interrupted(PoretopError):  # noqa: N818
     """An optimisation was asked to stop, and has saved a checkpoint."""
 

@@ -1,39 +1,61 @@
 """Atomic writes, and the versioned records in which results are stored."""
 
+import errno
 import fcntl
 import hashlib
 import json
 import os
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from poretop._errors import PoretopError
+from poretop._errors import PassingWriteError, PoretopError
 
 FORMAT_VERSION = 1
+# As a network file system gives them, or a disk that others fill and clear.
+_PASSING = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.EBUSY, errno.ETIMEDOUT)
+_FULL = (errno.ENOSPC, errno.EDQUOT)
+_PAUSES = (0.2, 1, 3)  # seconds before each further attempt at a text
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once it is completely on disk."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     # Writers choose their format by the suffix, so the scratch file keeps it.
     scratch = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
         with scratch.open("rb") as written:
             os.fsync(written.fileno())
         scratch.replace(path)
     except OSError as error:
-        raise PoretopError(f"could not write {path}: {error.strerror or error}") from error
+        kind = PassingWriteError if error.errno in (*_PASSING, *_FULL) else PoretopError
+        raise kind(f"could not write {path}: {error.strerror or error}") from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
-    with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    for pause in (*_PAUSES, None):
+        try:
+            with atomic(path) as scratch:
+                scratch.write_text(text, encoding="utf-8")
+            return
+        except PassingWriteError as error:
+            if pause is None or getattr(error.__cause__, "errno", None) in _FULL:
+                raise
+            time.sleep(pause)
+
+
+def look_again(path: Path) -> Path:
+    """Return `path`, after opening its folder: an NFS client then forgets that it was absent."""
+    with suppress(OSError):
+        os.close(os.open(path.parent, os.O_RDONLY))
+    return path
 
 
 def write_record(path: Path, record: Mapping[str, Any]) -> None:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 def search_tree(points: NDArray[Any]) -> Any:
     """A k-d tree that splits in the middle.
 
-    Compiled kernels make the processor flush tiny numbers to zero. SciPy's default, a split at the
-    median, then never ends if that median is a coordinate of 0.
+    SciPy's default, a split at the median, never ends at a median of 0 if another library has made
+    the processor flush tiny numbers to zero.
     """
     from scipy.spatial import KDTree
 

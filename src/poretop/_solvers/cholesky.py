@@ -11,6 +11,8 @@ from poretop._geometry.grid import Array
 from poretop._solvers.kernels import kernels
 
 WIDEST_PANEL = 4
+# The C code counts in `int`. The factor of such a 2D mesh has under a third as many blocks as fit.
+MOST_CELLS_FOR_BLOCKS = 4_000_000
 
 
 def _pointers(*arrays: Array | None) -> list[ctypes.c_void_p]:

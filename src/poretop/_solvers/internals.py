@@ -4,7 +4,9 @@ They change between releases, so each is imported where it is used: `assembly` c
 and falls back on the public assembler.
 """
 
+import ctypes
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import firedrake as fd
@@ -22,6 +24,26 @@ def compiled(source: str) -> Any:
     from pyop2.compilation import load
 
     return load(source, "c", cppargs=("-Wno-psabi",), comm=fd.COMM_SELF)
+
+
+def keep_floating_point_mode() -> None:
+    """Have PyOP2 restore the processor's mode after it loads a kernel.
+
+    Before GCC 13, a library that was built with -ffast-math makes the whole process flush tiny
+    numbers to zero. Other code can then fail, as SciPy's k-d tree does.
+    """
+    from pyop2 import compilation
+
+    libm = ctypes.CDLL(None)  # Python itself is linked to it.
+
+    def load(path: Any) -> ctypes.CDLL:
+        libm.fegetenv(mode := ctypes.create_string_buffer(256))
+        try:
+            return ctypes.CDLL(path)
+        finally:
+            libm.fesetenv(mode)
+
+    compilation.ctypes = SimpleNamespace(**vars(ctypes) | {"CDLL": load})
 
 
 def scalar_assembler(form: Form) -> Callable[[], float]:

@@ -1,10 +1,14 @@
 """The C files beside this one, compiled when they are first needed."""
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from poretop._solvers import internals
+
+with suppress(ImportError):
+    internals.keep_floating_point_mode()
 
 
 @cache

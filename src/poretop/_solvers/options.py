@@ -6,7 +6,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from poretop._cases.settings import Solver
-from poretop._solvers.cholesky import BlockCholesky, nested_dissection
+from poretop._solvers.cholesky import MOST_CELLS_FOR_BLOCKS, BlockCholesky, nested_dissection
 from poretop._solvers.domain import Domain
 from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.kernels import kernels
@@ -93,7 +93,9 @@ def for_potentials(domain: Domain, solver: Solver, right_hand_sides: str) -> Opt
         return block_gauss_seidel()
     # Our own factorisation reads no options, so PETSc's serves a user who gives some.
     tunes_factor = any(key.startswith(("pc_factor_", "mat_")) for key in solver.petsc_options)
-    if domain.dimension == 2 and domain.comm.size == 1 and not tunes_factor and kernels("cholesky"):
+    is_serial_2d = domain.dimension == 2 and domain.comm.size == 1
+    fits = len(domain.cell_volumes) <= MOST_CELLS_FOR_BLOCKS
+    if is_serial_2d and fits and not tunes_factor and kernels("cholesky"):
         return {"pc_type": "python", OWN: BlockCholesky()}
     return cholesky(domain)
 
