@@ -1,57 +1,41 @@
 # Designs porous electrodes: mesh, optimise, baselines, metrics, figures.
-# The study is config/paper.yaml, unless --configfile names another.
+# The study is config/paper.yaml, unless --configfile names another. docs/workflow.md shows how to
+# use these rules from a workflow of your own.
 
 import sys
 from pathlib import Path
 
-from snakemake.utils import min_version
-
-min_version("9.0")
-
 # A checkout runs its own source, whether or not poretop is installed.
-if Path(workflow.basedir, "src", "poretop").is_dir():
-    sys.path.insert(0, str(Path(workflow.basedir, "src")))
+if (_source := Path(str(workflow.current_basedir), "src")).joinpath("poretop").is_dir():
+    sys.path.insert(0, str(_source))
 
-from poretop._cases import paths
-from poretop._workflow import session
-from poretop._workflow.resources import Requests
+from poretop._workflow.session import open_session
 
-plan = session.plan_workflow(workflow)
-asks = Requests(plan)
-
-RESULTS = plan.results
-CASE = plan.jobs.folder("{case}")
-
-# Snakemake sets these to a rule's threads, but those are ranks here, with one thread each.
-shell.prefix(
-    "set -euo pipefail; export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 NUMEXPR_NUM_THREADS=1; "
-    "export PORETOP_JOB=1; "
-)
+_session = open_session(workflow, config)
+_plan, _asks = _session.plan, _session.requests
 
 
-report: "workflow/report/workflow.rst"
+envvars:
+    *_session.variables_for_nodes,
 
 
-wildcard_constraints:
-    case="[^/]+",
+if _session.is_whole_workflow:
+
+    report: "workflow/report/workflow.rst"
 
 
-rule all:
-    default_target: True
+include: "workflow/rules/common.smk"
+
+
+# The name `all` is left to a workflow that includes this one.
+rule:
+    name:
+        "all" if _session.is_whole_workflow else "poretop"
     input:
-        plan.targets,
+        lambda _: _plan.wanted(_all_results()),
     localrule: True
     message:
         "The study is complete"
-
-
-# Every job that is out of date needs this mark, which is new in each run.
-rule begin:
-    output:
-        touch(plan.run_mark),
-    localrule: True
-    message:
-        "Beginning the run"
 
 
 include: "workflow/rules/mesh.smk"
@@ -62,13 +46,4 @@ include: "workflow/rules/figures.smk"
 include: "workflow/rules/paper.smk"
 
 
-onstart:
-    session.begin(plan, asks)
-
-
-onsuccess:
-    session.finish(plan)
-
-
-onerror:
-    session.finish_with_failures(plan, asks)
+_plan.follow(rules, _all_results() + _galleries())

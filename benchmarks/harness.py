@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 import poretop
-from poretop._workflow.resources import local_mpi_launcher
+from poretop._workflow.environment import local_mpi_launcher
 from poretop._workflow.supervision import Supervisor
 
 # The paper's Figures 7a and 13c in 2D, and Figure 15 in 3D.

@@ -17,7 +17,7 @@ from poretop._electrodes.goals import MODEL_GOALS
 from poretop._models.registry import open_model
 from poretop._pipeline.verdict import warnings
 from poretop._reading.resolve import flatten
-from poretop._workflow.session import job_environment
+from poretop._workflow.environment import job_environment
 
 ROOT = Path(__file__).parents[1]
 COARSE = {"mesh": {"size": 0.1}, "filter_radius": 0.06}
@@ -90,8 +90,13 @@ def execute(command, folder, succeeds=True, **variables):
     return finished.stdout
 
 
+def _own_snakefile(study):
+    return ["--snakefile", "own.smk"] * study.with_name("own.smk").exists()
+
+
 def snakemake(study, *words, succeeds=True, **variables):
-    command = [*SNAKEMAKE, "--configfile", study, "--nocolor", *words]
+    """A Snakefile beside the study is the user's own, and takes the place of poretop's."""
+    command = [*SNAKEMAKE, *_own_snakefile(study), "--configfile", study, "--nocolor", *words]
     return execute(command, study.parent, succeeds, **variables)
 
 
@@ -99,7 +104,7 @@ def start_snakemake(study, *words, **variables):
     """Start a run in a process group of its own, with its output in `run.log`."""
     with (study.parent / "run.log").open("w") as log:
         return subprocess.Popen(
-            [*SNAKEMAKE, "--configfile", str(study), "--nocolor", *words],
+            [*SNAKEMAKE, *_own_snakefile(study), "--configfile", str(study), "--nocolor", *words],
             cwd=study.parent,
             env=environment(**variables),
             stdout=log,
@@ -112,7 +117,7 @@ def planned_jobs(printed):
     """How many jobs of each rule a run announced."""
     table = printed.partition("Job stats:")[2].partition("total")[0]
     counts = {rule: int(count) for rule, count in re.findall(r"^(\w+) +(\d+)$", table, re.M)}
-    return {rule: count for rule, count in counts.items() if rule not in ("all", "begin")}
+    return {rule: count for rule, count in counts.items() if rule not in ("all", "poretop")}
 
 
 def wait_for(condition, seconds=120):

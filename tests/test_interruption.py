@@ -115,7 +115,7 @@ def test_fork_is_measured_as_its_job_and_dies_with_it(tmp_path):
     family = psutil.Process(process.pid).children(recursive=True)
     fork = max(family, key=lambda each: each.memory_info().rss)
     assert "poretop._workflow.fork_server" in fork.cmdline()
-    next(each for each in family if "optimize/a" in each.cmdline()).kill()
+    next(each for each in family if each.cmdline()[-1:] == ["optimize/a"]).kill()
     assert process.wait(60)
     wait_for(lambda: not fork.is_running())
     assert iterations_logged(tmp_path) < CASE["optimizer"]["iterations"]

@@ -1,12 +1,14 @@
 """The results page in a real browser, and what the terminal says."""
 
+import os
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Error, expect, sync_playwright
 
 import poretop
 from helpers import BRIEF, MARKUP, REDOX, execute, write_study
@@ -20,13 +22,20 @@ from poretop._presentation.page.study import Outcome, write_page
 def browser():
     """The system's Chromium or, where there is none, Playwright's."""
     if not (program := shutil.which("chromium")):
-        subprocess.run(
-            [sys.executable, "-m", "playwright", "install", "--with-deps", "chromium"], check=True
-        )
+        libraries = ["--with-deps"] * (os.geteuid() == 0)
+        command = [sys.executable, "-m", "playwright", "install", *libraries, "chromium"]
+        with suppress(subprocess.TimeoutExpired):
+            subprocess.run(command, check=False, capture_output=True, timeout=240)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program, args=["--enable-unsafe-swiftshader"]
-        )
+        try:
+            launched = playwright.chromium.launch(
+                executable_path=program, args=["--enable-unsafe-swiftshader"]
+            )
+        except Error:
+            if program or os.geteuid() == 0:
+                raise
+            pytest.skip("the page's tests need Chromium, and none can be had without root")
+        yield launched
 
 
 @pytest.fixture
@@ -91,6 +100,32 @@ def test_table_sorts_and_filters_from_the_keyboard(page, results):
     assert names(page) == [gains.idxmax()]
 
 
+def test_filter_understands_bounds_and_names_or_says_that_it_does_not(page):
+    def shown(terms):
+        page.locator("#filter").fill(terms)
+        return sorted(names(page))
+
+    assert shown("model=lithium-ion") == shown("model != redox") == ["cell"]
+    assert len(shown("model=redox")) == 4
+    assert len(shown("current_density>=50")) == 2
+    assert len(shown("current_density>50")) == len(shown("current_density <= 50")) == 1
+    for term in ("gian>5", "gain>high", "gain=>5", "gain>"):
+        assert shown(term) == []
+        expect(page.locator("#count")).to_contain_text("is not understood")
+
+
+def test_lines_of_a_sweep_are_told_apart(visit, results, tmp_path):
+    files = CaseFiles(results / "cases/cell")
+    outcomes = [
+        Outcome(f"c{a}{b}", files.case, {"rate": str(a), "width": f"{b} µm"}, files.report)
+        for a in (1, 2)
+        for b in (10, 20, 30)
+    ]
+    plot = visit(write_page(outcomes, tmp_path)).get_by_role("img", name="against rate")
+    expect(plot.locator(".legendtext")).to_have_text([f"width {b} µm" for b in (10, 20, 30)])
+    assert len(set(plot.evaluate("node => node.data.map(line => line.line.color)"))) == 3
+
+
 def test_every_swept_key_has_a_column_and_filters(visit, results, tmp_path):
     files = CaseFiles(results / "cases/cell")
     keys = [f"{layer}.{key}" for layer in ("negative", "positive") for key in "abcde"]
@@ -103,7 +138,7 @@ def test_every_swept_key_has_a_column_and_filters(visit, results, tmp_path):
         )
         for number, changed in enumerate(keys)
     ]
-    page = visit(write_page("wide", outcomes, tmp_path))
+    page = visit(write_page(outcomes, tmp_path))
     assert page.locator("#cases th").all_text_contents()[-len(keys) :] == keys
     page.locator("#filter").fill("positive.e = 1")
     assert names(page) == ["c9"]
@@ -184,7 +219,7 @@ def test_thousand_cases_fit_one_file_and_a_phone(visit, results, tmp_path):
                 is_drawn=True,
             )
         )
-    file = write_page("large", outcomes, tmp_path)
+    file = write_page(outcomes, tmp_path)
     assert file.stat().st_size < 30e6
     page = visit(file)
     page.set_viewport_size({"width": 360, "height": 700})
@@ -216,7 +251,8 @@ def test_verdict_says_where_a_plain_pattern_will_do(results, lead, advice):
     files = CaseFiles(results / "cases/cell")
     report = files.report
     fins = replace(report.baselines["fins"], objective=report.design.objective / (1 + lead))
-    assert verdict(files.case, replace(report, baselines={"fins": fins})).advice.startswith(advice)
+    report = replace(report, baselines={"fins": fins}, any_pitch=None)
+    assert verdict(files.case, report).advice.startswith(advice)
 
 
 def test_run_with_nothing_to_do_still_answers(tmp_path):

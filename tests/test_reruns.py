@@ -29,6 +29,16 @@ from helpers import (
 )
 
 DEFAULTS = REDOX | BRIEF
+OWN_RULE = f"""
+include: "{ROOT / "Snakefile"}"
+
+rule mine:
+    input: "{SUMMARY}"
+    output: "mine.csv"
+    shell: "cp {{input}} {{output}}"
+"""
+# As in any workflow that is to go on after `kill -9`.
+MINE = ("mine", "--nolock", "--rerun-incomplete", "--keep-going")
 
 
 def summary(folder):
@@ -48,6 +58,7 @@ class Project:
         self.width, self.designed = 2, {}
         folder.mkdir()
         (folder / "slab.geo").write_text('Include "size.geo";' + SLAB)
+        (folder / "own.smk").write_text(OWN_RULE)
 
     def write(self, **extra):
         (self.folder / "size.geo").write_text(f"w = {self.width};\n")
@@ -87,11 +98,11 @@ class Project:
         self.folder = target
 
     def fail(self):
-        snakemake(self.write(own=FAILING), SUMMARY, succeeds=False)
+        snakemake(self.write(own=FAILING), *MINE, succeeds=False)
 
     def kill(self):
         self.edit()
-        process = start_snakemake(self.write(), SUMMARY)
+        process = start_snakemake(self.write(), *MINE)
         time.sleep(self.random.uniform(1, 7))
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
@@ -100,7 +111,7 @@ class Project:
 @pytest.mark.parametrize("seed", [int(seed) for seed in os.getenv("PORETOP_SEEDS", "0").split()])
 def test_after_any_history_results_equal_those_of_a_fresh_run(tmp_path, seed):
     project = Project(tmp_path / "project", seed)
-    snakemake(project.write(), SUMMARY)
+    snakemake(project.write(), *MINE)
     events = ["edit", "edit_include", "touch", "move", "copy", "fail", "kill", "touch"]
     project.random.shuffle(events)
     for pair in zip(events[::2], events[1::2], strict=True):
@@ -108,7 +119,8 @@ def test_after_any_history_results_equal_those_of_a_fresh_run(tmp_path, seed):
         for event in pair:
             getattr(project, event)()
         study = project.write()
-        snakemake(study, SUMMARY)
+        snakemake(study, *MINE)
+        assert (project.folder / "mine.csv").read_text() == (project.folder / SUMMARY).read_text()
         changed = {name for name, now in project.inputs().items() if now != inputs[name]}
         assert {k for k, now in project.stamps().items() if now != stamps[k]} == changed, pair
 

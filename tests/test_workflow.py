@@ -117,7 +117,7 @@ def test_report_is_one_file_in_which_text_stays_text(finished):
 def test_only_what_changed_runs_again(finished):
     folder = finished[0]
     assert planned_rules(folder) == {}
-    shown = {"metrics": 1, "sheet": 1, "summary": 1, "gallery": 1}
+    shown = {"metrics": 1, "sheet": 1, "summary": 1, "gallery": 1, "page": 1}
     designed = shown | {"baseline": 1, "optimize": 1, "keep_best": 1}
     for cases, expected in (
         ([*CASES, REDOX | {"name": "new"}], designed),
@@ -130,7 +130,13 @@ def test_only_what_changed_runs_again(finished):
     write_study(folder, CASES, defaults=DEFAULTS)
     with (folder / "src/poretop/_presentation/figures/summary_figure.py").open("a") as plot:
         plot.write("# edited\n")
-    assert planned_rules(folder) == {"sheet": 3, "part_figure": 1, "animation": 1, "gallery": 1}
+    assert planned_rules(folder) == {
+        "sheet": 3,
+        "part_figure": 1,
+        "animation": 1,
+        "gallery": 1,
+        "page": 1,
+    }
 
 
 def test_invalid_study_starts_nothing(tmp_path):
@@ -178,7 +184,11 @@ def test_papers_figures_and_tables_on_a_coarse_mesh(tmp_path):
     ]
     study = write_study(tmp_path, cases, defaults=paper, compare_with_paper=True)
     figures = [f"figure_{number}" for number in (3, 4, 8, 9, 14)]
-    snakemake(study, *figures, "table_2", "comparison")
+    printed = snakemake(study, *figures, "table_2", "comparison")
+    assert re.search(r"Redox designs, Figures 4 to 7 +5 +0.\d+ to ", printed)
+    assert "a_delta1_mu5: " not in printed
+    page = (tmp_path / "results/test/index.html").read_text()
+    assert page.index('id="agreement"') < page.index("Figure 3.") < page.index('id="cases"')
     assert {path.stem for path in tmp_path.glob("results/test/figures/*.pdf")} == {
         *figures,
         "ratios",
@@ -186,6 +196,8 @@ def test_papers_figures_and_tables_on_a_coarse_mesh(tmp_path):
     table = pd.read_csv(tmp_path / "results/test/tables/table_2.csv", index_col="quantity")
     assert table.loc["Monolith at fixed time: stored", "published"] == 0.96758
     assert table.loc["Monolith at fixed time: stored", "ratio"] == pytest.approx(1, abs=1e-3)
+    assert pd.isna(table.loc["Monolith at fixed time: stored", "note"])
+    assert "another local optimum" in table.loc["Design: lost", "note"]
 
 
 def test_progress_names_case_iteration_objective_and_time_left(tmp_path):

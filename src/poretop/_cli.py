@@ -11,9 +11,10 @@ from poretop._doctor import doctor
 from poretop._errors import PoretopError
 from poretop._files import write_text
 from poretop._models.registry import case_types
+from poretop._reading.sheets import SUFFIXES
 from poretop._workflow.checking import check
+from poretop._workflow.environment import workflow_root
 from poretop._workflow.launching import run
-from poretop._workflow.session import workflow_root
 
 
 def init(path: Path, model: str | None) -> None:
@@ -63,8 +64,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _study_first(words: list[str]) -> list[str]:
+    """Snakemake's users put flags before their targets, so `run` takes them before its study."""
+    if words[:1] != ["run"] or not any(word.startswith("-") for word in words[1:2]):
+        return words
+    # The value of such a flag may be a YAML file too.
+    takes_file = ("--configfile", "--configfiles", "--profile", "--workflow-profile")
+    for index, word in enumerate(words[2:], 2):
+        is_study = Path(word).suffix.lower() in (".yaml", ".yml", *SUFFIXES) and "=" not in word
+        if is_study and words[index - 1] not in takes_file:
+            return ["run", word, *words[1:index], *words[index + 1 :]]
+    return words
+
+
 def main(words: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(words)
+    arguments = _parser().parse_args(_study_first(list(sys.argv[1:] if words is None else words)))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names, in an ASCII locale
     try:

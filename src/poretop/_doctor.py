@@ -9,8 +9,7 @@ import sys
 import poretop
 from poretop._errors import PoretopError
 from poretop._versions import firedrake_problem
-from poretop._workflow.resources import local_mpi_launcher
-from poretop._workflow.session import job_environment
+from poretop._workflow.environment import job_environment, local_mpi_launcher
 
 _IMPORTS = ("firedrake", "pyMMAopt", "gmsh", "snakemake", "pandas", "matplotlib", "pyvista")
 TIMEOUT_SECONDS = 600

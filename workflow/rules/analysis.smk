@@ -1,67 +1,89 @@
 rule baseline:
+    """Simulate the monolith, and tune the plain patterns."""
     input:
-        plan.inputs("baseline"),
+        mesh=_mesh,
+        width=_chosen_width,
+        data=_data_files,
     output:
-        record=f"{CASE}/{paths.BASELINE}",
-        monolith=f"{CASE}/{paths.MONOLITH}",
+        record=f"{_CASE}/baseline.json",
+        monolith=f"{_CASE}/monolith.vtu",
     log:
-        f"{RESULTS}/logs/baseline/{{case}}.log",
+        f"{_RESULTS}/logs/baseline/{{case}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/baseline/{{case}}.tsv"
-    threads: asks.ranks
+        f"{_RESULTS}/benchmarks/baseline/{{case}}.tsv"
+    wildcard_constraints:
+        case="[^/]+",
+    threads: _asks.ranks
     resources:
-        **asks.of("baseline"),
+        **_asks.of("baseline"),
     params:
-        command=asks.command("baseline"),
+        script=_SCRIPTS / "baseline.py",
+        may_write=["monolith.msh", "other_pitch.vtu", *(f"{n}.vtu" for n in _plan.families)],
+        python=_asks.python,
+        job=_asks.job,
     message:
         "Simulating the monolith and the plain patterns for {wildcards.case}"
     shell:
-        "{params.command} >{log:q} 2>&1"
+        "{params.python} {params.script:q} {params.job} >{log:q} 2>&1"
 
 
 rule metrics:
+    """Simulate the design, and compare it with its baselines."""
     input:
-        plan.inputs("metrics"),
+        mesh=_mesh,
+        width=_chosen_width,
+        data=_data_files,
+        design=f"{_CASE}/design.vtu",
+        baseline=f"{_CASE}/baseline.json",
+        as_built=_as_built,
     output:
-        record=f"{CASE}/{paths.METRICS}",
-        fields=f"{CASE}/{paths.FIELDS}",
-        curve=f"{CASE}/{paths.CURVE}",
+        record=f"{_CASE}/metrics.json",
+        fields=f"{_CASE}/fields.vtu",
+        curve=f"{_CASE}/curve.csv",
     log:
-        f"{RESULTS}/logs/metrics/{{case}}.log",
+        f"{_RESULTS}/logs/metrics/{{case}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/metrics/{{case}}.tsv"
-    threads: asks.ranks
+        f"{_RESULTS}/benchmarks/metrics/{{case}}.tsv"
+    wildcard_constraints:
+        case="[^/]+",
+    threads: _asks.ranks
     resources:
-        **asks.of("metrics"),
+        **_asks.of("metrics"),
     params:
-        command=asks.command("metrics"),
+        script=_SCRIPTS / "metrics.py",
+        may_write=["course.csv", "monolith_matched.vtu"],
+        python=_asks.python,
+        job=_asks.job,
     message:
         "Measuring {wildcards.case}"
     shell:
-        "{params.command} >{log:q} 2>&1"
+        "{params.python} {params.script:q} {params.job} >{log:q} 2>&1"
 
 
 rule summary:
+    """Gather every case's numbers into one table."""
     input:
-        plan.inputs("summary"),
+        records=lambda _: _records(*_plan.cases),
     output:
         table=report(
-            f"{RESULTS}/summary.csv",
+            f"{_RESULTS}/summary.csv",
             caption="../report/summary.rst",
             category="Study",
             labels={"item": "summary"},
         ),
     log:
-        f"{RESULTS}/logs/summary.log",
+        f"{_RESULTS}/logs/summary.log",
     benchmark:
-        f"{RESULTS}/benchmarks/summary.tsv"
+        f"{_RESULTS}/benchmarks/summary.tsv"
     localrule: True
     resources:
         mem_mb=1000,
         runtime=10,
     params:
-        command=asks.command("summary"),
+        script=_SCRIPTS / "summary.py",
+        python=_asks.python,
+        job=_asks.job,
     message:
         "Writing the summary"
     shell:
-        "{params.command} >{log:q} 2>&1"
+        "{params.python} {params.script:q} {params.job} >{log:q} 2>&1"

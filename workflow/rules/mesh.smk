@@ -1,52 +1,73 @@
 rule mesh:
+    """Mesh a design space with Gmsh. Cases with the same geometry share a mesh."""
     input:
-        plan.inputs("mesh"),
+        geometry=_geometry_file,
     output:
-        mesh=f"{RESULTS}/meshes/{{mesh}}.msh",
+        mesh=f"{_RESULTS}/meshes/{{mesh}}.msh",
     log:
-        f"{RESULTS}/logs/mesh/{{mesh}}.log",
+        f"{_RESULTS}/logs/mesh/{{mesh}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/mesh/{{mesh}}.tsv"
+        f"{_RESULTS}/benchmarks/mesh/{{mesh}}.tsv"
+    wildcard_constraints:
+        mesh="[^/]+",
     resources:
-        **asks.of("mesh"),
+        **_asks.of("mesh"),
     params:
-        command=asks.command("mesh"),
+        script=_SCRIPTS / "mesh.py",
+        spec=lambda w: _plan.meshes[w.mesh],
+        python=_asks.python,
+        job=_asks.job,
     message:
         "Meshing {wildcards.mesh}"
     shell:
-        "{params.command} >{log:q} 2>&1"
+        "{params.python} {params.script:q} {params.job} >{log:q} 2>&1"
 
 
-use rule mesh as mesh_grid with:
-    input:
-        plan.inputs("mesh_grid"),
+rule mesh_grid:
+    """Lay out the lines of a structured grid."""
     output:
-        mesh=f"{RESULTS}/meshes/{{mesh}}.json",
+        mesh=f"{_RESULTS}/meshes/{{mesh}}.json",
+    log:
+        f"{_RESULTS}/logs/mesh/{{mesh}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/mesh_grid/{{mesh}}.tsv"
+        f"{_RESULTS}/benchmarks/mesh_grid/{{mesh}}.tsv"
+    wildcard_constraints:
+        mesh="[^/]+",
     localrule: True
     resources:
         mem_mb=500,
         runtime=10,
     params:
-        command=asks.command("mesh_grid"),
+        script=_SCRIPTS / "mesh.py",
+        spec=lambda w: _plan.meshes[w.mesh],
+        python=_asks.python,
+        job=_asks.job,
+    message:
+        "Meshing {wildcards.mesh}"
+    shell:
+        "{params.python} {params.script:q} {params.job} >{log:q} 2>&1"
 
 
 rule width:
+    """Choose the width of a unit cell, for `geometry.width: best`."""
     input:
-        plan.inputs("width"),
+        data=_data_files,
     output:
-        record=f"{CASE}/{paths.WIDTH}",
+        record=f"{_CASE}/width.json",
     log:
-        f"{RESULTS}/logs/width/{{case}}.log",
+        f"{_RESULTS}/logs/width/{{case}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/width/{{case}}.tsv"
-    threads: asks.ranks
+        f"{_RESULTS}/benchmarks/width/{{case}}.tsv"
+    wildcard_constraints:
+        case="[^/]+",
+    threads: _asks.ranks
     resources:
-        **asks.of("width"),
+        **_asks.of("width"),
     params:
-        command=asks.command("width"),
+        script=_SCRIPTS / "width.py",
+        python=_asks.python,
+        job=_asks.job,
     message:
         "Choosing the width of {wildcards.case}"
     shell:
-        "{params.command} >{log:q} 2>&1"
+        "{params.python} {params.script:q} {params.job} >{log:q} 2>&1"

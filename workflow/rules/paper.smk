@@ -1,117 +1,133 @@
 rule paper_figure:
+    """Draw one of the paper's figures."""
     input:
-        plan.inputs("paper_figure"),
+        records=lambda w: _records(*_plan.paper.cases_of(w.item).values()),
     output:
         png=report(
-            f"{RESULTS}/figures/{{item}}.png",
+            f"{_RESULTS}/figures/{{item}}.png",
             caption="../report/paper_figure.rst",
-            category=lambda w: plan.paper.category(w.item),
+            category=lambda w: _plan.paper.category(w.item),
             subcategory="The paper",
             labels={"item": "{item}"},
         ),
-        pdf=f"{RESULTS}/figures/{{item}}.pdf",
+        pdf=f"{_RESULTS}/figures/{{item}}.pdf",
     log:
-        f"{RESULTS}/logs/paper/{{item}}.log",
+        f"{_RESULTS}/logs/paper/{{item}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/paper/{{item}}.tsv"
+        f"{_RESULTS}/benchmarks/paper/{{item}}.tsv"
     wildcard_constraints:
-        item=plan.names("paper_figure"),
+        item=r"figure_\d+",
     localrule: True
     resources:
         mem_mb=4000,
         runtime=10,
     params:
-        command=asks.command("paper_figure"),
+        script=_SCRIPTS / "paper_figure.py",
+        python=_asks.python,
+        job=_asks.job,
     message:
         "Drawing {wildcards.item}"
     shell:
-        "{params.command} >{log:q} 2>&1"
+        "{params.python} {params.script:q} {params.job} >{log:q} 2>&1"
 
 
 rule newton_counts:
+    """Count the Newton iterations of Table 1."""
     input:
-        plan.inputs("newton_counts"),
+        mesh=lambda _: _mesh_file(_plan.paper.panels["4a"]),
     output:
-        record=f"{RESULTS}/tables/newton_counts.json",
+        record=f"{_RESULTS}/tables/newton_counts.json",
     log:
-        f"{RESULTS}/logs/paper/newton_counts.log",
+        f"{_RESULTS}/logs/paper/newton_counts.log",
     benchmark:
-        f"{RESULTS}/benchmarks/paper/newton_counts.tsv"
+        f"{_RESULTS}/benchmarks/paper/newton_counts.tsv"
     resources:
         mem_mb=2000,
         runtime=15,
     params:
-        command=asks.command("newton_counts"),
+        script=_SCRIPTS / "newton_counts.py",
+        cases=lambda _: _plan.paper.problems_of("table_1"),
+        python=_asks.python,
+        job=_asks.job,
     message:
         "Counting Newton iterations"
     shell:
-        "{params.command} >{log:q} 2>&1"
+        "{params.python} {params.script:q} {params.job} >{log:q} 2>&1"
 
 
 rule paper_table:
+    """Put our numbers beside the published ones."""
     input:
-        plan.inputs("paper_table"),
+        records=_compared_records,
+        counts=_newton_counts,
+        published=lambda _: _plan.user_files(*_plan.paper.published),
     output:
-        csv=f"{RESULTS}/tables/{{item}}.csv",
+        csv=f"{_RESULTS}/tables/{{item}}.csv",
         markdown=report(
-            f"{RESULTS}/tables/{{item}}.md",
+            f"{_RESULTS}/tables/{{item}}.md",
             caption="../report/paper_table.rst",
-            category=lambda w: plan.paper.category(w.item),
+            category=lambda w: _plan.paper.category(w.item),
             subcategory="The paper",
             labels={"item": "{item}"},
         ),
     log:
-        f"{RESULTS}/logs/paper/{{item}}.log",
+        f"{_RESULTS}/logs/paper/{{item}}.log",
     benchmark:
-        f"{RESULTS}/benchmarks/paper/{{item}}.tsv"
+        f"{_RESULTS}/benchmarks/paper/{{item}}.tsv"
     wildcard_constraints:
-        item=plan.names("paper_table"),
+        item=r"table_\d+|comparison",
     localrule: True
     resources:
         mem_mb=1000,
         runtime=10,
     params:
-        command=asks.command("paper_table"),
+        script=_SCRIPTS / "paper_table.py",
+        panels=lambda w: _plan.paper.cases_of(w.item),
+        python=_asks.python,
+        job=_asks.job,
     message:
         "Writing {wildcards.item}"
     shell:
-        "{params.command} >{log:q} 2>&1"
+        "{params.python} {params.script:q} {params.job} >{log:q} 2>&1"
 
 
 rule ratios:
+    """Draw the ratios of our objectives to the published ones."""
     input:
-        plan.inputs("ratios"),
+        comparison=f"{_RESULTS}/tables/comparison.csv",
     output:
         png=report(
-            f"{RESULTS}/figures/ratios.png",
+            f"{_RESULTS}/figures/ratios.png",
             caption="../report/ratios.rst",
             category="Study",
             subcategory="The paper",
             labels={"item": "ratios"},
         ),
-        pdf=f"{RESULTS}/figures/ratios.pdf",
+        pdf=f"{_RESULTS}/figures/ratios.pdf",
     log:
-        f"{RESULTS}/logs/paper/ratios.log",
+        f"{_RESULTS}/logs/paper/ratios.log",
     benchmark:
-        f"{RESULTS}/benchmarks/paper/ratios.tsv"
+        f"{_RESULTS}/benchmarks/paper/ratios.tsv"
     localrule: True
     resources:
         mem_mb=1000,
         runtime=10,
     params:
-        command=asks.command("ratios"),
+        script=_SCRIPTS / "ratios.py",
+        python=_asks.python,
+        job=_asks.job,
     message:
         "Drawing the ratios to the published objectives"
     shell:
-        "{params.command} >{log:q} 2>&1"
+        "{params.python} {params.script:q} {params.job} >{log:q} 2>&1"
 
 
 # A target for each item, so that `snakemake figure_7` runs just the cases that it needs.
-for item, files in plan.paper.targets.items():
+for _item in _plan.paper.items:
 
     rule:
         name:
-            item
+            _item
         input:
-            files,
+            _paper_files(_item),
         localrule: True

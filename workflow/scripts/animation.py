@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from poretop._cases.paths import ANIMATION
 from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.figures.animation import write_animation
 from poretop._workflow import job
 
 
-def main(folder: Path) -> None:
-    write_animation(CaseFiles(folder), folder / ANIMATION)
+def main(gif: Path) -> None:
+    write_animation(CaseFiles(gif.parent), gif)
 
 
 if __name__ == "__main__":

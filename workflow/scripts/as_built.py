@@ -9,8 +9,8 @@ from poretop._pipeline.optimize import load_design
 from poretop._workflow import job
 
 
-def main(case: Case, mesh: Path | None, folder: Path) -> None:
-    write_as_built(open_model(case, mesh), load_design(case, folder), folder)
+def main(case: Case, mesh: Path | None, design: Path, record: Path) -> None:
+    write_as_built(open_model(case, mesh), load_design(case, design.parent), record.parent)
 
 
 if __name__ == "__main__":

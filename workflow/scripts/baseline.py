@@ -8,8 +8,8 @@ from poretop._pipeline.baselines import write_baselines
 from poretop._workflow import job
 
 
-def main(case: Case, mesh: Path | None, folder: Path) -> None:
-    write_baselines(open_model(case, mesh), folder)
+def main(case: Case, mesh: Path | None, record: Path) -> None:
+    write_baselines(open_model(case, mesh), record.parent)
 
 
 if __name__ == "__main__":

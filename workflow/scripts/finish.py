@@ -13,11 +13,12 @@ from poretop._workflow import job
 from poretop._workflow.supervision import supervised
 
 
-def main(case: Case, mesh: Path | None, folder: Path, starts: list[Path]) -> None:
-    model, own = open_model(case, mesh), folder / paths.FINISHING
-    watch = partial(supervised, own, job.stop_file(), case.optimizer.iterations)
-    runner, designs = Runner(watch, own / paths.CHECKPOINTS), [load_design(case, s) for s in starts]
-    select(model, designs, Baselines.read(folder).trials(model), runner).save(own)
+def main(case: Case, mesh: Path | None, starts: list[Path], baseline: Path, design: Path) -> None:
+    model, folder = open_model(case, mesh), design.parent
+    watch = partial(supervised, folder, job.stop_file(), case.optimizer.iterations)
+    runner = Runner(watch, folder / paths.CHECKPOINTS)
+    designs = [load_design(case, start.parent) for start in starts]
+    select(model, designs, Baselines.read(baseline.parent).trials(model), runner).save(folder)
     runner.discard_checkpoints()
 
 

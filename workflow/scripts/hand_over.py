@@ -1,4 +1,4 @@
-"""Run `SCRIPT RUN JOB`, given as `RUN JOB SCRIPT`, in a fork of the run's server or else here.
+"""Run `SCRIPT RUN JOB` in a fork of the run's server or else here.
 
 It imports nothing of poretop's, as that is the time to be saved. See `_workflow/fork_server.py`.
 """
@@ -43,4 +43,4 @@ def main(words: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main([sys.argv[3], *sys.argv[1:3]])
+    main(sys.argv[1:])

@@ -7,14 +7,15 @@ from poretop._models.registry import case_from_settings
 from poretop._workflow import job
 
 
-def main(folder: Path, starts: list[Path]) -> None:
-    best = starts[0]
-    if len(starts) > 1:
-        designs = [Design.load(start, case_from_settings) for start in starts]
-        for start, design in zip(starts, designs, strict=True):
-            print(f"{start.name}: objective {design.objective:.6g}, feasible {design.feasible}")
-        best = starts[list(map(id, designs)).index(id(best_of(designs)))]
-    publish(best, folder)
+def main(starts: list[Path], selected: Path | None, design: Path) -> None:
+    folders = [selected.parent] if selected else [start.parent for start in starts]
+    best = folders[0]
+    if len(folders) > 1:
+        designs = [Design.load(folder, case_from_settings) for folder in folders]
+        for folder, each in zip(folders, designs, strict=True):
+            print(f"{folder.name}: objective {each.objective:.6g}, feasible {each.feasible}")
+        best = folders[list(map(id, designs)).index(id(best_of(designs)))]
+    publish(best, design.parent)
 
 
 if __name__ == "__main__":

@@ -9,10 +9,10 @@ from poretop._solvers.domains import open_domain
 from poretop._workflow import job
 
 
-def main(cases: dict[str, RedoxCase], mesh: Path, output: Path) -> None:
+def main(cases: dict[str, RedoxCase], mesh: Path, record: Path) -> None:
     domain = open_domain(mesh, cases["4a"].mirrored_axes)
     counts = {panel: count_newton_iterations(case, domain) for panel, case in cases.items()}
-    write_record(output, counts)
+    write_record(record, counts)
 
 
 if __name__ == "__main__":

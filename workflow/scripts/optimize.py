@@ -15,13 +15,13 @@ def main(
     case: Case,
     strategy: str,
     mesh: Path | None,
-    folder: Path,
-    checkpoints: Path,
     start: Path | None,
+    checkpoints: Path,
+    design: Path,
 ) -> None:
-    runner = Runner(
-        partial(supervised, folder, job.stop_file(), case.optimizer.iterations), checkpoints
-    )
+    case, folder = case.for_optimization(), design.parent
+    watch = partial(supervised, folder, job.stop_file(), case.optimizer.iterations)
+    runner = Runner(watch, checkpoints)
     first_design(open_model(case, mesh), Start(strategy, start), runner).save(folder)
     runner.discard_checkpoints()
 

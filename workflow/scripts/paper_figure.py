@@ -8,8 +8,8 @@ from poretop._presentation.figures.style import save
 from poretop._workflow import job
 
 
-def main(output: Path, folders: list[Path], unfinished: Marks = None) -> None:
-    save(FIGURES[output.stem](open_cases(folders, unfinished)), output)
+def main(item: str, png: Path, records: list[Path], unfinished: Marks = None) -> None:
+    save(FIGURES[item](open_cases(records, unfinished)), png)
 
 
 if __name__ == "__main__":

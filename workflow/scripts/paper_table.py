@@ -7,10 +7,11 @@ from poretop._workflow import job
 
 
 def main(
-    output: Path, folders: dict[str, Path], published: list[Path], counts: Path | None = None
+    item: str, panels: dict[str, str], counts: Path | None, published: list[Path], csv: Path
 ) -> None:
-    printed = comparison.read_published(*published, item=output.stem)
-    comparison.write_table(comparison.compare(printed, folders, counts), output)
+    printed = comparison.read_published(*published, item=item)
+    folders = {panel: csv.parents[1] / "cases" / name for panel, name in panels.items()}
+    comparison.write_table(comparison.compare(printed, folders, counts), csv)
 
 
 if __name__ == "__main__":

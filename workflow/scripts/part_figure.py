@@ -8,8 +8,8 @@ from poretop._presentation.figures.style import save
 from poretop._workflow import job
 
 
-def main(folder: Path) -> None:
-    save(draw_part(CaseFiles(folder)), folder / "part.png", dpi=200)
+def main(png: Path) -> None:
+    save(draw_part(CaseFiles(png.parent)), png, dpi=200)
 
 
 if __name__ == "__main__":

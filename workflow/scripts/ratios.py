@@ -9,8 +9,8 @@ from poretop._presentation.figures.style import save
 from poretop._workflow import job
 
 
-def main(comparison: Path, output: Path) -> None:
-    save(draw_ratios(pd.read_csv(comparison)), output)
+def main(comparison: Path, png: Path) -> None:
+    save(draw_ratios(pd.read_csv(comparison)), png)
 
 
 if __name__ == "__main__":

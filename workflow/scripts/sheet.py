@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from poretop._cases.paths import CARD
 from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.figures.card import write_card
 from poretop._presentation.figures.style import save
@@ -10,10 +9,10 @@ from poretop._presentation.figures.summary_figure import draw_summary
 from poretop._workflow import job
 
 
-def main(folder: Path) -> None:
-    files = CaseFiles(folder)
-    save(draw_summary(files), folder / "sheet.png", dpi=150)
-    write_card(files, folder / CARD)
+def main(png: Path, card: Path) -> None:
+    files = CaseFiles(png.parent)
+    save(draw_summary(files), png, dpi=150)
+    write_card(files, card)
 
 
 if __name__ == "__main__":

@@ -7,8 +7,8 @@ from poretop._presentation.summary import summarise, write_csv
 from poretop._workflow import job
 
 
-def main(output: Path, folders: list[Path], unfinished: Marks = None) -> None:
-    write_csv(summarise(open_cases(folders, unfinished)), output)
+def main(table: Path, records: list[Path], unfinished: Marks = None) -> None:
+    write_csv(summarise(open_cases(records, unfinished)), table)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from poretop._cases.case import Case
-from poretop._cases.paths import WIDTH
 from poretop._files import write_record
 from poretop._models.registry import open_model
 from poretop._pipeline.pitch import best_width
@@ -11,9 +10,9 @@ from poretop._solvers.domain import on_first_rank
 from poretop._workflow import job
 
 
-def main(case: Case, folder: Path) -> None:
+def main(case: Case, record: Path) -> None:
     width = best_width(open_model(case))
-    on_first_rank(lambda: write_record(folder / WIDTH, {"width": width}))
+    on_first_rank(lambda: write_record(record, {"width": width}))
 
 
 if __name__ == "__main__":

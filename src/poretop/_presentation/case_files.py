@@ -120,10 +120,11 @@ class CaseFiles:
         return self._grids[name]
 
 
-def open_cases(folders: list[Path], marks: Marks) -> list[CaseFiles | Unfinished]:
+def open_cases(records: list[Path], marks: Marks) -> list[CaseFiles | Unfinished]:
+    """Open each case that has a file among `records`."""
     return [
         Unfinished(folder, case_from_settings(mark["settings"]), mark["status"])
         if (mark := (marks or {}).get(folder.name))
         else CaseFiles(folder)
-        for folder in folders
+        for folder in dict.fromkeys(record.parent for record in records)
     ]

@@ -28,6 +28,22 @@ DERIVED: dict[str, Callable[[Numbers], float]] = {
     "matched_extra_time_percent": lambda n: 100 * (n["matched_charging_time_factor"] - 1),
 }
 
+AGREES = 0.005  # A number within this share, or within its printed digits, needs no note.
+# Why a number may differ from print, by the name that the published tables give the reason.
+NOTES = {
+    "local_optimum": "The supercapacitor has many local optima, and ours is another one.",
+    "other_design": "This follows from the design, which is another local optimum.",
+    "halved_loss": "Table 3's printed loss does not fit the design's printed objective. It seems "
+    "to be that of half the electrode.",
+    "": "No cause is known. Check that the mesh and the iterations are the paper's.",
+}
+
+
+def _note(published: str, computed: float, reason: str) -> str:
+    rounding = 0.5 * 10.0 ** -len(published.partition(".")[2])
+    differs = abs(computed - float(published)) > max(rounding, AGREES * float(published))
+    return NOTES[reason] if differs else ""
+
 
 def read_published(objectives: Path, details: Path, item: str) -> pd.DataFrame:
     """The published numbers of one table, such as `table_2`, or all of them."""
@@ -39,6 +55,7 @@ def read_published(objectives: Path, details: Path, item: str) -> pd.DataFrame:
             "key": "objective",
             "quantity": "Optimised objective",
             "published": designs["objective"],
+            "if_different": designs["model"].map({"supercapacitor": "local_optimum"}),
         }
     )
     table = pd.concat([grids, pd.read_csv(details, dtype=str)], ignore_index=True)
@@ -62,7 +79,9 @@ def compare(
     table["computed"] = list(map(computed, table["case"], table["key"]))
     table["ratio"] = table["computed"] / table["published"].astype(float)
     table["case"] = [folders[panel].name for panel in table["case"]]
-    return table.dropna(subset="computed").drop(columns="key")
+    reasons = table["if_different"].fillna("")
+    table["note"] = list(map(_note, table["published"], table["computed"], reasons))
+    return table.dropna(subset="computed").drop(columns=["key", "if_different"])
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

@@ -1,8 +1,10 @@
 """Finds the paper's cases in a study, and the figures and tables that they allow."""
 
 import csv
+import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from poretop._cases.case import Case
 from poretop._models.registry import case_from_settings
@@ -81,3 +83,39 @@ def has_insets(case: Case) -> bool:
     every = case.optimizer.snapshot_every
     is_saved = every > 0 and not any(iteration % every for iteration in INSET_ITERATIONS)
     return is_saved and case.optimizer.iterations >= INSET_ITERATIONS[0]
+
+
+def read_comparison(results: Path, item: str = "comparison") -> list[dict[str, str]]:
+    """Return the rows of one of the tables that set our numbers beside the printed ones."""
+    if not (path := results / "tables" / f"{item}.csv").exists():
+        return []
+    with path.open(newline="", encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+class Agreement(NamedTuple):
+    title: str
+    numbers: int
+    ratios: str  # of ours to the printed ones
+    notes: list[str]
+
+
+def agreement(results: Path) -> list[Agreement]:
+    """Sum up how well the numbers agree with print, for each part of the paper."""
+    parts = {
+        "Redox designs, Figures 4 to 7": r"Figure [4-7].",
+        "Newton iterations, Table 1": "Table 1",
+        "Redox fields, Figure 9": "Figure 9.",
+        "Supercapacitor designs, Figures 10 to 13": r"Figure 1[0-3].",
+        "Energies, Table 2": "Table 2",
+        "Energies, Table 3": "Table 3",
+        "Numbers in the text": "Text",
+    }
+    found, compared = [], read_comparison(results)
+    for title, pattern in parts.items():
+        if rows := [row for row in compared if re.fullmatch(pattern, row["item"])]:
+            ratios = sorted(float(row["ratio"]) for row in rows)
+            ends = dict.fromkeys(f"{ratio:.3f}" for ratio in (ratios[0], ratios[-1]))
+            notes = list(dict.fromkeys(filter(None, (row.get("note", "") for row in rows))))
+            found.append(Agreement(title, len(rows), " to ".join(ends), notes))
+    return found

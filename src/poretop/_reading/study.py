@@ -49,6 +49,20 @@ class _Entry(NamedTuple):
     flat: Flat
 
 
+class Changes(NamedTuple):
+    """What Snakemake's `config` lays over a study's file."""
+
+    to_study: Mapping[str, Any] = {}
+    to_cases: Mapping[str, Any] = {}  # keys that replace those of every case
+    has_other_keys: bool = False  # those of a workflow around this one
+
+
+def _merged(written: Any, change: Any) -> Any:
+    if not (isinstance(written, Mapping) and isinstance(change, Mapping)):
+        return change
+    return {**written, **{key: _merged(written.get(key), each) for key, each in change.items()}}
+
+
 def _applies(key: str, model: object) -> bool:
     """A default is passed over by the cases whose model has no such key."""
     kind = case_type(model)
@@ -70,16 +84,35 @@ class _Reader:
     def report(self, source: str, faults: list[Fault]) -> None:
         self.problems += [f"{source}: {key[:80]}: {message}" for key, message in faults]
 
-    def read(self) -> Study:
+    def document(self) -> dict[str, Any]:
         if self.path.suffix.lower() in (*sheets.SUFFIXES, *sheets.OTHER_FORMATS):
-            document: Any = {"cases": self.path}
-        else:
-            document = read_yaml(self.path, self.problems, self.notices)
+            return {"cases": self.path}
+        document = read_yaml(self.path, self.problems, self.notices)
         if not isinstance(document, dict):
             raise StudyError(f"{self.path}: a study needs the keys 'study' and 'cases'")
+        return document
+
+    def _with_changes(
+        self, entries: list[_Entry], defaults: Flat, changes: Changes
+    ) -> list[_Entry]:
+        """A case passes over the keys that its model lacks, but some case must take each."""
+        given = self._flat("--config", changes.to_cases)
+        models = [(defaults | flat | given).get("model") for _, flat in entries]
+        unused = [key for key in given if not any(_applies(key, model) for model in models)]
+        self.report("--config", [(key, "no case's model has this key") for key in unused])
+        return [
+            _Entry(source, flat | {k: v for k, v in given.items() if _applies(k, model)})
+            for (source, flat), model in zip(entries, models, strict=True)
+        ]
+
+    def read(self, document: dict[str, Any], changes: Changes) -> Study:
+        document = _merged(document, changes.to_study)
+        if changes.has_other_keys and (others := [k for k in document if k not in STUDY_KEYS]):
+            self.notices.append(f"these keys are left to other rules: {', '.join(others)}")
+            document = {key: value for key, value in document.items() if key in STUDY_KEYS}
         name, with_paper = self._header(document)
         defaults = self._flat(f"{self.path}: defaults", document.get("defaults") or {})
-        entries = list(self._entries(document.get("cases")))
+        entries = self._with_changes(list(self._entries(document.get("cases"))), defaults, changes)
         self.with_paper = with_paper
         if not entries and not self.problems:
             self.report(str(self.path), [("cases", "should list at least one case")])
@@ -249,7 +282,13 @@ class _Reader:
 
 def read_study(path: str | os.PathLike[str]) -> Study:
     """Read a YAML study or a sheet of cases. Raises `StudyError` with all of its faults."""
-    return _Reader(Path(path)).read()
+    return read_changed_study(Path(path), Changes())
+
+
+def read_changed_study(path: Path, changes: Changes, is_file: bool = True) -> Study:
+    """Without a file, the changes are the whole study, and `path` only names it in messages."""
+    reader = _Reader(path)
+    return reader.read(reader.document() if is_file else {}, changes)
 
 
 def make_case(**keys: Any) -> Case:

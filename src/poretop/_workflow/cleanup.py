@@ -2,30 +2,24 @@
 
 import os
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 from poretop._cases import paths
 from poretop._files import file_hash, read_record, write_record
-from poretop._models.registry import case_types
-from poretop._workflow.jobs import RESULT_FILES, Job
+from poretop._workflow.jobs import Job
 from poretop._workflow.plan import Plan
 
 REPLACED = "replaced"
 STUDY_RECORD = "study.json"
-_PLAIN = {f"{family}.vtu" for kind in case_types().values() for family in kind.BASELINES}
-# All that each of these rules can leave in a case's folder.
-_PRODUCTS = {
-    "baseline": (paths.BASELINE, paths.MONOLITH, paths.MONOLITH_MESH, paths.OTHER_PITCH, *_PLAIN),
-    "metrics": (paths.METRICS, paths.FIELDS, paths.CURVE, paths.COURSE, paths.MATCHED_MONOLITH),
-    "part": (paths.PART, *paths.PART_FILES),
-    "as_built": (paths.AS_BUILT, paths.AS_BUILT_FIELDS, paths.CUT_DESIGN, paths.CUT_MESH),
-    "width": (paths.WIDTH,),
-    "sheet": ("sheet.png", "sheet.pdf", paths.CARD),
-    "part_figure": ("part.png", "part.pdf"),
-    "animation": (paths.ANIMATION,),
-}
-_OVERVIEWS = ("summary.csv", "figures/gallery*", "figures/figure_*", "figures/ratios.*")
-_TABLES = ("tables/table_*", "tables/comparison.*", "tables/newton_counts.json")
+# Their files stay until they are replaced: they are designs, or lead to one.
+_DESIGNING = ("optimize", "optimize_start", "finish", "keep_best", "mesh", "mesh_grid")
+
+
+def optional_files(plan: Plan, jobs: Iterable[Job]) -> list[Path]:
+    """Return the files of these jobs that Snakemake does not know of."""
+    found = ((job, plan.rules[job.rule].files_on_disk(job.wildcards)) for job in jobs)
+    return [file for job, files in found for file in files if str(file) not in job.outputs]
 
 
 def _archive(results: Path, folder: Path) -> Path:
@@ -40,51 +34,61 @@ def _archive(results: Path, folder: Path) -> Path:
     return target
 
 
-def _retire_case(plan: Plan, name: str) -> Path | None:
+def _is_stale(plan: Plan, id: str) -> bool:
+    return id in plan.outdated or id not in plan.jobs
+
+
+def _clear_case(plan: Plan, name: str) -> Path | None:
     """The design itself stays until `keep_best` has its replacement."""
-    folder, archive = Path(plan.jobs.folder(name)), None
+    folder, archive = plan.folder(name), None
     is_replaced = f"keep_best/{name}" in plan.outdated
-    ids = {rule: f"{rule}/{name}" for rule in _PRODUCTS}
-    stale = [rule for rule, id in ids.items() if id in plan.outdated or id not in plan.jobs]
-    loses_part = "part" in stale and (folder / paths.STL).exists()
+    loses_part = _is_stale(plan, f"part/{name}") and (folder / paths.STL).exists()
     if (is_replaced or loses_part) and (folder / paths.RECORD).exists():
         archive = _archive(Path(plan.results), folder)
-    for rule in stale:
-        plan.ledger.strike(ids[rule])
-        for product in (file for pattern in _PRODUCTS[rule] for file in folder.glob(pattern)):
-            product.unlink()
+    for rule in plan.rules.values():
+        is_analysis = "{case}" in rule.pattern and rule.name not in _DESIGNING
+        if is_analysis and _is_stale(plan, id := f"{rule.name}/{name}"):
+            plan.ledger.strike(id)
+            for file in rule.files_on_disk({"case": name}):
+                file.unlink()
     unused = [
         start for start in folder.glob("starts/*") if start.name not in plan.cases[name].starts
     ]
     for start in unused + [folder / paths.FINISHING] * (f"finish/{name}" not in plan.jobs):
-        for file in (*RESULT_FILES, paths.SNAPSHOTS):
-            (start / file).unlink(missing_ok=True)
+        for saved in (paths.DESIGN, paths.HISTORY, paths.RECORD, paths.SNAPSHOTS):
+            (start / saved).unlink(missing_ok=True)
     return archive if is_replaced else None
 
 
-def _retire_overviews(plan: Plan) -> None:
-    def is_kept(job: Job) -> bool:
-        return job.case is None and job.id not in plan.outdated
+def _clear_overviews(plan: Plan) -> None:
+    """With those that the study no longer has, such as a gallery's last page."""
+    for rule in plan.rules.values():
+        if "{case}" in rule.pattern or rule.name in _DESIGNING:
+            continue
+        for file in list(Path().glob(rule.pattern.format(item="*", page="*"))):
+            if (wildcards := rule.match(str(file))) is not None and _is_stale(
+                plan, "/".join([rule.name, *wildcards.values()])
+            ):
+                for each in rule.files_on_disk(wildcards):
+                    each.unlink()
 
-    kept = {Path(file) for job in filter(is_kept, plan.jobs.values()) for file in job.outputs}
-    for pattern in (*_OVERVIEWS, *_TABLES):
-        for file in Path(plan.results).glob(pattern):
-            if file not in kept and file.suffix in (".csv", ".md", ".png", ".pdf", ".json"):
-                file.unlink()
 
-
-def retire(plan: Plan) -> list[str]:
-    """Returns what the user should be told."""
+def clear_outdated(plan: Plan, forced: Iterable[Job]) -> list[str]:
+    """Return what the user should be told."""
     results, notices = Path(plan.results), []
     for job in plan.adopted:
         plan.ledger.enter(job.id, job.key, job.outputs)
-    plan.outdate_forced()
-    for outdated in plan.outdated:
-        plan.ledger.path(outdated, ".failed").unlink(missing_ok=True)
+    # What follows from a forced job is out of date, even if this run does not get to it.
+    following = plan.following(job for job in forced if job.id not in plan.outdated)
+    for id in following:
+        plan.ledger.strike(id)
+    plan.outdated |= following
+    for id in plan.outdated:
+        plan.ledger.forget_failure(id)
 
     source, record = os.path.relpath(plan.frozen.source, results), results / STUDY_RECORD
     earlier = read_record(record)["source"] if record.exists() else source
-    summary = results / "summary.csv"
+    summary = Path(plan.jobs["summary"].outputs[0])
     if earlier != source and "summary" in plan.outdated and summary.exists():
         kept = results / REPLACED / f"summary-{file_hash(summary)[:10]}.csv"
         kept.parent.mkdir(exist_ok=True)
@@ -93,9 +97,8 @@ def retire(plan: Plan) -> list[str]:
             f"Warning: {results} holds the results of {os.path.normpath(results / earlier)}, "
             f"which has the same study name. Its summary is kept as {kept}."
         )
-    (results / paths.PAGE).unlink(missing_ok=True)
-    _retire_overviews(plan)
-    archives = [archive for name in plan.cases if (archive := _retire_case(plan, name))]
+    _clear_overviews(plan)
+    archives = [archive for name in plan.cases if (archive := _clear_case(plan, name))]
     if archives:
         where = archives[0] if len(archives) == 1 else results / REPLACED
         cases = archives[0].parent.name if len(archives) == 1 else f"{len(archives)} cases"

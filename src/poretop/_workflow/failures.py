@@ -1,18 +1,21 @@
 """What follows when a job fails: another attempt if one can help, and overviews that mark it."""
 
-import json
+import os
 import re
+import signal
 import subprocess
+import sys
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from functools import partial
 
-from poretop._files import write_text
 from poretop._presentation.paper import GRID_FIGURES
+from poretop._workflow.environment import job_environment
 from poretop._workflow.frozen import settings_of
 from poretop._workflow.jobs import Job
 from poretop._workflow.plan import Plan, partial_key
 from poretop._workflow.resources import Requests
+from poretop._workflow.run_record import RunRecord
+from poretop._workflow.snakemake_internals import Flags
 
 UNFINISHED = "not finished"
 _SLURM_CAUSES = {
@@ -24,40 +27,66 @@ _SLURM_CAUSES = {
     "BOOT_FAIL": "its node failed",
 }
 _GRIDS = [f"figure_{number}" for number in GRID_FIGURES]
+_SIGNAL_CAUSES = {
+    signal.SIGKILL: "it was killed, most likely for lack of memory",
+    signal.SIGILL: "it ran code that was built for another processor",
+    signal.SIGTERM: "it was told to end",
+}
 
 
-def judge_failure(plan: Plan, resources: Requests, job: Job, message: str) -> bool:
-    """Enter why `job` failed, if it could not say so itself. Returns whether to try it again."""
-    state = next(iter(re.findall("|".join(_SLURM_CAUSES), message)), None)
-    failure = plan.ledger.failure(job.id)
-    if state or not failure:
-        unexplained = "it was killed, perhaps for lack of memory, or could not start; see its log"
-        cause = _SLURM_CAUSES[state] if state else unexplained
-        failure = {"cause": cause, "is_final": state in ("CANCELLED", "DEADLINE")}
-        plan.ledger.enter_failure(job.id, **failure)
-    if "memory" in failure["cause"].lower():
-        resources.shortages[job.id] += 1
-    return not failure["is_final"]
+class Watcher:
+    """Follows the ends of jobs. Snakemake would repeat any that fails, even a hopeless one."""
 
+    def __init__(self, plan: Plan, requests: Requests, flags: Flags) -> None:
+        self._plan, self._requests, self._ledger = plan, requests, plan.ledger
+        self._latency = 0 if flags.is_local else flags.latency_seconds
+        self.is_stopping = False
 
-def limit_retries(plan: Plan, resources: Requests) -> None:
-    """Snakemake would repeat any failed job, even one that was cancelled or can never succeed."""
-    scheduler = plan.workflow.scheduler
+    def _own(self, files: list[str]) -> list[Job]:
+        return [self._plan.jobs.producers[f] for f in files if f in self._plan.jobs.producers]
 
-    def watch(executor: Any) -> None:
-        report = executor.report_job_error
+    def succeeded(self, files: list[str]) -> None:
+        for job in self._own(files):
+            self._ledger.await_entry(job.id, partial(self._plan.is_current, job), self._latency)
 
-        def report_job_error(info: Any, msg: str | None = None, **more: Any) -> None:
-            if info.job.name != "begin":
-                job = plan.job(info.job.name, info.job.wildcards)
-                if not judge_failure(plan, resources, job, msg or ""):
-                    info.job.attempt = info.job.restart_times + 1
-            report(info, msg=msg, **more)
+    def _enter_cause(self, job: Job, state: str | None) -> None:
+        """For a job that could not say itself why it failed."""
+        status = self._ledger.exit_status(job.id) or 0
+        is_killed = not state and status == 128 + signal.SIGKILL
+        unexplained = (
+            f"it ended with status {status}" if status else "it was killed, or did not start"
+        )
+        by_signal = {128 + number: cause for number, cause in _SIGNAL_CAUSES.items()}
+        self._ledger.enter_failure(
+            job.id,
+            _SLURM_CAUSES[state] if state else by_signal.get(status, f"{unexplained}; see its log"),
+            is_final=state in ("CANCELLED", "DEADLINE"),
+            lacks_memory=is_killed or state == "OUT_OF_MEMORY",
+        )
 
-        executor.report_job_error = report_job_error
+    def failed(self, files: list[str], message: str) -> bool:
+        """Return whether to try the job, or the group of jobs, again."""
+        jobs, ledger = self._own(files), self._ledger
+        if not jobs or self.is_stopping:
+            return not jobs
+        state = next(iter(re.findall("|".join(_SLURM_CAUSES), message)), None)
 
-    for executor in {scheduler._executor, scheduler._local_executor} - {None}:
-        watch(executor)
+        def culprits() -> list[Job]:
+            return [job for job in jobs if ledger.failure(job.id) or ledger.exit_status(job.id)]
+
+        ledger.await_entry(jobs[0].id, culprits, 0 if state else self._latency)
+        if not (found := culprits() or jobs * (bool(state) or len(jobs) == len(files))):
+            return True  # Another rule of its group has failed.
+        for job in found:
+            if state or not ledger.failure(job.id):
+                self._enter_cause(job, state)
+            self._requests.shortages[job.id] += ledger.failure(job.id)["lacks_memory"]
+        return not any(ledger.failure(job.id)["is_final"] for job in found)
+
+    def started(self, files: list[str]) -> None:
+        """The next attempt's failure must not be taken for this one's."""
+        for job in self._own(files):
+            self._ledger.forget_failure(job.id)
 
 
 def causes(plan: Plan) -> dict[str, str]:
@@ -84,19 +113,21 @@ def unfinished_cases(plan: Plan) -> dict[str, str]:
     return statuses
 
 
-def make_overviews(plan: Plan, resources: Requests, statuses: dict[str, str]) -> None:
+def make_overviews(
+    plan: Plan, record: RunRecord, wanted: list[Job], statuses: dict[str, str]
+) -> None:
     """Snakemake runs nothing that needs a failed job, so the overviews are made here."""
     marks = {
         name: {"settings": settings_of(plan.cases[name]), "status": status}
         for name, status in statuses.items()
     }
-    wanted = set(plan.targets())
     jobs = [
         replace(job, key=partial_key(job), arguments=job.arguments | {"unfinished": marks})
-        for job in plan.jobs.of_rule("summary", "gallery", "paper_figure")
-        if job.rule != "paper_figure" or job.name in _GRIDS
-        if job.outputs[0] in wanted and any(need.case in statuses for need in job.needs)
+        for job in wanted
+        if job.rule in ("summary", "gallery") or job.name in _GRIDS
+        if job.case is None and any(need.case in statuses for need in job.needs)
     ]
-    write_text(Path(plan.run_file), json.dumps(plan.as_record(jobs)))
+    record.write(jobs)
     for job in jobs:
-        subprocess.run(resources.words(job), check=False)
+        command = [sys.executable, str(plan.rules[job.rule].script), record.file, job.id]
+        subprocess.run(command, env=os.environ | job_environment(), check=False)

@@ -8,7 +8,7 @@ from typing import Any, Self
 from poretop._cases.case import Case
 from poretop._files import file_hash
 from poretop._models.registry import case_from_settings
-from poretop._reading.study import Study, read_study
+from poretop._reading.study import Study
 
 
 def settings_of(case: Case) -> dict[str, Any]:
@@ -27,16 +27,16 @@ class FrozenStudy:
     digests: dict[str, dict[str, str]]  # for each file that a case names, of it and its includes
 
     @classmethod
-    def read(cls, path: Path) -> Self:
-        study = read_study(path)
+    def of(cls, study: Study, path: Path) -> Self:
         named = {file for case in study.cases.values() for file in _named_files(case)}
         behind = {file: study._inputs.files.get(file, [file]) for file in named}
         hashes = {part: file_hash(Path(part)) for parts in behind.values() for part in parts}
         digests = {file: {part: hashes[part] for part in parts} for file, parts in behind.items()}
         return cls(study, str(path.resolve()), digests)
 
-    def digests_of(self, file: str | None) -> dict[str, str]:
-        return self.digests[file] if file else {}
+    def digests_of(self, file: str) -> dict[str, str]:
+        """Any file that no case names is one of poretop's own."""
+        return self.digests.get(file) or {file: file_hash(Path(file))}
 
     def as_record(self) -> dict[str, Any]:
         return {

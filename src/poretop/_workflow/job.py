@@ -12,10 +12,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-from poretop._cases.case import Case
 from poretop._cases.mesh_spec import MeshSpec
-from poretop._errors import Interrupted, PoretopError
-from poretop._files import file_hash, read_record, try_lock
+from poretop._errors import Interrupted, PassingWriteError, PoretopError
+from poretop._files import file_hash, look_again, read_record, try_lock
 from poretop._models.redox.keys import RedoxCase
 from poretop._models.registry import case_from_settings
 from poretop._workflow.ledger import Ledger
@@ -23,21 +22,31 @@ from poretop._workflow.ledger import Ledger
 log = logging.getLogger("poretop")
 
 
-def _case(settings: dict[str, Any]) -> Case:
-    file = settings.pop("width_file", None)
-    case = case_from_settings(settings)
-    return case.with_width(read_record(Path(file))["width"]) if file else case
+def _path(files: str | list[str]) -> Path | None:
+    """An input is a list, which is empty in the cases that lack it."""
+    return Path(files) if isinstance(files, str) else next(map(Path, files), None)
 
 
 _CONVERTERS: dict[Any, Callable[[Any], Any]] = {
-    Case: _case,
     MeshSpec: MeshSpec.model_validate,
-    Path: Path,
-    Path | None: lambda text: Path(text) if text else None,
-    list[Path]: lambda texts: list(map(Path, texts)),
-    dict[str, Path]: lambda texts: {key: Path(text) for key, text in texts.items()},
+    Path: _path,
+    Path | None: _path,
+    list[Path]: lambda files: list(map(Path, files)),
     dict[str, RedoxCase]: lambda cases: {key: case_from_settings(c) for key, c in cases.items()},
 }
+
+
+def _arguments(main: Callable[..., None], given: dict[str, Any], study: Any) -> dict[str, Any]:
+    """Return those that `main` names, each as the type that it asks for."""
+    if "case" in given:
+        case = case_from_settings(study["cases"][given["case"]])
+        chosen = _path(given.get("width", []))
+        given = given | {"case": case.with_width(read_record(chosen)["width"]) if chosen else case}
+    return {
+        name: _CONVERTERS.get(parameter.annotation, lambda value: value)(given[name])
+        for name, parameter in inspect.signature(main).parameters.items()
+        if name in given
+    }
 
 
 def _communicator() -> Any:
@@ -75,26 +84,25 @@ def _check_unchanged(files: dict[str, str]) -> None:
 def _perform(main: Callable[..., None]) -> None:
     ledger, name, world = _ledger(), sys.argv[2], _communicator()
     try:
-        job = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))["jobs"][name]
+        record = json.loads(look_again(Path(sys.argv[1])).read_text(encoding="utf-8"))
     except FileNotFoundError:
         raise Interrupted("a later run has taken the place of this job's") from None
-    is_leader = not world or world.rank == 0
+    job, is_leader = record["jobs"][name], not world or world.rank == 0
     if is_leader:
         _locks.append(_take_over())
         ledger.strike(name)
     if world:
         world.barrier()
     try:
-        kinds = {key: p.annotation for key, p in inspect.signature(main).parameters.items()}
-        given = job["arguments"].items()
         _check_unchanged(job["files"])
-        main(**{key: _CONVERTERS.get(kinds[key], lambda v: v)(value) for key, value in given})
+        main(**_arguments(main, job["arguments"], record["study"]))
         _check_unchanged(job["files"])
     except Interrupted:
         raise
     except Exception as error:
         cause = str(error) if isinstance(error, PoretopError) else repr(error)
-        ledger.enter_failure(name, cause, is_final=not isinstance(error, (MemoryError, OSError)))
+        may_pass = isinstance(error, (MemoryError, OSError, PassingWriteError))
+        ledger.enter_failure(name, cause, not may_pass, isinstance(error, MemoryError))
         raise
     if is_leader:
         ledger.enter(name, job["key"], job["outputs"])

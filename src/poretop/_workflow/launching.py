@@ -2,11 +2,12 @@
 
 import logging
 import os
-import sys
 from pathlib import Path
-from typing import Any
 
-from poretop._workflow import session
+from poretop._errors import PoretopError
+from poretop._workflow import session, snakemake_internals
+from poretop._workflow.environment import shipped_profile, workflow_root
+from poretop._workflow.study_source import STUDY_VARIABLE
 
 # With none of these, Snakemake would refuse to start.
 _CORE_FLAGS = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
@@ -20,6 +21,7 @@ _ASKING_FLAGS = (
     "--debug",
     "--lint",
     "--list",
+    "--delete",
     "--unlock",
     "--touch",
     "-t",
@@ -39,23 +41,9 @@ _OF_FAILED_JOBS = (
 def _is_worth_reading(record: logging.LogRecord) -> bool:
     message, event = record.getMessage(), str(getattr(record, "event", ""))
     is_repeated = "job_error" in event.lower() or any(words in message for words in _OF_FAILED_JOBS)
-    is_idle = "Nothing to be done" in message
-    session.launch.is_idle |= is_idle
-    return is_idle or (record.levelno >= logging.WARNING and not is_repeated)
-
-
-def _calm_snakemake() -> None:
-    """Its own --quiet would thin out its log file too."""
-    from snakemake.logging import LoggerManager
-
-    make = getattr(LoggerManager, "_default_streamhandler", None)
-
-    def filtered(manager: Any) -> Any:
-        assert make
-        (handler := make(manager)).addFilter(_is_worth_reading)
-        return handler
-
-    LoggerManager._default_streamhandler = filtered
+    return "Nothing to be done" in message or (
+        record.levelno >= logging.WARNING and not is_repeated
+    )
 
 
 def _with_shipped_profile(flags: list[str]) -> list[str]:
@@ -63,7 +51,7 @@ def _with_shipped_profile(flags: list[str]) -> list[str]:
         word for flag in flags for word in (flag.split("=", 1) if "--profile=" in flag else [flag])
     ]
     for index, flag in enumerate(flags[:-1]):
-        shipped = session.workflow_root() / "profiles" / flags[index + 1]
+        shipped = shipped_profile(flags[index + 1])
         if (
             flag == "--profile"
             and shipped.is_dir()
@@ -74,25 +62,18 @@ def _with_shipped_profile(flags: list[str]) -> list[str]:
 
 
 def run(path: Path, flags: list[str]) -> None:
-    from snakemake.cli import main
-
+    is_elsewhere = any(flag.startswith(("-d", "--directory")) for flag in flags)
+    if not is_elsewhere and not os.access(".", os.W_OK):
+        raise PoretopError(
+            f"The current folder must be writable, as results go there: {Path.cwd()}"
+        )
     is_asking = any(flag.startswith(_ASKING_FLAGS) for flag in flags)
     session.launch.is_calm = not is_asking and "--verbose" not in flags
     if session.launch.is_calm:
-        _calm_snakemake()
+        snakemake_internals.filter_terminal(_is_worth_reading)
     flags = _with_shipped_profile([flag for flag in flags if flag != "--verbose"])
     cores = [] if any(flag.startswith(_CORE_FLAGS) for flag in flags) else ["--cores", "all"]
-    os.environ[session.STUDY_VARIABLE] = str(path.resolve())
-    sys.argv = [
-        "snakemake",
-        *cores,
-        "--snakefile",
-        str(session.workflow_root() / "Snakefile"),
-        *flags,
-    ]
-    try:
-        main(sys.argv[1:])
-    except SystemExit as ending:
-        if not ending.code:
-            session.finish_if_idle()
-        raise
+    os.environ[STUDY_VARIABLE] = str(path.resolve())
+    # A clone that was made on Windows has text in place of the link by which Snakemake finds this.
+    profile = ["--workflow-profile", str(shipped_profile("default"))]
+    snakemake_internals.start([*cores, *profile, "-s", str(workflow_root() / "Snakefile"), *flags])

@@ -1,12 +1,13 @@
 """Which key each job's files were made with, or why it failed. It travels with the results."""
 
 import json
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from poretop._cases import paths
-from poretop._files import file_hash, write_text
+from poretop._files import file_hash, look_again, write_text
 
 # These are checked by content too, so that no kill can leave a design under another one's key.
 _SEALED = (paths.DESIGN, paths.RECORD)
@@ -38,12 +39,31 @@ class Ledger:
         write_text(self.path(job), json.dumps({"key": key, "seal": _seal(outputs)}))
 
     def strike(self, job: str) -> None:
-        for suffix in (".json", ".failed"):
+        self.path(job).unlink(missing_ok=True)
+        self.forget_failure(job)
+
+    def forget_failure(self, job: str) -> None:
+        for suffix in (".failed", ".exit"):
             self.path(job, suffix).unlink(missing_ok=True)
 
-    def enter_failure(self, job: str, cause: str, is_final: bool) -> None:
+    def enter_failure(self, job: str, cause: str, is_final: bool, lacks_memory: bool) -> None:
         """`is_final` if another attempt would fail in the same way."""
-        write_text(self.path(job, ".failed"), json.dumps({"cause": cause, "is_final": is_final}))
+        entry = {"cause": cause, "is_final": is_final, "lacks_memory": lacks_memory}
+        write_text(self.path(job, ".failed"), json.dumps(entry))
+
+    def exit_status(self, job: str) -> int | None:
+        """Return that of a failed job's command, if its shell has lived to note it."""
+        try:
+            return int(self.path(job, ".exit").read_text())
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def await_entry(self, job: str, is_there: Callable[[], object], seconds: float) -> None:
+        """Wait for what a node has written, which a network file system can show late."""
+        deadline = time.monotonic() + seconds
+        while not is_there() and time.monotonic() < deadline:
+            time.sleep(0.2)
+            look_again(self.path(job))
 
     def failure(self, job: str) -> dict[str, Any]:
         return self.read(job, ".failed")

@@ -53,10 +53,9 @@ def reports(results: Path, since: float) -> Iterator[Report]:
 
 
 class Progress:
-    def __init__(self, plan: Plan, is_calm: bool) -> None:
+    def __init__(self, plan: Plan, jobs: list[Job], cores: int, is_calm: bool) -> None:
         self._plan, self._is_calm, self._began = plan, is_calm, time.time()
-        starting = {str(file) for job in plan.workflow.dag.needrun_jobs() for file in job.output}
-        self._waiting = [job for job in plan.jobs.values() if job.outputs[0] in starting]
+        self._waiting, self._cores = jobs, cores
         self._seconds = {job.id: self._estimate(job) for job in self._waiting}
         self._has_ended = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
@@ -64,8 +63,8 @@ class Progress:
 
     def _estimate(self, job: Job) -> float:
         case = self._plan.cases.get(job.case or "")
-        is_solving = case and case.work.iterations.get(job.script)
-        return cost.seconds(case, job.script) if case and is_solving else SMALL_JOB_SECONDS
+        is_solving = case and case.work.iterations.get(job.task)
+        return cost.seconds(case, job.task) if case and is_solving else SMALL_JOB_SECONDS
 
     def _is_over(self, job: Job) -> bool:
         for suffix in (".json", ".failed"):
@@ -83,15 +82,13 @@ class Progress:
         shares = {report.folder: report.share for report in running}
         left = sum(
             self._seconds[job.id]
-            * (1 - shares.get(Path(job.outputs[0]).parent, 0) * (job.script == "optimize"))
+            * (1 - shares.get(Path(job.outputs[0]).parent, 0) * (job.task == "optimize"))
             for job in self._waiting
         )
         total, spent = sum(self._seconds.values()) or 1, time.time() - self._began
         # The estimates give way to the pace so far, as more of the work is done.
         prior = 0.05 * total
-        pace = (spent + prior / (self._plan.workflow.resource_settings.cores or 1)) / (
-            total - left + prior
-        )
+        pace = (spent + prior / self._cores) / (total - left + prior)
         jobs = f"{len(self._seconds) - len(self._waiting)} of {len(self._seconds)} jobs done"
         whole = f"{jobs} in {cost.duration(spent)}, about {cost.duration(pace * left)} left"
         return 1 - left / total, [whole, *(report.line for report in running)]

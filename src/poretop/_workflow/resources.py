@@ -1,7 +1,6 @@
-"""What each job asks of a scheduler, and the command that starts it."""
+"""What each job asks of a scheduler, and the words that start its script."""
 
 import math
-import os
 import shlex
 import sys
 from collections import Counter
@@ -10,129 +9,115 @@ from typing import Any
 
 from poretop._cases import cost
 from poretop._cases.case import Case
+from poretop._workflow.environment import OF_A_JOB, job_environment, local_mpi_launcher
 from poretop._workflow.jobs import Job
-from poretop._workflow.plan import Plan, Wildcards
+from poretop._workflow.plan import Plan
+from poretop._workflow.preloading import server_variables
+from poretop._workflow.run_record import RunRecord
+from poretop._workflow.snakemake_internals import Workflow
 
 TIME_SAFETY, MEMORY_SAFETY = 2.0, 1.5  # on the estimates that a scheduler enforces
 SNAKEMAKE_MB = 300  # for the two Snakemake processes that run beside a job on its first node
 SLURM_LAUNCHER = "srun --mpi=pmix"
-# The executors clear SLURM_*, so the path of a site's slurm.conf travels under this name.
-SLURM_CONF_VARIABLE = "PORETOP_SLURM_CONF"
-# Inside any Slurm step, Open MPI would take a lone process for one of srun's ranks, and abort.
-_ALONE = "env -u SLURM_NODELIST"
-_PARALLEL_RULES = (
-    "optimize",
-    "optimize_start",
-    "finish",
-    "baseline",
-    "metrics",
-    "as_built",
-    "width",
-)
-
-
-def local_mpi_launcher() -> str:
-    # Unbound, or concurrent jobs would all be pinned to the first cores.
-    return os.environ.get("PORETOP_MPIEXEC", "mpiexec --bind-to none")
+_PARALLEL_TASKS = ("optimize", "finish", "baseline", "metrics", "as_built", "width")
 
 
 def _minutes(seconds: float) -> int:
     return 10 + math.ceil(TIME_SAFETY * seconds / 60)
 
 
+def _tasks_in(resources: Any) -> int | None:
+    if each := resources.get("tasks_per_node"):
+        return int(each * (resources.get("nodes") or 1))
+    return int(resources.get("tasks") or 0) or None
+
+
 class Requests:
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._workflow = plan, plan.workflow
-        self._case_on = {
-            mesh.name: case for case in plan.cases.values() for mesh in plan.jobs.meshes(case)
-        }
+    def __init__(self, plan: Plan, workflow: Workflow, record: RunRecord) -> None:
+        self._plan, self._workflow, self._record = plan, workflow, record
+        self._case_on = {mesh: case for case, mesh in plan.mesh_of.items()}
         self.shortages: Counter[str] = Counter()  # how often each job has run out of memory
 
-    def _case(self, job: Job) -> Case:
-        return self._plan.cases[job.case] if job.case else self._case_on[job.name]
+    def _case(self, job: Job, given: dict[str, Any]) -> Case:
+        """With the ranks that the job gets. `given` comes from --set-resources."""
+        case = self._plan.cases[job.case or self._case_on[job.name]]
+        ranks = _tasks_in(given) or case.ranks
+        return case.changed(ranks=ranks if job.task in _PARALLEL_TASKS else 1)
 
-    def _overridden(self, rule: str) -> dict[str, Any]:
-        """What the user has set with --set-resources."""
-        given = self._workflow.resource_settings._parsed_overwrite_resources.get(rule, {})
-        return {name: None if v.is_evaluable() else v.value for name, v in given.items()}
+    def _memory_mb(self, job: Job, case: Case) -> int:
+        estimate = cost.meshing_mb(case) if job.task == "mesh" else cost.memory_mb(case)
+        return math.ceil(MEMORY_SAFETY * estimate * 2.0 ** self.shortages[job.id])
 
-    def ranks(self, wildcards: Wildcards) -> int:
-        return self._plan.cases[wildcards.case].ranks
-
-    def _tasks(self, job: Job) -> int:
-        if job.rule not in _PARALLEL_RULES:
-            return 1
-        given = self._overridden(job.rule)
-        if given.get("tasks_per_node"):
-            return int(given["tasks_per_node"] * (given.get("nodes") or 1))
-        return int(given.get("tasks") or self._case(job).ranks)
-
-    def _memory_mb(self, job: Job) -> float:
-        case = self._case(job).changed(ranks=self._tasks(job))
-        estimate = cost.meshing_mb(case) if job.script == "mesh" else cost.memory_mb(case)
-        return float(MEMORY_SAFETY * estimate * 2 ** self.shortages[job.id])
-
-    def _runtime(self, job: Job, attempt: int) -> int:
-        case = self._case(job).changed(ranks=self._tasks(job))
-        minutes = _minutes(cost.seconds(case, job.script))
-        # At most a day: a longer optimisation goes on from its checkpoint in the next attempt.
-        return min(minutes, 24 * 60) if job.script == "optimize" else attempt * minutes
-
-    def of(self, rule: str) -> dict[str, Any]:
-        """The `resources` of a rule that is submitted."""
-        given = self._overridden(rule)
-
-        def each(value: Callable[[Job], Any]) -> Callable[[Wildcards], Any]:
-            return lambda wildcards: value(self._plan.job(rule, wildcards))
-
-        def for_each_task(job: Job) -> int | None:
-            """Slurm's --mem is for each node, and the number of nodes is not known."""
-            if given.keys() & {"mem", "mem_mb", "mem_mib"}:
-                return None
-            return math.ceil(self._memory_mb(job) / self._tasks(job)) + SNAKEMAKE_MB
-
-        def mpi(job: Job) -> str | None:
-            """On the node, this also keeps the executor from its own srun, without SLURM_CONF."""
-            return "mpiexec" if self._tasks(job) > 1 or self._workflow.remote_exec else None
-
-        return {
-            "tasks": each(lambda job: None if "tasks_per_node" in given else self._tasks(job)),
-            "cpus_per_task": 1,
-            "mpi": each(mpi),
-            "mem_mb": each(lambda job: math.ceil(self._memory_mb(job))),
-            "mem_mb_per_cpu": each(for_each_task),
-            "runtime": lambda wildcards, attempt: self._runtime(
-                self._plan.job(rule, wildcards), attempt
-            ),
+    def _resources(self, job: Job, rule: str, attempt: int) -> dict[str, Any]:
+        """`rule` is the name that it has in the user's workflow."""
+        record, given = self._record, self._workflow.overridden_resources(rule)
+        case = self._case(job, given)
+        minutes, memory = _minutes(cost.seconds(case, job.task)), self._memory_mb(job, case)
+        found: dict[str, Any] = {
+            "mem_mb": memory + SNAKEMAKE_MB * (record.executor not in ("", "local")),
+            # At most a day: a longer optimisation goes on from its checkpoint in the next attempt.
+            "runtime": min(minutes, 24 * 60) if job.task == "optimize" else attempt * minutes,
         }
+        # Only Slurm spreads a job over nodes. Elsewhere, and in a group, its ranks are threads.
+        if record.executor == "slurm" and rule not in record.grouped:
+            found["cpus_per_task"] = 1
+            found["tasks"] = None if "tasks_per_node" in given else case.ranks
+            # On the node, this also keeps the executor from an srun of its own.
+            found["mpi"] = "mpiexec" if case.ranks > 1 or self._workflow.is_on_node else None
+            # Slurm's --mem is for each node, and the number of nodes is not known.
+            if not given.keys() & {"mem", "mem_mb", "mem_mib"}:
+                found["mem_mb_per_cpu"] = math.ceil(memory / case.ranks) + SNAKEMAKE_MB
+        elif record.executor == "slurm" and self._workflow.is_on_node:
+            # The executor's srun would not be given SLURM_CONF.
+            found["mpi"] = "mpiexec" if "SLURM_CONF" in record.variables else None
+        return found
 
-    def memory(self, wildcards: Wildcards) -> int:
-        """Of a job that only reads a case's results."""
-        return math.ceil(cost.memory_mb(self._plan.cases[wildcards.case].changed(ranks=1)))
+    def of(self, rule: str) -> dict[str, Callable[..., Any]]:
+        """Return the `resources` of a rule that is submitted."""
 
-    def _launcher(self, job: Job, threads: int, resources: Any) -> str:
-        in_slurm = self._workflow.remote_exec and "SLURM_JOB_ID" in os.environ
-        launcher = resources.get("mpi_launcher") or (SLURM_LAUNCHER if in_slurm else None)
-        ranks = (resources.get("tasks") or self._tasks(job)) if launcher else threads
-        if ranks == 1 or job.rule not in _PARALLEL_RULES:
-            return _ALONE
-        conf = os.getenv(SLURM_CONF_VARIABLE)
-        site = f"SLURM_CONF={shlex.quote(conf)} " if conf else ""
-        return f"{site}{launcher or local_mpi_launcher()} -n {ranks}"
+        def resource(name: str) -> Callable[..., Any]:
+            def value(wildcards: Any, attempt: int, rulename: str) -> Any:
+                job = self._plan.producer(self._plan.rules[rule].pattern.format(**wildcards))
+                return self._resources(job, rulename, attempt).get(name)
 
-    def words(self, job: Job) -> list[str]:
-        script = self._plan.scripts / f"{job.script}.py"
-        return [sys.executable, str(script), self._plan.run_file, job.id]
+            return value
 
-    def command(self, rule: str) -> Callable[..., str]:
-        """Runs the rule's script, under a launcher if the case has several ranks."""
+        names = ("mem_mb", "runtime", "tasks", "cpus_per_task", "mpi", "mem_mb_per_cpu")
+        return {name: resource(name) for name in names}
 
-        def text(wildcards: Wildcards, threads: int, resources: Any) -> str:
-            job = self._plan.job(rule, wildcards)
-            launcher, words = self._launcher(job, threads, resources), self.words(job)
-            if launcher == _ALONE and self._workflow.local_exec and not self._workflow.remote_exec:
-                python, script, *arguments = words
-                words = [python, str(self._plan.scripts / "hand_over.py"), *arguments, script]
-            return f"{launcher} {shlex.join(words)}"
+    def ranks(self, wildcards: Any) -> int:
+        return self._plan.case(wildcards.case).ranks
 
-        return text
+    def memory(self, wildcards: Any) -> int:
+        """Return the memory of a job that only reads a case's results."""
+        return math.ceil(cost.memory_mb(self._plan.case(wildcards.case).changed(ranks=1)))
+
+    def job(self, wildcards: Any, output: Any) -> str:
+        """Return a script's arguments: the run's record, and the job's name in it."""
+        return shlex.join([self._record.file, self._plan.producer(output[0]).id])
+
+    def python(self, wildcards: Any, output: Any, threads: int, resources: Any) -> str:
+        """Return what stands before a script: its variables, its MPI launcher and Python."""
+        job, is_on_node = self._plan.producer(output[0]), self._workflow.is_on_node
+        tasks = _tasks_in(resources)
+        launcher = resources.get("mpi_launcher")
+        if is_on_node and self._record.executor == "slurm" and tasks:
+            launcher = launcher or SLURM_LAUNCHER
+        ranks = ((launcher and tasks) or threads) if job.task in _PARALLEL_TASKS else 1
+        variables = (self._record.variables if is_on_node else {}) | job_environment() | OF_A_JOB
+        python = [sys.executable]
+        if ranks == 1 and (server := server_variables()):
+            variables, python = (
+                variables | server,
+                [*python, str(self._plan.scripts / "hand_over.py")],
+            )
+        # Inside a Slurm step, Open MPI would take any process for one of srun's ranks.
+        words = ["env", *["-u", "SLURM_NODELIST"] * (ranks == 1 or not launcher)]
+        words += [f"{name}={value}" for name, value in variables.items()]
+        mpi = f"{launcher or local_mpi_launcher()} -n {ranks} " * (ranks > 1)
+        # A job that is killed cannot say so itself.
+        note = shlex.quote(str(self._plan.ledger.path(job.id, ".exit")))
+        trap = shlex.quote(
+            f's=$?; [ $s = 0 ] || {{ mkdir -p "$(dirname {note})"; echo $s >{note}; }}'
+        )
+        return f"trap {trap} EXIT; {shlex.join(words)} {mpi}{shlex.join(python)}"

@@ -1,182 +1,214 @@
-"""The start and the end of one Snakemake run."""
+"""One study in one run of Snakemake: its planning, its start and its end."""
 
 import atexit
-import json
 import os
 import shutil
 import sys
 import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from poretop._errors import StudyError
-from poretop._files import try_lock, write_text
+from poretop._errors import PoretopError, StudyError
+from poretop._files import try_lock
 from poretop._presentation import console
 from poretop._presentation.page.study import Outcome, write_page
-from poretop._workflow import failures
+from poretop._workflow import failures, refusals
 from poretop._workflow.checking import notices_of
-from poretop._workflow.frozen import FrozenStudy
+from poretop._workflow.cleanup import clear_outdated, optional_files
+from poretop._workflow.environment import workflow_root
+from poretop._workflow.jobs import Job
 from poretop._workflow.plan import Plan
 from poretop._workflow.preloading import start_fork_server
 from poretop._workflow.progress import Progress
-from poretop._workflow.resources import SLURM_CONF_VARIABLE, Requests
-from poretop._workflow.retiring import retire
+from poretop._workflow.resources import Requests
+from poretop._workflow.run_record import RunRecord
+from poretop._workflow.snakemake_internals import Workflow, check_version
 from poretop._workflow.stopping import stop_on_signals
+from poretop._workflow.study_source import read_configured_study
 from poretop._workflow.upgrade import rename_released_folders
 
-# How `poretop run` names its study. Snakemake's own --configfile reads UTF-8 YAML only.
-STUDY_VARIABLE = "PORETOP_STUDY"
-# How Snakemake on a cluster's node finds the frozen study.
-_RUN_VARIABLE = "PORETOP_RUN"
-_PACKAGE = Path(__file__).parents[1]
+# How Snakemake on a cluster's node finds the record of each study, in the order of their reading.
+_RUNS_VARIABLE = "PORETOP_RUN"
 
 
 @dataclass
 class Launch:
-    """What the command that starts Snakemake shares with the Snakefile."""
+    """What `poretop run` tells the Snakefile."""
 
     is_calm: bool = False
-    is_idle: bool = False  # Snakemake has found nothing to do
-    plan: Plan | None = None
-    progress: Progress | None = None  # once jobs have begun
 
 
 launch = Launch()
 
 
-def workflow_root() -> Path:
-    """The folder of the Snakefile: inside the wheel, or at the top of a checkout."""
-    shipped = _PACKAGE / "_shipped"
-    return shipped if shipped.is_dir() else _PACKAGE.parents[1]
-
-
-def job_environment() -> dict[str, str]:
-    """Variables for a process that runs a solver."""
-    variables = {
-        "PYTHONPATH": os.pathsep.join(
-            filter(None, [str(_PACKAGE.parent), os.getenv("PYTHONPATH")])
-        ),
-        # Spares a one-rank job the start of Open MPI's daemon.
-        "OMPI_MCA_ess_singleton_isolated": "1",
-        # Open MPI counts physical cores, and Snakemake hardware threads.
-        "OMPI_MCA_rmaps_base_oversubscribe": "1",
-        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-        # On a busy machine, a rank that spins while it waits starves the one that it waits for.
-        "OMPI_MCA_mpi_yield_when_idle": "1",
-    }
-    if _PACKAGE.parent.name != "src":
-        del variables["PYTHONPATH"]
-    if os.geteuid() == 0:
-        variables |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    return variables
-
-
-def _study_file(workflow: Any) -> Path:
-    files = [os.environ[STUDY_VARIABLE]] if os.getenv(STUDY_VARIABLE) else []
-    files += workflow.overwrite_configfiles
-    if len(files) > 1:
-        raise StudyError(f"give one study, not {len(files)}: {', '.join(map(str, files))}")
-    if workflow.config_settings.config and not workflow.remote_exec:
-        raise StudyError("--config is not supported: put the keys in the study file")
-    return Path(files[0]) if files else workflow_root() / "config" / "paper.yaml"
-
-
-def plan_workflow(workflow: Any) -> Plan:
-    """Read the study, or end with its faults."""
-    os.environ.update(job_environment())
-    if "SLURM_CONF" in os.environ:
-        os.environ[SLURM_CONF_VARIABLE] = os.environ["SLURM_CONF"]
-    if not workflow.is_main_process:
-        run_file = Path(os.environ[_RUN_VARIABLE])
-        if not run_file.exists():
-            sys.exit("A later run has taken the place of the one that submitted this job.")
-        frozen = FrozenStudy.from_record(json.loads(run_file.read_text(encoding="utf-8"))["study"])
-        return Plan(frozen, run_file.stem, workflow_root(), workflow)
+@contextmanager
+def _refusing() -> Iterator[None]:
+    """End with the error's own words: Snakemake would add a traceback."""
     try:
-        frozen = FrozenStudy.read(_study_file(workflow))
+        yield
     except StudyError as error:
         sys.exit(f"The study cannot run:\n{error}")
-    rename_released_folders(frozen.study)
-    launch.plan = Plan(frozen, uuid.uuid4().hex[:12], workflow_root(), workflow)
-    return launch.plan
+    except PoretopError as error:
+        sys.exit(str(error))
 
 
-def begin(plan: Plan, resources: Requests) -> None:
-    workflow, results = plan.workflow, Path(plan.results)
-    lock = try_lock(results / ".lock")
-    if lock is None:
-        sys.exit(f"Another run is working on {results}. Wait for it, or stop it.")
-    atexit.register(lock.close)
-    stop_on_signals(plan, lambda: _conclude(plan, with_verdicts=False))
-    console.print_notices(notices_of(plan.frozen.study))
-    console.print_notices(
-        f"a case will fail: {fault}" for fault in plan.frozen.study._inputs.design_faults
-    )
-    for notice in retire(plan):
-        print(notice, file=sys.stderr)
+class Session:
+    def __init__(self, workflow: Workflow, record: RunRecord) -> None:
+        self.workflow, self.record = workflow, record
+        self.is_whole_workflow = workflow.is_whole_workflow
+        self.plan = Plan(record.frozen, workflow_root())
+        self.requests = Requests(self.plan, workflow, record)
+        self.variables_for_nodes = [_RUNS_VARIABLE, *["PYTHONPATH"] * ("PYTHONPATH" in os.environ)]
+        self._forced: list[Job] = []
+        self._starting: list[Job] = []
+        self._progress: Progress | None = None
+        workflow.around_planning(self._steer, self._prepare)
 
-    shutil.rmtree(Path(plan.run_file).parent, ignore_errors=True)
-    write_text(Path(plan.run_file), json.dumps(plan.as_record(plan.jobs.values())))
-    os.environ[_RUN_VARIABLE] = plan.run_file
-    workflow.config_settings.configfiles = []  # or each node would read the study's file again
-    if SLURM_CONF_VARIABLE in os.environ:  # The executor clears it if it starts inside a job.
-        os.environ["SLURM_CONF"] = os.environ[SLURM_CONF_VARIABLE]
+    def _outputs(self, ids: set[str]) -> set[str]:
+        return {file for id in ids for file in self.plan.jobs[id].outputs}
 
-    failures.limit_retries(plan, resources)
-    launch.progress = Progress(plan, launch.is_calm)
-    if workflow.local_exec:
-        # Its limit on submissions leaves a timer ticking for every finished job, and a hundred
-        # of those take a fifth of a core.
-        workflow.scheduler.job_rate_limiter = None
-        start_fork_server()
+    def _steer(self, is_reporting: bool) -> None:
+        plan, workflow = self.plan, self.workflow
+        with _refusing():
+            refusals.check_rules(plan)
+        if not workflow.is_main_process:
+            due = workflow.submitted_files() & plan.jobs.producers.keys()
+            workflow.steer(plan.jobs.producers, due, ())
+            return
+        if is_reporting:  # With --report-after-run, the jobs have run since this was known.
+            plan.is_reporting = True
+            vars(plan).pop("outdated", None)
+        self._forced = [job for job in plan.jobs.values() if workflow.is_forced(job.outputs)]
+        due = set() if is_reporting else plan.outdated | plan.following(self._forced)
+        workflow.steer(plan.jobs.producers, self._outputs(due), self._outputs(plan.outdated))
+
+    def _prepare(self) -> None:
+        plan, workflow, flags = self.plan, self.workflow, self.workflow.flags
+        if not workflow.is_main_process or plan.is_reporting:
+            return
+        planned = {
+            k: v for k, v in workflow.planned(plan.scripts) if k.startswith(f"{plan.results}/")
+        }
+        with _refusing():
+            jobs = list(map(plan.producer, planned))
+            self._starting = [job for job in jobs if planned[job.outputs[0]]]
+            refusals.check_flags(plan, flags, self._starting)
+        workflow.explain(self._outputs(plan.outdated))
+        workflow.also_delete(lambda: optional_files(plan, jobs))
+        if not flags.executor or flags.is_dry or flags.is_touch:
+            return
+        self.record.executor, self.record.grouped = flags.executor, sorted(flags.grouped)
+        if self._starting:
+            workflow.around_run(self._begin, self._end)
+        elif not workflow.is_idle:
+            self._serve_other_rules()
+        elif launch.is_calm:
+            self._conclude()
+
+    def _serve_other_rules(self) -> None:
+        """Their jobs may read the Snakefile again. The results stay as they are."""
+        self.record.file = f".snakemake/poretop-{uuid.uuid4().hex}.json"
+        self.record.write(())
+        atexit.register(Path(self.record.file).unlink, missing_ok=True)
+        _announce_runs()
+
+    def _begin(self) -> None:
+        plan, workflow, results = self.plan, self.workflow, Path(self.plan.results)
+        if not (lock := try_lock(results / ".lock")):
+            sys.exit(f"Another run is working on {results}. Wait for it, or stop it.")
+        atexit.register(lock.close)
+        watcher = failures.Watcher(plan, self.requests, workflow.flags)
+        workflow.watch_jobs(watcher.started, watcher.succeeded, watcher.failed)
+        stop_on_signals(plan, workflow, self.record.file, watcher, lambda: self._conclude(False))
+        study = plan.frozen.study
+        console.print_notices(notices_of(study))
+        console.print_notices(f"a case will fail: {fault}" for fault in study._inputs.design_faults)
+        forced = [job for job in self._forced if job in self._starting]
+        for notice in clear_outdated(plan, forced):
+            print(notice, file=sys.stderr)
+
+        shutil.rmtree(Path(self.record.file).parent, ignore_errors=True)
+        self.record.write(plan.jobs.values())
+        if workflow.is_whole_workflow:
+            workflow.keep_config_from_nodes()  # or an edit of the study could break a queued job
+        if conf := self.record.variables.get("SLURM_CONF"):
+            os.environ["SLURM_CONF"] = conf  # The executor clears it if it starts inside a job.
+        self._progress = Progress(plan, self._starting, workflow.flags.cores, launch.is_calm)
+        if workflow.flags.is_local:
+            if workflow.is_whole_workflow:
+                workflow.drop_rate_limit()
+            start_fork_server()
+
+    def _end(self, has_succeeded: bool) -> None:
+        plan = self.plan
+        if not has_succeeded:
+            statuses = failures.unfinished_cases(plan)
+            failures.make_overviews(plan, self.record, self._starting, statuses)
+            for job in plan.jobs.values():
+                in_verdict = statuses.get(job.case or "", "") if launch.is_calm else ""
+                if (failure := plan.ledger.failure(job.id)) and failure["cause"] not in in_verdict:
+                    print(f"{job.id} failed: {failure['cause']}", file=sys.stderr, flush=True)
+        self._conclude()
+
+    def _outcomes(self) -> Iterator[Outcome]:
+        plan, causes = self.plan, failures.unfinished_cases(self.plan)
+        for name, written in plan.frozen.study._understood.items():
+            if name in causes:
+                yield Outcome(name, plan.cases[name], written, None, causes[name])
+            else:
+                is_drawn = plan.is_current(plan.jobs[f"sheet/{name}"])
+                yield Outcome.read(Path(plan.results), name, written)._replace(is_drawn=is_drawn)
+
+    def _conclude(self, with_verdicts: bool = True) -> None:
+        if self._progress:
+            self._progress.end()
+        outcomes, results = list(self._outcomes()), Path(self.plan.results)
+        if with_verdicts:
+            # A run for one target leaves the other cases alone, and need not list them.
+            console.print_verdicts([e for e in outcomes if e.cause != failures.UNFINISHED], results)
+        if not self.plan.is_current(page := self.plan.jobs["page"]):
+            write_page(outcomes, results)
+        print(
+            f"Results are in {results.resolve()}\nOpen {Path(page.outputs[0]).resolve()}",
+            flush=True,
+        )
 
 
-def _outcomes(plan: Plan) -> list[Outcome]:
-    from poretop._presentation.case_files import CaseFiles
+# One for each reading of the Snakefile. A module's is read again for every `use rule`.
+_sessions: list[tuple[Any, Session]] = []
 
-    causes, written = failures.unfinished_cases(plan), plan.frozen.study._understood
-    outcomes = []
-    for name, case in plan.cases.items():
-        if name in causes:
-            outcomes.append(Outcome(name, case, written[name], None, causes[name]))
-        else:
-            files = CaseFiles(
-                Path(plan.jobs.folder(name))
-            )  # Its case has the width that was chosen.
-            is_drawn = plan.is_current(plan.jobs[f"sheet/{name}"])
-            outcomes.append(
-                Outcome(name, files.case, written[name], files.report, is_drawn=is_drawn)
+
+def _announce_runs() -> None:
+    os.environ[_RUNS_VARIABLE] = os.pathsep.join(each.record.file for _, each in _sessions)
+
+
+def _record_of(workflow: Workflow, config: Mapping[str, Any]) -> RunRecord:
+    if not workflow.is_main_process:
+        file = os.environ[_RUNS_VARIABLE].split(os.pathsep)[len(_sessions)]
+        if not os.path.exists(file):
+            raise PoretopError(
+                "A later run has taken the place of the one that submitted this job."
             )
-    return outcomes
+        return RunRecord.read(file)
+    frozen = read_configured_study(workflow, config, workflow_root() / "config" / "paper.yaml")
+    rename_released_folders(frozen.study)
+    return RunRecord(f"results/{frozen.study.name}/.runs/{uuid.uuid4().hex[:12]}.json", frozen)
 
 
-def _conclude(plan: Plan, with_verdicts: bool = True) -> None:
-    if launch.progress:
-        launch.progress.end()
-    outcomes, results = _outcomes(plan), Path(plan.results)
-    if with_verdicts:
-        # A run for one target leaves the other cases alone, and need not list them.
-        console.print_verdicts([e for e in outcomes if e.cause != failures.UNFINISHED], results)
-    page = write_page(plan.frozen.study.name, outcomes, results)
-    print(f"Results are in {results.resolve()}\nOpen {page.resolve()}", flush=True)
-
-
-def finish_with_failures(plan: Plan, resources: Requests) -> None:
-    failures.make_overviews(plan, resources, statuses := failures.unfinished_cases(plan))
-    for job in plan.jobs.values():
-        in_verdict = statuses.get(job.case or "", "") if launch.is_calm else ""
-        if (failure := plan.ledger.failure(job.id)) and failure["cause"] not in in_verdict:
-            print(f"{job.id} failed: {failure['cause']}", file=sys.stderr, flush=True)
-    _conclude(plan)
-
-
-def finish(plan: Plan) -> None:
-    if plan.workflow.is_main_process:
-        _conclude(plan)
-
-
-def finish_if_idle() -> None:
-    """With no job to run, Snakemake calls none of the Snakefile's handlers."""
-    if launch.plan and launch.is_idle:
-        _conclude(launch.plan)
+def open_session(snakemake_workflow: Any, config: Mapping[str, Any]) -> Session:
+    """Read the study, or end with its faults."""
+    _sessions[:] = [each for each in _sessions if each[0] is snakemake_workflow]
+    with _refusing():
+        check_version()
+        record = _record_of(workflow := Workflow(snakemake_workflow), config)
+        name = record.frozen.study.name
+        same = [each for _, each in _sessions if each.plan.frozen.study.name == name]
+        if same and same[0].plan.cases != record.frozen.study.cases:
+            raise StudyError(f"two modules have different studies of the name '{name}'")
+    _sessions.append((snakemake_workflow, same[0] if same else Session(workflow, record)))
+    if workflow.is_main_process:
+        _announce_runs()
+    return _sessions[-1][1]

@@ -13,6 +13,8 @@ from typing import Any
 
 from poretop._cases.paths import PROGRESS
 from poretop._designs.design import Step
+from poretop._errors import Interrupted
+from poretop._files import look_again
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +44,7 @@ class Supervisor:
         log.info("iteration %d: objective %.8g, violation %.2g", *step[:2], step.violation)
         if self._is_leader and time.monotonic() - self._reported_at > REPORT_SECONDS:
             self._reported_at = time.monotonic()
-            self._must_stop |= self._stop_file.exists()
+            self._must_stop |= look_again(self._stop_file).exists()
             self._report(history)
         return self._must_stop
 
@@ -65,6 +67,9 @@ class Supervisor:
     def close(self) -> None:
         for number, handler in self._earlier.items():
             signal.signal(number, handler)
+        self.withdraw_progress()
+
+    def withdraw_progress(self) -> None:
         if self._is_leader:
             (self._folder / PROGRESS).unlink(missing_ok=True)
 
@@ -74,5 +79,9 @@ def supervised(folder: Path, stop_file: Path, iterations: int) -> Iterator[Super
     from mpi4py import MPI
 
     supervisor = Supervisor(folder, stop_file, iterations, MPI.COMM_WORLD.rank == 0)
-    yield supervisor
+    try:
+        yield supervisor
+    except Interrupted:  # The signals stay caught, so that a second one cannot cut off the exit.
+        supervisor.withdraw_progress()
+        raise
     supervisor.close()

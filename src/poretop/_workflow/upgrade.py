@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from poretop._cases import paths
+from poretop._cases.case import Case
 from poretop._cases.electrode import is_meshed
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._errors import PoretopError
@@ -77,7 +78,7 @@ def rename_released_folders(study: Study) -> None:
             rename(Path("results", study.name, "cases"), name)
 
 
-def released_designs(jobs: Jobs, ledger: Ledger) -> list[Job]:
+def released_designs(jobs: Jobs, cases: dict[str, Case], ledger: Ledger) -> list[Job]:
     """The jobs whose files hold what they would make: the same settings, on the same mesh.
 
     Such a record does not say what a starting design's file held, so that is taken on trust.
@@ -91,7 +92,10 @@ def released_designs(jobs: Jobs, ledger: Ledger) -> list[Job]:
         if any(need.rule == "width" for each in (job, *job.needs) for need in each.needs):
             continue
         start = job.needs[0] if job.rule == "keep_best" else job
-        case, old = (case_from_settings(r) for r in (start.arguments["case"], record["settings"]))
+        case, old = (
+            cases[job.wildcards["case"]].for_optimization(),
+            case_from_settings(record["settings"]),
+        )
         if not (is_meshed(case) and is_meshed(old)):
             continue
         parents = [need for need in start.needs if need.rule == "keep_best"]

@@ -1,6 +1,5 @@
 """Gathers a study's cases and the paper's items into its results page."""
 
-import csv
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,8 +15,9 @@ from poretop._cases.case import Case
 from poretop._cases.metrics import Report
 from poretop._files import write_text
 from poretop._pipeline.verdict import verdict
+from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.figures.embedding import data_uri
-from poretop._presentation.paper import IN_ORDER
+from poretop._presentation.paper import IN_ORDER, agreement, read_comparison
 from poretop._versions import VERSION
 
 # Beyond this, these parts of the cards are left out in turn, so that the page can still be sent.
@@ -33,6 +33,11 @@ class Outcome(NamedTuple):
     report: Report | None
     cause: str = ""  # of its having no report
     is_drawn: bool = False
+
+    @classmethod
+    def read(cls, results: Path, name: str, settings: Mapping[str, str]) -> "Outcome":
+        files = CaseFiles(results / "cases" / name)  # Its case has the width that was chosen.
+        return cls(name, files.case, settings, files.report, is_drawn=True)
 
 
 def templates() -> jinja2.Environment:
@@ -105,27 +110,22 @@ def _cards(outcomes: Sequence[Outcome], results: Path, first: int) -> list[Recor
     return cards
 
 
-def _table(path: Path) -> list[dict[str, str]]:
-    if not path.exists():
-        return []
-    with path.open(newline="", encoding="utf-8") as stream:
-        return list(csv.DictReader(stream))
-
-
 def _paper(results: Path) -> Iterator[Record]:
     """The run has removed whatever was out of date."""
-    compared = _table(results / "tables" / "comparison.csv")
+    compared = read_comparison(results)
     for item, caption in IN_ORDER.items():
         title, picture = item.replace("_", " ").capitalize(), results / "figures" / f"{item}.png"
-        rows = _table(results / "tables" / f"{item}.csv") or [
+        rows = read_comparison(results, item) or [
             row for row in compared if re.fullmatch(rf"{title}[a-z]?", row["item"])
         ]
         if rows or picture.exists():
             image = data_uri(Image.open(picture)) if picture.exists() else None
-            yield {"title": title, "caption": caption, "image": image, "rows": rows}
+            notes = list(dict.fromkeys(filter(None, (row.get("note") for row in rows))))
+            shown = {"title": title, "caption": caption, "image": image}
+            yield shown | {"id": item, "rows": rows, "notes": notes}
 
 
-def write_page(study: str, outcomes: Sequence[Outcome], results: Path) -> Path:
+def write_page(outcomes: Sequence[Outcome], results: Path) -> Path:
     rows = [_row(outcome, results) for outcome in outcomes]
     first = max(
         range(len(rows)),
@@ -142,11 +142,12 @@ def write_page(study: str, outcomes: Sequence[Outcome], results: Path) -> Path:
         templates()
         .get_template("study.html")
         .render(
-            study=study,
+            study=results.name,
             rows=rows,
             first=first,
             cards=_cards(outcomes, results, first),
             paper=list(_paper(results)),
+            agreement=agreement(results),
             plotly=plotly.replace("</script", r"<\/script"),
             version=VERSION,
         )

@@ -47,13 +47,16 @@ function plot({ x, y, logX, lines, onPoint }) {
   const node = make("div", { class: "plot", role: "img", "aria-label": `${y} against ${x}` });
   const traces = lines.map((line) => ({
     x: line.x, y: line.y, name: inert(line.name ?? ""), text: line.text?.map(inert), customdata: line.rows,
-    connectgaps: false, line: { color: line.colour, width: line.name === "design" ? 3.5 : 2 },
+    connectgaps: false, line: { color: line.colour, width: line.name === "design" ? 3.5 : 2, dash: ["solid", "dash", "dot"][line.style ?? 0] },
+    marker: { symbol: ["circle", "square", "diamond"][line.style ?? 0] },
     mode: line.rows || line.x.length < 12 ? "lines+markers" : "lines",
   }));
+  const hasLongLegend = lines.length > 1 && lines[0].rows;
+  if (hasLongLegend) node.style.height = `${17 + 1.2 * lines.length}rem`;
   const axis = (text) => ({ title: { text: inert(text), standoff: 8 }, automargin: true, zeroline: false });
   const layout = {
     xaxis: { ...axis(x), ...(logX && { type: "log" }) }, yaxis: axis(y),
-    showlegend: lines.length > 1, legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
+    showlegend: lines.length > 1, legend: { orientation: hasLongLegend ? "v" : "h", x: 0, y: 1.02, yanchor: "bottom", maxheight: 0.6, font: { size: 11 } },
     margin: { l: 10, r: 10, t: 20, b: 10 }, font: { family: "system-ui, sans-serif", size: 12 }, dragmode: false,
   };
   return whenPlaced(node, async () => {

@@ -1,6 +1,7 @@
 // The table, the gallery and the sweeps, and the choice of view by the address.
 
-const PAGE = 48, MOST_PLOTS = 12;
+const PAGE = 48, MOST_PLOTS = 12, MOST_LINES = 18;
+const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000"]; // Okabe and Ito's
 const view = { order: null, sign: 1, page: 0, ticked: [] };
 
 function groupBy(list, keyOf) {
@@ -38,20 +39,44 @@ const columns = [
   })),
 ];
 
-function matches(row, term) {
-  const [, word, sign, limit] = term.match(/^([\w.]+)([<>=])([-+.\de]+)%?$/) ?? [];
-  const column = columns.find((each) => word && [each.word, each.title].includes(word));
-  if (!column) {
-    row.words ??= [row.name, row.notes, row.advice, ...row.warnings, ...Object.values(row.settings)].join(" ").toLowerCase();
-    return row.words.includes(term);
+const SIGNS = { "<": [-1], "<=": [-1, 0], "=": [0], "==": [0], "!=": [-1, 1], ">=": [0, 1], ">": [1] };
+
+// What a term can name: a column, or any setting by its whole key or its last part.
+function valueNamed(word) {
+  const column = columns.find((each) => [each.word, each.title.toLowerCase()].includes(word));
+  const key = [...new Set(rows.flatMap((row) => Object.keys(row.settings)))]
+    .find((each) => [each.toLowerCase(), each.split(".").pop().toLowerCase()].includes(word));
+  if (word === "model") return (row) => row.model;
+  return column?.value ?? (key && ((row) => quantity(row.settings[key]).number ?? row.settings[key]));
+}
+
+// Returns a test of rows, or the reason why the term is not understood.
+function understood(term) {
+  if (!/[<>=]/.test(term)) {
+    return (row) => (row.words ??= [row.name, row.model, row.notes, row.advice, ...row.warnings,
+      ...Object.values(row.settings)].join(" ").toLowerCase()).includes(term);
   }
-  const value = column.value(row);
-  return value != null && Math.sign(value - Number(limit)) === "<=>".indexOf(sign) - 1;
+  const [, word, sign, text] = term.match(/^([\w.]+)([<>=!]+)([^<>=]+?)%?$/) ?? [];
+  if (!SIGNS[sign]) return `“${term}” is not understood: write a name, one of < <= = != >= >, and a value`;
+  const valueOf = valueNamed(word), limit = Number(text);
+  if (!valueOf) return `“${term}” is not understood: no column or setting is named ${word}`;
+  if (Number.isNaN(limit) && /[<>]/.test(sign)) return `“${term}” is not understood: ${text} is no number`;
+  return (row) => {
+    const value = valueOf(row);
+    if (value == null) return false;
+    if (typeof value === "number" && !Number.isNaN(limit)) return SIGNS[sign].includes(Math.sign(value - limit));
+    return !/[<>]/.test(sign) && (String(value).toLowerCase() === text) === (sign !== "!=");
+  };
+}
+
+function filterTests() {
+  return byId("filter").value.toLowerCase().replace(/≥/g, ">=").replace(/≤/g, "<=")
+    .replace(/\s*([<>=]+|!=)\s*/g, "$1").split(/\s+/).map(understood);
 }
 
 function listed() {
-  const terms = byId("filter").value.toLowerCase().replace(/\s*([<>=])\s*/g, "$1").split(/\s+/);
-  const kept = rows.filter((row) => terms.every((term) => matches(row, term)));
+  const tests = filterTests();
+  const kept = rows.filter((row) => tests.every((test) => typeof test === "function" && test(row)));
   const { compare } = new Intl.Collator(undefined, { numeric: true });
   return !view.order ? kept : kept.sort((one, other) => {
     const [a, b] = [one, other].map(view.order.value);
@@ -76,7 +101,8 @@ function showCases() {
     columns.map((column) => make("td", { class: column.kind }, column.text(row))))));
   replace(byId("gallery"), shown.map((row) => make("a", { href: linkTo(row) },
     cover(row, [make("b", {}, row.name), " ", make("small", {}, row.failed ? row.warnings[0] : row.text)]))));
-  byId("count").textContent = all.length ? `${start + 1}–${start + shown.length} of ${all.length}` : "No case matches";
+  byId("count").textContent = all.length ? `${start + 1}–${start + shown.length} of ${all.length}` 
+    : filterTests().find((test) => typeof test === "string") ?? "No case matches";
   for (const [id, isOff] of [["earlier", !start], ["later", start + PAGE >= all.length]]) {
     Object.assign(byId(id), { disabled: isOff, hidden: rows.length <= PAGE });
   }
@@ -88,17 +114,24 @@ function sweep(list, key, keys, measure) {
   const isNumeric = values.every((each) => each.unit === values[0].unit && each.number != null);
   const xOf = (row) => (isNumeric ? quantity(row.settings[key]).number : inert(row.settings[key]));
   const others = (row) => JSON.stringify(keys.map((each) => each !== key && row.settings[each]));
-  const points = groupBy(list, others).flatMap((line) => [...line.sort((a, b) => xOf(a) - xOf(b)), null]);
-  const column = (get) => points.map((row) => row && get(row));
+  const groups = groupBy(list, others).map((line) => line.sort((a, b) => xOf(a) - xOf(b)));
+  const differing = sweptKeys(list).filter((each) => each !== key);
+  const nameOf = (row) => differing.map((each) => `${each.split(".").pop()} ${row.settings[each] ?? "unset"}`).join(", ");
+  // Beyond what a legend can hold, the lines are joined in one trace, and hovering names their cases.
+  const traces = groups.length > MOST_LINES ? [groups.flatMap((line) => [...line, null])] : groups;
   const numbers = values.map((each) => each.number);
   return plot({
     x: key + (isNumeric && values[0].unit ? ` (${values[0].unit})` : ""),
     y: `${list[0].model}: ${measure === "value" ? list[0].quantity : "gain (%)"}`,
     logX: isNumeric && Math.min(...numbers) > 0 && Math.max(...numbers) > 30 * Math.min(...numbers),
-    lines: [{
-      x: column(xOf), y: column((row) => row[measure] * (measure === "value" ? 1 : 100)), colour: "#0072B2",
-      text: column((row) => row.name), rows: column((row) => row.index),
-    }],
+    lines: traces.map((points, index) => {
+      const column = (get) => points.map((row) => row && get(row));
+      return {
+        x: column(xOf), y: column((row) => row[measure] * (measure === "value" ? 1 : 100)),
+        name: nameOf(points[0]), colour: COLOURS[index % COLOURS.length], style: Math.floor(index / COLOURS.length),
+        text: column((row) => row.name), rows: column((row) => row.index),
+      };
+    }),
     onPoint: (index) => (location.hash = linkTo(rows[index])),
   });
 }
@@ -141,7 +174,7 @@ function route(event) {
   replace(byId("detail"), isDetail ? caseView(chosen) : []);
   if (!isDetail && rows.length > 1) showSweeps();
   if (!isDetail && rows.length === 1) replace(byId("only-case"), details(rows[0]));
-  if (event) byId(isDetail ? "detail" : "study").querySelector("h1").focus();
+  if (event && !byId(kind)) byId(isDetail ? "detail" : "study").querySelector("h1").focus();
 }
 
 replace(byId("answer-picture"), cover(rows[first], ""));
