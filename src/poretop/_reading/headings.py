@@ -4,10 +4,9 @@ import re
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from poretop._formats.spelling import tidy_key
+from poretop._formats.spelling import tidy_key, tidy_text
+from poretop._formats.tables import Row
 from poretop._reading.keys import REGIONS, all_keys
-from poretop._reading.tables import Row
-from poretop._reading.units import tidy_text
 
 TEXT_KEYS = ("name", "notes", "mesh.file", "design.file", "optimizer.start_from", "parameters")
 _HEADING = re.compile(

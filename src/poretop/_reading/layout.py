@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from poretop._errors import StudyError
+from poretop._formats.tables import MAX_COLUMNS, MAX_ROWS, Row, Table
 from poretop._reading.headings import TEXT_KEYS, Column, column_of, header_score, stacked, tidy_unit
-from poretop._reading.tables import MAX_COLUMNS, MAX_ROWS, Row, Table
 from poretop._reading.units import is_unit
 
 Line = tuple[str, Row]  # where it stands, such as `row 3`, and its cells

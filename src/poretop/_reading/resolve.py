@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from poretop._cases.case import Case, Fault
 from poretop._cases.electrode import is_meshed
 from poretop._cases.settings import FILE, LENGTH, Unit
-from poretop._formats.spelling import tidy_key
+from poretop._formats.spelling import tidy_key, tidy_text
 from poretop._models.registry import case_types
 from poretop._reading import units
 from poretop._reading.inputs import Inputs
@@ -97,7 +97,7 @@ class _Resolver:
         if key in ("name", "notes", "optimizer.start_from"):
             return value.strip() if isinstance(value, str) else value
         if key == "bruggeman" or not _holds_number(field.annotation):
-            return units.tidy_text(value) if isinstance(value, str) else value
+            return tidy_text(value) if isinstance(value, str) else value
         return self._number(key, field, value)
 
     def _field(self, key: str) -> FieldInfo:
@@ -234,7 +234,7 @@ class Resolved(NamedTuple):
 
 def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     """Paths are relative to `folder`."""
-    kind = case_type(units.tidy_text(flat.get("model", "")))
+    kind = case_type(tidy_text(flat.get("model", "")))
     if kind is None:
         return Resolved(None, list(_faults_without_model(flat)), {})
     resolver = _Resolver(kind, folder)

@@ -5,15 +5,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from poretop._errors import StudyError
-from poretop._formats.spelling import tidy_key
-from poretop._reading.decimals import Decimals
+from poretop._formats.decimals import Decimals
+from poretop._formats.spelling import tidy_key, tidy_text
+from poretop._formats.tables import Exact, Row, Table, Unreadable, delimited
+from poretop._formats.workbook import worksheets
 from poretop._reading.headings import TEXT_KEYS, Column
 from poretop._reading.keys import all_keys, key_hint
 from poretop._reading.layout import Block, blocks_of, table_score
 from poretop._reading.resolve import Flat
-from poretop._reading.tables import Exact, Row, Table, Unreadable, delimited
-from poretop._reading.units import tidy_text
-from poretop._reading.workbook import worksheets
 
 WORKBOOKS = (".xlsx", ".xlsm")
 SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS)

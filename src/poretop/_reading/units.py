@@ -2,12 +2,12 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from poretop._cases.settings import Unit
+from poretop._formats.spelling import tidy_text
 
 if TYPE_CHECKING:
     import pint
@@ -20,8 +20,6 @@ _NUMBER = re.compile(
 # Pint evaluates arithmetic, so it sees only products of names with one-digit powers.
 _FACTOR = r"(?:1|\(?[A-Za-zμΩ°_]+(?:\*\*-?\d)?\)?)"
 _UNIT = re.compile(rf"/?{_FACTOR}(?:[*/ ]{_FACTOR}){{0,5}}")
-_RAISED = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
-_PLAIN = str.maketrans("º˚−–—‐‑", "°°-----", "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad")
 _CELSIUS = re.compile(r"(?:°|o|deg\.?|degrees?)? ?(?:C|[Cc]elsius)")
 
 
@@ -30,20 +28,6 @@ def _registry() -> "pint.UnitRegistry[Any]":
     import pint  # Takes half a second, which a study without units need not wait for.
 
     return pint.UnitRegistry()
-
-
-def tidy_text(value: object) -> str:
-    """Fold typographic spaces, dashes and quotes into plain ones, and superscripts into powers."""
-    text = str(value)
-    if not text.isascii():
-        text = _RAISED.sub(lambda raised: "^" + unicodedata.normalize("NFKC", raised[0]), text)
-        # Folding a subscript or a fraction would join its digits to the number before it.
-        folded = (
-            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c)
-            for c in text.translate(_PLAIN)
-        )
-        text = "".join(folded).strip().strip("“”„‘’«»")
-    return text.strip()
 
 
 def split_quantity(value: object) -> tuple[float, str]:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from poretop._reading.tables import Exact
-from poretop._reading.units import tidy_text
+from poretop._formats.spelling import tidy_text
+from poretop._formats.tables import Exact
 
 _LEADING_NUMBER = re.compile(r"[+-]?[.,]?\d(?:\d|[.,]|[ '’](?=\d{3}(?!\d)))*")
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from poretop._errors import StudyError
+from poretop._formats.tables import MAX_COLUMNS, MAX_ROWS, Exact, Table, Unreadable
 from poretop._formats.text import read_bytes
-from poretop._reading.tables import MAX_COLUMNS, MAX_ROWS, Exact, Table, Unreadable
 
 MAX_UNPACKED_BYTES = 50_000_000
 MAX_CELLS = 250_000
