@@ -157,7 +157,7 @@ class Jobs(dict[str, Job]):
         earlier = list({job.id: job for jobs in needs.values() for job in jobs}.values())
 
         case = self._frozen.study.cases.get(wildcards.get("case", ""))
-        strategy = arguments.get("strategy", "")
+        strategy = str(arguments.get("strategy", ""))
         key = (
             wildcards.get("mesh")  # Its name says all that a mesh depends on.
             or (case and _design_key(rule.name, case, strategy, needs, digests.values()))

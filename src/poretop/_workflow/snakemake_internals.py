@@ -248,7 +248,7 @@ class Workflow:
         A module's handlers would not be called, and an included one's would be replaced.
         """
         workflow = self._workflow
-        ours = {
+        ours: dict[str, Callable[[], None]] = {
             "_onstart": begin,
             "_onsuccess": partial(end, True),
             "_onerror": partial(end, False),
