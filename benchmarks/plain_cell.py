@@ -44,6 +44,7 @@ def properties(cell):
     return own._replace(
         salt_diffusivity=lambda c: as_ufl(electrolyte.diffusivity, initial * c, initial),
         ionic_conductivity=lambda c: as_ufl(electrolyte.conductivity, initial * c, initial),
+        log_activity=fd.ln,
         open_circuit=of_coating(
             lambda c, x: as_ufl(c.open_circuit, x) + BARRIER * (1 / x - 1 / (1 - x))
         ),

@@ -142,9 +142,9 @@ LITHIUM_ION = {
 
 
 def cell_case(**keys):
-    """`keys` may be dotted, and replace one value of a section."""
+    """`keys` may be dotted, and replace one value of a section. ... leaves a key out."""
     flat = flatten(LITHIUM_ION, []) | flatten(keys, [])
-    return poretop.make_case(**flat)
+    return poretop.make_case(**{key: value for key, value in flat.items() if value is not ...})
 
 
 def edited_bpx(folder, edit, name="cell.json"):
@@ -196,5 +196,5 @@ def best_baselines(case, domain):
 
 def warnings_of(case, design, **more):
     """What is said of a design with these metrics, beside an exact monolith that is worse."""
-    monolith = Metrics(design.objective + abs(design.objective))
+    monolith = Metrics(design.objective + abs(design.objective), design.quantities)
     return "; ".join(warnings(case, Report(design, monolith, **more)))

@@ -85,7 +85,7 @@ def test_anything_but_arithmetic_is_refused_before_it_runs(tmp_path, text, place
         (lambda d: d["State"].update(Degradation={"LLI": 0.1}), "degradation is not modelled"),
         (setting(NEGATIVE, "OCP [V]", "9 ** 9 ** 9 ** 9"), "no real, finite value"),
         (setting(NEGATIVE, "OCP [V]", "sqrt(x - 0.5)"), "no real, finite value"),
-        (setting(NEGATIVE, "OCP [V]", {"x": [0, 0, 1], "y": [1, 2, 3]}), "each with another x"),
+        (setting(NEGATIVE, "OCP [V]", {"x": [0, 0, 1], "y": [1, 2, 3]}), "two values for x"),
         (
             setting(NEGATIVE, "OCP [V]", {"x": [0, 50, 100], "y": [1, 0.2, 0.1]}),
             "x should be a stoichiometry",

@@ -13,10 +13,11 @@ from helpers import cell_case, snakemake, warnings_of
 from poretop._cases.metrics import Metrics
 from poretop._designs.export import write_solid
 from poretop._geometry.grid import Grid
-from poretop._models.lithium_ion.baselines import Pattern, Patterns
+from poretop._models.lithium_ion.baselines import Patterns
 from poretop._models.lithium_ion.export import solid_of
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import AnyTool, Laser, Pixels
+from poretop._models.lithium_ion.relief import Pattern
 from poretop._models.registry import open_model
 from poretop._pipeline.export import measured
 
@@ -48,20 +49,18 @@ def test_any_design_is_cut_to_a_part_within_the_rules(tmp_path, kind, dimension)
 
 def test_holes_export_in_real_units(tmp_path):
     case = cell_case(mesh={"dimension": 3})
-    holes = Pattern("holes", {"negative": 0.6}, 70e-6 / np.sqrt(2), 20e-6, is_staggered=True)
-    features, _ = exported(case, holes.part(case.width), tmp_path)
+    features, _ = exported(case, Pattern("holes", {"negative": 0.6}, 70e-6, 20e-6), tmp_path)
+    fill = np.pi * 10**2 / 70**2
     assert features["min_open_feature_mm"] == pytest.approx(0.02, rel=0.07)
-    corner_to_corner = np.sqrt(2) * (0.035 - 0.01 * (1 + np.sqrt(0.5)))
-    assert features["min_solid_feature_mm"] == pytest.approx(corner_to_corner, rel=0.04)
-    assert holes.widest(1e-3 * corner_to_corner) == pytest.approx(holes.size)
+    assert features["min_solid_feature_mm"] == pytest.approx(0.05, rel=0.04)
     with tifffile.TiffFile(tmp_path / "depth_map_negative.tif") as file:
         depths, per_cm = file.asarray(), file.pages[0].resolution[0]
     assert (depths.max(), 1e4 * len(depths) / per_cm) == pytest.approx((60, 70))
-    assert depths.mean() == pytest.approx(60 * holes.fill, rel=0.03)
+    assert depths.mean() == pytest.approx(60 * fill, rel=0.01)
     rings = ezdxf.readfile(tmp_path / "pattern.dxf").modelspace()
     assert {ring.dxf.layer for ring in rings} == {"negative_0.0_to_60.0_um"}
     area = sum(shapely.Polygon(ring.get_points("xy")).area for ring in rings)
-    assert area == pytest.approx(0.07**2 * holes.fill, rel=1e-4)
+    assert area == pytest.approx(0.07**2 * fill, rel=1e-3)
 
 
 def test_best_grooves_match_a_scan():

@@ -258,7 +258,10 @@ def test_verdict_says_where_a_plain_pattern_will_do(results, lead, advice):
 def test_run_with_nothing_to_do_still_answers(tmp_path):
     study = write_study(tmp_path, [REDOX | BRIEF | {"name": "a"}])
     command = [sys.executable, "-m", "poretop", "run", study, "results/test/summary.csv"]
-    first, second = (execute(command, tmp_path).splitlines()[-3:] for _ in range(2))
+    first, second = (
+        [line for line in execute(command, tmp_path).splitlines() if line.startswith("a: ")]
+        for _ in range(2)
+    )
     assert first == second
-    assert any(line.startswith(("a: Objective", "Warning: a:")) for line in second)
+    assert second[0].startswith("a: Objective")
     assert "Open " not in execute([*command, "--dag"], tmp_path)

@@ -5,6 +5,7 @@ import fcntl
 import hashlib
 import json
 import os
+import shutil
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -49,6 +50,11 @@ def write_text(path: Path, text: str) -> None:
             if pause is None or getattr(error.__cause__, "errno", None) in _FULL:
                 raise
             time.sleep(pause)
+
+
+def copy_file(source: Path, target: Path) -> None:
+    with atomic(target) as scratch:
+        shutil.copyfile(source, scratch)
 
 
 def look_again(path: Path) -> Path:

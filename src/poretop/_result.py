@@ -4,16 +4,16 @@ import os
 import shutil
 import tempfile
 import weakref
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from poretop._cases import paths
 from poretop._cases.case import Case
 from poretop._cases.metrics import REVISION
-from poretop._designs.design import Design
+from poretop._designs.design import Design, keep_data_files
 from poretop._errors import PoretopError
-from poretop._files import atomic
+from poretop._files import copy_file
 from poretop._geometry.grid import Array
 from poretop._models.registry import case_from_settings, open_model
 from poretop._presentation.status_line import status_line
@@ -70,12 +70,15 @@ class Result:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `design.vtu`, `history.csv` and `case.json` into `folder`."""
         self._design.save(Path(folder))
+        if len(self._design.grid.cells):
+            keep_data_files(self.case, Path(folder))
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         """Read what `save`, or the workflow, wrote into `folder`."""
-        result = cls(Design.load(Path(folder), case_from_settings))
-        result._remember(Path(folder).resolve())
+        design = Design.load(place := Path(folder).resolve(), case_from_settings)
+        result = cls(replace(design, case=design.case.relocated(place, design.record)))
+        result._remember(place)
         return result
 
     def plot(self) -> "Figure":
@@ -97,8 +100,7 @@ class Result:
         files = [file for pattern in paths.PART_FILES for file in sorted(source.glob(pattern))]
         copies = [Path(folder, file.relative_to(source)) for file in files]
         for file, copy in zip(files, copies, strict=True):
-            with atomic(copy) as scratch:
-                shutil.copyfile(file, scratch)
+            copy_file(file, copy)
         return copies
 
     def _repr_html_(self) -> str:
@@ -118,6 +120,7 @@ class Result:
             return None
         files = CaseFiles(folder)
         ours, theirs = (case.for_optimization().identity() for case in (self.case, files.case))
+        files.case = files.case.relocated(folder, self._design.record)
         return files if ours == theirs else None
 
     @property
@@ -134,7 +137,9 @@ class Result:
         lacks_part = (with_part or files.case.is_built) and not (folder / paths.PART).exists()
         is_its_own = self._saved["written"] == written[0] <= written[1]
         # An earlier release's numbers are computed again, if the case's files are still there.
-        is_stale = files.revision < REVISION and (files.case.is_built or files.case.cell_width)
+        is_stale = files.revision < REVISION and (
+            files.case.is_built or files.case.cell_width or not files.case.is_grey
+        )
         is_stale = is_stale and all(map(os.path.exists, files.case.input_files))
         return files if is_its_own and not (lacks_part or is_stale) else None
 

@@ -36,6 +36,7 @@ rule metrics:
         design=f"{_CASE}/design.vtu",
         baseline=f"{_CASE}/baseline.json",
         as_built=_as_built,
+        measured=_measured_file,
     output:
         record=f"{_CASE}/metrics.json",
         fields=f"{_CASE}/fields.vtu",
@@ -51,7 +52,7 @@ rule metrics:
         **_asks.of("metrics"),
     params:
         script=_SCRIPTS / "metrics.py",
-        may_write=["course.csv", "monolith_matched.vtu"],
+        may_write=["course.csv", "monolith_matched.vtu", "parameters.*"],
         python=_asks.python,
         job=_asks.job,
     message:

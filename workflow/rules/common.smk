@@ -40,6 +40,10 @@ def _data_files(wildcards):
     return _plan.user_files(*_case(wildcards).data_files)
 
 
+def _measured_file(wildcards):
+    return _plan.user_files(_case(wildcards).measured_file)
+
+
 def _given_design(wildcards):
     case = _case(wildcards)
     return _plan.user_files(None if case.optimizer.start_from else case.design_file)

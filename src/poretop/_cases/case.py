@@ -1,6 +1,7 @@
 """What every case has, whichever its model, and what planning a study asks of it."""
 
 from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field
@@ -51,6 +52,10 @@ class Case(Section):
     GROUPS: ClassVar[dict[str, Group]] = {}
     # Keys for those of other models that a sheet's short headings stand for.
     SYNONYMS: ClassVar[dict[str, str]] = {}
+    # The flag that a word sets, when it stands in the place of a key's value.
+    KEYWORDS: ClassVar[dict[tuple[str, str], str]] = {
+        ("geometry.width", "best"): "geometry.choose_width"
+    }
 
     @classmethod
     def group_value(cls, group: str, known: Mapping[str, float]) -> float:
@@ -61,6 +66,10 @@ class Case(Section):
     def is_in_si(cls, key: str) -> bool:
         """Whether a quantity is held in SI units, and not as a share of one in `cell`."""
         return True
+
+    def completed(self, written: Collection[str]) -> Self:
+        """Return this case with the settings that follow from others, or from its files."""
+        return self
 
     def faults(self) -> Iterator[Fault]:
         """Yield the faults that involve more than one key, or the content of a file."""
@@ -112,6 +121,15 @@ class Case(Section):
         return None
 
     @property
+    def measured_file(self) -> str | None:
+        """The user's measurement, with which the results are compared."""
+        return None
+
+    def relocated(self, folder: Path, record: Mapping[str, Any]) -> Self:
+        """Return this case with the data files that lie with its results in `folder`."""
+        return self
+
+    @property
     def input_files(self) -> list[str]:
         """The user's files that simulating a design of this case reads."""
         mesh = self.mesh_spec.file if self.mesh_spec else None
@@ -151,7 +169,7 @@ class Case(Section):
     def for_optimization(self) -> Self:
         """Return this case without the settings that cannot change its design."""
         optimizer = self.optimizer.changed(from_rival=True)
-        geometry, compare = self.geometry.changed(depth=None, repeats=1), settings.Compare()
+        geometry, compare = self.geometry.changed(depth=None, repeats=1), type(self.compare)()
         return self.changed(
             notes="", ranks=1, compare=compare, geometry=geometry, optimizer=optimizer
         )
@@ -221,8 +239,12 @@ class Case(Section):
         raise NotImplementedError
 
     def refinement_advice(self, report: Report, factor: float) -> str:
-        """Name the keys that would make the error `factor` times smaller."""
+        """Name the keys that would make the error `factor` times smaller, if any would."""
         raise NotImplementedError
+
+    def findings(self, report: Report) -> str:
+        """Return what the verdict says besides the headline number, in whole sentences."""
+        return ""
 
     def remarks(self, report: Report) -> Iterator[str]:
         """Yield the warnings that only this model has."""

@@ -41,6 +41,7 @@ class Display:
     fields: list[Shown]  # first the one that shows where the electrode works
     curves: list[Curve]
     parameters: dict[str, str] = field(default_factory=dict)  # as a title gives them, by key
+    costs: list[Shown] = field(default_factory=list)  # of making it, to set against its gain
 
 
 MATERIAL = Shown("physical_density", "material")

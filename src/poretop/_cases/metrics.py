@@ -29,6 +29,11 @@ def prefixed(prefix: str, columns: Mapping[str, Any]) -> Columns:
     return {f"{prefix}_{key}": value for key, value in columns.items()}
 
 
+def unprefixed(prefix: str, columns: Mapping[str, Any]) -> Columns:
+    start = f"{prefix}_"
+    return {key.removeprefix(start): each for key, each in columns.items() if key.startswith(start)}
+
+
 @dataclass(frozen=True)
 class Metrics:
     """The results of one design. A lower objective is better, in every model."""
@@ -155,6 +160,7 @@ class Report:
 
         def take(prefix: str) -> Columns:
             own = [key for key in rest if key.startswith(f"{prefix}_")]
+            own = [key for key in own if not key.startswith(f"{prefix}_per_")]  # as holes_per_cm2
             return {key.removeprefix(f"{prefix}_"): rest.pop(key) for key in own}
 
         baselines = {family: Metrics.of(own) for family in families if (own := take(family))}

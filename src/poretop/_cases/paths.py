@@ -21,6 +21,7 @@ FIELDS = "fields.vtu"
 MATCHED_MONOLITH = "monolith_matched.vtu"
 CURVE = "curve.csv"
 COURSE = "course.csv"
+DATA_COPY = "parameters"  # with the suffix of the file that it copies
 CARD = "card.json"
 ANIMATION = "evolution.gif"
 

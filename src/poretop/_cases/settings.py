@@ -18,6 +18,8 @@ class Unit:
 LENGTH = Unit("m", "200 um")
 # Marks a key that names a file, relative to the study.
 FILE = "file"
+# Marks a key that holds a bare share, or a length as the text "<metres> m".
+SHARE_OR_LENGTH = "share or length"
 
 
 def _tidy_choice(value: Any) -> Any:

@@ -12,8 +12,15 @@ import numpy as np
 
 from poretop._cases.case import Case
 from poretop._cases.metrics import FEASIBLE_LOAD
-from poretop._cases.paths import DESIGN, HISTORY, RECORD, SNAPSHOTS
-from poretop._files import FORMAT_VERSION, atomic, check_format, read_record, write_record
+from poretop._cases.paths import DATA_COPY, DESIGN, HISTORY, RECORD, SNAPSHOTS
+from poretop._files import (
+    FORMAT_VERSION,
+    atomic,
+    check_format,
+    copy_file,
+    read_record,
+    write_record,
+)
 from poretop._geometry.grid import Array, Grid
 
 
@@ -94,6 +101,13 @@ class Design:
                 check_format(folder / SNAPSHOTS, int(saved["format_version"]))
                 snapshots = dict(zip(saved["iterations"].tolist(), saved["densities"], strict=True))
         return cls(case, Grid.read(folder / DESIGN), steps, record, snapshots)
+
+
+def keep_data_files(case: Case, folder: Path) -> None:
+    """Copy the case's parameter file to its results, so that those work wherever they are sent."""
+    for file in map(Path, case.data_files):
+        if file.is_file():
+            copy_file(file, folder / f"{DATA_COPY}{file.suffix}")
 
 
 def publish(source: Path, target: Path) -> None:

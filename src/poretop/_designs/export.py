@@ -5,6 +5,7 @@ from pathlib import Path
 import ezdxf
 import meshio
 import numpy as np
+import shapely
 from manifold3d import Error, Manifold
 from shapely.geometry.base import BaseGeometry
 
@@ -12,6 +13,9 @@ from poretop._cases import paths
 from poretop._designs.solid import Solid, rings_of
 from poretop._errors import PoretopError
 from poretop._files import atomic, write_text
+
+# Laser programs sort cuts into operations by these. 7 is black or white, and 8 and 9 are grey.
+_COLOURS = (*range(1, 7), *(hue + shade for shade in (2, 4, 6) for hue in range(10, 250, 10)))
 
 
 def write_stl(part: Manifold, path: Path) -> None:
@@ -43,14 +47,20 @@ def write_svg(outline: BaseGeometry, is_metric: bool, path: Path) -> None:
 
 def write_dxf(layers: dict[str, BaseGeometry], is_metric: bool, path: Path) -> None:
     drawing = ezdxf.filemanagement.new(units=ezdxf.units.MM if is_metric else 0)
-    for name, outline in layers.items():
+    for number, (name, outline) in enumerate(layers.items()):
         if name not in drawing.layers:
-            drawing.layers.add(name)
+            drawing.layers.add(name, color=_COLOURS[number % len(_COLOURS)])
         for ring in rings_of(outline):
             points = ring.tolist()
             drawing.modelspace().add_lwpolyline(
                 points, format="xy", close=True, dxfattribs={"layer": name}
             )
+    if layers:
+        low, high = shapely.total_bounds(list(layers.values())).reshape(2, 2).tolist()
+        drawing.modelspace().reset_extents((*low, 0), (*high, 0))
+        drawing.header["$EXTMIN"], drawing.header["$EXTMAX"] = (*low, 0), (*high, 0)
+        middle, size = np.mean([low, high], axis=0), np.subtract(high, low).max()
+        drawing.set_modelspace_vport(1.1 * float(size), tuple(middle.tolist()))
     with atomic(path) as scratch:
         drawing.saveas(scratch)
 

@@ -5,7 +5,6 @@ morphological opening. The other is the shortest neck, which such a ball reaches
 and so cannot see: a critical chord of the distance to the surface.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,6 +22,7 @@ SAMPLES = {2: (40, 100), 3: (8, 24)}
 MOST_SAMPLES = 1_000_000
 SNUG = 0.985  # of its radius: how near to a ball's centre the surface may come
 PUSHES, MOST_PUSHED = 12, 2000
+REACH = 4  # in features. Where nothing is as small as that, the search goes on more coarsely.
 Box = tuple[Array, Array]
 ROUGHNESS = 0.04  # of a feature: by how much a ball may miss the surface without its counting
 
@@ -135,21 +135,30 @@ def _sampled(corners: Array, spacing: float) -> tuple[Array, Array, float]:
 
 
 def smallest_features(solid: Solid) -> tuple[float, float]:
-    """Return the thinnest wall and the narrowest channel, up to four times `solid.feature`."""
+    """Return the thinnest wall and the narrowest channel, up to the size of the body."""
     # A unit cell is measured among its neighbours.
     body = replace(solid, repeats=solid.repeats and replace(solid.repeats, count=3)).whole
     low, high = np.reshape(solid.body.bounding_box(), (2, 3)) + 1e-6 * solid.feature * np.array(
         [[-1], [1]]
     )
     low[list(solid.mirrored_axes)] = 0
-    sizes = {-1: 4 * solid.feature, 1: 4 * solid.feature}
-    for corners, sign in itertools.product(_surfaces(body, solid.sections), sizes):
-        axes = [axis for axis in range(3) if not solid.sections or axis != solid.sections.axis]
-        dimension, own = len(axes), (low[axes], high[axes])
-        coarse, fine = (_Phase(corners, sign, solid.feature / n, own) for n in SAMPLES[dimension])
-        ball = coarse.largest_ball(ROUGHNESS * solid.feature, sizes[sign])
-        sizes[sign] = fine.shortest_neck(ball)
-    return sizes[-1], sizes[1]
+    surfaces, extent = (
+        list(_surfaces(body, solid.sections)),
+        np.ptp(np.reshape(body.bounding_box(), (2, 3)), axis=0).max(),
+    )
+    axes = [axis for axis in range(3) if not solid.sections or axis != solid.sections.axis]
+
+    def smallest(sign: int, feature: float) -> float:
+        size = most = min(REACH * feature, extent)
+        for corners in surfaces:
+            coarse, fine = (
+                _Phase(corners, sign, feature / n, (low[axes], high[axes]))
+                for n in SAMPLES[len(axes)]
+            )
+            size = fine.shortest_neck(coarse.largest_ball(ROUGHNESS * feature, size))
+        return smallest(sign, most) if size == most < extent else float(size)
+
+    return smallest(-1, solid.feature), smallest(1, solid.feature)
 
 
 def _shell_volumes(body: Manifold) -> Array:

@@ -26,11 +26,12 @@ class Repeats:
     period: float
     count: int  # along each axis
     axes: int  # how many of the first axes repeat
+    aspect: float = 1.0  # the period along y, over that along x
 
     def _shifts(self) -> Array:
         steps = self.period * (np.arange(self.count) - (self.count - 1) / 2)
         places = np.array(list(itertools.product(steps, repeat=self.axes)))
-        return np.pad(places, ((0, 0), (0, 3 - self.axes)))
+        return np.asarray(np.pad(places, ((0, 0), (0, 3 - self.axes))) * [1, self.aspect, 1])
 
     def of_outline(self, outline: BaseGeometry) -> BaseGeometry:
         copies = [shapely.affinity.translate(outline, *shift) for shift in self._shifts()]

@@ -10,7 +10,7 @@ from manifold3d import Manifold
 from shapely.geometry.base import BaseGeometry
 
 from poretop._cases.electrode import ElectrodeCase, is_meshed
-from poretop._cases.metrics import Columns
+from poretop._cases.metrics import Columns, Metrics
 from poretop._designs.design import Design
 from poretop._designs.outline import Plane, solid_outline, trimmed
 from poretop._designs.patterns import Pattern
@@ -180,7 +180,7 @@ class Space:
         grid = self._sampled(part, like.grid) if len(like.grid.cells) else like.grid
         return replace(like, grid=grid, record=like.record | exact)
 
-    def solid(self, simulated: Grid) -> Solid:
+    def solid(self, simulated: Grid, metrics: Metrics) -> Solid:
         case, geometry = self.case, self.case.geometry
         scale, whole = case.length(None).scale, simulated.mirrored(case.mirrored_axes)
         outline = solid_outline(whole) if self.is_flat else None

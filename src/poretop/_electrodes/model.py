@@ -218,9 +218,9 @@ class GreyModel(ElectrodeModel):
         assert isinstance(part, Pattern)
         return replace(like, grid=self._surrogate.densities(part))
 
-    def solid(self, simulated: Grid) -> Solid:
+    def solid(self, simulated: Grid, metrics: Metrics) -> Solid:
         space = self._built.space
-        return space.solid(space.fitted(simulated).grid)
+        return space.solid(space.fitted(simulated).grid, metrics)
 
     def losses(self, design: Design | None) -> Columns:
         return self._built.space.losses(design)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from poretop._errors import StudyError
-from poretop._formats.text import read_text
+from poretop._formats.text import MAX_FILE_BYTES, read_text
 
 MAX_ROWS, MAX_COLUMNS = 20_000, 200
 
@@ -36,12 +36,12 @@ class Table(NamedTuple):
     delimiter: str = ""
 
 
-def delimited(path: Path, notices: list[str]) -> list[Table]:
+def delimited(path: Path, notices: list[str], limit: int = MAX_FILE_BYTES) -> list[Table]:
     """The file as each delimiter would split it."""
-    text, delimiters = read_text(path, notices), ",;\t|"
+    text, delimiters = read_text(path, notices, limit), ",;\t|"
     if declared := re.match(r'"?sep=(.)"?\n', text, re.I):
         delimiters, text = declared[1], text[declared.end() - 1 :]
-    if text.count("\n") > 5 * MAX_ROWS:
+    if limit == MAX_FILE_BYTES and text.count("\n") > 5 * MAX_ROWS:
         raise StudyError(f"{path}: has more than the limit of {MAX_ROWS:,} rows")
     try:
         return [

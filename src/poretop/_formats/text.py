@@ -7,6 +7,7 @@ from pathlib import Path
 from poretop._errors import StudyError
 
 MAX_FILE_BYTES = 2_000_000
+MAX_DATA_BYTES = 100_000_000  # of a file that holds measured curves
 _CODE_PAGES = ["cp1251", "cp1252", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -18,14 +19,14 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as stream:
-            data = stream.read(MAX_FILE_BYTES + 1)
+            data = stream.read(limit + 1)
     except OSError as error:
         raise StudyError(f"{path}: cannot be read: {error.strerror}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise StudyError(f"{path}: is larger than the limit of {MAX_FILE_BYTES:,} bytes")
+    if len(data) > limit:
+        raise StudyError(f"{path}: is larger than the limit of {limit:,} bytes")
     return data
 
 
@@ -62,8 +63,8 @@ def _code_page(data: bytes) -> str | None:
     )
 
 
-def read_text(path: Path, notices: list[str]) -> str:
-    data = read_bytes(path)
+def read_text(path: Path, notices: list[str], limit: int = MAX_FILE_BYTES) -> str:
+    data = read_bytes(path, limit)
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise StudyError(
             f"{path}: is a workbook or an archive, and not text; give it its own suffix, or "

@@ -1,13 +1,12 @@
 """Simulates a kept design, and writes the records behind its row in the summary."""
 
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
 from poretop._cases import paths
-from poretop._cases.metrics import REVISION, Metrics, prefixed
-from poretop._designs.design import Design
-from poretop._files import atomic, read_record, write_record, write_text
+from poretop._cases.metrics import REVISION, Metrics, prefixed, unprefixed
+from poretop._designs.design import Design, keep_data_files
+from poretop._files import copy_file, read_record, write_record, write_text
 from poretop._pipeline.baselines import Baselines, Tables, write_baselines, write_fields
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.export import write_part
@@ -19,7 +18,7 @@ from poretop._solvers.domain import on_first_rank
 def _write_table(tables: Tables, path: Path) -> None:
     rows = [{"electrode": name} | point for name, table in tables.items() for point in table]
     columns = list(rows[0]) if rows else ["electrode"]
-    lines = [columns, *([str(row[column]) for column in columns] for row in rows)]
+    lines = [columns, *([str(row.get(column, "")) for column in columns] for row in rows)]
     write_text(path, "".join(",".join(line) + "\n" for line in lines))
 
 
@@ -49,24 +48,21 @@ def write_as_built(model: Model[Part], design: Design, folder: Path) -> None:
     on_first_rank(write)
 
 
-def _copy(source: Path, target: Path) -> None:
-    with atomic(target) as scratch:
-        shutil.copyfile(source, scratch)
-
-
 def write_metrics(model: Model[Part], design: Design, folder: Path) -> None:
     """Set the design's results, fields and curves beside those of its baselines."""
     case, baselines = model.case, Baselines.read(folder)
     built = read_record(folder / paths.AS_BUILT) if case.is_built else {}
     source, tables = built.pop("part_source", "design"), built.pop("tables", {})
-    as_built = built and Metrics.of({k.removeprefix("as_built_"): v for k, v in built.items()})
+    as_built = built and Metrics.of(unprefixed("as_built", built))
     if as_built and not case.is_grey:
         own, curve, course = as_built, tables["curve"], tables["course"]
-        on_first_rank(lambda: _copy(folder / paths.AS_BUILT_FIELDS, folder / paths.FIELDS))
+        on_first_rank(lambda: copy_file(folder / paths.AS_BUILT_FIELDS, folder / paths.FIELDS))
     else:
         solution = evaluate(model, model.space.threshold(design))
         write_fields(solution, folder / paths.FIELDS)
         own, curve, course = solution.metrics, solution.curve(), solution.course
+    against, measured = model.against_measurement(course)
+    own = own.including(against)
     if other := baselines.any_pitch:
         unit = case.width_unit
         pitch = other.quantities.get("pitch_um") or 1e3 * unit.scale * other.quantities["pitch"]
@@ -79,7 +75,11 @@ def write_metrics(model: Model[Part], design: Design, folder: Path) -> None:
     def write() -> None:
         _write_table({"design": curve} | baselines.curves, folder / paths.CURVE)
         if course:
-            _write_table({"design": course} | baselines.courses, folder / paths.COURSE)
+            _write_table(
+                {"design": course} | baselines.courses | {"measured": measured},
+                folder / paths.COURSE,
+            )
+        keep_data_files(case, folder)
         record = {"settings": case.model_dump(mode="json"), "numbers": report.columns()}
         write_record(folder / paths.METRICS, record | {"revision": REVISION})
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from poretop._cases import paths
-from poretop._cases.metrics import Columns, prefixed
+from poretop._cases.metrics import Columns, Metrics, prefixed, unprefixed
 from poretop._designs.design import Design
 from poretop._designs.features import count_bodies, smallest_features
 from poretop._designs.solid import Solid
@@ -24,13 +24,15 @@ def measured(solid: Solid) -> Columns:
     return {name: size / solid.thickness for name, size in sizes.items()} | in_mm | bodies
 
 
-def _export(model: Model[Part], simulated: Path, folder: Path, more: Columns) -> Columns:
+def _export(
+    model: Model[Part], simulated: Path, metrics: Metrics, folder: Path, more: Columns
+) -> Columns:
     space = model.space
 
     def write() -> Columns:
         from poretop._designs.export import write_solid  # Its libraries take a second to import.
 
-        write_solid(solid := space.solid(Grid.read(simulated)), folder)
+        write_solid(solid := space.solid(Grid.read(simulated), metrics), folder)
         write_record(folder / paths.PART, (found := measured(solid)) | more)
         return found
 
@@ -43,16 +45,17 @@ def _export_best_plain(model: Model[Part], folder: Path) -> Columns:
     if other := report.other_pitch(case.UNCUT):
         model, file = model.with_width(other.quantities["cell_width"]), paths.OTHER_PITCH
     elif family := report.best_pattern(case.UNCUT):
-        file = f"{family}.vtu"
+        file, other = f"{family}.vtu", report.baselines[family]
     else:
         return {}
-    return _export(model, folder / file, folder / paths.BEST_PLAIN, {})
+    return _export(model, folder / file, other, folder / paths.BEST_PLAIN, {})
 
 
 def write_part(model: Model[Part], design: Design, folder: Path) -> None:
     space = model.as_built().space
-    is_cut = read_record(folder / paths.AS_BUILT)["part_source"] == "design"
+    built = read_record(folder / paths.AS_BUILT)
+    is_cut, metrics = built["part_source"] == "design", Metrics.of(unprefixed("as_built", built))
     more = on_first_rank(lambda: space.losses(design if is_cut else None)) or {}
     if model.case.compare.fins:
         more |= prefixed(paths.BEST_PLAIN, _export_best_plain(model, folder))
-    _export(model.as_built(), folder / paths.CUT_DESIGN, folder, more)
+    _export(model.as_built(), folder / paths.CUT_DESIGN, metrics, folder, more)

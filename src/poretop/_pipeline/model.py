@@ -95,7 +95,7 @@ class DesignSpace(Protocol[Part]):
         """Return `like` with the cells and the record of `part`."""
         ...
 
-    def solid(self, simulated: Grid) -> Solid:
+    def solid(self, simulated: Grid, metrics: Metrics) -> Solid:
         """Return the solid that was simulated on these cells, for export and measuring."""
         ...
 
@@ -155,6 +155,10 @@ class Model(ABC, Generic[Part]):
     def finalists(self, best: Trial[Part], optimize: Optimize) -> list[Trial[Part]]:
         """Return what meets the baselines, given the trial that screened best."""
         return [best]
+
+    def against_measurement(self, course: list[Columns]) -> tuple[Columns, list[Columns]]:
+        """Compare a course with the case's measurement. Return the errors, and its own rows."""
+        return {}, []
 
     def matched(self, design: Metrics, folder: Path) -> Solution | None:
         """Operate the monolith so that it compares fairly with `design`, if that is needed."""

@@ -76,13 +76,14 @@ def _is_design_best(case: Case, report: Report) -> bool:
 
 
 def _coarseness(case: Case, report: Report) -> Iterator[str]:
-    both = {"design": report.design.error, case.MONOLITH: report.monolith.error}
+    own = {"design": report.design.error} if case.has_design else {}
+    both = own | {case.MONOLITH: report.monolith.error}
     if errors := {name: error for name, error in both.items() if error and error > ERROR_LIMIT}:
         listed = " and ".join(
             f"the {name}'s objective by about {e:.1%}" for name, e in errors.items()
         )
-        advice = case.refinement_advice(report, max(errors.values()) / (0.8 * ERROR_LIMIT))
-        yield f"the mesh is too coarse: it changes {listed}, so {advice}"
+        if advice := case.refinement_advice(report, max(errors.values()) / (0.8 * ERROR_LIMIT)):
+            yield f"the mesh is too coarse: it changes {listed}, so {advice}"
 
 
 def warnings(case: Case, report: Report) -> Iterator[str]:
@@ -141,7 +142,8 @@ def _advice(case: Case, report: Report, folder: str) -> str:
             "Grey material flatters it: set manufacturing.min_feature for a part."
             * case.is_optimised
         )
-    advice = "Build this design." if plain else "It was not compared with a plain pattern."
+    is_compared = report.best_pattern(case.UNCUT) or report.any_pitch
+    advice = "Build this design." if is_compared else "It was not compared with a plain pattern."
     return advice + f" Its files are in {folder}." * bool(folder)
 
 
@@ -151,9 +153,9 @@ def verdict(case: Case, report: Report, folder: str = "") -> Verdict:
     finding = f"{headline.name.capitalize()} {headline.text(design.columns()[headline.key])}"
     if design.error is not None:
         finding += f" (estimated error {100 * design.error:.2g}%)"
-    found = list(warnings(case, report))
+    found, more = list(warnings(case, report)), case.findings(report)
     if not case.has_design:
-        return Verdict(f"{finding} for the {case.MONOLITH}.", "", found)
+        return Verdict(f"{finding} for the {case.MONOLITH}. {more}".strip(), "", found)
     gains = [
         _against(report.gain, f"the {case.MONOLITH}" + " at equal energy" * bool(report.matched))
     ]
@@ -163,7 +165,7 @@ def verdict(case: Case, report: Report, folder: str = "") -> Verdict:
             report.other_pitch(case.UNCUT) and family not in case.UNCUT
         )
         gains.append(_against(lead, case.BASELINES[family] + in_cell))
-    finding = f"{finding}: {', and '.join(gains)}."
+    finding = f"{finding}: {', and '.join(gains)}. {more}".strip()
     if other:
         finding = (
             f"{case.BASELINES[other.family].capitalize()} at a geometry.width of {other.width} do "

@@ -60,6 +60,12 @@ class CaseFiles:
         plain = {f"{k}_": self.case.BASELINES[k] for k in self.report.feasible_baselines}
         return {"": "design"} | plain | {"monolithic_": self.case.MONOLITH}
 
+    @property
+    def plotted(self) -> dict[str, str]:
+        """The names of the lines that its curves can have."""
+        own = self.compared if self.case.has_design else {"": self.case.MONOLITH}
+        return own | {"measured_": "measured"}
+
     def comparison(self) -> pd.DataFrame:
         report, headline = self.report, self.case.display.headline
         entries = [
@@ -106,8 +112,9 @@ class CaseFiles:
                 curve.y.scale * rows[curve.y.key].to_numpy(),
             )
             for name, rows in pd.read_csv(self.folder / curve.file).groupby("electrode")
+            if rows[curve.y.key].notna().any()
         }
-        return {prefix: lines[prefix] for prefix in self.compared if prefix in lines}
+        return {prefix: lines[prefix] for prefix in self.plotted if prefix in lines}
 
     @staticmethod
     def fields_file(prefix: str) -> str:

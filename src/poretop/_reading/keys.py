@@ -15,9 +15,9 @@ from poretop._models.registry import case_types
 REGIONS = "geometry.regions"
 # Words from datasheets that are near a key, but do not mean the same.
 _ADVICE = {
-    "ionic_conductivity": "Give cell.electrolyte_conductivity: that of the pure electrolyte.",
-    "electronic_conductivity": "Give cell.solid_conductivity: that of the solid without pores.",
-    "tortuosity": "Give bruggeman: porosity^(1 − bruggeman_exponent) / tortuosity.",
+    "ionic_conductivity": ("cell.electrolyte_conductivity", "that of the pure electrolyte."),
+    "electronic_conductivity": ("cell.solid_conductivity", "that of the solid without pores."),
+    "tortuosity": ("bruggeman", "porosity^(1 − bruggeman_exponent) / tortuosity."),
 }
 
 
@@ -64,5 +64,6 @@ def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.65) -> str:
 
 
 def key_hint(key: str, keys: Iterable[str], cutoff: float = 0.65) -> str:
-    advice = _ADVICE.get(key.rpartition(".")[2])
-    return f" {advice}" if advice else suggestion(key, keys, cutoff)
+    """Offer only what is among `keys`, which may be those of one model."""
+    keys, (other, advice) = list(keys), _ADVICE.get(key.rpartition(".")[2], ("", ""))
+    return f" Give {other}: {advice}" if other in keys else suggestion(key, keys, cutoff)

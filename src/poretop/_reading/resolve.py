@@ -1,5 +1,6 @@
 """Turn one case as written (units, strings, relative paths) into a typed `Case`."""
 
+import json
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -12,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 from poretop._cases.case import Case, Fault
 from poretop._cases.electrode import is_meshed
-from poretop._cases.settings import FILE, LENGTH, Unit
+from poretop._cases.settings import FILE, LENGTH, SHARE_OR_LENGTH, Unit
 from poretop._formats.spelling import tidy_key, tidy_text
 from poretop._models.registry import case_types
 from poretop._reading import units
@@ -29,6 +30,7 @@ from poretop._reading.keys import (
 # A case as written, by dotted key.
 Flat = dict[str, Any]
 PETSC_OPTIONS = "solver.petsc_options"
+TABLES = ("thermodynamic_factor",)  # the keys that can hold a table of x and y
 
 
 def flatten(mapping: Mapping[Any, Any], faults: list[Fault], prefix: str = "") -> Flat:
@@ -38,6 +40,8 @@ def flatten(mapping: Mapping[Any, Any], faults: list[Fault], prefix: str = "") -
         key = prefix + tidy_key(written)
         if key == "design" and not isinstance(value, Mapping):
             key = "design.file"
+        if isinstance(value, Mapping) and key.endswith(TABLES):
+            value = json.dumps(dict(value))  # Its lists are no sweeps.
         if isinstance(value, Mapping) and key != PETSC_OPTIONS:
             entries = flatten(value, faults, f"{key}.")
         else:
@@ -60,6 +64,15 @@ def _nest(flat: Flat) -> dict[str, Any]:
 
 def _holds_number(annotation: Any) -> bool:
     return annotation in (int, float) or any(map(_holds_number, get_args(annotation)))
+
+
+def _c_rate(text: str) -> str:
+    """As datasheets write one: 2C, C/20 or 2C/3."""
+    if not (found := re.fullmatch(r"(\d*\.?\d*) ?C ?/ ?(\d+\.?\d*)", text, re.I)):
+        return text.removesuffix("C").removesuffix("c")
+    if not float(found[2]):
+        raise ValueError(f"'{text}' divides by 0")
+    return repr(float(found[1] or 1) / float(found[2]))
 
 
 class _Resolver:
@@ -111,13 +124,15 @@ class _Resolver:
             raise ValueError(f"belongs to the {' and the '.join(owners)} model")
         raise ValueError("unknown key." + key_hint(key, self.fields.keys() - {key}))
 
-    def _number(self, key: str, field: FieldInfo, value: Any) -> float:
+    def _number(self, key: str, field: FieldInfo, value: Any) -> float | str:
         wanted = next((note for note in field.metadata if isinstance(note, Unit)), None)
         if key.endswith("c_rate") and isinstance(value, str):
-            value = value.strip().removesuffix("C")  # as in 2C
+            value = _c_rate(tidy_text(value))
         if key == "mesh.unit" and str(value)[:1].isalpha():
             value = f"1 {value}"
         number, unit = units.split_quantity(value)
+        if SHARE_OR_LENGTH in field.metadata:
+            return f"{units.to_si(number, unit, LENGTH)!r} m" if unit else number
         if unit and wanted:
             self.in_own_units[key] = f"{number:.10g} {unit}"
         if wanted is None:
@@ -183,8 +198,9 @@ class _Resolver:
             if key in shown:
                 is_scaled = LENGTH in self.fields[key].metadata and not self.kind.is_in_si(key)
                 shown[key] = f"{text} ({shown[key]} thicknesses)" if is_scaled else text
-        if shown.pop("geometry.choose_width", "").lower() == "true":
-            shown["geometry.width"] = "best"
+        for (key, word), flag in self.kind.KEYWORDS.items():
+            if shown.pop(flag, "").lower() == "true":
+                shown[key] = word
         return {key: text for key, text in shown.items() if key not in ("name", "notes")}
 
     def build(self, flat: Flat) -> Case | None:
@@ -240,9 +256,10 @@ def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     resolver = _Resolver(kind, folder)
     flat = {kind.SYNONYMS.get(key, key): value for key, value in flat.items()}
     flat["model"] = next(name for name, each in case_types().items() if each is kind)
-    if str(flat.get("geometry.width")).strip().lower() == "best":
-        del flat["geometry.width"]
-        flat["geometry.choose_width"] = True
+    for (key, word), flag in kind.KEYWORDS.items():
+        if str(flat.get(key)).strip().lower() == word:
+            del flat[key]
+            flat[flag] = True
     resolver.convert_all(flat)
     resolver.derive_groups(flat)
     if case := resolver.build(flat):
@@ -251,6 +268,13 @@ def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
         if case.geometry.choose_width and (pitches := case.pitch_range):
             # Until a job has chosen, a likely width stands in for checks and costs.
             case = case.changed(geometry=case.geometry.changed(width=1.5 * pitches[0]))
-        resolver.faults.extend(case.faults())
+        case = case.completed(flat)
+        # A key that could not be read has its default in `case`, which is no fault of its own.
+        unread = [key for key, _ in resolver.faults]
+        resolver.faults += [
+            fault
+            for fault in case.faults()
+            if not any(k.startswith(f"{fault[0]}.") for k in unread)
+        ]
         inputs.notices += [] if resolver.faults else case.notices()
     return Resolved(None if resolver.faults else case, resolver.faults, resolver.understood())

@@ -45,6 +45,14 @@ def quadrature(moments: Sequence[Moment]) -> Array:
     return weights[2:]
 
 
+def accumulated(moments: Sequence[Moment]) -> Array:
+    """Return the output's integral up to each moment, by the same rule as `quadrature`."""
+    sums = [0.0, 0.0]
+    for _, (weight, of_last, of_before), output, *_ in moments:
+        sums.append((output - of_last * sums[-1] - of_before * sums[-2]) / weight)
+    return np.array(sums[2:])
+
+
 class Stepper:
     def __init__(self, system: System, tolerance: float) -> None:
         self._system, self.step = system, ImplicitStep(system, tolerance)
@@ -103,17 +111,24 @@ class Stepper:
                 state = pair[0]
             end = first
 
-    def pull_back(self, by_output: Array, by_control: Array) -> Array:
-        """From slopes by each moment's numbers to those by the density."""
+    def pull_back(
+        self,
+        by_output: Array,
+        by_control: Array,
+        by_state: Callable[[Moment, Array], Array] | None = None,
+    ) -> tuple[Array, Array]:
+        """Turn slopes by each moment's numbers into those by the density and by the first state."""
         gradient, seeds = np.zeros(()), [np.zeros_like(self._last) for _ in range(2)]
         slopes = zip(by_output[::-1], by_control[::-1], self._backwards(), strict=True)
         for output, control, (moment, state, (last, before)) in slopes:
             weight, of_last, of_before = moment.weights
             if self._system.domain.is_root:
                 seeds[0][0, -1] += control
+            if by_state:
+                seeds[0] = seeds[0] + by_state(moment, state)
             solved = Solved(state, moment.output, moment.limit)
             past = of_last * last + of_before * before
             by_density, by_past = self.step.pull_back(solved, weight, past, seeds[0], output)
             gradient = gradient + by_density
             seeds = [seeds[1] + of_last * by_past, of_before * by_past]
-        return gradient
+        return gradient, seeds[0]

@@ -3,6 +3,7 @@
 Its validator would turn those into Python and run them.
 """
 
+import hashlib
 import json
 import math
 import re
@@ -18,10 +19,11 @@ from pydantic import ValidationError
 
 from poretop._cases.constants import GAS_CONSTANT
 from poretop._errors import PoretopError
-from poretop._formats.text import read_bytes, read_text
+from poretop._formats.text import MAX_DATA_BYTES, read_bytes, read_text
 from poretop._formats.yaml_file import read_yaml
 from poretop._models.lithium_ion.chemistry import Chemistry, Coating, Electrolyte, Layer
 from poretop._models.lithium_ion.functions import Expression, Function, Sum, Table
+from poretop._models.lithium_ion.plausibility import cell_doubts, out_of_range
 
 _COATINGS = ("Negative electrode", "Positive electrode")
 _DIFFUSIVITY, _CONDUCTIVITY = "Diffusivity [m2.s-1]", "Conductivity [S.m-1]"
@@ -58,7 +60,9 @@ def _load(path: Path, notices: list[str]) -> dict[str, Any]:
         document = yaml.safe_load(read_text(path, []))
     else:
         try:
-            document = json.loads(read_text(path, notices), object_pairs_hook=_without_repeats)
+            document = json.loads(
+                read_text(path, notices, MAX_DATA_BYTES), object_pairs_hook=_without_repeats
+            )
         except (json.JSONDecodeError, RecursionError) as error:
             raise ValueError(f"is not JSON: {error}") from error
     sections = ("Header", "Parameterisation")
@@ -67,6 +71,17 @@ def _load(path: Path, notices: list[str]) -> dict[str, Any]:
     ):
         raise ValueError("is not a BPX file, which has a Header and a Parameterisation")
     return document
+
+
+def _without_hysteresis(document: dict[str, Any]) -> str:
+    for name in _COATINGS:
+        section = document["Parameterisation"].get(name)
+        if isinstance(section, dict) and isinstance(section.get(_OCP, 0), int | float):
+            return (
+                f"The {name.lower()}'s {_OCP} is only a placeholder: put the mean of the two "
+                "branches there, and remove them"
+            )
+    return "Remove it to use the OCP alone"
 
 
 def _refuse_other_models(document: dict[str, Any]) -> None:
@@ -81,8 +96,11 @@ def _refuse_other_models(document: dict[str, Any]) -> None:
             raise ValueError(
                 f"{place.partition(':')[0]}: is a blend of materials, and blends are not modelled"
             )
-        if _HYSTERESIS.search(place) and value is not None:
-            raise ValueError(f"{place}: hysteresis is not modelled. Remove it to use the OCP alone")
+        # Version 1.1.0 requires a hysteresis state in every file, which without branches is idle.
+        if _HYSTERESIS.search(place) and value is not None and not place.startswith("Initial"):
+            raise ValueError(
+                f"{place}: hysteresis is not modelled. {_without_hysteresis(document)}"
+            )
         if place.startswith("Degradation") and value:
             raise ValueError(f"{place}: degradation is not modelled")
         if isinstance(value, bool) or (isinstance(value, float) and not math.isfinite(value)):
@@ -134,7 +152,9 @@ class BpxFile:
             if k != "description"
         ]:
             self.notices.append(f"{path}: User-defined is passed over: {', '.join(extra)[:200]}")
-        document.pop("Validation", None)
+        self.validation = document.pop("Validation", None)  # measured curves, by name
+        self._read_by_its_layout(document)
+        self._has_state = "State" in document  # For an older layout, the package makes one up.
         parsed = _validated(document).model_dump(by_alias=True, exclude_none=True, warnings=False)
         state = parsed.get("State", {})
         self._sections = parsed["Parameterisation"]
@@ -157,7 +177,56 @@ class BpxFile:
             < 500
         ):
             raise ValueError("its temperatures should be in kelvin, from 150 to 500")
-        self.chemistry(self.temperature)
+        self.doubts = list(self._doubts(self.chemistry(self._reference)))
+
+    def _read_by_its_layout(self, document: dict[str, Any]) -> None:
+        """Some converters write the version 1.0 above the layout of 0.x."""
+        cell, version = document["Parameterisation"].get("Cell"), document["Header"].get("BPX")
+        is_old = isinstance(cell, dict) and "Ambient temperature [K]" in cell
+        if is_old and "State" not in document and not str(version).startswith("0"):
+            document["Header"]["BPX"] = "0.5.0"
+            self.notices.append(
+                f"{self._path}: says BPX {version}, and is read as the 0.x that it is"
+            )
+
+    def _doubts(self, chemistry: Chemistry) -> Iterator[str]:
+        """Yield what is implausible in the file, beyond the values that a case can override."""
+        for section, values in self._sections.items():
+            for key, energy in values.items():
+                if "activation energy" in key and energy:
+                    yield from out_of_range(f"{section}: {key}", "activation_energy", abs(energy))
+        for section, coating in zip(_COATINGS, chemistry.layers[::2], strict=True):
+            x = min(coating.empty, coating.full), max(coating.empty, coating.full)
+            largest = np.abs(self._function(section, _ENTROPIC, x)(np.linspace(*x, 101))[0]).max()
+            yield from out_of_range(f"{section}: {_ENTROPIC}", "entropic_coefficient", largest)
+        yield from cell_doubts(chemistry)
+
+    def unheated(self, temperature: float) -> list[str]:
+        """Return the properties that do not follow `temperature`, if that is not the reference."""
+        rates = {"Electrolyte": ("Conductivity", "Diffusivity")}
+        rates |= dict.fromkeys(_COATINGS, ("Reaction rate constant", "Diffusivity"))
+        return [
+            f"{section.lower()} {name.lower()}"
+            for section, names in rates.items()
+            for name in names
+            if not self._sections[section].get(f"{name} activation energy [J.mol-1]")
+            if abs(temperature - self._reference) > 0.5
+        ]
+
+    @property
+    def initial_state_of_charge(self) -> float | None:
+        found: float | None = (
+            self._state.get("Initial state-of-charge") if self._has_state else None
+        )
+        return found
+
+    @property
+    def area(self) -> float:
+        """Of all of the cell's electrode pairs."""
+        pairs = self._number(
+            "Cell", "Number of electrode pairs connected in parallel to make a cell"
+        )
+        return self._number("Cell", "Electrode area [m2]") * pairs
 
     def _stated(self, key: str, usual: float) -> float:
         if key not in self._state:
@@ -227,6 +296,12 @@ class BpxFile:
 
     def _coating(self, section: str, temperature: float) -> Coating:
         least = self._number(section, "Minimum stoichiometry", -1e-300, 1)
+        if self._sections[section].get("Maximum stoichiometry") == least:
+            raise ValueError(
+                f"{section}: its two stoichiometry limits are equal, so it holds no charge. Half "
+                "cells are not modelled, but a thin electrode with limits of 0.4 and 0.6, a large "
+                "capacity and a constant OCP can stand in for lithium metal"
+            )
         x = least, self._number(section, "Maximum stoichiometry", least, 1)
         empty, full = x if section == _COATINGS[0] else x[::-1]
         rate = "Reaction rate constant [mol.m-2.s-1]"
@@ -256,10 +331,7 @@ class BpxFile:
             self._activated("Electrolyte", _CONDUCTIVITY, around, temperature),
         )
         lowest = self._number("Cell", "Lower voltage cut-off [V]")
-        area = self._number("Cell", "Electrode area [m2]") * self._number(
-            "Cell", "Number of electrode pairs connected in parallel to make a cell"
-        )
-        nominal = 3600 * self._number("Cell", "Nominal cell capacity [A.h]") / area
+        nominal = 3600 * self._number("Cell", "Nominal cell capacity [A.h]") / self.area
         return Chemistry(
             negative,
             Layer(*self._layer("Separator")),
@@ -281,4 +353,4 @@ def _read(path: Path, _stamp: bytes) -> BpxFile:
 
 def read_bpx(file: str) -> BpxFile:
     """A sweep's cases share one reading, for as long as the content stays."""
-    return _read(Path(file), read_bytes(Path(file)))
+    return _read(Path(file), hashlib.sha256(read_bytes(Path(file), MAX_DATA_BYTES)).digest())

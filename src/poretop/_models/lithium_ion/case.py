@@ -1,18 +1,28 @@
 """A lithium-ion case: its keys, joined to their checks, costs and labels."""
 
-from collections.abc import Collection, Iterator
-from typing import ClassVar
+import itertools
+import os
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
 from poretop._cases import paths
 from poretop._cases.case import Fault, Work
 from poretop._cases.display import Curve, Display, Shown
 from poretop._cases.metrics import Metrics, Report
-from poretop._models.lithium_ion import checks
+from poretop._errors import PoretopError
+from poretop._files import file_hash
+from poretop._models.lithium_ion import checks, findings
+from poretop._models.lithium_ion.given import with_own_cell
 from poretop._models.lithium_ion.keys import CellKeys
 
-LOW_SALT = 0.01  # of the initial concentration
 _CHARGE = Shown("charge_mAh_per_cm2", "charge", "mAh/cm²")
 _ENERGY = Shown("energy_mWh_per_cm2", "energy", "mWh/cm²")
+_SAFE_RATE = Shown("max_safe_c_rate", "highest rate without plating", "C")
+_LASER_WORK = (
+    Shown("holes_per_cm2", "holes", "per cm²"),
+    Shown("cut_length_m_per_m2", "length to cut", "m/m²"),
+)
 _MARGIN = Shown("plating_margin_V", "plating margin", "mV", 1e3)
 _TIME = Shown("time_s", "time", "min", 1 / 60)
 _CURRENT = Shown("current_density_A_per_m2", "current density", "mA/cm²", 0.1)
@@ -36,11 +46,34 @@ class LithiumIonCase(CellKeys):
     BASELINES: ClassVar[dict[str, str]] = {
         "fins": "plain grooves",
         "holes": "plain holes",
+        "hexagonal": "hexagonal holes",
+        "crossed": "crossed grooves",
         "porous": "even porosity",
     }
     UNCUT = ("porous",)
     REPEATED = ("current_density_A_per_m2", "c_rate", "temperature_K")
-    PRIVATE = ("thickness_m",)
+    PRIVATE = ("thickness_m", "shape", "doubts", "coarsest")
+
+    def completed(self, written: Collection[str]) -> Self:
+        """A given pattern brings its own unit cell, and removes what it removes."""
+        try:
+            return with_own_cell(self, written) if self.design and self.structured else self
+        except PoretopError:
+            return self  # `faults` names the cause.
+
+    def relocated(self, folder: Path, record: Mapping[str, Any]) -> Self:
+        """The BPX file is known by its content. Earlier releases kept no copy with the results."""
+        stored = Path(self.parameters)
+        tails = [Path(*stored.parts[-count:]) for count in range(1, min(len(stored.parts), 5))]
+        near = (above / tail for above in folder.parents for tail in tails)
+        renamed = (file for above in folder.parents[:4] for file in above.glob(f"*{stored.suffix}"))
+        wanted = record.get("parameters_sha256")
+        for file in itertools.chain([stored], folder.glob(f"{paths.DATA_COPY}.*"), near, renamed):
+            if os.path.isfile(file) and os.access(file, os.R_OK) and file_hash(file) == wanted:
+                stored = file
+                break
+        measured = self.measured_file if os.path.exists(self.measured_file or "") else None
+        return self.changed(parameters=str(stored), compare=self.compare.changed(measured=measured))
 
     def faults(self) -> Iterator[Fault]:
         return checks.faults(self)
@@ -63,7 +96,12 @@ class LithiumIonCase(CellKeys):
             "part": 1,
             "as_built": evaluating,
         }
-        counts |= {"baseline": evaluating + 100 * self.has_design, "metrics": evaluating}
+        tuning = self.has_design * (100 if is_flat or not self.has_rules else 300)
+        counts |= {"baseline": evaluating + tuning, "metrics": evaluating}
+        runs = 3 if self.protocol.kind == "cc-cv" else 1  # in search of the highest safe rate
+        counts = {
+            rule: count * (1 if rule == "optimize" else runs) for rule, count in counts.items()
+        }
         return Work(cells, 10, step * self.resolution.steps, counts, 200 + 0.3 * cells)
 
     @property
@@ -72,12 +110,19 @@ class LithiumIonCase(CellKeys):
         rate = (
             f"{keys.c_rate:g}C" if keys.c_rate else f"{(keys.current_density or 0) / 10:.4g} mA/cm²"
         )
-        conditions = [f"{keys.kind} at {'up to ' * (keys.kind == 'charge')}{rate}"]
+        kind = {"charge": "charge at up to", "cc-cv": "CC-CV at", "discharge": "discharge at"}
+        conditions = [f"{kind[keys.kind]} {rate}"]
+        conditions += [f"to {keys.to_soc:.0%}"] if keys.to_soc else []
         conditions += [f"{keys.time / 60:.4g} min"] if keys.time else []
         conditions += [f"unit cell {1e6 * self.width:.4g} µm"] if self.structured else []
-        headline = _CHARGE if keys.kind == "charge" else _ENERGY
+        headline = {"charge": _CHARGE, "cc-cv": _SAFE_RATE, "discharge": _ENERGY}[keys.kind]
+        costs = [
+            Shown(f"{name}_removed", f"{name} electrode removed", "%", 100)
+            for name in self.structured
+        ]
+        costs = [*costs, *_LASER_WORK] if self.design else []
         objective = headline._replace(key="objective", scale=-1.0)
-        return Display(", ".join(conditions), headline, objective, _FIELDS, _CURVES)
+        return Display(", ".join(conditions), headline, objective, _FIELDS, _CURVES, costs=costs)
 
     @property
     def width_unit(self) -> Shown:
@@ -102,12 +147,10 @@ class LithiumIonCase(CellKeys):
         return f"{size:.3g} µm wide at a pitch of {pitch:.3g} µm, through {shares('depth')}"
 
     def refinement_advice(self, report: Report, factor: float) -> str:
-        return "raise mesh.layers and protocol.steps"
+        return findings.refinement_advice(self, report)
+
+    def findings(self, report: Report) -> str:
+        return " ".join(findings.sentences(self, report))
 
     def remarks(self, report: Report) -> Iterator[str]:
-        if (ratio := report.design.quantities["anode_to_cathode_ratio"]) < 1:
-            yield f"the anode-to-cathode ratio is {ratio:.3g}, below 1: a full charge plates"
-        if report.design.quantities["min_salt_share"] < LOW_SALT:
-            yield "the salt runs out in part of the cell"
-        if (gain := report.gain_over("porous") or 0) < 0:
-            yield f"an evenly more porous coating does {1 / (1 + gain) - 1:.1%} better"
+        return findings.warnings(self, report)

@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 from poretop._geometry.grid import Array, Grid
 from poretop._models.lithium_ion import physics
 from poretop._models.lithium_ion.chemistry import ELECTRODES, Chemistry
-from poretop._models.lithium_ion.functions import Function, value_at
+from poretop._models.lithium_ion.functions import Function, LogActivity, value_at
 from poretop._models.lithium_ion.physics import ELECTRONIC, IONIC, SALT, SPREAD, SURFACE, VOLTAGE
 from poretop._models.lithium_ion.protocol import Protocol
 from poretop._models.lithium_ion.sphere import sphere
@@ -23,6 +23,7 @@ BARRIER = 1e-7
 LEAST_SHARE = 1e-6  # of its value at the start, below which no conductivity or diffusivity falls
 SHARP = 1e-5  # volts; the width of a soft minimum that stands in for the true one
 LAMINATE = (1.0, -1.0)
+LAWS = 4  # the file's functions that the forms hold, besides each node's diffusivity
 
 
 def _bent(distance: Array, approach: Array) -> Array:
@@ -48,26 +49,30 @@ class Cell:
 
     spread = SPREAD
 
-    def __init__(self, domain: GridDomain, chemistry: Chemistry, nodes: int) -> None:
-        self.domain, self.sphere = domain, sphere(nodes)
+    def __init__(self, domain: GridDomain, chemistry: Chemistry, particles: int) -> None:
+        self.domain, self.sphere = domain, sphere(particles)
+        nodes = len(self.sphere.radii)
 
         def vectors(family: str, degree: int, size: int) -> fd.Function:
             return fd.Function(fd.VectorFunctionSpace(domain.mesh, family, degree, dim=size))
 
         self.state = vectors("CG", 1, SPREAD + nodes + 1)
         self.density = fd.Function(domain.densities)
-        self._of_layer, self._of_particle = vectors("DG", 0, 4), vectors("CG", 1, 4)
-        self._intercepts, self._slopes = vectors("CG", 1, 3 + nodes), vectors("CG", 1, 3 + nodes)
+        self._of_layer, self._of_particle = vectors("DG", 0, 5), vectors("CG", 1, 4)
+        self._intercepts, self._slopes = (vectors("CG", 1, LAWS + nodes) for _ in range(2))
+        self.facing = vectors("DG", 0, domain.dimension)
+        self.facing.dat.data_wo[...] = np.eye(domain.dimension)[-1]
         self._constants = [fd.Constant(1.0) for _ in range(4)]
         self.orders = fd.Constant(LAMINATE[0]), fd.Constant(LAMINATE[1])
-        laws = [self._tangent(number) for number in range(3 + nodes)]
+        laws = [self._tangent(number) for number in range(LAWS + nodes)]
         values: list[Any] = [
             *self._constants,
             *self._of_layer,
             *self._of_particle,
             self.orders,
-            *laws[:3],
-            laws[3:],
+            self.facing,
+            *laws[:LAWS],
+            laws[LAWS:],
         ]
         self.properties = physics.Properties(*values)
 
@@ -86,6 +91,9 @@ class Cell:
     def use(self, chemistry: Chemistry) -> None:
         """Its layers must be as thick as those of the last."""
         self.chemistry, electrolyte = chemistry, chemistry.electrolyte
+        self._log_activity = LogActivity(
+            electrolyte.thermodynamic_factor, electrolyte.concentration
+        )
         values = (
             chemistry.thickness,
             electrolyte.concentration,
@@ -94,7 +102,13 @@ class Cell:
         )
         for constant, value in zip(self._constants, values, strict=True):
             constant.assign(value)
-        keys = ("porosity", "transport_efficiency", "conductivity", "specific_area")
+        keys = (
+            "porosity",
+            "transport_efficiency",
+            "efficiency_along",
+            "conductivity",
+            "specific_area",
+        )
         layers = np.array(
             [[getattr(layer, key, 0.0) for key in keys] for layer in chemistry.layers]
         )
@@ -119,21 +133,43 @@ class Cell:
         self.density.dat.data_wo[:] = density
         grid, domain = self.domain.lattice, self.domain
         self.area = float(np.prod([np.ptp(lines) for lines in grid.lines[:-1]]))
-        self._may_plate = self.vertex_layers == 0
+        self._is_coated = self.vertex_layers != 1
         if softness == SHARP:
             solid = domain.cells.gather(density)
             near = domain.grid.at_vertices(solid) > 0 if domain.is_root else None
-            self._may_plate &= domain.vertices.scatter(near)
+            self._is_coated &= domain.vertices.scatter(near)
+        self._may_plate = self._is_coated & (self.vertex_layers == 0)
         # Else each of the vertices that tie in a flat cell would lower the minimum.
         self._ties = 1 if softness == SHARP else np.prod([len(each) for each in grid.lines[:-1]])
 
-        state = np.zeros(self.fixed.shape)
-        state[:, SALT], state[:, SPREAD:], potentials = 1, 0.5, []
-        for coating, rows in self._coatings:
-            state[rows, SPREAD:] = x = coating.stoichiometry(protocol.state_of_charge)
-            potentials.append(value_at(coating.open_circuit, x))
-        state[:, IONIC], state[:, VOLTAGE] = -potentials[0], potentials[1] - potentials[0]
+        anode, cathode = (domain.total(shares @ density) for shares in self._shares())
+        self.kept, chemistry = (anode, cathode), self.chemistry
+        self.capacity = chemistry.capacity_with(self.kept)
+        state, start = np.zeros(self.fixed.shape), protocol.state_of_charge
+        state[:, SALT], state[:, SPREAD:] = 1, 0.5
+        for (_, rows), x in zip(
+            self._coatings, chemistry.stoichiometries(start, self.kept), strict=True
+        ):
+            state[rows, SPREAD:] = x
+        negative, positive = chemistry.potentials(start, self.kept)
+        state[:, IONIC], state[:, VOLTAGE] = -negative, positive - negative
         return state
+
+    def _shares(self) -> Array:
+        """Return each cell's share of the anode's volume, and of the cathode's."""
+        volumes = [self.domain.cell_volumes * (self.cell_layers == n) for n in ELECTRODES.values()]
+        return np.array([each / self.domain.total(each.sum()) for each in volumes])
+
+    def pull_back_start(self, by_start: Array) -> Array:
+        """Turn slopes by the state at rest into those by the density, which sets its lithium."""
+        by_x = [self.domain.total(by_start[r, SPREAD:VOLTAGE].sum()) for _, r in self._coatings]
+
+        def at(change: Array) -> Array:
+            kept = self.kept[0] + change[0], self.kept[1] + change[1]
+            return np.array(self.chemistry.stoichiometries(self.protocol.state_of_charge, kept))
+
+        slopes = np.array([(at(step) - at(-step)) / 2e-7 for step in 1e-7 * np.eye(2)])
+        return np.asarray((slopes @ by_x) @ self._shares())
 
     # What the solver asks for.
 
@@ -146,22 +182,23 @@ class Cell:
 
     def prepare(self, state: Array) -> None:
         electrolyte, particles = self.chemistry.electrolyte, state[:, SPREAD:VOLTAGE]
-        at = np.column_stack([state[:, SALT], state[:, SALT], state[:, SURFACE], particles])
+        at = np.column_stack([*[state[:, SALT]] * 3, state[:, SURFACE], particles])
         values, slopes, initial = np.zeros_like(at), np.zeros_like(at), electrolyte.concentration
         for number, law in enumerate((electrolyte.diffusivity, electrolyte.conductivity)):
             values[:, number], slope = _floored(law, initial * at[:, number], initial)
             slopes[:, number] = initial * slope
+        values[:, 2], slopes[:, 2] = self._log_activity(state[:, SALT])
         for coating, rows in self._coatings:
             x, inner = state[rows, SURFACE], particles[rows]
             potential, slope = coating.open_circuit(x)
-            values[rows, 2] = potential + BARRIER * (1 / x - 1 / (1 - x))
-            slopes[rows, 2] = slope - BARRIER * (1 / x**2 + 1 / (1 - x) ** 2)
+            values[rows, 3] = potential + BARRIER * (1 / x - 1 / (1 - x))
+            slopes[rows, 3] = slope - BARRIER * (1 / x**2 + 1 / (1 - x) ** 2)
             # The polynomial can overshoot a steep front.
             clipped = inner.clip(1e-4, 1 - 1e-4)
-            values[rows, 3:], slope = _floored(
+            values[rows, LAWS:], slope = _floored(
                 coating.diffusivity, clipped, coating.stoichiometry(0.5)
             )
-            slopes[rows, 3:] = slope * (clipped == inner)
+            slopes[rows, LAWS:] = slope * (clipped == inner)
         self._intercepts.dat.data_wo[...] = values - slopes * at
         self._slopes.dat.data_wo[...] = slopes
 
@@ -172,16 +209,21 @@ class Cell:
             Limit(protocol.current - sign * output / self.area, by_output=-sign / self.area),
             Limit(sign * (protocol.cutoff - voltage), by_control=-sign),
         ]
-        if protocol.is_charge:
-            margins, least = self.margins(state), self.least_margin(state)
-            weights = np.exp(np.where(self._may_plate, (least - margins) / self._softness, -np.inf))
-            total = self.domain.total(weights.sum())
-            slopes = np.zeros_like(state)
-            slopes[:, ELECTRONIC] = weights = weights / total
-            slopes[:, IONIC], slopes[:, SALT] = -weights, -weights * self._junction / state[:, SALT]
-            soft = least - self._softness * np.log(total / self._ties)
-            limits.append(Limit(soft - protocol.margin, by_state=slopes))
+        if protocol.is_charge and not protocol.is_cc_cv:
+            margin, slopes = self.soft_margin(state)
+            limits.append(Limit(margin - protocol.margin, by_state=slopes))
         return limits
+
+    def soft_margin(self, state: Array) -> tuple[float, Array]:
+        """Return a soft minimum of the plating margin, and its slopes by the state."""
+        margins = np.where(self._may_plate, self.margins(state), np.inf)
+        least = self.domain.total(margins.min(initial=np.inf), MPI.MIN)
+        weights = np.exp((least - margins) / self._softness)
+        total, slopes = self.domain.total(weights.sum()), np.zeros_like(state)
+        slopes[:, ELECTRONIC] = weights = weights / total
+        slopes[:, IONIC] = -weights
+        slopes[:, SALT] = -weights * self._junction * self._log_activity(state[:, SALT])[1]
+        return least - self._softness * float(np.log(total / self._ties)), slopes
 
     def moved(self, state: Array, change: Array) -> Array:
         moved, x, rise = state + change, state[:, SURFACE], change[:, SURFACE]
@@ -203,7 +245,7 @@ class Cell:
         return 2 * self.chemistry.thermal_voltage * (1 - self.chemistry.electrolyte.transference)
 
     def electrolyte_potential(self, state: Array) -> Array:
-        return np.asarray(state[:, IONIC] + self._junction * np.log(state[:, SALT]))
+        return np.asarray(state[:, IONIC] + self._junction * self._log_activity(state[:, SALT])[0])
 
     def margins(self, state: Array) -> Array:
         return np.asarray(state[:, ELECTRONIC] - self.electrolyte_potential(state))
@@ -211,6 +253,14 @@ class Cell:
     def least_margin(self, state: Array) -> float:
         return self.domain.total(
             self.margins(state).min(where=self._may_plate, initial=np.inf), MPI.MIN
+        )
+
+    def extremes(self, state: Array) -> Array:
+        """Return the least, and minus the most, of the salt and of each coating's stoichiometry."""
+        particles = (state[r[self._is_coated[r]], SPREAD:VOLTAGE] for _, r in self._coatings)
+        columns = (state[:, SALT], *particles)
+        return np.array(
+            [[(sign * each).min(initial=np.inf) for sign in (1, -1)] for each in columns]
         )
 
     def fields(self, state: Array) -> Grid:

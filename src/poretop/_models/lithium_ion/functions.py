@@ -1,6 +1,7 @@
 """A BPX file's functions of one variable. An expression is data: Python never executes it."""
 
 import ast
+import json
 import operator
 from collections.abc import Callable, Sequence
 from types import ModuleType
@@ -76,10 +77,12 @@ class Table:
     """Straight between its points, and level beyond them."""
 
     def __init__(self, x: Sequence[float], y: Sequence[float]) -> None:
-        order = np.argsort(x)
-        self._x, self._y = np.array(x, dtype=float)[order], np.array(y, dtype=float)[order]
-        if len(x) < 2 or not (np.diff(self._x) > 0).all():
-            raise ValueError("needs two points or more, each with another x")
+        if len(x) != len(y) or len(set(x)) < 2:
+            raise ValueError("needs as many x as y, and two points or more")
+        self._x, self._y = np.unique(np.array([x, y], dtype=float), axis=1)  # without repeats
+        if (is_twice := np.diff(self._x) == 0).any():
+            raise ValueError(f"has two values for x = {self._x[:-1][is_twice][0]:g}")
+        self.ends = float(self._x[0]), float(self._x[-1])
         self._slopes = np.r_[0, np.diff(self._y) / np.diff(self._x), 0]
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
@@ -93,8 +96,51 @@ class Sum:
         self.terms = [term for term in terms if term[0]]
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
-        total = np.sum([factor * np.array(function(x)) for factor, function in self.terms], axis=0)
-        return total[0], total[1]
+        values, slopes = np.zeros((2, *np.shape(x)))
+        for factor, function in self.terms:
+            value, slope = function(x)
+            values, slopes = values + factor * value, slopes + factor * slope
+        return values, slopes
+
+
+class LogActivity:
+    """∫ χ d(ln c) from the initial concentration, as a function of c / c₀. For χ = 1 it is the
+    logarithm."""
+
+    def __init__(self, factor: Function, initial: float) -> None:
+        self._logs = np.r_[np.linspace(-30, -4, 100, endpoint=False), np.arange(-4, 3, 0.002)]
+        # Far beyond its data, a fitted factor can be anything.
+        factors = np.nan_to_num(factor(initial * np.exp(self._logs))[0], nan=1).clip(0.01, 100)
+        self._constant = float(factors[0]) if np.ptp(factors) == 0 else None
+        if self._constant is None:
+            from scipy.interpolate import PchipInterpolator
+
+            self._factor = PchipInterpolator(self._logs, factors)
+            self._integral = self._factor.antiderivative()
+
+    def __call__(self, x: Array) -> tuple[Array, Array]:
+        logs = np.log(x)
+        if self._constant is not None:
+            return self._constant * logs, self._constant / x
+        factors = self._factor(within := logs.clip(self._logs[0], self._logs[-1]))
+        return self._integral(within) - self._integral(0) + factors * (logs - within), factors / x
+
+
+def function_of(text: str) -> Function:
+    """Read a number, an expression in x, or a table as JSON with the keys x and y."""
+    if not text.lstrip().startswith("{"):
+        return Expression(text)
+    try:
+        table = json.loads(text)
+        return Table(*([float(value) for value in table[axis]] for axis in "xy"))
+    except (KeyError, TypeError) as error:
+        raise ValueError("as a table, should have a list x and a list y of numbers") from error
+
+
+def tables_in(function: Function) -> list[Table]:
+    if isinstance(function, Sum):
+        return [table for _, term in function.terms for table in tables_in(term)]
+    return [function] if isinstance(function, Table) else []
 
 
 def value_at(function: Function, x: float) -> float:

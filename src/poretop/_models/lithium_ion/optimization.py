@@ -9,13 +9,15 @@ import firedrake as fd
 from poretop._designs.design import Design, Step
 from poretop._files import file_hash
 from poretop._geometry.grid import Array
-from poretop._models.lithium_ion.baselines import first_guess
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.cell import LAMINATE, Cell
 from poretop._models.lithium_ion.chemistry import ELECTRODES
-from poretop._models.lithium_ion.cycling import Cycler, SmoothObjective
+from poretop._models.lithium_ion.cycling import Cycler, SafeRate, SmoothObjective, SmoothSafeRate
+from poretop._models.lithium_ion.first_guess import first_guess
+from poretop._models.lithium_ion.given import Shape
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import Pixels, Tool
+from poretop._models.lithium_ion.relief import encoded
 from poretop._models.lithium_ion.simulation import divided
 from poretop._optimization.problem import Evaluation, Stage
 from poretop._optimization.run import Level, provenance
@@ -68,15 +70,26 @@ class PatternProblem:
         lattice = pixels.blank.lattice(chemistry, case.width)
         self.domain = domain = GridDomain.on(lattice, case.mirrored_axes, fd.COMM_WORLD)
         self.cycler = Cycler(
-            cell := Cell(domain, chemistry, case.resolution.nodes), case.resolution
+            cell := Cell(domain, chemistry, case.resolution.particles), case.resolution
         )
-        self._objective = SmoothObjective(self.cycler, case.protocol_for(chemistry))
-        most = case.max_removed
+        self._protocol = case.protocol_for(chemistry)
+        self._objective: SmoothObjective | SmoothSafeRate = SmoothObjective(
+            self.cycler, self._protocol
+        )
+        most = case.manufacturing.max_removed
         self.bounds = [
             _Load(domain, cell.cell_layers == ELECTRODES[name], most) for name in case.structured
         ]
         self._variables = fd.Function(domain.densities)
         self._replay = Replay(self._variables, self._record)
+
+    def aim_from(self, variables: Array) -> None:
+        """A design for CC-CV raises the margin at the highest rate that is safe for its start."""
+        if self._protocol.is_cc_cv:
+            density, near = self.domain.cells.scatter(self.tool.apply(variables)), SafeRate()
+            near.find(lambda protocol: self.cycler.run(protocol, density), self._protocol)
+            capacity = self.cycler.cell.capacity
+            self._objective = SmoothSafeRate(self.cycler, self._protocol, near, capacity)
 
     def _record(self) -> list[Any]:
         density = taped(_OnWhole(self.tool, self.domain), self._variables)
@@ -106,10 +119,14 @@ class PatternProblem:
         pass
 
 
-def stored(case: LithiumIonCase, part: Part, history: list[Step]) -> Design:
-    """Return a part as a design, whose cells hold it exactly."""
-    grid = divided(case, part.extruded(case.dimension), 2).as_design(case.chemistry, case.width)
-    record = provenance(fd.COMM_WORLD) | {"parameters_sha256": file_hash(Path(case.parameters))}
+def stored(case: LithiumIonCase, shape: Shape, history: list[Step]) -> Design:
+    """Return a shape as a design, whose cells hold it exactly unless its record does."""
+    if isinstance(shape, Part):
+        cells, record = divided(case, shape.extruded(case.dimension), 2), {}
+    else:
+        cells, record = divided(case, shape, 2).extruded(case.dimension), {"shape": encoded(shape)}
+    grid = cells.as_design(case.chemistry, case.width)
+    record |= provenance(fd.COMM_WORLD) | {"parameters_sha256": file_hash(Path(case.parameters))}
     return Design(
         case.for_optimization(), grid.emptied() if fd.COMM_WORLD.rank else grid, history, record
     )
@@ -120,6 +137,7 @@ class PatternOptimization:
         self.problem, optimizer = PatternProblem(case, kind), case.optimizer
         tool, move = self.problem.tool, optimizer.move_limit or MOVE_LIMIT
         self._start = tool.start(start) if start else tool.start(first_guess(case), ROUGHNESS)
+        self.problem.aim_from(self._start)
         self.stages = [
             Stage(-(-optimizer.iterations // len(MOVES)), 0, penalty, share * move)
             for penalty, share in zip(tool.PENALTIES, MOVES, strict=True)

@@ -6,7 +6,7 @@ layers: the separator is from 1 to 2. So a part fits any width and any thickness
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, Self
 
@@ -97,7 +97,8 @@ class Part:
     def extruded(self, dimension: int) -> Self:
         if dimension <= self.dimension:
             return self
-        return type(self)((self.lines[0], np.array([0.0, 1.0]), self.lines[1]), self.solid[:, None])
+        lines = (self.lines[0], np.array([0.0, 1.0]), self.lines[1])
+        return replace(self, lines=lines, solid=self.solid[:, None])
 
     def sampled(self, lines: Sequence[Array]) -> Array:
         """The share of coating in each box between other lines."""
@@ -114,7 +115,9 @@ class Part:
 
     def depths(self, electrode: str) -> Array:
         """The share of each column that is removed."""
-        return np.asarray(~self.solid @ (np.diff(self.lines[-1]) * self.in_electrode(electrode)))
+        return np.asarray(
+            (1 - self.solid) @ (np.diff(self.lines[-1]) * self.in_electrode(electrode))
+        )
 
     @property
     def areas(self) -> Array:
@@ -123,11 +126,12 @@ class Part:
     def removed(self, electrode: str) -> float:
         return float((self.depths(electrode) * self.areas).sum())
 
-    def counts(self, widest: float, layers: int) -> list[Array]:
-        """Of cells in each interval, so that an electrode has about `layers` of them."""
+    def counts(self, widest: float | list[float], layers: int) -> list[Array]:
+        """Of cells in each interval: up to `widest` across, and `layers` in an electrode."""
         through = np.diff(_warped(self.lines[-1], 1 / GRADING)) * layers
         through[self.lines[-1][:-1] == 1] = max(SEPARATOR_SHARE * layers, 2)
-        across = [np.diff(each) / widest * (len(each) > 2) for each in self.lines[:-1]]
+        pairs = zip(self.lines[:-1], np.broadcast_to(widest, self.dimension - 1), strict=True)
+        across = [np.diff(each) / most * (len(each) > 2) for each, most in pairs]
         return [np.ceil(each - 0.3).clip(1).astype(int) for each in (*across, through)]
 
     def divided(self, counts: Sequence[Array]) -> Self:
@@ -138,19 +142,27 @@ class Part:
             solid = solid.repeat(each, axis)
         return type(self)((*across, through), solid)
 
+    def sides(self, width: float) -> tuple[float, ...]:
+        """Return those of its unit cell, in a case whose own is `width` wide."""
+        return (width,) * (self.dimension - 1)
+
     def lattice(self, chemistry: Chemistry, width: float) -> Lattice:
         """In units of the cell's thickness, for a unit cell that is `width` metres wide."""
         ends = np.cumsum([0, *(layer.thickness for layer in chemistry.layers)])
-        width = width / ends[-1]
-        across = (each * width / 2 for each in self.lines[:-1])
-        return Lattice(
-            (*across, np.interp(self.lines[-1], _LAYERS, ends / ends[-1])), (width, width)
-        )
+        sides = np.array(self.sides(width)) / ends[-1]
+        across = (each * side / 2 for each, side in zip(self.lines[:-1], sides, strict=True))
+        through = np.interp(self.lines[-1], _LAYERS, ends / ends[-1])
+        return Lattice((*across, through), (float(sides.max()),) * 2)
 
     @property
     def density(self) -> Array:
         """In the order of its lattice's cells."""
         return self.solid.ravel("F").astype(float)
+
+    @property
+    def normals(self) -> Array:
+        """For each cell and axis, from 0 along a wall in it to 1 across that wall."""
+        return np.tile(np.eye(self.dimension)[-1], (self.solid.size, 1))
 
     def as_design(self, chemistry: Chemistry, width: float) -> Grid:
         layers = np.repeat(_middles(self.lines[-1]).astype(int), self.areas.size)

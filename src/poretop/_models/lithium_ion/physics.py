@@ -19,7 +19,7 @@ CONDUCTIVITY_FLOOR = 1e-6  # S/m; keeps φs defined where there is no coating
 
 class State(NamedTuple):
     salt: Expr  # c / c₀
-    ionic: Expr  # ψ = φe − 2 (RT/F) (1 − t₊) ln(c / c₀)
+    ionic: Expr  # ψ = φe − 2 (RT/F) (1 − t₊) ∫ χ d(ln c)
     electronic: Expr  # φs, less V in the positive electrode, so that it is 0 on both collectors
     particle: Sequence[
         Expr
@@ -40,17 +40,21 @@ class Properties(NamedTuple):
     transference: Expr
     thermal_voltage: Expr
     porosity: Expr
-    efficiency: Expr
+    efficiency: Expr  # through the layer
+    in_plane_efficiency: Expr
     conductivity: Expr
     area: Expr
     is_positive: Expr
     radius: Expr
     max_concentration: Expr
     rate_constant: Expr
-    # How B goes from 1 to B₀ in a partly filled cell: by a mean of this order, across and through.
+    # How B goes from 1 to B₀ in a partly filled cell: by a mean of this order, along the face of
+    # the coating in it and across that face.
     orders: tuple[Expr, Expr]
+    facing: Expr  # for each axis, from 0 along that face to 1 across it
     salt_diffusivity: Callable[[Expr], Expr]
     ionic_conductivity: Callable[[Expr], Expr]
+    log_activity: Callable[[Expr], Expr]  # ∫ χ d(ln c)
     open_circuit: Callable[[Expr], Expr]
     diffusivities: Sequence[Callable[[Expr], Expr]]  # for each node of the sphere
 
@@ -61,9 +65,14 @@ def asinh(value: Expr) -> Expr:
 
 
 def transport_efficiency(density: Expr, p: Properties, dimension: int) -> Expr:
-    """B = (ρ B₀^q + 1 − ρ)^(1/q) along each axis. A laminate has q = 1 across and −1 through."""
-    across, through = ((density * p.efficiency**q + 1 - density) ** (1 / q) for q in p.orders)
-    return as_vector([across] * (dimension - 1) + [through])
+    """B = (ρ B₀^q + 1 − ρ)^(1/q) for each axis. A laminate has q = 1 along it, and −1 across."""
+
+    def laminate(own: Expr, facing: Expr) -> Expr:
+        along, across = ((density * own**q + 1 - density) ** (1 / q) for q in p.orders)
+        return (1 - facing) * along + facing * across
+
+    coating = [p.in_plane_efficiency] * (dimension - 1) + [p.efficiency]
+    return as_vector([laminate(own, facing) for own, facing in zip(coating, p.facing, strict=True)])
 
 
 def transport(u: State, test: Expr, density: Expr, p: Properties) -> Expr:
@@ -89,7 +98,7 @@ def kinetics(u: State, current: Expr, p: Properties) -> Expr:
     """φs − φe − U(x) − 2 (RT/F) asinh(j / 2j₀), with j₀ = F K √((c / c₀) x (1 − x))"""
     x, thermal = u.particle[-1], p.thermal_voltage
     solid = u.electronic + p.is_positive * u.voltage
-    electrolyte = u.ionic + 2 * thermal * (1 - p.transference) * ln(u.salt)
+    electrolyte = u.ionic + 2 * thermal * (1 - p.transference) * p.log_activity(u.salt)
     exchange = FARADAY * p.rate_constant * sqrt(u.salt * x * (1 - x))
     return solid - electrolyte - p.open_circuit(x) - 2 * thermal * asinh(current / (2 * exchange))
 

@@ -6,15 +6,18 @@ channel can be too narrow. Arrays have a row for each layer of cells, and a colu
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
 import scipy.sparse as sparse
+from scipy.optimize import brentq
 
 from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.chemistry import ELECTRODES
 from poretop._models.lithium_ion.part import Part
+from poretop._models.lithium_ion.relief import DepthMap
 
 LEAST_STRIKE = 1e-3
 ROUNDING = 0.4  # pixels by which a footprint's circle falls short of its sides
@@ -50,6 +53,15 @@ class Pixels:
         self.footprint = sparse.csr_array(
             np.linalg.norm(gaps, axis=0) < count / 2 - ROUNDING, dtype=float
         )
+
+    @cached_property
+    def gaps(self) -> Array:
+        """In metres, from the middle of each pixel to the nearest point of each other one."""
+        lines = self.case.width / 2 * self.blank.lines[0]
+        middles = (lines[:-1, None] + lines[1:, None]) / 2
+        along = np.maximum(lines[:-1] - middles, middles - lines[1:]).clip(0)
+        places = np.indices(self.shape[:-1]).reshape(len(self.shape) - 1, -1, order="F")
+        return np.asarray(np.linalg.norm([along[np.ix_(each, each)] for each in places], axis=0))
 
     def by_row(self, values: Array) -> Array:
         return values.reshape(self.shape[-1], -1)
@@ -87,7 +99,7 @@ class Tool(ABC):
         """Return the strikes whose cuts best reproduce `coating`."""
 
     @abstractmethod
-    def part(self, density: Array) -> Part:
+    def part(self, density: Array) -> Part | DepthMap:
         """Threshold a density to a part that keeps to `min_feature` and `max_removed`."""
 
     def _cleared(self, electrode: str, strikes: Array) -> tuple[Array, Callable[[Array], Array]]:
@@ -155,29 +167,66 @@ class Laser(Tool):
 
     POWER, PENALTIES = 12, (0, 0, 0)
 
+    def __init__(self, pixels: Pixels) -> None:
+        super().__init__(pixels)
+        self._runs = pixels.case.runs
+        self._told: dict[str, Array] = {}  # each pixel's depth, before the walls slope
+
     def _footprint(self, electrode: str) -> sparse.csr_array:
         return self.pixels.footprint
 
     def _coating(self, electrode: str, strikes: Array) -> tuple[Array, Callable[[Array], Array]]:
         heights = self.pixels.heights[:, None]
-        depths, through_norm = self._cleared(electrode, self.pixels.heights @ strikes)
+        told, through_norm = self._cleared(electrode, self.pixels.heights @ strikes)
+        self._told[electrode], (depths, limiting) = told, self._sloped(electrode, told)
         left = (np.cumsum(heights, axis=0) - depths) / heights
         slopes = ((left > 0) & (left <= 1)) / -heights
-        return left.clip(0, 1), lambda seed: heights * through_norm((seed * slopes).sum(axis=0))
+
+        def pull_back(seed: Array) -> Array:
+            by_told = np.bincount(limiting, (seed * slopes).sum(axis=0), len(told))
+            return np.asarray(heights * through_norm(by_told))
+
+        return left.clip(0, 1), pull_back
+
+    def _sloped(self, electrode: str, told: Array) -> tuple[Array, Array]:
+        """Return the depth that the walls allow each pixel, and the pixel that sets it."""
+        if not (run := self._runs.get(electrode)):
+            return told, np.arange(len(told))
+        allowed = told + self.pixels.gaps / run
+        return allowed.min(axis=1), allowed.argmin(axis=1)
+
+    def _removing(self, wanted: float, electrode: str, depths: Array) -> Array:
+        """Scale the depths so that they remove the share `wanted`, or as near to it as they can."""
+        pixels = self.pixels
+        if not self._runs:
+            removed = float(depths.ravel("F") @ pixels.areas)
+            return (depths * wanted / (removed + 1e-12)).clip(max=1)
+        lines = [pixels.case.width / 2 * each for each in pixels.blank.lines[:-1]]
+
+        def excess(factor: float) -> float:
+            scaled = DepthMap(lines, {electrode: (factor * depths).clip(max=1)}, self._runs)
+            return scaled.simplified().removed(electrode) - wanted
+
+        factor = 1.2 if excess(1.2) <= 0 else brentq(excess, 0, 1.2, rtol=1e-4)
+        return np.asarray((factor * depths).clip(max=1))
 
     def _strikes(self, electrode: str, coating: Array) -> Array:
         return _extreme(np.minimum, self.pixels.footprint, self.pixels.heights @ (1 - coating))
 
-    def part(self, density: Array) -> Part:
-        pixels, most, depths = self.pixels, self.pixels.case.max_removed, {}
+    def part(self, density: Array) -> Part | DepthMap:
+        pixels, most, depths = self.pixels, self.pixels.case.manufacturing.max_removed, {}
         for name, rows in pixels.rows.items():
             coating = pixels.by_row(density)[rows]
-            depth = _terraced(self._tidied(name, pixels.heights @ (1 - coating)), pixels.areas)
+            # Under a sloping wall, the laser was told the depth of the channel's middle.
+            told = self._told[name] if pixels.case.runs else pixels.heights @ (1 - coating)
+            depth = _terraced(self._tidied(name, told.clip(max=1)), pixels.areas)
             depth[depth < LEAST_STEP] = 0
             wanted = most if pixels.removed(coating) > 0.98 * most else pixels.removed(coating)
-            depth = np.minimum(depth * wanted / (depth @ pixels.areas + 1e-12), 1)
-            depths[name] = depth.reshape(pixels.shape[:-1], order="F")
-        return Part.cut(pixels.blank.lines[:-1], depths).simplified()
+            depths[name] = self._removing(wanted, name, depth.reshape(pixels.shape[:-1], order="F"))
+        if not pixels.case.runs:
+            return Part.cut(pixels.blank.lines[:-1], depths).simplified()
+        lines = [pixels.case.width / 2 * each for each in pixels.blank.lines[:-1]]
+        return DepthMap(lines, depths, pixels.case.runs).simplified()
 
 
 class AnyTool(Tool):
@@ -214,6 +263,6 @@ class AnyTool(Tool):
             for threshold in np.linspace(0.5, 0, 51):  # At 0, nothing is removed.
                 is_open = self._tidied(name, pixels.by_row(density)[rows] < threshold)
                 solid[rows] = self._standing(~is_open)
-                if pixels.removed(solid[rows]) <= pixels.case.max_removed:
+                if pixels.removed(solid[rows]) <= pixels.case.manufacturing.max_removed:
                     break
         return Part(pixels.blank.lines, solid.reshape(pixels.shape[::-1]).T).simplified()

@@ -1,6 +1,6 @@
 """What is done to the cell, in SI units, and how finely time is stepped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ from poretop._geometry.grid import Array
 CURRENT, VOLTAGE, MARGIN = range(3)  # the limits
 LIMITS = ("current", "voltage", "plating margin")
 GRADING = 1.3  # Steps grow with time, as the start is the fastest part.
+HIGHEST_RATE = 30  # C, where the search for a safe rate ends
+LONGEST = 100  # A charge to a state of charge gives up after so many times its shortest time.
 
 
 @dataclass(frozen=True)
@@ -21,17 +23,34 @@ class Protocol:
     cutoff: float
     margin: float
     stops: bool  # at the first limit other than the current's; else that is held
+    one_c: float  # the current of the flat cell's 1C
+    is_cc_cv: bool = False  # a charge that takes no notice of the plating margin
+    to_soc: float | None = None  # where that ends, if not at `time`
+
+    @property
+    def adapts(self) -> bool:
+        """Whether its steps follow what happens. Fixed ones treat all designs alike."""
+        return self.stops or self.is_cc_cv
+
+    def timed_for(self, capacity: float) -> "Protocol":
+        """Return it with the time in which its whole current would reach `to_soc`."""
+        if self.to_soc is None:
+            return self
+        return replace(self, time=(self.to_soc - self.state_of_charge) * capacity / self.current)
 
 
 class Resolution(NamedTuple):
     steps: int
     layers: int  # of cells through each electrode
     across: float  # the widest cell, in features
-    nodes: int  # along a particle's radius
+    particles: int  # their refinement
     tolerance: float  # of Newton's method, in volts
 
     def times(self, protocol: Protocol) -> Array:
         shares = np.linspace(0, 1, self.steps + 1)[1:] ** GRADING
         # A run that stops may do so early, and then its first moments count.
-        early = shares[0] / 2.0 ** np.arange(4 * protocol.stops, 0, -1)
-        return np.asarray(protocol.time * np.r_[early, shares])
+        early = shares[0] / 2.0 ** np.arange(4 * protocol.adapts, 0, -1)
+        # At constant voltage, the rest of a charge takes ever longer.
+        growth = np.log1p(GRADING / self.steps)
+        late = np.exp(np.arange(growth, np.log(LONGEST) if protocol.to_soc else 0, growth))
+        return np.asarray(protocol.time * np.r_[early, shares, late])

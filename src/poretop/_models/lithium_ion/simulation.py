@@ -2,19 +2,26 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from firedrake import COMM_SELF, COMM_WORLD
 
 from poretop._cases.metrics import FEASIBLE_LOAD, Columns, Metrics
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.cell import Cell
+from poretop._models.lithium_ion.checks import doubts
 from poretop._models.lithium_ion.chemistry import ELECTRODES, MAH_PER_CM2, Chemistry
-from poretop._models.lithium_ion.cycling import Cycler, Outcome
+from poretop._models.lithium_ion.cut_cells import cut_cells, frame, upright
+from poretop._models.lithium_ion.cycling import Cycler, Outcome, SafeRate
+from poretop._models.lithium_ion.findings import is_overloaded
 from poretop._models.lithium_ion.part import Part
+from poretop._models.lithium_ion.plausibility import beyond_tables
 from poretop._models.lithium_ion.protocol import Protocol, Resolution
+from poretop._models.lithium_ion.relief import DepthMap, Pattern, Relief, encoded
+from poretop._models.lithium_ion.sphere import REFINEMENTS
 from poretop._pipeline.model import Solution
 from poretop._solvers.domain import release_memory
 from poretop._solvers.grid_domain import GridDomain
@@ -22,28 +29,40 @@ from poretop._solvers.grid_domain import GridDomain
 # The first solve has the cells of the optimisation, and this many times its steps. Refinement
 # halves both, and has more nodes in a particle.
 MORE_STEPS = 2
-NODES = 10
 # That leaves a third of the change if the error is of second order, as it is but at corners.
 ERROR_OVER_CHANGE = 0.5
+SUSPECT = 0.005  # A larger change of the objective may come from the particles.
 MAX_CELLS = 5000  # beyond which cells are not halved again
 RATES = (0.1, 0.25, 0.5, 1, 1.5)  # times the case's
 
 
-def porous(chemistry: Chemistry, removed: dict[str, float]) -> Chemistry:
-    """Take a share of the solid evenly, with B = ε^b for the coating's own b."""
-    layers: dict[str, Any] = {}
-    for name, share in removed.items():
-        coating = getattr(chemistry, name)
-        porosity = 1 - (1 - share) * (1 - coating.porosity)
-        layers[name] = replace(
-            coating,
-            porosity=porosity,
-            transport_efficiency=coating.transport_efficiency
-            ** (math.log(porosity) / math.log(coating.porosity)),
-            conductivity=(1 - share) * coating.conductivity,
-            specific_area=(1 - share) * coating.specific_area,
-        )
-    return replace(chemistry, **layers)
+@dataclass(frozen=True)
+class EvenlyPorous:
+    """A flat coating with less solid in it, and with B = ε^b for the coating's own b."""
+
+    shares: dict[str, float]  # of the solid that is left out
+
+    def removed(self, electrode: str) -> float:
+        return self.shares.get(electrode, 0.0)
+
+    def applied_to(self, chemistry: Chemistry) -> Chemistry:
+        layers: dict[str, Any] = {}
+        for name, share in self.shares.items():
+            coating = getattr(chemistry, name)
+            porosity = 1 - (1 - share) * (1 - coating.porosity)
+            power = math.log(porosity) / math.log(coating.porosity)
+            layers[name] = replace(
+                coating,
+                porosity=porosity,
+                transport_efficiency=coating.transport_efficiency**power,
+                in_plane_transport_efficiency=coating.efficiency_along**power,
+                conductivity=(1 - share) * coating.conductivity,
+                specific_area=(1 - share) * coating.specific_area,
+            )
+        return replace(chemistry, **layers)
+
+
+Cut = Part | Pattern | DepthMap | EvenlyPorous
 
 
 class Simulation:
@@ -61,58 +80,129 @@ class Simulation:
         comm = COMM_SELF if alone or part.dimension == 2 else COMM_WORLD
         mirrored = tuple(range(part.dimension - 1))
         self.domain = GridDomain.on(part.lattice(chemistry, width), mirrored, comm)
-        self.cell = Cell(self.domain, chemistry, resolution.nodes)
-        self.cycler, self.part = Cycler(self.cell, resolution), part
+        self.cell = Cell(self.domain, chemistry, resolution.particles)
+        self.cycler, self.part, self._width = Cycler(self.cell, resolution), part, width
+
+    def change(self, part: Part, chemistry: Chemistry) -> None:
+        """Go over to another part with as many cells."""
+        self.domain.move_to(part.lattice(chemistry, self._width))
+        self.cell.use(chemistry)
+        self.part = part
 
     def run(self, protocol: Protocol) -> Outcome:
-        return self.cycler.run(protocol, self.domain.cells.scatter(self.part.density))
+        cells = self.domain.cells
+        self.cell.facing.dat.data_wo[...] = cells.scatter(self.part.normals)
+        return self.cycler.run(protocol, cells.scatter(self.part.density))
+
+    def objective(self, protocol: Protocol, safe_rate: SafeRate) -> float:
+        if protocol.is_cc_cv:
+            return -safe_rate.find(self.run, protocol)
+        return self.run(protocol).numbers["objective"]
 
 
-def divided(case: LithiumIonCase, part: Part, factor: int) -> Part:
-    """Return the part in cells that are `factor` times finer than those of the optimisation."""
-    resolution = case.resolution
-    counts = part.counts(2 * resolution.across * case.feature / case.width, resolution.layers)
+def divided(case: LithiumIonCase, cut: Cut, factor: int) -> Part:
+    """Return the cut in cells that are `factor` times finer than those of the optimisation."""
+    relief = upright(cut) if isinstance(cut, Relief) else None
+    boxes = frame(relief) if relief else cut if isinstance(cut, Part) else Part.flat()
+    sides = relief.sides if relief else boxes.sides(case.width)
+    widest = [2 * case.resolution.across * case.feature / side for side in sides]
+    counts = boxes.counts(widest, case.resolution.layers)
+    if boxes.dimension == 3:
+        # Cells are dear here. An uncut electrode needs fewer, as does the wide land between cuts.
+        for name in set(ELECTRODES) - set(case.structured):
+            counts[-1] = np.where(boxes.in_electrode(name), (counts[-1] + 1) // 2, counts[-1])
+        if isinstance(cut, Pattern):
+            across = case.pixels // 2 + 1  # in half a feature
+            counts[:-1] = [
+                np.minimum(n, np.sqrt(across * n).round()).astype(int) for n in counts[:-1]
+            ]
     # Where nothing changes along an axis, one cell will do.
-    return part.divided([each * factor if len(each) > 1 else each for each in counts])
+    cells = boxes.divided([each * factor if len(each) > 1 else each for each in counts])
+    return cut_cells(relief, cells.lines, sides, case.heights) if relief else cells
+
+
+class _Level(NamedTuple):
+    """How many times finer than the first solve one is, and by how many steps its particles are."""
+
+    space: int = 1
+    time: int = 1
+    particles: int = 0
+
+
+def _change(one: Solution, other: Solution) -> float:
+    return abs(one.metrics.objective / other.metrics.objective - 1)
 
 
 class Evaluation:
-    """One part, in a cell from whose electrodes the shares `even` are removed evenly."""
+    def __init__(self, case: LithiumIonCase, cut: Cut) -> None:
+        self._case, self._cut, self._chemistry = case, cut, case.chemistry
+        self._protocol, self._safe_rate = case.protocol_for(self._chemistry), SafeRate()
 
-    def __init__(self, case: LithiumIonCase, part: Part, even: dict[str, float]) -> None:
-        self._case, self._part, self._even, self._chemistry = case, part, even, case.chemistry
-        self._protocol = case.protocol_for(self._chemistry)
-
-    def _simulation(self, space: int = 1, time: int = 1) -> Simulation:
-        case, base = self._case, self._case.resolution
+    def _simulation(self, level: _Level) -> Simulation:
+        case, cut, base = self._case, self._cut, self._case.resolution
         resolution = base._replace(
-            steps=MORE_STEPS * time * base.steps, nodes=NODES if time > 1 else base.nodes
+            steps=MORE_STEPS * level.time * base.steps, particles=base.particles + level.particles
         )
-        chemistry = porous(self._chemistry, self._even)
-        return Simulation(divided(case, self._part, space), chemistry, case.width, resolution)
+        chemistry = self._chemistry
+        chemistry = cut.applied_to(chemistry) if isinstance(cut, EvenlyPorous) else chemistry
+        return Simulation(divided(case, cut, level.space), chemistry, case.width, resolution)
 
-    def solve(self, space: int = 1, time: int = 1) -> Solution:
-        """`space` and `time` say how many times finer than the first solve this one is."""
-        simulation = self._simulation(space, time)
-        results, course, state = simulation.run(self._protocol)
-        fields = partial(simulation.cell.fields, state)
-        return Solution(self._metrics(results), simulation.domain, fields, self._curve, course)
+    def solve(self, level: _Level | None = None) -> Solution:
+        simulation = self._simulation(level or _Level())
+        outcome = simulation.run(self._protocol)
+        if self._protocol.is_cc_cv:
+            rate = self._safe_rate.find(simulation.run, self._protocol)
+            outcome.numbers.update(objective=-rate, max_safe_c_rate=rate)
+        fields = partial(simulation.cell.fields, outcome.state)
+        metrics = self._metrics(outcome)
+        return Solution(metrics, simulation.domain, fields, self._curve, outcome.course)
+
+    def _refined_in_time(self) -> tuple[_Level, Solution, dict[str, float]]:
+        """Halve the steps, and refine the particles for as long as that matters."""
+        level, first = _Level(1, 2, 1), self.solve()
+        last, in_particles = self.solve(level), 0.0
+        if _change(first, last) > SUSPECT and not is_overloaded(
+            self._case, last.metrics.quantities
+        ):
+            for more in range(2, len(REFINEMENTS) - self._case.resolution.particles):
+                level, before = _Level(1, 2, more), last
+                if (in_particles := _change(before, last := self.solve(level))) < SUSPECT / 2:
+                    break
+            if level.particles > 1:
+                first = self.solve(level._replace(time=1))
+        return level, last, {"time": _change(first, last), "particles": in_particles}
 
     def refinements(self) -> Iterator[Solution]:
         # Time and space are refined in turn, since their errors could cancel.
-        first, last = (self.solve(1, time).metrics.objective for time in (1, 2))
-        in_time, space = ERROR_OVER_CHANGE * abs(first / last - 1), 2
-        while space == 2 or divided(self._case, self._part, space).solid.size <= MAX_CELLS:
+        level, last, changes = self._refined_in_time()
+        space = 2
+        while space == 2 or divided(self._case, self._cut, space).solid.size <= MAX_CELLS:
             release_memory(COMM_WORLD)
-            metrics = (solution := self.solve(space, 2)).metrics
-            in_space = ERROR_OVER_CHANGE * abs(last / metrics.objective - 1)
-            metrics = replace(metrics, error=in_time + in_space)
-            yield replace(solution, metrics=metrics, mesh_error=in_space)
-            last, space = metrics.objective, 2 * space
+            solution = self.solve(level._replace(space=space))
+            changes["space"] = _change(last, solution)
+            metrics = solution.metrics.including(
+                {"coarsest": max(changes, key=changes.__getitem__)}
+            )
+            metrics = replace(metrics, error=ERROR_OVER_CHANGE * sum(changes.values()))
+            yield replace(
+                solution, metrics=metrics, mesh_error=ERROR_OVER_CHANGE * changes["space"]
+            )
+            last, space = solution, 2 * space
 
-    def _metrics(self, results: dict[str, float]) -> Metrics:
-        chemistry, current = self._chemistry, self._protocol.current
-        removed = {name: self._part.removed(name) for name in ELECTRODES} | self._even
+    def _missed(self, load: float) -> str:
+        case, cut = self._case, self._cut
+        missed = [f"max_removed is not met: the design removes {load:.1%} of the bound"]
+        missed *= load > FEASIBLE_LOAD
+        if isinstance(cut, Pattern) and any(
+            cut.runs.get(name, 0) < 0.99 * case.runs.get(name, 0) for name in cut.depths
+        ):
+            missed.append("wall_angle is not met: the design's walls are steeper")
+        return "; ".join(missed)
+
+    def _metrics(self, outcome: Outcome) -> Metrics:
+        case, chemistry, current = self._case, self._chemistry, self._protocol.current
+        cut = self._cut
+        removed = {name: cut.removed(name) for name in ELECTRODES}
         negative, positive = (
             getattr(chemistry, name).capacity * (1 - removed[name]) for name in ELECTRODES
         )
@@ -120,7 +210,7 @@ class Evaluation:
         anode = chemistry.negative
         room = negative * (1 - anode.empty) / (anode.full - anode.empty)
         lost = chemistry.capacity - min(negative, positive)
-        quantities = results | {
+        quantities: Columns = outcome.numbers | {
             **{f"{name}_removed": share for name, share in removed.items()},
             "capacity_removed": lost / chemistry.capacity,
             "capacity_removed_mAh_per_cm2": lost / MAH_PER_CM2,
@@ -130,22 +220,22 @@ class Evaluation:
             "temperature_K": chemistry.temperature,
             "thickness_m": chemistry.thickness,
         }
-        load = max(removed.values()) / self._case.max_removed
-        missed = f"max_removed is not met: the design removes {load:.1%} of the bound"
-        return Metrics(
-            quantities.pop("objective"), quantities, (load,), missed * (load > FEASIBLE_LOAD)
-        )
+        if found := [*doubts(case), *beyond_tables(chemistry, outcome.ranges)]:
+            quantities["doubts"] = "; ".join(dict.fromkeys(found))
+        if isinstance(cut, Pattern | DepthMap):
+            quantities |= cut.laser_work() | {"shape": encoded(cut)}
+        load = max(removed.values()) / case.manufacturing.max_removed
+        return Metrics(quantities.pop("objective"), quantities, (load,), self._missed(load))
 
     def _curve(self) -> list[Columns]:
         """At constant currents, the charge that passes before any other limit is met."""
         if not self._case.compare.curve:
             return []
-        simulation, chemistry, points = self._simulation(), self._chemistry, []
-        for current in (rate * self._protocol.current for rate in RATES):
-            time = 1.2 * chemistry.capacity / current
-            results = simulation.run(
-                replace(self._protocol, current=current, time=time, stops=True)
-            )[0]
+        simulation, chemistry, points = self._simulation(_Level()), self._chemistry, []
+        steady = replace(self._protocol, stops=True, is_cc_cv=False, to_soc=None)
+        for current in (rate * steady.current for rate in RATES):
+            time = chemistry.horizon(steady.state_of_charge, steady.is_charge) / current
+            results = simulation.run(replace(steady, current=current, time=time)).numbers
             rate = {"c_rate": current / chemistry.one_c, "current_density_A_per_m2": current}
             points.append(
                 rate | {k: results[k] for k in ("charge_mAh_per_cm2", "energy_mWh_per_cm2")}

@@ -84,7 +84,7 @@ def _line(name: str, colour: str, x: Array, y: Array) -> Record:
 
 
 def _plots(files: CaseFiles) -> list[Record]:
-    colours = style.colours(files.compared)
+    colours = style.colours(files.plotted)
     history = files.history
     shown = files.case.display.objective
     plots: list[Record] = [
@@ -93,7 +93,7 @@ def _plots(files: CaseFiles) -> list[Record]:
             "y": curve.y.label,
             "logX": curve.log_x,
             "lines": [
-                _line(files.compared[k], colours[k], *xy) for k, xy in files.lines(curve).items()
+                _line(files.plotted[k], colours[k], *xy) for k, xy in files.lines(curve).items()
             ],
         }
         for curve in files.curves

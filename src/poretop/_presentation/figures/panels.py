@@ -58,12 +58,12 @@ def draw_gain(axes: Axes, files: CaseFiles) -> None:
 
 
 def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]) -> None:
-    colours = style.colours(files.compared)
+    colours = style.colours(files.plotted)
     for axes, curve in zip(plots, curves, strict=True):
         for prefix, (x, y) in files.lines(curve).items():
             look: dict[str, Any] = {"color": colours[prefix], "marker": "o" * (len(x) < 12)}
             # Wider, so that it shows under a baseline that does as well.
-            axes.plot(x, y, label=files.compared[prefix], linewidth=1.2 if prefix else 2.2, **look)
+            axes.plot(x, y, label=files.plotted[prefix], linewidth=1.2 if prefix else 2.2, **look)
         if curve.file == paths.CURVE:  # the design point
             axes.axvline(
                 curve.x.scale * files.numbers[curve.x.key], color=style.GREY, linestyle=":"

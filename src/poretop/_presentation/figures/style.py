@@ -16,7 +16,7 @@ from poretop._presentation.figures.fonts import find_fonts
 COLUMN, PAGE = 3.35, 6.85  # inches: one column of a journal, and two
 # From Okabe and Ito's colour-blind-safe palette.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"
-BASELINE_COLOURS = (GREEN, "#CC79A7", "#E69F00")
+BASELINE_COLOURS = (GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#999933")
 LAYOUT_ROUNDS = 6
 
 matplotlib.rcParams.update(
@@ -40,7 +40,10 @@ matplotlib.rcParams.update(
 
 def colours(prefixes: Iterable[str]) -> dict[str, str]:
     """For the design, its baselines and the monolith, by the prefix of their numbers."""
-    baselines, own = iter(BASELINE_COLOURS), {"": BLUE, "monolithic_": ORANGE}
+    baselines, own = (
+        iter(BASELINE_COLOURS),
+        {"": BLUE, "monolithic_": ORANGE, "measured_": "#000000"},
+    )
     return {prefix: own.get(prefix) or next(baselines) for prefix in prefixes}
 
 

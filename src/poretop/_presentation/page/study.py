@@ -91,6 +91,11 @@ def _row(outcome: Outcome, results: Path) -> Record:
             "error": report.design.error,
             "feasible": report.design.feasible,
             "monolith": case.MONOLITH,
+            "costs": {
+                cost.label: cost.scale * report.design.quantities[cost.key]
+                for cost in case.display.costs
+                if cost.key in report.design.quantities
+            },
         }
     )
 

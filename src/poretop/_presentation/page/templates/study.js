@@ -136,11 +136,29 @@ function sweep(list, key, keys, measure) {
   });
 }
 
+// The gain of given patterns against each cost of making them, a point for each case.
+function costPlots(list) {
+  const labels = new Set(list.flatMap((row) => Object.keys(row.costs)));
+  return [...labels].map((label) => [label, list.filter((row) => label in row.costs)])
+    .filter(([, points]) => points.length > 1).map(([label, points]) => {
+      const spaced = (get) => points.flatMap((row) => [get(row), null]);
+      return plot({
+        x: label, y: `gain over the ${points[0].monolith} (%)`,
+        lines: [{
+          x: spaced((row) => row.costs[label]), y: spaced((row) => 100 * row.gain), name: "", colour: COLOURS[0],
+          text: spaced((row) => row.name), rows: spaced((row) => row.index),
+        }],
+        onPoint: (index) => (location.hash = linkTo(rows[index])),
+      });
+    });
+}
+
 function showSweeps() {
   const measure = byId("measure").value, finished = rows.filter((row) => row[measure] != null);
   const plots = groupBy(finished, (row) => `${row.model} ${row.quantity}`).flatMap((list) => {
     const keys = sweptKeys(list);
-    return keys.slice(0, MOST_PLOTS).map((key) => sweep(list.filter((row) => key in row.settings), key, keys, measure));
+    const swept = keys.slice(0, MOST_PLOTS).map((key) => sweep(list.filter((row) => key in row.settings), key, keys, measure));
+    return [...costPlots(list), ...swept];
   });
   byId("sweeps").hidden = measure === "value" && !plots.length;
   replace(byId("sweep-plots"), plots);
