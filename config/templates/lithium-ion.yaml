@@ -10,7 +10,7 @@ cases:
     # Values in place of the file's; also for `separator` and `positive`. These are illustrative.
     negative: {thickness: 100 µm, transport_efficiency: 0.05}
     protocol:
-      kind: charge  # or discharge, for the most energy
+      kind: charge  # or cc-cv, as a charger does it; or discharge, for the most energy
       c_rate: 3  # the limit; or a current_density
       time: 15 min
       from_soc: 0.1

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from poretop._cases import paths
+from poretop._geometry.grid import Array
 from poretop._presentation.case_files import CaseFiles, Unfinished
 from poretop._presentation.figures import style
 from poretop._presentation.figures.designs import draw_design
@@ -20,9 +23,18 @@ LABELS = {
     "current_density": r"current density $|\hat\imath|$",
 }
 
+AXES = "Lengths are in thicknesses. The collector is at the bottom, and the membrane at the top."
+
 
 def _objective(value: float) -> str:
     return rf"$\theta_0$ = {value:#.5g}" if value >= 0.1 else rf"$\theta_0$ = {value:#.3g}"
+
+
+def _add_ticks(plots: Array, raster: Raster, files: CaseFiles) -> None:
+    """Every panel gets ticks, and those at the left and the bottom their numbers."""
+    for (row, column), axes in np.ndenumerate(plots):
+        raster.add_ticks(axes, files.length)
+        axes.tick_params(labelbottom=row == len(plots) - 1, labelleft=not column, length=2, pad=1)
 
 
 def draw_grid(panels: Sequence[CaseFiles | Unfinished]) -> Figure:
@@ -30,9 +42,10 @@ def draw_grid(panels: Sequence[CaseFiles | Unfinished]) -> Figure:
     first, *others = (files.case.display.parameters for files in panels[:3])
     across, down = (next(key for key in first if first[key] != other[key]) for other in others)
     fixed = [text for key, text in first.items() if key not in (across, down)]
-    figure = style.new_figure(style.COLUMN * 1.4, 3.0)
+    figure = style.new_figure(style.COLUMN * 1.5, 3.6)
+    plots = figure.subplots(2, 2)
     figure.suptitle(", ".join([panels[0].case.model.capitalize(), *fixed]), fontsize=9)
-    for index, (axes, files) in enumerate(zip(figure.subplots(2, 2).flat, panels, strict=True)):
+    for index, (axes, files) in enumerate(zip(plots.flat, panels, strict=True)):
         axes.set_title(f"({'abcd'[index]})", loc="left")
         title = draw_design(axes, files)[0]
         if isinstance(files, CaseFiles):
@@ -44,6 +57,13 @@ def draw_grid(panels: Sequence[CaseFiles | Unfinished]) -> Figure:
             axes.set_xlabel(files.case.display.parameters[across], fontsize=9)
         if index % 2 == 0:
             axes.set_ylabel(files.case.display.parameters[down], fontsize=9)
+    if drawn := next((files for files in panels if isinstance(files, CaseFiles)), None):
+        _add_ticks(plots, Raster(drawn.grid(), drawn.case.mirrored_axes, 8), drawn)
+    key = [
+        Patch(facecolor="black", edgecolor="black", label=r"porous material, $\tilde\gamma$ = 1"),
+        Patch(facecolor="white", edgecolor="black", label=r"electrolyte, $\tilde\gamma$ = 0"),
+    ]
+    figure.legend(handles=key, loc="outside lower center", ncols=2, title=AXES, title_fontsize=7)
     return figure
 
 
@@ -76,7 +96,8 @@ def draw_history(cases: Cases) -> Figure:
 
 def draw_redox_fields(cases: Cases) -> Figure:
     """For each correlation, the monolith above the design, with a scale for each field."""
-    figure = style.new_figure(style.PAGE, 3.0)
+    figure = style.new_figure(style.PAGE, 3.3)
+    figure.supxlabel(AXES, fontsize=7)
     letters = iter("abcd")
     for half, files in zip(
         figure.subfigures(1, 2, squeeze=False, wspace=0.03)[0], cases, strict=True
@@ -92,7 +113,11 @@ def draw_redox_fields(cases: Cases) -> Figure:
             for axes, grid in zip(column, grids.values(), strict=True):
                 image = raster.show_field(axes, grid, name, scale)
             bar = {"location": "bottom", "aspect": 14, "shrink": 0.9, "extend": "max"}
-            half.colorbar(image, ax=column, label=LABELS[name], **bar)
+            # Evenly along the bar, which is not evenly in value.
+            ticks = [float(f"{v:.2g}") for v in scale.inverse(np.array([0.02, 0.35, 0.65, 0.95]))]
+            ticks[0] = ticks[0] * (scale.vmin != 0)
+            half.colorbar(image, ax=column, label=LABELS[name], ticks=ticks, format="%g", **bar)
+        _add_ticks(plots, raster, files)
         for axes, name, key in zip(
             plots[:, 0], grids, ("monolithic_objective", "objective"), strict=True
         ):
@@ -109,7 +134,10 @@ def draw_energy_densities(cases: Cases) -> Figure:
     }
     grids = [[files.grid(name) for files in cases] for name, _ in rows.values()]
     scale = shared_scale((grid for row in grids for grid in row), "energy_density")
-    figure = style.new_figure(style.COLUMN * 1.5, 4.6)
+    figure = style.new_figure(style.COLUMN * 1.6, 5.2)
+    shared = [text for key, text in cases[0].case.display.parameters.items() if key != "bruggeman"]
+    figure.suptitle(", ".join(["Supercapacitor", *shared]), fontsize=9)
+    figure.supxlabel(AXES, fontsize=7)
     plots = figure.subplots(3, 2)
     for column, files in enumerate(cases):
         raster = Raster(grids[0][column], files.case.mirrored_axes)
@@ -121,6 +149,7 @@ def draw_energy_densities(cases: Cases) -> Figure:
             letter = "abcdef"[2 * row + column]
             axes.set_title(f"{heading}({letter}) stored {stored:.3f}, lost {lost:.3g}")
             axes.set_ylabel("" if column else label)
+    _add_ticks(plots, raster, cases[0])
     label = r"stored energy density $\tilde\gamma\,(\hat\Phi_1 - \hat\Phi_2)^2 / 2$"
     figure.colorbar(image, ax=plots, location="bottom", shrink=0.7, aspect=30, label=label)
     return figure
