@@ -4,12 +4,15 @@ import re
 import firedrake as fd
 import numpy as np
 import pytest
+import scipy.sparse
+from firedrake.petsc import PETSc
 
 import poretop
 from helpers import MODELS, ROOT, electrode_of, finned, problem_of, simulation_of, small_case, wavy
 from poretop._solvers import internals, options
 from poretop._solvers.assembly import KeptMatrix
 from poretop._solvers.chebyshev import expand_ramp
+from poretop._solvers.linear import LinearSolver
 
 
 def test_kept_matrix_is_firedrakes(domain_of):
@@ -171,3 +174,14 @@ def test_loose_options_act_while_optimising_but_not_on_reported_numbers(domain_o
     loose = problem_of(case, domain_of(case), filtered=False).evaluate(ones).objective
     assert loose != pytest.approx(exact, rel=1e-4)
     assert poretop.evaluate(case)["objective"] == pytest.approx(exact, rel=1e-5)
+
+
+@pytest.mark.parametrize("most_to_factorise", [0, 100])
+def test_diverging_solve_falls_back_on_a_sturdier_solver(monkeypatch, most_to_factorise):
+    monkeypatch.setattr(options, "MOST_TO_FACTORISE", most_to_factorise)
+    dense = 2 * np.eye(50) - np.eye(50, k=1) - np.eye(50, k=-1)
+    rows = scipy.sparse.csr_array(dense)
+    matrix = PETSc.Mat().createAIJ(50, csr=(rows.indptr, rows.indices, rows.data))
+    solver = LinearSolver(matrix, {"pc_type": "none", "ksp_type": "richardson"}, "test")
+    solver.refresh()
+    assert dense @ solver.solve(np.ones(50), 1e-10) == pytest.approx(1)

@@ -8,7 +8,10 @@ import trimesh
 import poretop
 from helpers import best_baselines, small_case, snakemake, warnings_of, write_study
 from poretop._cases.metrics import Metrics, Report
+from poretop._models.registry import open_model
+from poretop._pipeline.analysis import write_analysis
 from poretop._pipeline.verdict import verdict
+from poretop._presentation.case_files import CaseFiles
 
 CARBON = {
     "model": "supercapacitor",
@@ -159,3 +162,17 @@ def test_design_must_lead_the_best_of_any_pitch(other, advice):
     said = verdict(case, report)
     assert said.advice.startswith(advice)
     assert said.finding.startswith("Plain fins at a geometry.width of 0.7") == (other < 1)
+
+
+def test_baseline_that_cannot_be_solved_is_named_and_costs_no_result(tmp_path, monkeypatch):
+    def diverging(family, one_period=False):
+        raise poretop.ConvergenceError("diverged")
+
+    case = small_case("redox", optimizer={"iterations": 2}, compare={"fins": False})
+    result = poretop.optimize(case)
+    model = open_model(case.changed(compare=case.compare.changed(fins=True, curve=False)))
+    monkeypatch.setattr(type(model.families()[0]), "best", diverging)
+    write_analysis(model, result._design, tmp_path)
+    files = CaseFiles(tmp_path)
+    assert "could not be solved" in "".join(verdict(files.case, files.report).warnings)
+    assert files.report.design.objective == pytest.approx(result.objective, rel=1e-4)

@@ -63,6 +63,8 @@ def write_metrics(model: Model[Part], design: Design, folder: Path) -> None:
         own, curve, course = solution.metrics, solution.curve(), solution.course
     against, measured = model.against_measurement(course)
     own = own.including(against)
+    if baselines.failed:
+        own = own.including({"failed_baselines": " and ".join(baselines.failed)})
     if other := baselines.any_pitch:
         unit = case.width_unit
         pitch = other.quantities.get("pitch_um") or 1e3 * unit.scale * other.quantities["pitch"]

@@ -1,17 +1,22 @@
 """What a design must beat: the monolith, and the best of each family of plain patterns."""
 
+import logging
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 from poretop._cases import paths
 from poretop._cases.metrics import Columns, Metrics, Report
+from poretop._errors import ConvergenceError
 from poretop._files import read_record, write_record
 from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.model import Model, Part, Proposal, Solution, Trial
 from poretop._pipeline.pitch import best_of_any_pitch
 from poretop._solvers.domain import on_first_rank
+
+log = logging.getLogger(__name__)
 
 Tables = dict[str, list[Columns]]  # rows, by the electrode that they describe
 
@@ -26,6 +31,7 @@ class Baselines:
     curves: Tables
     courses: Tables
     any_pitch: Metrics | None = None
+    failed: list[str] = field(default_factory=list)  # the names of those that could not be solved
 
     def report(self, design: Metrics | None = None) -> Report:
         return Report(design or self.monolith, self.monolith, self.plain, any_pitch=self.any_pitch)
@@ -51,13 +57,29 @@ class Baselines:
         ]
 
 
-def tuned(model: Model[Part]) -> Iterator[tuple[Trial[Part], Proposal[Part], Solution]]:
-    """Yield the best of each family that fits, as it was tuned and as it was simulated."""
+@contextmanager
+def _excused(name: str, failed: list[str]) -> Iterator[None]:
+    """One baseline that cannot be solved should not cost the case its result."""
+    try:
+        yield
+    except ConvergenceError as error:
+        log.warning("The %s are left out: %s", name, error)
+        failed.append(name)
+
+
+def tuned(
+    model: Model[Part], failed: list[str] | None = None
+) -> Iterator[tuple[Trial[Part], Proposal[Part], Solution]]:
+    """Yield the best of each family that fits, as it was tuned and as it was simulated.
+
+    The names of those whose solves do not converge are added to `failed`.
+    """
     for family in model.families() if model.case.compare.fins and model.case.has_design else ():
-        if found := family.best():
-            found, solution = confirm(model, found)
-            metrics = solution.metrics.including(found.sizes)
-            yield Trial(found.part, metrics, source=family.name), found, solution
+        with _excused(model.case.BASELINES[family.name], [] if failed is None else failed):
+            if found := family.best():
+                found, solution = confirm(model, found)
+                metrics = solution.metrics.including(found.sizes)
+                yield Trial(found.part, metrics, source=family.name), found, solution
 
 
 def write_fields(solution: Solution, path: Path) -> None:
@@ -72,7 +94,7 @@ def write_baselines(model: Model[Part], folder: Path) -> None:
         on_first_rank(lambda: monolith.domain.tagged.write(folder / paths.MONOLITH_MESH))
     found = Baselines(monolith.metrics, {}, {}, {}, {"monolith": monolith.course})
     found.curves["monolith"], curves, sizes = monolith.curve(), {}, {}
-    for trial, proposal, solution in tuned(model):
+    for trial, proposal, solution in tuned(model, found.failed):
         name = trial.source
         write_fields(solution, folder / f"{name}.vtu")
         found.plain[name], found.patterns[name] = trial.metrics, proposal.record
@@ -86,8 +108,9 @@ def write_baselines(model: Model[Part], folder: Path) -> None:
         if own := found.report().best_pattern(case.UNCUT):
             about = {"family": own, "cell_width": case.cell_width} | sizes[own]
             choices.append(replace(found.plain[own], quantities=about))
-        if other := best_of_any_pitch(model):
-            choices.append(other[0])
-            write_fields(other[1], folder / paths.OTHER_PITCH)
+        with _excused("plain patterns of other pitches", found.failed):
+            if other := best_of_any_pitch(model):
+                choices.append(other[0])
+                write_fields(other[1], folder / paths.OTHER_PITCH)
         found = replace(found, any_pitch=min(choices, key=lambda m: m.objective, default=None))
     found.write(folder)

@@ -105,10 +105,12 @@ def warnings(case: Case, report: Report) -> Iterator[str]:
         prefix = f"{BEST_PLAIN}_"
         faults = (*_thin_features(case, report, prefix), *_loose_ends(report, prefix))
         yield from (f"in {BEST_PLAIN}/, {fault}" for fault in faults)
+    if failed := report.design.quantities.get("failed_baselines"):
+        yield f"the {failed} could not be solved, and might do better"
+    elif case.compare.fins and case.has_design and not report.feasible_baselines:
+        yield "no plain pattern meets the bounds" + " in this unit cell" * bool(case.cell_width)
     if report.part_source in case.BASELINES:
         yield f"no design beat the best {case.BASELINES[report.part_source]}, so those are the part"
-    if case.compare.fins and case.has_design and not report.feasible_baselines:
-        yield "no plain pattern meets the bounds" + " in this unit cell" * bool(case.cell_width)
     if case.is_optimised and not case.is_grey and report.gain <= 0:
         yield f"no pattern beats the {case.MONOLITH}"
     yield from _coarseness(case, report)
@@ -144,6 +146,8 @@ def _advice(case: Case, report: Report, folder: str) -> str:
         )
     is_compared = report.best_pattern(case.UNCUT) or report.any_pitch
     advice = "Build this design." if is_compared else "It was not compared with a plain pattern."
+    if is_compared and "failed_baselines" in design.quantities:
+        advice = "It beats the plain patterns that could be solved."
     return advice + f" Its files are in {folder}." * bool(folder)
 
 

@@ -1,6 +1,7 @@
 """Solves with a symmetric positive definite matrix whose values change."""
 
 import itertools
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -10,7 +11,9 @@ from firedrake.petsc import PETSc
 
 from poretop._errors import ConvergenceError, PoretopError
 from poretop._geometry.grid import Array
-from poretop._solvers.options import OWN, Options
+from poretop._solvers.options import OWN, Options, sturdy
+
+log = logging.getLogger(__name__)
 
 MAX_ITERATIONS = 1000
 _DIRECT = ("cholesky", "lu")
@@ -44,6 +47,9 @@ class LinearSolver:
         self._ksp.setOperators(matrix)
         self._pc = self._ksp.getPC()
         self._factored_state: int | None = None
+        # A user's own options are theirs to mend, and a fresh factorisation is as sturdy as any.
+        self._may_fall_back = not (self._given or self.is_direct)
+        self._spare: LinearSolver | None = None
         self.solves = self.iterations = 0  # running totals
 
     @contextmanager
@@ -84,6 +90,15 @@ class LinearSolver:
                 f"{self._pc.getType()}); see solver.method"
             )
 
+    def _fallen_back(self, load: Array, rtol: float, atol: float, reason: str) -> Array:
+        if self._spare is None:
+            log.warning("The %s solve ended in %s; using a sturdier solver.", self._name, reason)
+            self._spare = LinearSolver(self._matrix, sturdy(self._matrix.size[0]), self._name)
+            self._spare._may_fall_back = False
+        if not self._spare.is_fresh:
+            self._spare.refresh()
+        return self._spare.solve(load, rtol, atol)
+
     def solve(self, load: Array, rtol: float, atol: float = 0.0) -> Array:
         """The tolerances bound the preconditioned residual, which estimates the error."""
         self.solves += 1
@@ -111,6 +126,8 @@ class LinearSolver:
                 reason = self._ksp.getConvergedReason()
         if self.solves == 1:
             self._refuse_unread_options()
+        if reason < 0 and self._may_fall_back and np.isfinite(self._load.norm()):
+            return self._fallen_back(load, rtol, atol, _REASONS[reason])
         if reason < 0:
             raise ConvergenceError(
                 f"the linear solver for the {self._name} did not converge: {_REASONS[reason]} "

@@ -22,6 +22,8 @@ DIRECT_LIMIT_3D = {"few": 10_000, "many": 40_000, "grid": 2_000}
 # Of a grid's longest edge over its shortest. Beyond it, algebraic multigrid is the faster.
 MAX_STRETCH = 4.5
 
+MOST_TO_FACTORISE = 300_000  # unknowns, in 3D: their factors take about 4 GB
+
 REPORT_TOLERANCE = 1e-7
 _STOPPING = ("_rtol", "_atol", "_convergence_test", "_norm_type", "_converged_maxits")
 
@@ -59,6 +61,13 @@ def cholesky(domain: Domain) -> Options:
         "pc_factor_mat_ordering_type": nested_dissection(),
         "pc_factor_zeropivot": 1e-100,  # Where there is no material, pivots are rightly tiny.
     }
+
+
+def sturdy(unknowns: int) -> Options:
+    """For a system on which the usual solver has diverged. Neither needs it to be definite."""
+    if unknowns <= MOST_TO_FACTORISE:
+        return {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+    return GAMG | {"ksp_type": "gmres", "ksp_gmres_restart": 60, "ksp_divtol": 1e30}
 
 
 def block_gauss_seidel() -> Options:
