@@ -35,6 +35,7 @@ class Queue:
         return [line for line in lines if line.startswith(start)]
 
 
+@pytest.mark.long
 def test_group_keeps_its_order_and_its_ranks_with_no_environment(tmp_path):
     queue, study = Queue(tmp_path), write_study(tmp_path, [CASE | {"ranks": 2}])
     groups = ("--groups", "mesh=solves", "baseline=solves", "optimize=solves")
@@ -47,6 +48,7 @@ def test_group_keeps_its_order_and_its_ranks_with_no_environment(tmp_path):
     assert pd.read_csv(tmp_path / SUMMARY)["gain"][0] > 0
 
 
+@pytest.mark.long
 def test_memory_doubles_only_after_a_kill_even_if_that_is_noted_late(tmp_path):
     note = tmp_path / "results/test/.ledger/optimize/a.exit"
     late = f"mkdir -p '{note.parent}'; (sleep 1.5; echo {{}} >'{note}') & exit 1"
@@ -57,6 +59,7 @@ def test_memory_doubles_only_after_a_kill_even_if_that_is_noted_late(tmp_path):
     assert first == second == third < fourth / 1.5
 
 
+@pytest.mark.long
 def test_term_cancels_the_job_after_a_checkpoint(tmp_path):
     queue = Queue(tmp_path)
     study = write_study(tmp_path, [CASE | {"optimizer": {"iterations": 100_000}}])

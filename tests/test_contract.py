@@ -18,6 +18,8 @@ from poretop._pipeline.optimize import optimize
 from poretop._pipeline.verdict import verdict, warnings
 from poretop._reading.resolve import flatten
 
+pytestmark = pytest.mark.long
+
 UNIT_CELL = {
     "geometry": {"repeat": True, "width": 0.7, "repeats": 2},
     "mesh": {"size": 0.06},

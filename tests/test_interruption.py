@@ -12,6 +12,8 @@ import pytest
 import poretop
 from helpers import COARSE, REDOX, execute, snakemake, start_snakemake, wait_for, write_study
 
+pytestmark = pytest.mark.long
+
 CASE = REDOX | COARSE | {"name": "a", "optimizer": {"iterations": 1600, "checkpoint_seconds": 0.2}}
 TARGET = "results/test/cases/a/design.vtu"
 LOG = "results/test/logs/optimize/a.log"

@@ -11,6 +11,8 @@ import poretop
 from helpers import COARSE, ROOT, SUPERCAPACITOR, execute, snakemake, write_study
 from poretop._workflow.environment import local_mpi_launcher
 
+pytestmark = pytest.mark.long
+
 ON_TWO_RANKS = [
     *shlex.split(local_mpi_launcher()),
     "-n",

@@ -34,6 +34,7 @@ def test_init_writes_a_valid_study_and_overwrites_nothing(tmp_path, capsys):
     assert "exists already" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_doctor(tmp_path):
     assert "solve on two ranks ... ok" in execute(
         [sys.executable, "-m", "poretop", "doctor"], tmp_path
@@ -41,6 +42,7 @@ def test_doctor(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.long
 def test_installed_package_runs_a_study(tmp_path, source):
     repository, venv, work = tmp_path / "repository", tmp_path / "venv", tmp_path / "my work"
     repository.mkdir()
@@ -91,6 +93,7 @@ def test_installed_package_runs_a_study(tmp_path, source):
         ("own_constraint", lambda _, share: share == pytest.approx(0.2, abs=0.011)),
     ],
 )
+@pytest.mark.long
 def test_python_example(tmp_path, name, check):
     printed = execute([sys.executable, ROOT / f"examples/{name}.py"], tmp_path)
     assert check(*map(float, re.findall(r"\d+\.\d+", printed))), printed
@@ -100,6 +103,7 @@ def test_python_example(tmp_path, name, check):
     ("name", "column"),
     [("flow-battery", "overpotential_V"), ("carbon-supercapacitor", "energy_loss_J")],
 )
+@pytest.mark.long
 def test_worked_example_on_a_coarser_mesh(tmp_path, name, column):
     examples = Path(shutil.copytree(ROOT / "config/examples", tmp_path / "examples"))
     study = yaml.safe_load((examples / f"{name}.yaml").read_text())

@@ -28,6 +28,8 @@ from helpers import (
     write_study,
 )
 
+pytestmark = pytest.mark.long
+
 DEFAULTS = REDOX | BRIEF
 OWN_RULE = f"""
 include: "{ROOT / "Snakefile"}"

@@ -20,6 +20,8 @@ from helpers import (
     write_study,
 )
 
+pytestmark = pytest.mark.long
+
 CLIENTS = (
     "sbatch",
     "srun",

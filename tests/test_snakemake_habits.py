@@ -10,6 +10,8 @@ import pytest
 from helpers import BRIEF, REDOX, ROOT, SUMMARY, execute, planned_jobs, snakemake, write_study
 from poretop._cli import main
 
+pytestmark = pytest.mark.long
+
 CASE = REDOX | BRIEF | {"name": "a", "as_built": True}
 SNAKEFILE = ROOT / "Snakefile"
 USES = {

@@ -39,6 +39,7 @@ def test_result_opens_whole(tmp_path, name):
     assert len(files.comparison()) >= 2
 
 
+@pytest.mark.long
 def test_designs_are_kept_their_analysis_is_redone_and_checkpoints_resume(tmp_path):
     cases = unpacked(tmp_path)
     before = {name: (cases / name / "design.vtu").read_bytes() for name in NAMES}

@@ -52,6 +52,7 @@ def study(tmp_path_factory):
     return folder / "results/test", printed
 
 
+@pytest.mark.long
 def test_verdict_names_a_better_width_first_and_exports_those_fins(study):
     results, printed = study
     row = pd.read_csv(results / "summary.csv", index_col="case").loc["wide"]
@@ -78,6 +79,7 @@ def test_verdict_names_a_better_width_first_and_exports_those_fins(study):
     assert stl.volume == pytest.approx(3 * width**2 * area, rel=1e-3)
 
 
+@pytest.mark.long
 def test_chosen_width_is_the_best_pitch(study):
     table = poretop.read_results(study[0])
     assert table["geometry.width"].tolist() == [0.6, table.loc["wide", "any_pitch_cell_width"]]
@@ -128,6 +130,7 @@ def test_on_a_base_plate_the_baseline_may_have_a_thin_base_too(domain_of):
     assert fins.part.base < 0.04
 
 
+@pytest.mark.long
 def test_enclosed_void_and_removed_islands_are_named(tmp_path):
     case = small_case(
         "redox",

@@ -114,6 +114,7 @@ def test_report_is_one_file_in_which_text_stays_text(finished):
     assert "Supercapacitor" in page
 
 
+@pytest.mark.long
 def test_only_what_changed_runs_again(finished):
     folder = finished[0]
     assert planned_rules(folder) == {}
@@ -164,6 +165,7 @@ def test_default_study_is_the_papers_and_plans_without_firedrake(tmp_path):
     assert re.search(r"^optimize +2$", execute([*command, "figure_9"], tmp_path), re.M)
 
 
+@pytest.mark.long
 def test_papers_figures_and_tables_on_a_coarse_mesh(tmp_path):
     paper = (
         COARSE

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from poretop._errors import StudyError
 from poretop._formats.decimals import Decimals
 from poretop._formats.spelling import tidy_text
-from poretop._formats.tables import Exact, Row, Table, delimited
+from poretop._formats.tables import Row, Table, delimited
 from poretop._formats.text import MAX_DATA_BYTES
 from poretop._formats.workbook import worksheets
 
@@ -118,10 +118,9 @@ def _values(
             f"the heading, as in '{_EXAMPLES[quantity]}'"
         )
     try:
-        values = [float(c if isinstance(c, Exact) else marks.plain(tidy_text(c))) for c in cells]
+        values = list(map(marks.number, cells))
     except ValueError as error:
-        cause = str(error).replace("could not convert string to float", "is no number")
-        raise StudyError(f"{source}: in the column '{column.heading[:40]}', {cause}") from error
+        raise StudyError(f"{source}: in the column '{column.heading[:40]}', {error}") from error
     return np.asarray(_UNITS[quantity][column.unit] * np.array(values))
 
 

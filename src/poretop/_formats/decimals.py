@@ -43,3 +43,10 @@ class Decimals:
             raise ValueError(f"'{number[:40]}' is not a number")
         digits = re.sub(r"[^\d+-]", "", whole) + (f".{fraction}" if mark else "")
         return digits + text[match.end() :]
+
+    def number(self, cell: str) -> float:
+        """Read a cell that must hold one finite number, and nothing else."""
+        text = cell if isinstance(cell, Exact) else self.plain(tidy_text(cell))
+        if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", text):
+            raise ValueError(f"'{cell[:40]}' is not a number" if cell else "a cell is empty")
+        return float(text)

@@ -10,8 +10,8 @@ from poretop._cases import paths
 from poretop._errors import PoretopError
 from poretop._files import atomic, write_text
 from poretop._formats.decimals import Decimals
-from poretop._formats.spelling import tidy_key, tidy_text
-from poretop._formats.tables import delimited
+from poretop._formats.spelling import tidy_key
+from poretop._formats.tables import Row, Table, delimited
 from poretop._formats.text import MAX_DATA_BYTES
 from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.chemistry import ELECTRODES, Chemistry
@@ -20,6 +20,7 @@ from poretop._models.lithium_ion.relief import DepthMap
 SUFFIXES = (".csv", ".tsv", ".txt", ".tif", ".tiff")
 LOPSIDED = 0.03  # of what it removes: by how much a map may differ from its mirror image
 MOST_PIXELS = 4_000_000
+PREAMBLE = 50  # rows, within which the headings must come
 _METRES = {2: 0.0254, 3: 0.01, 4: 1e-3, 5: 1e-6}  # in each of TIFF's units of resolution
 
 
@@ -42,11 +43,22 @@ class Depths(NamedTuple):
         return DepthMap(self.lines, shares, runs).simplified()
 
 
+def _keys(row: Row) -> list[str]:
+    return [tidy_key(cell).replace("μ", "u") for cell in row]
+
+
 def _table(file: Path, electrodes: list[str]) -> tuple[list[Array], dict[str, Array]]:
-    tables = delimited(file, [], MAX_DATA_BYTES)
-    table = max(tables, key=lambda each: len(each.rows[0]) if each.rows else 0)
-    heading, *rows = [row for row in table.rows if "".join(row).strip()] or [[]]
-    heading = [tidy_key(cell).replace("μ", "u") for cell in heading]
+    found = (
+        (table, number)
+        for table in delimited(file, [], MAX_DATA_BYTES)
+        for number, row in enumerate(table.rows[:PREAMBLE])
+        if "depth_um" in _keys(row)
+    )
+    table, start = next(found, (Table("", [[]]), 0))
+    heading, rows = (
+        _keys(table.rows[start]),
+        [r for r in table.rows[start + 1 :] if "".join(r).strip()],
+    )
     axes = "xy" if "y_from_um" in heading else "x"
     wanted = [*(f"{axis}_{end}_um" for axis in axes for end in ("from", "to")), "depth_um"]
     if not (rows and set(wanted) <= set(heading)):
@@ -55,7 +67,7 @@ def _table(file: Path, electrodes: list[str]) -> tuple[list[Array], dict[str, Ar
         raise ValueError(f"has a row that is cut short: {table.delimiter.join(short[0])[:60]}")
     cells = [[row[heading.index(key)] for key in wanted] for row in rows]
     decimals = Decimals(itertools.chain(*cells), table.delimiter)
-    boxes = np.array([[float(decimals.plain(tidy_text(cell))) for cell in row] for row in cells])
+    boxes = np.array([list(map(decimals.number, row)) for row in cells])
     if "electrode" in heading:
         names = [row[heading.index("electrode")].strip().lower() for row in rows]
     elif len(electrodes) == 1:
