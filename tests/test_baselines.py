@@ -79,6 +79,7 @@ def test_grey_fins_beat_a_scan_where_fine_ones_flatten_to_a_layer(domain_of, tau
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.long
 def test_shape_gradients_pass_a_taylor_test(domain_of, model):
     limits = {"min_feature": FEATURE, "max_material": 0.7}
     space = space_of(printable(model, manufacturing=limits, solver={"tolerance": 1e-10}), domain_of)
@@ -143,6 +144,7 @@ def built(tmp_path_factory):
     return folder / "results/test/cases", pd.read_csv(folder / SUMMARY, index_col="case")
 
 
+@pytest.mark.long
 def test_exported_part_does_what_is_reported_and_beats_the_fins(built, domain_of):
     row, stl = built[1].loc["shaped"], trimesh.load(built[0] / "shaped/electrode.stl")
     assert (row["status"], row["part_source"]) == ("ok", "design")
@@ -164,6 +166,7 @@ def test_exported_part_does_what_is_reported_and_beats_the_fins(built, domain_of
     assert row["objective"] == pytest.approx(audited.metrics.objective, rel=0.01)
 
 
+@pytest.mark.long
 def test_winning_plain_is_exported_in_repeats_and_reported_by_area(built):
     row, stl = built[1].loc["unmoved"], trimesh.load(built[0] / "unmoved/electrode.stl")
     assert row["part_source"] == "fins"

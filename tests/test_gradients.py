@@ -111,6 +111,7 @@ def test_unusable_forms_are_refused(domain_of, model, objective, message):
         ("supercapacitor", {"time_steps": 24, "ramp_lag": True, "xi": 1}),
     ],
 )
+@pytest.mark.long
 def test_fast_path_agrees_with_a_plain_tape(domain_of, model, keys):
     case = small_case(model, **keys)
     domain = domain_of(case)

@@ -109,6 +109,7 @@ def test_filter_by_modes_is_the_assembled_one(domain_of, dimension):
 
 @pytest.mark.parametrize("keys", [{}, {"tau": 1e-6, "porosity": 0.05}], ids=["usual", "extreme"])
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.long
 def test_geometric_multigrid_matches_a_direct_solve(domain_of, model, keys):
     outcomes = []
     for method in ("direct", "iterative"):
@@ -182,6 +183,7 @@ def test_a_grid_cannot_come_from_a_file(tmp_path):
         small_case("redox", mesh={"kind": "grid", "file": str(tmp_path / "slab.geo")})
 
 
+@pytest.mark.long
 def test_workflow_takes_a_grid_to_a_part_and_its_figures(tmp_path):
     brief = MODELS["redox"] | {"filter_radius": 0.08, "compare": {"curve": False}}
     regions = [{"fill": "open", "z": [0.875, 1]}]

@@ -83,6 +83,7 @@ def test_redox_converges_from_cold_far_outside_the_papers_range(domain_of, brugg
         ("supercapacitor", {"tau": 1e-4, "xi": 10, "min_energy": 0.002}),
     ],
 )
+@pytest.mark.long
 def test_extreme_cases_optimise(model, keys):
     result = poretop.optimize(small_case(model, **keys, optimizer={"iterations": 40}))
     assert result.feasible
