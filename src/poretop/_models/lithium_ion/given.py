@@ -20,7 +20,7 @@ CaseT = TypeVar("CaseT", bound=CellKeys)
 
 def sloped(case: CellKeys, part: Part) -> Part | DepthMap:
     """Return what the case's laser leaves, when it is told to cut `part`."""
-    if not case.runs or len(part.lines[0]) == 2:
+    if not case.runs or part.solid.all():
         return part
     lines = [case.width / 2 * each for each in part.lines[:-1]]
     return DepthMap(lines, {name: part.depths(name) for name in case.structured}, case.runs)

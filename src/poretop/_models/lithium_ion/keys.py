@@ -19,6 +19,7 @@ from poretop._models.lithium_ion.protocol import Protocol, Resolution
 
 PIXELS = 5  # across the smallest feature, unless `mesh.size` asks for more
 WIDTH = 4  # of the unit cell in features, unless it is given
+FEATURES_IN_A_MAP = {2: 6, 3: 2.5}  # across a given file with no `min_feature`, by dimension
 WIDEST_PITCH = 60  # in features
 TIME_STEPS = {"charge": 10, "cc-cv": 10, "discharge": 20}  # in time, while optimising
 TOLERANCE = 3e-6  # volts
@@ -203,11 +204,13 @@ class CellKeys(Case):
     @property
     def feature(self) -> float:
         """The size that sets the grid and the baselines. A given pattern brings its own."""
-        own = self.cuts and min(
-            self.cuts.size, max(self.cuts.pitch - self.cuts.size, self.cuts.pitch / 5)
-        )
-        # A flat cell is drawn with a width too.
-        return self.manufacturing.min_feature or own or (self.geometry.width or 6e-4) / 6
+        if self.manufacturing.min_feature:
+            return self.manufacturing.min_feature
+        if cuts := self.cuts:
+            return min(cuts.size, max(cuts.pitch - cuts.size, cuts.pitch / 5))
+        if self.design and self.geometry.width:
+            return self.geometry.width / FEATURES_IN_A_MAP[self.dimension]
+        return 1e-4  # A flat cell is drawn with a width too.
 
     @property
     def width(self) -> float:
