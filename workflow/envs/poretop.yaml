@@ -22,6 +22,7 @@ dependencies:
   - gcc
   - gxx
   - gfortran
+  - binutils
   - cmake
   - ninja
   - pkg-config
