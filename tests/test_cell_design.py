@@ -79,6 +79,7 @@ def test_best_grooves_match_a_scan():
     assert ours <= 0.997 * min(others)
 
 
+@pytest.mark.long
 def test_python_designs_a_pattern_that_beats_the_flat_cell():
     case = cell_case(
         protocol={"c_rate": 3}, manufacturing={"process": "any"}, compare={"fins": False}

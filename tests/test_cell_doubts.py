@@ -70,6 +70,7 @@ def test_charge_that_plates_is_not_ok():
     assert not status(flat(protocol=protocol | {"plating_margin": "0 V"}))
 
 
+@pytest.mark.long
 def test_current_beyond_reach_is_named_and_no_finer_mesh_is_advised():
     case = flat(protocol=DISCHARGE | {"c_rate": 900})
     found = warnings_of(case, Metrics.of(poretop.evaluate(case)))

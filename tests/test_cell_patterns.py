@@ -69,6 +69,7 @@ def test_pattern_has_its_volume_in_the_cells_the_stl_and_the_depth_maps(tmp_path
     assert solid_of(again, mapped).body.volume() == pytest.approx(stl.volume, rel=5e-3)
 
 
+@pytest.mark.long
 def test_depth_map_gives_the_result_of_its_pattern(tmp_path):
     case = given(PATTERNS["tapered grooves"][0])
     write_solid(solid_of(case, given_shape(case)), tmp_path)

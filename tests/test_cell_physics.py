@@ -204,6 +204,7 @@ def test_thermodynamic_factor_may_be_a_number_an_expression_or_a_table():
     assert expression.gain_over(number) < -0.05
 
 
+@pytest.mark.long
 def test_cell_that_runs_out_of_salt_gives_a_result():
     _, (numbers, *_) = flat(BPX, kind="discharge", c_rate=8)
     assert numbers["min_salt_share"] < 1e-3
@@ -241,6 +242,7 @@ def test_lithium_salt_and_charge_balance():
     assert np.average(salt, weights=pores * fields.volumes) == pytest.approx(1000, rel=1e-7)
 
 
+@pytest.mark.long
 def test_holes_that_join_up_act_as_grooves():
     """The same pattern in 3D, turned so that it varies along y."""
     case = cell_case()

@@ -52,6 +52,7 @@ def test_redox_converges_at_second_order(monolith, dimension):
     assert abs(errors[-1]) < 3e-3
 
 
+@pytest.mark.long
 def test_supercapacitor_converges_at_second_order(monolith):
     sizes, exact = [0.2, 0.1, 0.05], 2 * ramp_response(BRUGGEMAN, 0.5)[1]
     keys = {"model": "supercapacitor", "tau": 1e-8, "xi": 0.5, "time_steps": 100_000}
@@ -62,6 +63,7 @@ def test_supercapacitor_converges_at_second_order(monolith):
 
 @pytest.mark.parametrize(("dimension", "size", "tolerance"), [(2, 0.02, 0.003), (3, 0.07, 0.01)])
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.long
 def test_grid_agrees_with_simplices(domain_of, model, dimension, size, tolerance):
     objectives = []
     for kind in ("gmsh", "grid"):

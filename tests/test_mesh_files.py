@@ -176,6 +176,7 @@ def test_unsound_mesh_is_refused_before_any_job(tmp_path, monkeypatch, text, key
         case_on(tmp_path, text + "\n", **keys)
 
 
+@pytest.mark.long
 def test_fins_plates_and_depth_follow_a_collector_on_any_side(tmp_path):
     turns = {"bottom": 0, "right": 0.5, "top": 1}
     cases = []

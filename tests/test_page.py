@@ -4,11 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import Error, expect, sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 import poretop
 from helpers import BRIEF, MARKUP, REDOX, execute, write_study
@@ -26,12 +26,12 @@ def browser():
         command = [sys.executable, "-m", "playwright", "install", *libraries, "chromium"]
         with suppress(subprocess.TimeoutExpired):
             subprocess.run(command, check=False, capture_output=True, timeout=240)
-    with sync_playwright() as playwright:
+    with ExitStack() as stack:
         try:
-            launched = playwright.chromium.launch(
+            launched = stack.enter_context(sync_playwright()).chromium.launch(
                 executable_path=program, args=["--enable-unsafe-swiftshader"]
             )
-        except Error:
+        except Exception:  # Playwright's driver lacks libraries too, and raises nothing narrower.
             if program or os.geteuid() == 0:
                 raise
             pytest.skip("the page's tests need Chromium, and none can be had without root")
@@ -255,6 +255,7 @@ def test_verdict_says_where_a_plain_pattern_will_do(results, lead, advice):
     assert verdict(files.case, report).advice.startswith(advice)
 
 
+@pytest.mark.long
 def test_run_with_nothing_to_do_still_answers(tmp_path):
     study = write_study(tmp_path, [REDOX | BRIEF | {"name": "a"}])
     command = [sys.executable, "-m", "poretop", "run", study, "results/test/summary.csv"]

@@ -96,6 +96,7 @@ def test_stored_result_compares_and_exports_without_a_solve(mixed_study, tmp_pat
     assert row["geometry.width"] == pytest.approx(70e-6)
 
 
+@pytest.mark.long
 def test_example_notebook_runs(tmp_path):
     notebook = nbformat.read(ROOT / "examples/design.ipynb", 4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

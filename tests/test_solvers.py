@@ -92,6 +92,7 @@ def test_extreme_cases_optimise(model, keys):
 
 @pytest.mark.parametrize("multigrid", [options.BOOMERAMG, options.GAMG], ids=["hypre", "gamg"])
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.long
 def test_iterative_solves_match_direct_ones_at_high_contrast(
     domain_of, monkeypatch, model, multigrid
 ):

@@ -21,7 +21,7 @@ from poretop._geometry.tagged import piece_labels
 SAMPLES = {2: (40, 100), 3: (8, 24)}
 MOST_SAMPLES = 1_000_000
 SNUG = 0.985  # of its radius: how near to a ball's centre the surface may come
-PUSHES, MOST_PUSHED = 12, 2000
+PUSHES, MOST_PUSHED, PULL = 18, 2000, 0.3
 REACH = 4  # in features. Where nothing is as small as that, the search goes on more coarsely.
 Box = tuple[Array, Array]
 ROUGHNESS = 0.04  # of a feature: by how much a ball may miss the surface without its counting
@@ -37,16 +37,20 @@ class _Phase:
         self._beyond = np.maximum(own[0] - self.points, self.points - own[1]).max(axis=1)
         self.checked = self._beyond <= 0
 
-    def _settled(self, centres: Array, radius: float) -> Array:
-        """Push balls off the surface, and return the centres of those that come clear of it."""
-        centres, clear = centres[:: 1 + len(centres) // MOST_PUSHED], [centres[:0]]
+    def _settled(self, centres: Array, aims: Array, radius: float) -> Array:
+        """Roll balls along the surface towards their aims, and return each place that is clear."""
+        stride, clear = 1 + len(centres) // MOST_PUSHED, [centres[:0]]
+        centres, aims = centres[::stride], aims[::stride]
         for _ in range(PUSHES):
             distances, nearest = self._tree.query(centres)
             away = centres - self.points[nearest]
             is_inside = np.vecdot(away, self.normals[nearest]) > 0
-            clear.append(centres[is_inside & (distances >= SNUG * radius)])
-            moves = is_inside & (distances < SNUG * radius)
-            centres = centres[moves] + away[moves] * (radius / distances[moves, None] - 1)
+            centres, aims, away = centres[is_inside], aims[is_inside], away[is_inside]
+            distances = distances[is_inside, None]
+            clear.append(centres[(is_clear := distances >= SNUG * radius)[:, 0]])
+            centres = centres + np.where(
+                is_clear, PULL * (aims - centres), away * (radius / distances - 1)
+            )
         return np.concatenate(clear)
 
     def _is_traced(self, radius: float, slack: float) -> bool:
@@ -65,8 +69,13 @@ class _Phase:
         if not is_left.any():
             return True
         # A ball can also rest on corners that jut into its way, as in a hole that is cut in steps.
-        starts = centres[self.checked[near] & ~is_clear][is_left]
-        return not missed(untouched[is_left], self._settled(starts, radius)).any()
+        # One that starts right behind such a corner cannot roll, so those beside it are tried too.
+        apart = search_tree(untouched[is_left]).query(untouched, distance_upper_bound=radius / 2)[0]
+        starts, aims = (
+            each[np.isfinite(apart)]
+            for each in (centres[self.checked[near] & ~is_clear], untouched)
+        )
+        return not missed(untouched[is_left], self._settled(starts, aims, radius)).any()
 
     def largest_ball(self, slack: float, most: float) -> float:
         # Upwards, because a ball that is far too large reaches across a thin feature again.
