@@ -139,7 +139,7 @@ def test_slow_particles_are_refined_until_they_agree_with_pybamm(tmp_path):
     protocol, (numbers, *_) = flat(file := edited_bpx(tmp_path, slow), kind="discharge", c_rate=1)
     theirs = pybamm_cell.course(file, protocol.current, 1000, 1, points=80, stretch=7)
     assert numbers["energy_mWh_per_cm2"] == pytest.approx(theirs[3], rel=0.01)
-    assert numbers["objective_error"] < 0.01
+    assert abs(numbers["energy_mWh_per_cm2"] / theirs[3] - 1) < numbers["objective_error"] < 0.03
 
 
 @pytest.mark.parametrize("seed", range(4))

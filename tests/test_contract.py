@@ -75,8 +75,8 @@ def test_gradient_agrees_with_a_central_difference(model):
     )
     problem.evaluate(design)
     slope = problem.gradients()[0] @ direction
-    ahead, behind = (problem.evaluate(design + h * direction).objective for h in (1e-3, -1e-3))
-    assert (ahead - behind) / 2e-3 == pytest.approx(slope, rel=5e-3)
+    ahead, behind = (problem.evaluate(design + h * direction).objective for h in (1e-4, -1e-4))
+    assert (ahead - behind) / 2e-4 == pytest.approx(slope, rel=5e-3)
 
 
 def test_stopped_run_resumes_to_the_same_digits(model, tmp_path):

@@ -13,7 +13,7 @@ from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.cut_cells import cut_cells, frame
 from poretop._models.lithium_ion.cycling import SafeRate
-from poretop._models.lithium_ion.part import Part
+from poretop._models.lithium_ion.part import GRADING, Part
 from poretop._models.lithium_ion.relief import GROOVES, Pattern, encoded
 from poretop._models.lithium_ion.simulation import Cut, EvenlyPorous, Simulation
 from poretop._pipeline.model import Proposal
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 DEEPEST, SHALLOWEST = 0.999, 0.02  # so that a surrogate has cells above and below the floor
 EVALUATIONS = {"fins": 14, "porous": 8}  # for each size that is tuned
-EVALUATIONS_IN_3D = 5
+EVALUATIONS_IN_3D, LAYERS_IN_3D = 5, 12
 CLEARLY_WORSE = 0.03
 # How else an array fits a cell: an angle by which it is turned, and its period then, in pitches.
 TURNS = {"holes": {math.pi / 4: math.sqrt(2)}, "hexagonal": {math.pi / 2: math.sqrt(3)}}
@@ -49,11 +49,14 @@ class _Surrogate:
 
     def _cells(self, pattern: Pattern) -> Part:
         case, pattern = self._case, replace(pattern, count=1, turn=0.0)
-        boxes, layers = frame(pattern), case.mesh.layers * (1 if len(pattern.sides) == 1 else 0.75)
-        counts = boxes.counts(1, round(layers))
-        for name in pattern.depths:
-            below_above = round(0.3 * layers), round(0.7 * layers)
-            counts[-1][boxes.in_electrode(name)] = below_above[:: 1 if name == "negative" else -1]
+        boxes, layers = frame(pattern), case.mesh.layers
+        layers = layers if len(pattern.sides) == 1 else min(layers, LAYERS_IN_3D)
+        counts = boxes.counts(1, layers)
+        for name, depth in pattern.depths.items():
+            # Too few cells on either side of the floor would flatter that depth.
+            above = min(max(round(layers * depth ** (1 / GRADING)), 1), layers - 1)
+            order = 1 if name == "negative" else -1
+            counts[-1][boxes.in_electrode(name)] = (layers - above, above)[::order]
         across = []
         for side, cells in zip(pattern.sides, ACROSS[pattern.family], strict=True):
             if pattern.family == "hexagonal":
