@@ -44,6 +44,7 @@ def space_of(case, domain_of):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.long
 def test_best_fins_beat_a_scan_and_are_what_their_keys_give(domain_of, model):
     case = printable(model)
     (plain,) = best_baselines(case, domain_of(case))

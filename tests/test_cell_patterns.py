@@ -194,6 +194,7 @@ def test_picture_that_does_not_say_its_units_is_refused(tmp_path, kind, message)
 
 
 @pytest.mark.parametrize("has_copy", [True, False])
+@pytest.mark.long
 def test_results_work_wherever_they_are_moved(tmp_path, has_copy):
     """Format 1 began with no copy of the BPX file among the results."""
     (tmp_path / "study").mkdir()

@@ -98,6 +98,7 @@ def test_charge_at_the_plating_margin_agrees_with_pybamm():
         ),
     ],
 )
+@pytest.mark.long
 def test_cc_cv_agrees_with_pybamm(keys, theirs):
     protocol, (numbers, course, _) = flat(
         BPX, keys, kind="cc-cv", c_rate=2, from_soc=0.1, to_soc=0.8
@@ -113,6 +114,7 @@ def test_cc_cv_agrees_with_pybamm(keys, theirs):
     assert course[-1]["state_of_charge"] == pytest.approx(0.8, abs=1e-3)
 
 
+@pytest.mark.long
 def test_highest_safe_rate_is_where_plating_begins():
     def charged(rate):
         return flat(BPX, kind="cc-cv", c_rate=rate, from_soc=0.1, to_soc=0.8)[1][0]

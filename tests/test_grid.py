@@ -43,6 +43,7 @@ def slab(size, dimension=2, **keys):
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.long
 def test_redox_converges_at_second_order(monolith, dimension):
     tau, delta, sizes = 0.3, 4, [1 / 8, 1 / 16, 1 / 32]
     exact = newman_tobias(BRUGGEMAN, BRUGGEMAN / tau, 2 * delta / (1 + tau))
@@ -141,6 +142,7 @@ def test_estimate_is_within_a_factor_of_two(domain_of, dimension, delta):
     assert 0.5 < numbers["objective_error"] / abs(1 - numbers["mean_potential"] / exact) < 2
 
 
+@pytest.mark.long
 def test_estimate_for_fins_follows_a_much_finer_grid(domain_of):
     def simulated(size):
         fins = {"pitch": 0.25, "base": 0.25, "height": 0.875}

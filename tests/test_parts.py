@@ -86,6 +86,7 @@ def test_base_plate_joins_the_pillars(build, tmp_path):
 
 
 @pytest.mark.parametrize("plate", [0, 0.1])
+@pytest.mark.long
 def test_3d_part(build, tmp_path, plate):
     def pillars_and_a_loose_ball(x, y, z):
         pillar = 0.25 - np.hypot(x - 0.4, y - 0.4)
