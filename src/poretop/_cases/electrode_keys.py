@@ -191,6 +191,16 @@ class ElectrodeKeys(Case):
         return [self.changed(mesh=self.mesh.changed(size=size)) for size in sizes]
 
     @property
+    def has_cut_cells(self) -> bool:
+        """Whether its patterns are simulated on grids, with cells that their surface cuts."""
+        return self.dimension == 3 and not (self.is_grey or self.mesh.file or self.design)
+
+    def grid_size(self, wanted: float, most_cells: float) -> float:
+        """Return the spacing `wanted` for a 3D grid, or one nearer to `mesh.size` if need be."""
+        volume = self.geometry.width**2 / 2 ** len(self.mirrored_axes)
+        return min(max(wanted, float((volume / most_cells) ** (1 / 3))), self.mesh.size)
+
+    @property
     def is_grey(self) -> bool:
         return self.manufacturing.min_feature is None
 

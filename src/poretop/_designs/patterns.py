@@ -1,6 +1,7 @@
 """What an engineer would draw: straight fins, or an array of holes or of pillars, on a base."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, Self
 
@@ -11,9 +12,9 @@ from shapely.geometry.base import BaseGeometry
 from poretop._cases.settings import Fins
 from poretop._geometry.frame import as_drawn, upright
 from poretop._geometry.grid import Array
-from poretop._geometry.nearest import search_tree
 
 Kind = Literal["fins", "holes", "pillars"]
+ABSENT = -1e3  # the height of a base that is not there
 _ROW_SPACING = {"square": 1.0, "hexagonal": math.sqrt(3) / 2}
 
 
@@ -85,16 +86,40 @@ class Pattern:
             rows = [(self.count - row % 2, row * spacing) for row in range(-last, last + 1)]
         return np.array([(self.pitch * x, self.pitch * y) for n, y in rows for x in _centred(n)])
 
+    def across(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
+        """Return how far places lie within the walls, and the slopes of that along x and y.
+
+        The places are measured from the origin.
+        """
+        sites, (x, y) = self.sites(), np.broadcast_arrays(x, y)
+        if self.family == "fins":
+            nearest = np.rint((x - sites[0, 0]) / self.pitch).clip(0, self.count - 1)
+            away = x - sites[nearest.astype(int), 0]
+            return self.size / 2 - np.abs(away), -np.sign(away), np.zeros_like(away)
+        # The nearest site is in one of the two rows beside a place.
+        rows, starts, counts = np.unique(sites[:, 1], return_index=True, return_counts=True)
+        step = self.pitch * (math.sqrt(2) if self.lattice == "staggered" else 1)
+        above, pairs = np.searchsorted(rows, y), []
+        for row in ((above - 1).clip(0), above.clip(max=len(rows) - 1)):
+            along = x - sites[starts, 0][row]
+            along -= step * np.rint(along / step).clip(0, counts[row] - 1)
+            pairs.append(along + 1j * (y - rows[row]))
+        away = np.where(np.abs(pairs[0]) < np.abs(pairs[1]), *pairs)
+        distance, sign = np.abs(away) + 1e-300, -1 if self.family == "holes" else 1
+        normal = -sign * away / distance
+        return sign * (self.size / 2 - distance), normal.real, normal.imag
+
     def depths(self, points: Array) -> list[Array]:
         """How far points lie within the walls, below their tips, and within the base."""
-        sites, points = self.sites(), upright(points, self.up) - self.origin
-        if self.family == "fins":
-            nearest = np.rint((points[:, 0] - sites[0, 0]) / self.pitch).clip(0, self.count - 1)
-            within = self.size / 2 - np.abs(points[:, 0] - sites[nearest.astype(int), 0])
-        else:
-            within = self.size / 2 - search_tree(sites).query(points[:, :2])[0]
-        base = self.base - points[:, -1] if self.base else np.full(len(points), -1e3)
-        return [-within if self.family == "holes" else within, self.height - points[:, -1], base]
+        points = upright(points, self.up) - self.origin
+        walls, heights = self.across(points[:, 0], points[:, 1])[0], points[:, -1]
+        return [walls, self.height - heights, (self.base or ABSENT) - heights]
+
+    def depths_on(self, lines: Sequence[Array]) -> list[Array]:
+        """The same at the crossings of three sets of lines, in the shape of that grid."""
+        x, y, z = np.ix_(*map(np.subtract, lines, self.origin))
+        depths = self.across(x, y)[0], self.height - z, (self.base or ABSENT) - z
+        return list(np.broadcast_arrays(*depths))
 
     @staticmethod
     def combined(shares: list[Array]) -> Array:

@@ -12,19 +12,24 @@ from shapely.geometry.base import BaseGeometry
 from poretop._cases.electrode import ElectrodeCase, is_meshed
 from poretop._cases.metrics import Columns, Metrics
 from poretop._designs.design import Design
+from poretop._designs.graded import Graded
 from poretop._designs.outline import Plane, solid_outline, trimmed
 from poretop._designs.patterns import Pattern
 from poretop._designs.solid import Repeats, Sections, Solid, carved, extruded
 from poretop._errors import NothingToBuild
 from poretop._geometry.frame import as_drawn, upright_grid
 from poretop._geometry.grid import Array, Grid
+from poretop._geometry.lattice import Lattice
 from poretop._geometry.shapes import region_values, transferred
-from poretop._geometry.tagged import Tagged, piece_labels
+from poretop._geometry.tagged import Level, Tagged, piece_labels
 
 THRESHOLD = 0.5
 TRIMMED_BELOW = 0.95  # of a feature
 PLATE_OVERLAP = 1e-4  # how far a base plate reaches into the electrode, so that they join
 CELLS_ACROSS = 4  # a feature, in a 2D part's mesh before it is refined
+MOST_BOXES = 30_000  # in the grid from which a 3D pattern is cut, unless the case's mesh is finer
+# Facets lie inside a circle of radius r by about this much of h² / r, on a grid of spacing h.
+MEAN_SAGITTA = 0.033
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class Monolith:
 
 
 # A Grid holds densities, which are cut at a half. A geometry is the outline of a 2D part.
-Shape: TypeAlias = Monolith | Pattern | Grid | BaseGeometry
+Shape: TypeAlias = Monolith | Pattern | Graded | Grid | BaseGeometry
 
 
 def levels_of(design: Grid) -> Array:
@@ -104,10 +109,27 @@ class Space:
         if self.is_flat:
             is_outline = isinstance(shape, BaseGeometry)
             return self.plane.mesh(shape if is_outline else self.outline(shape), self.part_size)
-        if isinstance(shape, Pattern):
-            mesh, sides = self._cut(self.mesh, shape.depths(self.mesh.grid.points))
-            return self._black_and_white(mesh, shape.combined(sides) > 0)[0]
+        if isinstance(shape, Pattern | Graded):
+            return self._fitted_pattern(shape)
         return self.cut(shape)[0]
+
+    def _fitted_pattern(self, shape: Pattern | Graded) -> Tagged:
+        case, plain = self.case, shape if isinstance(shape, Pattern) else shape.pattern
+        size = case.grid_size(self.part_size, MOST_BOXES)
+        # Round walls are cut a little wide, so that their facets enclose the right volume.
+        sign = {"fins": 0, "holes": -1, "pillars": 1}[plain.family] * case.has_cut_cells
+        offsets = sign * MEAN_SAGITTA * size**2 / (plain.size / 2), 0, 0
+
+        def level(number: int) -> Level:
+            return lambda points: shape.depths(points)[number] + offsets[number]
+
+        levels = list(map(level, range(3)))
+        if case.has_cut_cells:  # That grid has lines along the regions' faces.
+            spec = case.mesh_spec.changed(size=size)
+            mesh, sides = Lattice.graded(spec, case.geometry.regions).tagged().cut(levels)
+        else:
+            mesh, sides = self._cut(self.mesh, levels)
+        return self._black_and_white(mesh, plain.combined(sides) > 0)[0]
 
     def _monolith(self) -> Tagged:
         if self.is_flat and self.case.geometry.regions:
@@ -121,7 +143,7 @@ class Space:
         mesh, (is_solid,) = self._cut(self.mesh.on(design.in_simplices()), [levels_of(design)])
         return self._black_and_white(mesh, is_solid)
 
-    def _cut(self, mesh: Tagged, levels: list[Array]) -> tuple[Tagged, list[Array]]:
+    def _cut(self, mesh: Tagged, levels: list[Level]) -> tuple[Tagged, list[Array]]:
         """Along `levels`, and along the faces of the fixed regions."""
         faces = [
             coordinate - end
@@ -162,6 +184,8 @@ class Space:
             return Pattern.of_fins(given.fins, self.low, self.high, self.case.up)
         if "pattern" in record and source.dimension == self.case.dimension:
             return Pattern.from_record(record["pattern"])
+        if "graded" in record and not self.is_flat:
+            return Graded.from_record(record["graded"])
         if "outline" in record and self.is_flat:
             outline = shapely.from_wkt(record["outline"])
             if source.mirrored_axes:
@@ -175,8 +199,11 @@ class Space:
     def design_of(self, part: Shape, like: Design) -> Design:
         if isinstance(part, Grid | Monolith):
             return like
-        is_plain = isinstance(part, Pattern)
-        exact = {"pattern": part.as_record()} if is_plain else {"outline": shapely.to_wkt(part, -1)}
+        exact: dict[str, object]
+        if isinstance(part, Pattern | Graded):
+            exact = {"pattern" if isinstance(part, Pattern) else "graded": part.as_record()}
+        else:
+            exact = {"outline": shapely.to_wkt(part, -1)}
         grid = self._sampled(part, like.grid) if len(like.grid.cells) else like.grid
         return replace(like, grid=grid, record=like.record | exact)
 
@@ -205,15 +232,15 @@ class Space:
         )
 
     def losses(self, design: Design | None) -> Columns:
-        if not design or "outline" in design.record:  # It was never grey.
+        if not design or design.record.keys() & {"outline", "graded"}:  # It was never grey.
             return {"greyness": 0.0, "disconnected_share": 0.0, "islands_removed": 0}
         grid, density = design.grid, design.grid.cell_data["physical_density"]
         greyness = float(np.average(4 * density * (1 - density), weights=grid.volumes))
         return {"greyness": greyness} | self.cut(grid)[1]
 
-    def _sampled(self, shape: Pattern | BaseGeometry, grid: Grid) -> Grid:
+    def _sampled(self, shape: Pattern | Graded | BaseGeometry, grid: Grid) -> Grid:
         """A part as a design on `grid`. Cutting that gives the part again, nearly."""
-        if isinstance(shape, Pattern) and not self.is_flat:
+        if isinstance(shape, Pattern | Graded) and not self.is_flat:
             walls, below_tips, base = shape.depths(grid.centroids)
             depth = np.maximum(np.minimum(walls, below_tips), base)
             fixed = region_values(self.case.geometry.regions, grid.centroids)

@@ -20,6 +20,7 @@ from poretop._pipeline.model import Proposal, Solution
 from poretop._solvers.domain import Domain
 
 FINALISTS = 3
+CLOSE = 0.02  # of the objective: a finalist this near the best may yet be tuned past it
 Entry = tuple[Candidate, PatternSearch]
 
 
@@ -77,6 +78,7 @@ class PrintablePatterns(_Patterns):
     space: Space
     surrogate: Callable[[], Surrogate]
     solve: Callable[[Shape], Solution]  # on a mesh that follows the pattern
+    finer: Callable[[], Surrogate] | None = None  # on which the finalists are tuned again
 
     def _room(self) -> Room:
         space, case = self.space, self.space.case
@@ -104,6 +106,16 @@ class PrintablePatterns(_Patterns):
         (candidate, search), offset = min(seen, key=lambda each: each[0][0].rank)
         return Candidate(candidate.pattern, candidate.values - offset), search
 
+    def _best_when_finer(self, entries: list[Entry], finer: Surrogate) -> Entry | None:
+        """A coarse grid misjudges each pattern by up to a few percent."""
+        seen: list[Entry] = []
+        for (pattern, _), _ in entries:
+            search = PatternSearch(self.space.case, finer, self._room(), self.name, pattern.lattice)
+            seen.append((Candidate(pattern, finer.evaluate(pattern)), search))
+        least = min((entry[0].rank[1] for entry in seen), default=0)
+        close = (_retuned(entry) for entry in seen if entry[0].rank[1] < least + CLOSE)
+        return min(close, key=lambda entry: entry[0].rank, default=None)
+
     def best(self, one_period: bool = False) -> Proposal[Shape] | None:
         case, surrogate, room = self.space.case, self.surrogate(), self._room()
         # A hexagonal array does not fit a square cell that is mirrored in its sides.
@@ -124,6 +136,8 @@ class PrintablePatterns(_Patterns):
         elif surrogate.is_fitted:
             polished = (_retuned(entry, effort=2) for entry in entries)
             best = min(polished, key=lambda entry: entry[0].rank, default=None)
+        elif self.finer:
+            best = self._best_when_finer(entries, self.finer())
         else:
             best = self._best_when_fitted(entries)
         return _proposal(best) if best else None

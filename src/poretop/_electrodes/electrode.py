@@ -15,7 +15,7 @@ from ufl.core.expr import Expr
 from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.metrics import FEASIBLE_LOAD
 from poretop._electrodes.conduction import ELECTRONIC, IONIC
-from poretop._electrodes.materials import Materials, electronic_conductivity, ionic_conductivity
+from poretop._electrodes.materials import Materials, blended, side_by_side
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._solvers.assembly import Functional
@@ -46,7 +46,8 @@ class Electrode(ABC, Generic[CaseT]):
     unknown: fd.Function  # what the solver computes
     state: Expr  # (Φ1, Φ2), at the end of the charge if the model is transient
 
-    def __init__(self, case: CaseT, domain: Domain) -> None:
+    def __init__(self, case: CaseT, domain: Domain, is_cut: bool = False) -> None:
+        """With `is_cut`, `density` is the volume fraction of a part in each cell of a grid."""
         self.case, self.domain = case, domain
         self.density = fd.Function(domain.densities)
         self.tau = fd.Constant(case.tau)
@@ -60,6 +61,13 @@ class Electrode(ABC, Generic[CaseT]):
             second_area=fd.Constant(case.second_material.specific_area),
             exponent=case.bruggeman_exponent,
         )
+        self.medium = blended(self.density, self.materials)
+        if is_cut:
+            # At each corner of each cell, κ along the edges that meet there.
+            corners = fd.VectorFunctionSpace(domain.mesh, "DQ", 1, variant="equispaced")
+            self.medium = side_by_side(self.density, self.materials)._replace(
+                kappa=fd.Function(corners)
+            )
 
     @abstractmethod
     def objective(self) -> Form: ...
@@ -97,8 +105,8 @@ class Electrode(ABC, Generic[CaseT]):
         if axis is not None:
             normal = fd.elem_mult(normal, fd.Constant(np.eye(domain.dimension)[axis]))
         conductivities = {
-            ELECTRONIC: electronic_conductivity(self.density, self.materials) / self.tau,
-            IONIC: ionic_conductivity(self.density, self.materials),
+            ELECTRONIC: self.medium.sigma / self.tau,
+            IONIC: self.medium.kappa,
         }
         # Plain functions, so that both models share one kernel.
         state = fd.Function(self.domain.potentials).interpolate(self.state)
@@ -197,4 +205,4 @@ class Electrode(ABC, Generic[CaseT]):
         )
 
 
-Physics = Callable[[Any, Domain], Electrode[Any]]  # a model's subclass, given a case of its own
+Physics = Callable[..., Electrode[Any]]  # a model's subclass, given a case of its own

@@ -4,7 +4,7 @@ Material N is at ρ = 1 and material M, by default pure electrolyte, at ρ = 0.
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ufl.core.expr import Expr
 
@@ -38,3 +38,26 @@ def electronic_conductivity(density: Scalar, materials: Materials) -> Expr:
 def specific_area(density: Scalar, materials: Materials) -> Expr:
     """a / a_N = (1 − ρ) a_M / a_N + ρ"""
     return mix(density, materials.second_area, 1.0)
+
+
+class Medium(NamedTuple):
+    """The effective properties at a point."""
+
+    sigma: Expr
+    kappa: Expr  # a number, or a vector with the conductivity along each axis
+    area: Expr
+
+
+def blended(density: Scalar, materials: Materials) -> Medium:
+    """Return grey material as the paper has it: Bruggeman's law for the mean porosity."""
+    laws = electronic_conductivity, ionic_conductivity, specific_area
+    return Medium(*(law(density, materials) for law in laws))
+
+
+def side_by_side(density: Scalar, materials: Materials) -> Medium:
+    """Return the two materials in parallel, so that every property is linear in ρ."""
+    sigma, kappa = (
+        mix(density, law(0.0, materials), law(1.0, materials))
+        for law in (electronic_conductivity, ionic_conductivity)
+    )
+    return Medium(sigma, kappa, specific_area(density, materials))

@@ -34,7 +34,7 @@ SHAPE_STEPS = 60
 TRIAL_SHARE = 0.4  # Every start gets this share of the shape steps, and the best one the rest.
 
 
-def _solution(simulation: Simulation, metrics: Metrics) -> Solution:
+def solution_of(simulation: Simulation, metrics: Metrics) -> Solution:
     domain = simulation.domain
     metrics = metrics.including({"cell_size": domain.cell_size})
     fields = simulation.electrode.fields
@@ -85,7 +85,7 @@ class ElectrodeModel(Model[Shape]):
         simulation = self._monolith_simulation(folder)
         simulation.electrode.density.dat.data_wo[:] = simulation.monolith
         found = simulation.electrode.match(design.quantities)
-        return _solution(simulation, Metrics(found["energy_loss"], found)) if found else None
+        return solution_of(simulation, Metrics(found["energy_loss"], found)) if found else None
 
 
 class PrintableModel(ElectrodeModel):
@@ -122,22 +122,24 @@ class PrintableModel(ElectrodeModel):
         return accuracy.simulate_on(self.physics, self.case, self.domain.comm, mesh)
 
     def solve(self, part: Shape) -> Solution:
-        return _solution(*self._solved(part))
+        return solution_of(*self._solved(part))
 
     def refinements(self, part: Shape) -> Iterator[Solution]:
-        return (_solution(*each) for each in accuracy.refinements(self._solved(part)))
+        return (solution_of(*each) for each in accuracy.refinements(self._solved(part)))
 
     def screen(self, part: Shape, design: Design) -> Metrics:
         return evaluate(self, part).metrics
 
-    def reshaped(self, designs: list[Design], plain: Shape | None) -> list[Trial[Shape]] | None:
+    def reshaped(
+        self, designs: list[Design], plain: list[Trial[Shape]]
+    ) -> list[Trial[Shape]] | None:
         from poretop._electrodes.reshaping import Reshaping  # Its solver is slow to import.
 
         space, steps = self.space, min(SHAPE_STEPS, self.case.optimizer.iterations)
         if not (space.is_flat and self.case.is_optimised and steps):
             return None
         starts: list[tuple[Pattern | Grid, list[Step]]] = [(d.grid, d.history) for d in designs]
-        starts += [(plain, [])] if isinstance(plain, Pattern) else []
+        starts += [(best.part, []) for best in plain[:1] if isinstance(best.part, Pattern)]
         runs, first = [], round(TRIAL_SHARE * steps)
         for shape, history in starts:
             try:
@@ -190,13 +192,13 @@ class GreyModel(ElectrodeModel):
         return accuracy.Solved(simulation, simulation.run(density))
 
     def solve(self, part: Shape) -> Solution:
-        return _solution(*self._solved(part))
+        return solution_of(*self._solved(part))
 
     def refinements(self, part: Shape) -> Iterator[Solution]:
         """Densities belong to their mesh, so a finer one only gives the error. Fins go without."""
         simulation, metrics = self._solved(part)
         is_plain = isinstance(part, Pattern)
-        yield _solution(
+        yield solution_of(
             simulation, metrics if is_plain else accuracy.with_error(simulation, metrics)
         )
 
@@ -224,9 +226,3 @@ class GreyModel(ElectrodeModel):
 
     def losses(self, design: Design | None) -> Columns:
         return self._built.space.losses(design)
-
-
-def electrode_model(
-    physics: Physics, case: ElectrodeCase, mesh: Path | None, goals: Goals
-) -> ElectrodeModel:
-    return (GreyModel if case.is_grey else PrintableModel)(physics, case, mesh, goals)

@@ -41,6 +41,12 @@ class Room(NamedTuple):
     thinnest: float
 
 
+def least_base(case: ElectrodeCase, thinnest: float) -> float:
+    """A base plate is part of the same wall."""
+    plate = case.manufacturing.base_plate if case.manufacturing.min_feature else 0
+    return max(thinnest - plate, LEAST_GAP * thinnest)
+
+
 class _BudgetSpent(Exception):  # noqa: N818
     pass
 
@@ -67,9 +73,7 @@ class PatternTuner:
         self._margin = room.thinnest if family == "holes" else self._gap
         self._finest = int(self._width / (2 * room.thinnest)) + 1
         self._repeats = case.geometry.repeat
-        # A base plate is part of the same wall.
-        plate = case.manufacturing.base_plate if case.manufacturing.min_feature else 0
-        self._least_base = max(room.thinnest - plate, self._gap)
+        self._least_base = least_base(case, room.thinnest)
 
     def _pattern(self, count: int, has_base: bool, x: Array) -> Pattern:
         size, space, base = (self._room.thinnest * np.exp(x[:3])).tolist()

@@ -7,7 +7,6 @@ import logging
 import time
 from typing import NamedTuple
 
-import clarabel
 import numpy as np
 import scipy.sparse as sparse
 from shapely.geometry.base import BaseGeometry
@@ -22,6 +21,7 @@ from poretop._electrodes.moving import MovingPart
 from poretop._electrodes.pattern_tuning import LEAST_GAP
 from poretop._errors import PoretopError
 from poretop._geometry.grid import Array
+from poretop._optimization.quadratic import best_step
 from poretop._pipeline.model import Proposal
 
 log = logging.getLogger(__name__)
@@ -55,36 +55,12 @@ def _best_move(
     freedom, rules = limit * contour.freedom(), contour.rules(limit)
     slack = np.r_[-values[1:], rules.slack]
     slopes = sparse.vstack([sparse.csr_array(-gradients[1:]), rules.slopes], format="csr") @ freedom
-    broken, count = np.flatnonzero(slack < 0), freedom.shape[1]
-    prices = np.where(broken < len(values) - 1, LOAD_PRICE, RULE_PRICE)
-    excuses = sparse.eye_array(len(slack), format="csc")[:, broken]
-    stiffness = contour.stiffness(SMOOTHING * feature) / stride
-    scale = 100 * feature / limit  # The solver's tolerances suit numbers near 1.
-    quadratic = sparse.block_diag(
-        [freedom.T @ stiffness @ freedom, sparse.csr_array((len(broken),) * 2)]
-    )
-    linear = np.r_[freedom.T @ (gradients[0] - stiffness @ drift.ravel()), prices]
-    box = sparse.eye_array(count)
-    blocks = [
-        [-slopes, -excuses],
-        [box, None],
-        [-box, None],
-        [None, -sparse.eye_array(len(broken))],
-    ]
-    room = np.r_[slack, np.ones(2 * count), np.zeros(len(broken))]
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-5
-    solution = clarabel.DefaultSolver(
-        sparse.csc_matrix(sparse.triu(scale * quadratic)),
-        scale * linear,
-        sparse.csc_matrix(sparse.block_array(blocks)),
-        room,
-        [clarabel.NonnegativeConeT(len(room))],
-        settings,
-    ).solve()
-    move = freedom @ np.clip(np.nan_to_num(solution.x[:count]), -1, 1)
-    return _Move(move.reshape(-1, 2), np.r_[1, np.array(solution.z[: len(values) - 1]) / scale])
+    fines = np.where(np.arange(len(slack)) < len(values) - 1, LOAD_PRICE, RULE_PRICE)
+    stiffness, scale = contour.stiffness(SMOOTHING * feature) / stride, 100 * feature / limit
+    linear = freedom.T @ (gradients[0] - stiffness @ drift.ravel())
+    quadratic = scale * (freedom.T @ stiffness @ freedom)
+    move, prices = best_step(quadratic, scale * linear, slack, slopes, scale * fines)
+    return _Move((freedom @ move).reshape(-1, 2), np.r_[1, prices[: len(values) - 1] / scale])
 
 
 def _sound_share(contour: Contour, move: Array) -> tuple[float, Contour]:

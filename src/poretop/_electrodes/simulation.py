@@ -10,13 +10,20 @@ from poretop._geometry.shapes import region_values
 from poretop._solvers.domain import Domain
 from poretop._solvers.options import for_reports
 
+CUT_TOLERANCE = 1e-5  # Cut cells also serve the optimiser, and are right to 1e-3 at best.
+
 
 class Simulation:
     """One case's electrode, solved more tightly than during optimisation."""
 
-    def __init__(self, physics: Physics, case: ElectrodeCase, domain: Domain) -> None:
+    def __init__(
+        self, physics: Physics, case: ElectrodeCase, domain: Domain, is_cut: bool = False
+    ) -> None:
         self.physics, self.case, self.domain = physics, case, domain
-        self.electrode = physics(case.changed(solver=for_reports(case.solver)), domain)
+        solver = for_reports(case.solver)
+        if is_cut:
+            solver = solver.changed(tolerance=min(case.solver.tolerance, CUT_TOLERANCE))
+        self.electrode = physics(case.changed(solver=solver), domain, is_cut)
 
     @property
     def monolith(self) -> Array:

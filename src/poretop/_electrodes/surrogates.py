@@ -11,6 +11,7 @@ import numpy as np
 from poretop._cases.electrode import ElectrodeCase
 from poretop._designs.patterns import Pattern
 from poretop._electrodes.electrode import Physics
+from poretop._electrodes.grid_part import GridPart
 from poretop._electrodes.moving import MovingPart
 from poretop._electrodes.problem import DesignProblem
 from poretop._geometry.grid import Array, Grid
@@ -67,6 +68,24 @@ class CoverSurrogate:
         moves = np.array([self._cover(after) - self._cover(before) for before, after in pairs])
         local = self._problem.gradients() @ moves.T
         return np.asarray(self._domain.comm.allreduce(local) / self._values[:, None])
+
+
+class CutSurrogate:
+    """A 3D pattern on a grid with cut cells."""
+
+    step, evaluations, is_fitted = 1e-5, 12, False
+
+    def __init__(self, grid: GridPart) -> None:
+        self._grid = grid
+
+    def evaluate(self, pattern: Pattern) -> Array:
+        return self._grid.evaluate(pattern)
+
+    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
+        grid, gradients = self._grid, self._grid.gradients()
+        moves = (np.subtract(*(p.depths_on(grid.middles) for p in pair[::-1])) for pair in pairs)
+        local = np.array([np.tensordot(gradients, move, 4) for move in moves]).T
+        return np.asarray(grid.domain.comm.allreduce(local))
 
 
 def _shares(total: int, weights: Array) -> Array:

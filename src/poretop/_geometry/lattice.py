@@ -10,10 +10,14 @@ from typing import Self
 import numpy as np
 
 from poretop._cases.mesh_spec import GRID_SUFFIX, MeshSpec
+from poretop._cases.settings import Region
 from poretop._files import read_record, write_record
 from poretop._geometry.grid import BOX_CORNERS, BOX_SIMPLICES, Array, Grid
 from poretop._geometry.tagged import Tagged
 from poretop._geometry.tags import CONTACTS
+
+# Of a graded grid: its spacing at a contact's edge over its widest, and the growth from there.
+FINEST, GROWTH = 0.22, 0.3
 
 
 def _lines(stops: set[float], size: float) -> Array:
@@ -21,6 +25,19 @@ def _lines(stops: set[float], size: float) -> Array:
     spans = itertools.pairwise(sorted(stops))
     starts = [np.linspace(a, b, max(round((b - a) / size), 1), endpoint=False) for a, b in spans]
     return np.concatenate([*starts, [max(stops)]])
+
+
+def _graded_lines(stops: set[float], size: float, singular: list[float]) -> Array:
+    """Through the stops, and crowding towards the places where the fields are singular."""
+    lines = [np.array([min(stops)])]
+    for start, end in itertools.pairwise(sorted(stops)):
+        samples = np.linspace(start, end, 2001)
+        away = np.abs(np.subtract.outer(samples[:-1] + samples[1:], 2 * np.array(singular))) / 2
+        spacing = np.minimum(FINEST * size + GROWTH * away.min(axis=1, initial=np.inf), size)
+        cells = np.r_[0, np.cumsum(np.diff(samples) / spacing)]
+        even = np.linspace(0, cells[-1], max(round(cells[-1]), 1) + 1)
+        lines.append(np.r_[np.interp(even[1:-1], cells, samples), end])
+    return np.concatenate(lines)
 
 
 def _as_columns(arrays: Sequence[Array]) -> Array:
@@ -58,6 +75,18 @@ class Lattice:
             for axis in range(spec.dimension - 1)
         ]
         return cls(tuple(_lines(s, spec.size) for s in (*across, {0.0, 1.0})), spec.contact_widths)
+
+    @classmethod
+    def graded(cls, spec: MeshSpec, regions: Sequence[Region] = ()) -> Self:
+        """With lines that crowd towards the contacts, and along the faces of the regions."""
+        edges = [side * w / 2 for w in spec.contact_widths for side in (-1, 1) if w < spec.width]
+        lines = []
+        for axis, even in enumerate(cls.of(spec).lines):
+            singular = edges if axis < spec.dimension - 1 else [0.0, 1.0]
+            faces = [end for region in regions for end in getattr(region, "xyz"[axis]) or ()]
+            inner = {round(x, 9) for x in (*singular, *faces) if even[0] < x < even[-1]}
+            lines.append(_graded_lines({even[0], even[-1], *inner}, spec.size, singular))
+        return cls(tuple(lines), spec.contact_widths)
 
     @classmethod
     def read(cls, path: Path) -> Self:

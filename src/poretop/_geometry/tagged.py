@@ -1,7 +1,7 @@
 """A mesh with its contacts, which can be refined, or cut along a surface, in any dimension."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -19,6 +19,9 @@ from poretop._geometry.tags import CONTACTS, DOMAIN
 # A cut keeps this share of an edge away from its ends, where it would make slivers.
 _CLEARANCE = 0.03
 _SHIFT = 32  # An edge's key holds its two vertices in one integer.
+
+# A field, by its values at the vertices of a mesh or as a function of points.
+Level = Array | Callable[[Array], Array]
 
 
 def _corner_pairs(simplices: Array) -> Array:
@@ -54,6 +57,15 @@ def _bisected(simplices: Array, keys: Array, vertices: Array) -> tuple[Array, Ar
         simplices, parents = np.concatenate(halves), np.tile(parents[is_split], 2)
     children, origins = zip(*finished, strict=True)
     return np.concatenate(children), np.concatenate(origins)
+
+
+def _zeros(level: Callable[[Array], Array], starts: Array, ends: Array) -> Array:
+    """Return how far along each segment the field changes its sign, by bisection."""
+    shares, is_positive = np.full(len(starts), 0.5), level(starts) > 0
+    for halvings in range(2, 11):
+        is_short = (level(starts + shares[:, None] * (ends - starts)) > 0) == is_positive
+        shares += np.where(is_short, 1, -1) / 2**halvings
+    return shares
 
 
 def boundary_facets(cells: Array) -> Array:
@@ -158,16 +170,21 @@ class Tagged:
             is_split[wanted] = True
         return self._split(keys[is_split], np.full(is_split.sum(), 0.5))
 
-    def cut(self, levels: Sequence[Array]) -> tuple[Self, list[Array]]:
-        """A mesh that follows the zeros of some linear fields, and where each one is positive."""
+    def cut(self, levels: Sequence[Level]) -> tuple[Self, list[Array]]:
+        """A mesh that follows the zeros of some fields, and where each one is positive."""
         names = [str(number) for number in range(len(levels))]
-        mesh = self.with_fields({}, **dict(zip(names, levels, strict=True)))
-        for name in names:
-            values, count = mesh.grid.point_data[name], len(mesh.grid.points)
-            keys = np.unique(_edge_keys(mesh.grid.cells))
+        linear = {k: each for k, each in zip(names, levels, strict=True) if not callable(each)}
+        mesh = self.with_fields({}, **linear)
+        for name, level in zip(names, levels, strict=True):
+            points, count = mesh.grid.points, len(mesh.grid.points)
+            values = level(points) if callable(level) else mesh.grid.point_data[name]
+            signs = (values > 0)[mesh.grid.cells]
+            keys = np.unique(_edge_keys(mesh.grid.cells[signs.any(axis=1) & ~signs.all(axis=1)]))
             first, second = (values[end] for end in _ends(keys))
             crosses = (first > 0) != (second > 0)
             shares = first[crosses] / (first - second)[crosses]
+            if callable(level):
+                shares = _zeros(level, *(points[end] for end in _ends(keys[crosses])))
             mesh = mesh._split(keys[crosses], np.clip(shares, _CLEARANCE, 1 - _CLEARANCE))
             is_positive = np.r_[values > 0, np.zeros(len(mesh.grid.points) - count, dtype=bool)]
             sides = mesh.grid.cell_data | {name: is_positive[mesh.grid.cells].any(axis=1)}

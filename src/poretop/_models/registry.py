@@ -28,14 +28,14 @@ class Registered(Generic[CaseT]):
 
 
 def _redox(case: RedoxCase, mesh: Path | None, goals: Goals) -> Model[Any]:
-    from poretop._electrodes.model import electrode_model
+    from poretop._electrodes.choice import electrode_model
     from poretop._models.redox.electrode import RedoxElectrode
 
     return electrode_model(RedoxElectrode, case, mesh, goals)
 
 
 def _supercapacitor(case: SupercapacitorCase, mesh: Path | None, goals: Goals) -> Model[Any]:
-    from poretop._electrodes.model import electrode_model
+    from poretop._electrodes.choice import electrode_model
     from poretop._models.supercapacitor.electrode import SupercapacitorElectrode
 
     return electrode_model(SupercapacitorElectrode, case, mesh, goals)

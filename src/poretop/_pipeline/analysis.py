@@ -34,6 +34,7 @@ def write_as_built(model: Model[Part], design: Design, folder: Path) -> None:
         plain.metrics, solution.metrics, 10 * TIE
     ):
         solution, source = evaluate(built, plain.part), plain.source
+    solution = solution.fitted()
     fields = solution.fields()
     tables = {"course": solution.course, "curve": [] if case.is_grey else solution.curve()}
     record = prefixed("as_built", solution.metrics.columns()) | {"part_source": source or "design"}

@@ -94,13 +94,19 @@ def write_baselines(model: Model[Part], folder: Path) -> None:
         on_first_rank(lambda: monolith.domain.tagged.write(folder / paths.MONOLITH_MESH))
     found = Baselines(monolith.metrics, {}, {}, {}, {"monolith": monolith.course})
     found.curves["monolith"], curves, sizes = monolith.curve(), {}, {}
+    unconfirmed = {}
     for trial, proposal, solution in tuned(model, found.failed):
         name = trial.source
         write_fields(solution, folder / f"{name}.vtu")
         found.plain[name], found.patterns[name] = trial.metrics, proposal.record
         found.courses[name], sizes[name] = solution.course, proposal.sizes
+        if solution.confirmed:
+            unconfirmed[name] = solution.confirmed
         if case.SHOWS_BASELINE:
             curves[name] = solution.curve
+    if (winner := found.report().best_pattern(case.UNCUT) or "") in unconfirmed:
+        write_fields(solution := unconfirmed[winner](), folder / f"{winner}.vtu")
+        found.plain[winner] = solution.metrics.including(sizes[winner])
     if curves and (best := found.report().best_baseline):
         found.curves[best] = curves[best]()
     if case.cell_width and case.compare.fins and case.has_design:
@@ -111,6 +117,6 @@ def write_baselines(model: Model[Part], folder: Path) -> None:
         with _excused("plain patterns of other pitches", found.failed):
             if other := best_of_any_pitch(model):
                 choices.append(other[0])
-                write_fields(other[1], folder / paths.OTHER_PITCH)
+                write_fields(other[1].fitted(), folder / paths.OTHER_PITCH)
         found = replace(found, any_pitch=min(choices, key=lambda m: m.objective, default=None))
     found.write(folder)

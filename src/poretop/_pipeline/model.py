@@ -27,6 +27,12 @@ class Solution:
     curve: Callable[[], list[Columns]]  # the performance curve; it takes more solves
     course: list[Columns] = field(default_factory=list)  # a row for each step in time
     mesh_error: float = 0.0  # the part of the estimated error that a finer mesh would remove
+    # Where the numbers are from cut cells: the same, with the fields of a fitted mesh.
+    confirmed: "Callable[[], Solution] | None" = None
+
+    def fitted(self) -> "Solution":
+        """Return it on cells that are each solid or open, from which a part can be exported."""
+        return self.confirmed() if self.confirmed else self
 
 
 @dataclass(frozen=True)
@@ -148,8 +154,11 @@ class Model(ABC, Generic[Part]):
         """Return the model that simulates parts, if this one simulates grey densities."""
         return self
 
-    def reshaped(self, designs: list[Design], plain: Part | None) -> list[Trial[Part]] | None:
-        """Optimise the outlines of these starts, or return None if the model cannot."""
+    def reshaped(self, designs: list[Design], plain: list[Trial[Part]]) -> list[Trial[Part]] | None:
+        """Optimise the shapes of these starts, or return None if the model cannot.
+
+        The plain patterns come with the best first.
+        """
         return None
 
     def finalists(self, best: Trial[Part], optimize: Optimize) -> list[Trial[Part]]:

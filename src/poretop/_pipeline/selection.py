@@ -35,12 +35,12 @@ def _screened(model: Model[Part], designs: list[Design]) -> Iterator[Trial[Part]
 
 
 def _finalists(
-    model: Model[Part], designs: list[Design], seed: Trial[Part] | None, optimize: Optimize
+    model: Model[Part], designs: list[Design], plain: list[Trial[Part]], optimize: Optimize
 ) -> list[Trial[Part]]:
-    """Improve on the starts, with the plain pattern `seed` as one more."""
-    if (reshaped := model.reshaped(designs, seed.part if seed else None)) is not None:
+    """Improve on the starts, and on the `plain` patterns, of which the best comes first."""
+    if (reshaped := model.reshaped(designs, plain)) is not None:
         return reshaped
-    trials = list(_screened(model, designs))
+    trials, seed = list(_screened(model, designs)), best_trial(plain)
     if seed and (model.always_restarts or all(beats(seed.metrics, t.metrics) for t in trials)):
         log.info("Optimising again, from the best plain %s.", seed.source)
         again = optimize(model.optimization(Start(FROM_BASELINE, part=seed.part)))
@@ -55,8 +55,8 @@ def select(
     """Return the design to keep, given that of each start and the plain patterns."""
     case, started = model.case, time.perf_counter()
     plain = best_trial(baselines) if case.is_optimised else None
-    seed = plain if case.starts_from_baseline else None
-    best = best_trial(_finalists(model, designs, seed, optimize))
+    seeds = sorted(baselines, key=lambda trial: trial.metrics.rank) * case.starts_from_baseline
+    best = best_trial(_finalists(model, designs, seeds, optimize))
     if plain and (not best or beats(plain.metrics, best.metrics)):
         best = replace(plain, history=best.history if best else [])
     if not best:

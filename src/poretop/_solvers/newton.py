@@ -1,5 +1,6 @@
 """Newton's method for a residual that is the gradient of a convex energy, and its adjoint."""
 
+import contextlib
 from collections.abc import Callable
 from functools import cached_property
 
@@ -62,9 +63,14 @@ class SteadySolver:
         self._density.dat.data_wo[:] = density
         state = self._state.dat.data_ro.ravel().copy()
         residual = self._residual(state)
-        if not np.isfinite(self._norm(residual)):  # The last state may not suit new parameters.
-            state[:] = 0
-            residual = self._residual(state)
+        # The last state may not suit a new design, or new parameters.
+        if self._norm(state) and np.isfinite(self._norm(residual)):
+            with contextlib.suppress(ConvergenceError):
+                return self._newton(state, residual)
+        state[:] = 0
+        return self._newton(state, self._residual(state))
+
+    def _newton(self, state: Array, residual: Array) -> Array:
         forcing = FORCING
         for _ in range(MAX_NEWTON_ITERATIONS):
             self._assemble_jacobian()

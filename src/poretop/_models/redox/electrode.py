@@ -18,8 +18,8 @@ CURVE_CURRENTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2])  # time
 
 
 class RedoxElectrode(Electrode[RedoxCase]):
-    def __init__(self, case: RedoxCase, domain: Domain) -> None:
-        super().__init__(case, domain)
+    def __init__(self, case: RedoxCase, domain: Domain, is_cut: bool = False) -> None:
+        super().__init__(case, domain, is_cut)
         self.mu = fd.Constant(case.mu)
         self.groups = physics.Groups(
             self.tau, fd.Constant(case.delta), self.mu, case.cathodic_ratio
@@ -27,7 +27,7 @@ class RedoxElectrode(Electrode[RedoxCase]):
         self.state = self.unknown = fd.Function(domain.potentials)
         test = fd.TestFunction(domain.potentials)
         self.residual = physics.residual(
-            self.state, test, self.density, self.materials, self.groups, domain.dx, domain.membrane
+            self.state, test, self.medium, self.groups, domain.dx, domain.membrane
         )
         fixed = domain.fixed_unknowns(electronic=COLLECTOR)
         self.solver = SteadySolver(
@@ -44,7 +44,7 @@ class RedoxElectrode(Electrode[RedoxCase]):
         return physics.membrane_potential(self.state, self.domain.membrane)
 
     def activity(self) -> Expr:
-        return physics.transfer_current(self.state, self.density, self.materials, self.groups)
+        return physics.transfer_current(self.state, self.medium, self.groups)
 
     def layer_thickness(self, conductivity: float) -> float:
         case = self.case

@@ -6,13 +6,7 @@ from ufl import Form, Measure, exp
 from ufl.core.expr import Expr
 
 from poretop._electrodes.conduction import IONIC, conduction, potential_gap
-from poretop._electrodes.materials import (
-    Materials,
-    Scalar,
-    electronic_conductivity,
-    ionic_conductivity,
-    specific_area,
-)
+from poretop._electrodes.materials import Medium, Scalar
 
 # Where ρ = 0 these keep Φ1 defined, and tie it to Φ2 so that the exponentials stay finite.
 CONDUCTIVITY_FLOOR = 1e-22
@@ -27,10 +21,10 @@ class Groups:
     cathodic_ratio: float  # α_C / α_A
 
 
-def transfer_current(state: Expr, density: Expr, materials: Materials, groups: Groups) -> Expr:
+def transfer_current(state: Expr, medium: Medium, groups: Groups) -> Expr:
     """î = a [exp(μ ΔΦ) − exp(−μ ΔΦ α_C / α_A)]"""
     drive = groups.mu * potential_gap(state)
-    area = specific_area(density, materials) + AREA_FLOOR
+    area = medium.area + AREA_FLOOR
     anodic = exp(drive)
     # Exponentials are a third of the cost of assembly, and in the usual case one serves twice.
     cathodic = 1 / anodic if groups.cathodic_ratio == 1 else exp(-groups.cathodic_ratio * drive)
@@ -40,8 +34,7 @@ def transfer_current(state: Expr, density: Expr, materials: Materials, groups: G
 def residual(
     state: Expr,
     test: Expr,
-    density: Expr,
-    materials: Materials,
+    medium: Medium,
     groups: Groups,
     dx: Measure,
     membrane: Measure,
@@ -50,11 +43,9 @@ def residual(
 
     A unit current enters through the membrane. This is the gradient of a convex energy.
     """
-    sigma = electronic_conductivity(density, materials) + CONDUCTIVITY_FLOOR
-    kappa = ionic_conductivity(density, materials)
     rate = groups.delta / (groups.mu * (1 + groups.tau))
-    reaction = rate * transfer_current(state, density, materials, groups) * potential_gap(test)
-    ohmic = conduction(state, test, sigma, kappa, groups.tau)
+    reaction = rate * transfer_current(state, medium, groups) * potential_gap(test)
+    ohmic = conduction(state, test, medium.sigma + CONDUCTIVITY_FLOOR, medium.kappa, groups.tau)
     return (ohmic + reaction) * dx - test[IONIC] * membrane
 
 

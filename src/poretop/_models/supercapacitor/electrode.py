@@ -10,6 +10,7 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from poretop._electrodes.electrode import Bound, Electrode, Results
+from poretop._electrodes.materials import Medium, blended, side_by_side
 from poretop._geometry.tags import COLLECTOR, MEMBRANE
 from poretop._models.supercapacitor import physics
 from poretop._models.supercapacitor.keys import SupercapacitorCase
@@ -22,14 +23,18 @@ CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
 
 
 class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
-    def __init__(self, case: SupercapacitorCase, domain: Domain) -> None:
-        super().__init__(case, domain)
+    def __init__(self, case: SupercapacitorCase, domain: Domain, is_cut: bool = False) -> None:
+        super().__init__(case, domain, is_cut)
         self.xi = fd.Constant(case.xi)
-        density, materials = self.density, self.materials
+        density, medium = self.density, self.medium
+        # The paper's penalties on grey material: conductivities that are linear in ρ overstate
+        # its loss, and ρ^p understates its energy. A cut cell is not grey.
+        self._lossy = medium if is_cut else side_by_side(density, self.materials)
+        self._storing = medium if is_cut else blended(density**self.penalty, self.materials)
         # The solver counts time in charging times, 1 / ξ.
         self.solver = self._ramp = RampSolver(
-            lambda u, v: physics.capacitance(u, v, density, materials),
-            lambda u, v: physics.conductance(u, v, density, materials, self.tau) / self.xi,
+            lambda u, v: physics.capacitance(u, v, medium),
+            lambda u, v: physics.conductance(u, v, medium, self.tau) / self.xi,
             density,
             domain.fixed_unknowns(electronic=COLLECTOR, ionic=MEMBRANE),
             expand_ramp(case.time_steps, case.ramp_lag, case.solver.tolerance),
@@ -41,29 +46,29 @@ class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
     def time_integral(self, quadratic: Callable[[Expr], Expr]) -> Expr:
         return sum(map(quadratic, self._ramp.modes)) / self.xi
 
-    def _loss(self, power: Callable[..., Expr]) -> Form:
-        loss = self.time_integral(lambda u: power(u, self.density, self.materials, self.tau))
+    def _loss(self, medium: Medium) -> Form:
+        loss = self.time_integral(lambda u: physics.power_loss(u, medium, self.tau))
         return loss * self.domain.dx
 
     def objective(self) -> Form:
-        return self._loss(physics.penalised_power_loss)
+        return self._loss(self._lossy)
 
     def bounds(self) -> list[Bound]:
-        energy = physics.stored_energy(self.state, self.density**self.penalty, self.materials)
+        energy = physics.stored_energy(self.state, self._storing)
         limit = self.case.min_energy * self.domain.volume / 2  # Σ E_max
         # The tiny term keeps the load finite for a design with no material.
         bound = Bound("min_energy", energy * self.domain.dx, limit, lambda v: limit / (v + 1e-30))
         return [bound, *super().bounds()]
 
     def activity(self) -> Expr:
-        return physics.stored_energy(self.state, self.density, self.materials)
+        return physics.stored_energy(self.state, self.medium)
 
     def layer_thickness(self, conductivity: float) -> float:
         return float(0.5 * (conductivity / self.case.xi) ** 0.5)
 
     @cached_property
     def _energies(self) -> tuple[Functional, Functional]:
-        stored, lost = self.activity() * self.domain.dx, self._loss(physics.power_loss)
+        stored, lost = self.activity() * self.domain.dx, self._loss(self.medium)
         return self.functional(stored), self.functional(lost)
 
     def measure(self) -> Results:

@@ -1,0 +1,140 @@
+"""The rules that keep a graded pattern printable.
+
+A shift that squeezes the pattern by a factor s, in any direction, leaves walls and channels that
+are 1 / s as wide. So the minimum feature is a condition at each point, which does not need the
+place of any wall. It is convex in the variables.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sparse
+
+from poretop._designs.contour import Rules
+from poretop._designs.graded import BASE, SHIFT_X, SHIFT_Y, THICKENING, TIPS, Graded
+from poretop._geometry.grid import Array
+
+# Limits on slopes. Together they keep every edge blunter than about 60°.
+MOST_STRAIN = 0.6  # any of a shift's, so that the pattern cannot fold, nor overhang by 45°
+MOST_TAPER = 0.25  # of the thickening
+MOST_SKEW = 0.45  # of the tips or the base, against the normal of a wall that meets them
+STEEPEST, STEEPEST_AT_SIDE = 1.2, 0.3  # of the tips and the base; and of their rise to a side
+
+
+class Limits(NamedTuple):
+    feature: float
+    gap: float  # the least between the part and the membrane, or a side that it does not touch
+    least_base: float
+    repeats: bool  # whether the part goes on beyond its sides, as its mirror image
+
+
+Linear = sparse.csr_array  # from the variables to a value at each sample
+
+
+def _scaled(weights: Array | float, rows: Linear) -> Linear:
+    return sparse.diags_array(np.broadcast_to(weights, rows.shape[0]) * 1.0) @ rows
+
+
+class GradedRules:
+    """The rules at the knots of a part's splines and half way between them."""
+
+    def __init__(self, part: Graded, limits: Limits) -> None:
+        self._splines = splines = part.splines
+        self._pattern, self._limits = part.pattern, limits
+        places = map(np.linspace, splines.low, splines.high, 2 * np.array(splines.spans) + 1)
+        self._points = np.stack(np.meshgrid(*places, indexing="ij"), axis=-1).reshape(-1, 3)
+        self._floor = self._points[self._points[:, 2] == 0]
+        self._values = [splines.at(field, self._points) for field in range(3)]
+        self._slopes = [[splines.at(k, self._points, by) for by in range(3)] for k in range(3)]
+        self._is_round = part.pattern.family != "fins"
+        self._heights = (TIPS, BASE) if part.pattern.base else (TIPS,)
+
+    @property
+    def is_free(self) -> Array:
+        """Which variables may change. Nothing shifts across a plane of symmetry."""
+        splines, free = self._splines, np.ones(self._splines.size, dtype=bool)
+        for axis, field in enumerate((SHIFT_X, SHIFT_Y)):
+            own = free[splines.variables(field)].reshape(splines.shape(field)).swapaxes(0, axis)
+            own[0], own[-1] = bool(splines.low[axis]), not self._limits.repeats
+        free[splines.variables(SHIFT_Y)] &= self._is_round
+        free[splines.variables(BASE)] = BASE in self._heights
+        return free
+
+    def _squeeze(self, variables: Array, angle: Array | float) -> tuple[Array, Linear]:
+        """Return the factor s for walls whose normal lies at `angle`, and its derivative."""
+        normal = np.cos(angle), np.sin(angle), 0.0
+        x, y = self._slopes[:2]
+        rows = [_scaled(normal[0], x[by]) + _scaled(normal[1], y[by]) for by in range(3)]
+        gradient = np.array([normal[by] + rows[by] @ variables for by in range(3)])
+        size = np.linalg.norm(gradient, axis=0)
+        return size, sum(map(_scaled, gradient / size, rows))
+
+    def _angles(self, variables: Array) -> list[Array | float]:
+        """Those of the walls to check. The first is squeezed the most."""
+        if not self._is_round:
+            return [0.0]
+        x, y = (np.eye(3)[k, :, None] + [r @ variables for r in self._slopes[k]] for k in (0, 1))
+        worst = np.arctan2(2 * (x * y).sum(axis=0), (x * x - y * y).sum(axis=0)) / 2
+        return [worst + turn * np.pi / 4 for turn in range(4)]
+
+    def _widths(self, variables: Array) -> Iterator[Rules]:
+        pattern, limits, splines = self._pattern, self._limits, self._splines
+        is_hole = pattern.family == "holes"
+        growth = self._values[THICKENING] * (-1 if is_hole else 1)  # of a site's radius
+        radius = pattern.size / 2 + growth @ variables
+        for angle in self._angles(variables):
+            size, slopes = self._squeeze(variables, angle)
+            needed, change = limits.feature * size, limits.feature * slopes
+            yield Rules(2 * radius - needed, 2 * growth - change)
+            if pattern.count > 1 or limits.repeats:
+                yield Rules(pattern.pitch - 2 * radius - needed, -2 * growth - change)
+        if limits.repeats:
+            return
+        # The outermost sites keep a clearance from the sides or, if they are holes, a wall.
+        for axis, outermost in enumerate(np.abs(pattern.sites()).max(axis=0)):
+            size, slopes = self._squeeze(variables, axis * np.pi / 2)
+            margin = limits.feature if is_hole else limits.gap
+            for side in filter(None, (splines.low[axis], splines.high[axis])):
+                there = np.flatnonzero(self._points[:, axis] == side)
+                outwards = np.sign(side) * self._values[axis]
+                room = abs(side) + outwards @ variables - outermost - radius - margin * size
+                yield Rules(room[there], (outwards - growth - margin * slopes)[there])
+
+    def _bounded(self, variables: Array) -> Iterator[tuple[Linear, float, float]]:
+        """Yield what is linear in the variables, with its least and its most."""
+        splines, limits, floor, unit = (
+            self._splines,
+            self._limits,
+            self._floor,
+            self._limits.feature,
+        )
+        for field, most in enumerate((MOST_STRAIN, MOST_STRAIN * self._is_round, MOST_TAPER)):
+            yield from ((unit * r, -unit * most, unit * most) for r in self._slopes[field] if most)
+        for field in self._heights:
+            heights = splines.at(field, floor)
+            least = limits.least_base if BASE in self._heights else limits.feature
+            yield heights, least, splines.high[2] - limits.gap
+            surface = np.c_[floor[:, :2], heights @ variables]
+            taper = splines.at(THICKENING, surface, 2)
+            for axis in (0, 1):
+                rise = splines.at(field, floor, axis)
+                yield unit * rise, -unit * STEEPEST, unit * STEEPEST
+                for side in filter(None, (splines.low[axis], splines.high[axis])):
+                    there = np.flatnonzero(floor[:, axis] == side)
+                    yield unit * np.sign(side) * rise[there], -np.inf, unit * STEEPEST_AT_SIDE
+            x, y = (splines.at(k, surface, 2) - splines.at(field, floor, k) for k in (0, 1))
+            for angle in np.arange(4 if self._is_round else 1) * np.pi / 4:
+                for sign in (-1, 1):
+                    skew = np.cos(angle) * x + np.sin(angle) * y + sign * taper
+                    yield unit * skew, -unit * MOST_SKEW, unit * MOST_SKEW
+
+    def at(self, variables: Array) -> Rules:
+        """Return the rules, linearised about a part. Their slack is in features."""
+        parts = list(self._widths(variables))
+        for rows, least, most in self._bounded(variables):
+            values = rows @ variables
+            parts += [Rules(values - least, rows), Rules(most - values, -rows)]
+        slack, slopes = zip(*parts, strict=True)
+        feature = self._limits.feature
+        return Rules(np.concatenate(slack) / feature, sparse.vstack(slopes, format="csr") / feature)

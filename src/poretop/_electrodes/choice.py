@@ -1,0 +1,18 @@
+"""Chooses how a case of one electrode is designed and simulated."""
+
+from pathlib import Path
+
+from poretop._cases.electrode import ElectrodeCase
+from poretop._electrodes.electrode import Physics
+from poretop._electrodes.goals import Goals
+from poretop._electrodes.model import ElectrodeModel, GreyModel, PrintableModel
+
+
+def electrode_model(
+    physics: Physics, case: ElectrodeCase, mesh: Path | None, goals: Goals
+) -> ElectrodeModel:
+    if case.has_cut_cells:
+        from poretop._electrodes.graded_model import GradedModel  # Its solver is slow to import.
+
+        return GradedModel(physics, case, mesh, goals)
+    return (GreyModel if case.is_grey else PrintableModel)(physics, case, mesh, goals)
