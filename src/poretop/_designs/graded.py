@@ -36,10 +36,10 @@ class Splines:
         inner = np.linspace(self.low[axis], self.high[axis], self.spans[axis] + 1)
         return np.pad(inner, DEGREE, mode="edge")
 
-    def along(self, axis: int, places: Array, order: int = 0) -> Array:
-        """Return each basis function, or its derivative, in a row for each place."""
-        basis = BSpline(self.knots(axis), np.eye(self.spans[axis] + DEGREE), DEGREE)
-        return np.asarray(basis(places.clip(self.low[axis], self.high[axis]), order))
+    def along(self, axis: int, places: Array) -> Array:
+        """Return each basis function, in a row for each place."""
+        inside = places.clip(self.low[axis], self.high[axis])
+        return np.asarray(BSpline.design_matrix(inside, self.knots(axis), DEGREE).toarray())
 
     def shape(self, field: int) -> tuple[int, ...]:
         return tuple(n + DEGREE for n in self.spans[: 2 if field >= TIPS else 3])
@@ -52,15 +52,30 @@ class Splines:
     def size(self) -> int:
         return int(self.variables(BASE).stop)
 
-    def at(self, field: int, points: Array, by: int | None = None) -> sparse.csr_array:
-        """Return the map from the variables to a field at `points`, or to its slope along `by`."""
-        rows = np.ones((len(points), 1))
-        for axis in range(len(self.shape(field))):
-            along = self.along(axis, points[:, axis], int(by == axis))
-            rows = (rows[:, :, None] * along[:, None]).reshape(len(points), -1)
-        own = sparse.csr_array(rows)
-        columns = own.indices + self.variables(field).start
-        return sparse.csr_array((own.data, columns, own.indptr), (len(points), self.size))
+    def nodes(self, axis: int) -> Array:
+        """Return where the coefficients stand: their Greville points."""
+        knots = self.knots(axis)
+        return np.asarray((knots[1:-2] + knots[2:-1]) / 2)
+
+    def net(self, field: int, points: Array, by: int | None = None) -> sparse.csr_array:
+        """Return the map from the variables to a field's control net, or to its slope along `by`.
+
+        The net joins the coefficients linearly, and the field is a weighted mean of it.
+        """
+        values, columns = np.ones((len(points), 1)), np.zeros((len(points), 1), dtype=int)
+        for axis, count in enumerate(self.shape(field)):
+            nodes, places = self.nodes(axis), points[:, axis]
+            first = (np.searchsorted(nodes, places) - 1).clip(0, count - 2)[:, None]
+            width = np.diff(nodes)[first]
+            share = ((places[:, None] - nodes[first]) / width).round(6)
+            weights = [-1, 1] / width if by == axis else np.c_[1 - share, share]
+            values = (values[:, :, None] * weights[:, None]).reshape(len(points), -1)
+            columns = (count * columns[:, :, None] + (first + np.arange(2))[:, None]).reshape(
+                values.shape
+            )
+        rows, kept = np.nonzero(values)[0], values != 0
+        places = rows, columns[kept] + self.variables(field).start
+        return sparse.csr_array((values[kept], places), (len(points), self.size))
 
 
 def _through(values: Array, matrices: Sequence[Array]) -> Array:

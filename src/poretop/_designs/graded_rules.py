@@ -37,16 +37,19 @@ def _scaled(weights: Array | float, rows: Linear) -> Linear:
 
 
 class GradedRules:
-    """The rules at the knots of a part's splines and half way between them."""
+    """The rules at each corner of each cell of the control net, so that they hold everywhere."""
 
     def __init__(self, part: Graded, limits: Limits) -> None:
         self._splines = splines = part.splines
         self._pattern, self._limits = part.pattern, limits
-        places = map(np.linspace, splines.low, splines.high, 2 * np.array(splines.spans) + 1)
+        places = [
+            np.r_[nodes[0], nodes[1:-1] - 1e-9, nodes[1:-1] + 1e-9, nodes[-1]]
+            for nodes in map(splines.nodes, range(3))
+        ]
         self._points = np.stack(np.meshgrid(*places, indexing="ij"), axis=-1).reshape(-1, 3)
         self._floor = self._points[self._points[:, 2] == 0]
-        self._values = [splines.at(field, self._points) for field in range(3)]
-        self._slopes = [[splines.at(k, self._points, by) for by in range(3)] for k in range(3)]
+        self._values = [splines.net(field, self._points) for field in range(3)]
+        self._slopes = [[splines.net(k, self._points, by) for by in range(3)] for k in range(3)]
         self._is_round = part.pattern.family != "fins"
         self._heights = (TIPS, BASE) if part.pattern.base else (TIPS,)
 
@@ -112,18 +115,18 @@ class GradedRules:
         for field, most in enumerate((MOST_STRAIN, MOST_STRAIN * self._is_round, MOST_TAPER)):
             yield from ((unit * r, -unit * most, unit * most) for r in self._slopes[field] if most)
         for field in self._heights:
-            heights = splines.at(field, floor)
+            heights = splines.net(field, floor)
             least = limits.least_base if BASE in self._heights else limits.feature
             yield heights, least, splines.high[2] - limits.gap
             surface = np.c_[floor[:, :2], heights @ variables]
-            taper = splines.at(THICKENING, surface, 2)
+            taper = splines.net(THICKENING, surface, 2)
             for axis in (0, 1):
-                rise = splines.at(field, floor, axis)
+                rise = splines.net(field, floor, axis)
                 yield unit * rise, -unit * STEEPEST, unit * STEEPEST
                 for side in filter(None, (splines.low[axis], splines.high[axis])):
                     there = np.flatnonzero(floor[:, axis] == side)
                     yield unit * np.sign(side) * rise[there], -np.inf, unit * STEEPEST_AT_SIDE
-            x, y = (splines.at(k, surface, 2) - splines.at(field, floor, k) for k in (0, 1))
+            x, y = (splines.net(k, surface, 2) - splines.net(field, floor, k) for k in (0, 1))
             for angle in np.arange(4 if self._is_round else 1) * np.pi / 4:
                 for sign in (-1, 1):
                     skew = np.cos(angle) * x + np.sin(angle) * y + sign * taper
@@ -136,5 +139,9 @@ class GradedRules:
             values = rows @ variables
             parts += [Rules(values - least, rows), Rules(most - values, -rows)]
         slack, slopes = zip(*parts, strict=True)
-        feature = self._limits.feature
-        return Rules(np.concatenate(slack) / feature, sparse.vstack(slopes, format="csr") / feature)
+        rows = sparse.vstack(slopes, format="csr") / self._limits.feature
+        rooms = np.concatenate(slack) / self._limits.feature
+        # Neighbouring cells repeat many of them.
+        signature = rows @ np.sin(np.arange(rows.shape[1]) ** 2) + np.minimum(rooms, 1e3)
+        kept = np.unique(signature.round(7), return_index=True)[1]
+        return Rules(rooms[kept], rows[kept])

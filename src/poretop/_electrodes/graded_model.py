@@ -31,7 +31,7 @@ REFINEMENT = 1.5  # of the spacing, from one grid to the next
 # Parts are optimised on a grid with half of `mesh.size`, if that has about this many cells at most.
 WORKING_CELLS = 60_000
 MOST_CELLS = 450_000  # of a grid that only serves to evaluate
-HOPELESS = 1.6  # times the best plain pattern's objective: no other is graded from beyond this
+HOPELESS = 1.25  # times the best plain pattern's objective: no other is graded from beyond this
 
 
 class GradedModel(PrintableModel):

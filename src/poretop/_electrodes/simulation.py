@@ -10,7 +10,7 @@ from poretop._geometry.shapes import region_values
 from poretop._solvers.domain import Domain
 from poretop._solvers.options import for_reports
 
-CUT_TOLERANCE = 1e-5  # Cut cells also serve the optimiser, and are right to 1e-3 at best.
+CUT_TOLERANCE = 1e-4  # Cut cells also serve the optimiser, and are right to some 0.1% at best.
 
 
 class Simulation:
@@ -21,8 +21,7 @@ class Simulation:
     ) -> None:
         self.physics, self.case, self.domain = physics, case, domain
         solver = for_reports(case.solver)
-        if is_cut:
-            solver = solver.changed(tolerance=min(case.solver.tolerance, CUT_TOLERANCE))
+        solver = solver.changed(tolerance=CUT_TOLERANCE) if is_cut else solver
         self.electrode = physics(case.changed(solver=solver), domain, is_cut)
 
     @property

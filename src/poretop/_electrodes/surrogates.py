@@ -73,7 +73,7 @@ class CoverSurrogate:
 class CutSurrogate:
     """A 3D pattern on a grid with cut cells."""
 
-    step, evaluations, is_fitted = 1e-5, 12, False
+    step, evaluations, is_fitted = 1e-5, 18, False
 
     def __init__(self, grid: GridPart) -> None:
         self._grid = grid

@@ -8,6 +8,7 @@ from ufl import Form
 from poretop._cases.settings import Solver
 from poretop._geometry.grid import Array
 from poretop._solvers import options
+from poretop._solvers.distribution import Fetch, directory
 from poretop._solvers.domain import Domain
 from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.linear import LinearSolver
@@ -55,32 +56,45 @@ class _AssembledSolver:
         return self.linear.solve(load, self._tolerance)
 
 
+def _modes(lines: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues and eigenvectors of the second difference between cells."""
+    widths = np.diff(lines)
+    steps = np.diff(np.eye(len(widths)), axis=0)
+    stiffness = steps.T @ (steps / ((widths[:-1] + widths[1:]) / 2)[:, None])
+    values, modes = scipy.linalg.eigh(stiffness, np.diag(widths))
+    return values, modes
+
+
 class _SeparableSolver:
-    """On a grid with closed walls, the equation is diagonal in the modes of each axis."""
+    """On a grid with closed walls, the equation is diagonal in the modes of each axis.
+
+    A rank has whole columns, and so finds their modes through the thickness by itself. Then it
+    trades those for some of the modes over the whole floor.
+    """
 
     def __init__(self, domain: GridDomain) -> None:
-        self._domain, self._modes, self._curvatures = domain, [], np.zeros(())
-        for lines in reversed(domain.lattice.lines):  # The last axis varies slowest.
-            widths = np.diff(lines)
-            steps = np.diff(np.eye(len(widths)), axis=0)
-            stiffness = steps.T @ (steps / ((widths[:-1] + widths[1:]) / 2)[:, None])
-            values, modes = scipy.linalg.eigh(stiffness, np.diag(widths))
-            self._modes.append(modes)
-            self._curvatures = np.add.outer(self._curvatures, values)
+        comm, lattice = domain.comm, domain.lattice
+        (values, self._through), *across = map(_modes, reversed(lattice.lines))
+        height = len(values)
+        own = np.array_split(np.arange(height), comm.size)[comm.rank]
+        self._modes, self._curvatures = [modes for _, modes in across], values[own]
+        for more, _ in across:
+            self._curvatures = np.add.outer(self._curvatures, more)
+        ranks, numbers = directory(comm, lattice.cell_numbers(domain.centroids[::height]))
+        places, sources = np.arange(self._curvatures.size), numbers * height + own[:, None]
+        self._trade = Fetch(comm, len(domain.centroids), places, ranks, sources)
 
     def solve(self, load: Array, radius: float) -> Array:
-        whole = self._domain.cells.gather(load)
-        return self._domain.cells.scatter(self._solved(whole, radius) if len(whole) else None)
-
-    def _solved(self, load: Array, radius: float) -> Array:
-        # Each product takes the first axis, and puts its result last.
-        values: Array = load.reshape(self._curvatures.shape)
+        columns = load.reshape(-1, len(self._through)) @ self._through
+        self._trade(columns, floors := np.empty(self._curvatures.shape), 1)
+        # Each product takes the second axis, and puts its result last.
         for modes in self._modes:
-            values = np.tensordot(values, modes, (0, 0))
-        values /= 1 + radius**2 * self._curvatures
+            floors = np.tensordot(floors, modes, (1, 0))
+        floors /= 1 + radius**2 * self._curvatures
         for modes in self._modes:
-            values = np.tensordot(values, modes, (0, 1))
-        return values.ravel()
+            floors = np.tensordot(floors, modes, (1, 1))
+        self._trade.back(np.ascontiguousarray(floors), columns, 1)
+        return np.asarray((columns @ self._through.T).ravel())
 
 
 class DensityFilter:

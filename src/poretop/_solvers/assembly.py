@@ -2,15 +2,16 @@
 
 import logging
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from ufl import Form
-from ufl.algorithms import extract_type
+from ufl.algorithms import expand_derivatives, extract_type
 
 from poretop._geometry.grid import Array
 from poretop._solvers import internals
@@ -110,29 +111,64 @@ def _public_matrix_assembler(form: Form, fixed: Array) -> Assembler[PETSc.Mat]:
     return assemble
 
 
-class KeptMatrix:
-    """A bilinear form over cells, with the rows and columns in `fixed` made identity.
+def grounding(form: Form) -> Assembler[Array] | None:
+    """Of the diagonal that a bilinear form has from the boundary, where it is lumped."""
+    outer = Form([each for each in form.integrals() if each.integral_type() != "cell"])
+    if outer.empty() or (outer := expand_derivatives(outer)).empty():
+        return None
+    ones = fd.Function(form.arguments()[1].function_space()).assign(1)
+    return kept_vector(fd.action(outer, ones))
 
-    The matrices of one space share the dictionary `kept`.
-    """
+
+class Matrix(ABC):
+    """A bilinear form whose rows and columns in `fixed` are those of the identity."""
+
+    fixed: Array
+    matrix: PETSc.Mat
+
+    @abstractmethod
+    def assemble(self) -> PETSc.Mat: ...
+
+    @abstractmethod
+    def diagonal(self) -> Array: ...
+
+    def with_entries(self) -> PETSc.Mat:
+        """Return the matrix in a form that any of PETSc's solvers can read."""
+        return self.matrix
+
+    @cached_property
+    def _vectors(self) -> tuple[PETSc.Vec, PETSc.Vec]:
+        return tuple(self.matrix.createVecs())
+
+    def __matmul__(self, vector: Array) -> Array:
+        given, product = self._vectors
+        given.array_w[:] = vector
+        self.matrix.mult(given, product)
+        return np.array(product.array_r)
+
+
+class KeptMatrix(Matrix):
+    """A sparse matrix. Those of one space share the dictionary `kept`."""
 
     def __init__(
         self, form: Form, fixed: Array, kept: dict[str, Any], is_symmetric: bool = True
     ) -> None:
-        self.fixed = fixed.ravel()
-        self.assemble = _fastest(
-            lambda: internals.matrix_assembler(on_boxes(form), self.fixed, kept, is_symmetric),
-            lambda: _public_matrix_assembler(form, self.fixed),
+        self.fixed, self._grounds = fixed.ravel(), grounding(form)
+        cells = Form(form.integrals_by_type("cell"))
+        self._over_cells = _fastest(
+            lambda: internals.matrix_assembler(on_boxes(cells), self.fixed, kept, is_symmetric),
+            lambda: _public_matrix_assembler(cells, self.fixed),
         )
-        self.matrix = self.assemble()
+        self.assemble()
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, is_symmetric)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self._input, self._output = self.matrix.createVecs()
+
+    def assemble(self) -> PETSc.Mat:
+        self.matrix = self._over_cells()
+        if self._grounds:
+            self._vectors[0].array_w[:] = np.where(self.fixed, 0, self._grounds().ravel())
+            self.matrix.setDiagonal(self._vectors[0], PETSc.InsertMode.ADD_VALUES)
+        return self.matrix
 
     def diagonal(self) -> Array:
-        return np.array(self.matrix.getDiagonal(self._output).array_r)
-
-    def __matmul__(self, vector: Array) -> Array:
-        self._input.array_w[:] = vector
-        self.matrix.mult(self._input, self._output)
-        return np.array(self._output.array_r)
+        return np.array(self.matrix.getDiagonal(self._vectors[1]).array_r)

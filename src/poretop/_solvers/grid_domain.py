@@ -12,6 +12,7 @@ from typing import Any, Self
 import firedrake as fd
 import numpy as np
 from firedrake.mesh import plex_from_cell_list
+from firedrake.petsc import PETSc
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
@@ -21,14 +22,27 @@ from poretop._geometry.lattice import Lattice
 from poretop._geometry.tagged import Tagged
 from poretop._geometry.tags import COLLECTOR, CONTACTS, MEMBRANE
 from poretop._solvers import boxes
+from poretop._solvers.distribution import block_starts, owners
 from poretop._solvers.domain import QUADRATURE_DEGREE, Domain, Ordering, on_root
 
 
-def _floor(lattice: Lattice, comm: MPI.Comm) -> Any:
+def _in_blocks(starts: list[Array] | None, comm: MPI.Comm) -> dict[str, Any] | None:
+    """Return the parameters with which Firedrake gives each rank its block of the floor."""
+    if not starts or comm.size == 1:
+        return None
+    ranks = owners(starts, *np.indices([each[-1] for each in starts]))[0].ravel()
+    ranks = ranks[: None if comm.rank == 0 else 0]  # Rank 0 has all the cells to begin with.
+    sizes, cells = np.bincount(ranks, minlength=comm.size), np.argsort(ranks, kind="stable")
+    return {"partition": (sizes.astype(PETSc.IntType), cells.astype(PETSc.IntType))}
+
+
+def _floor(lattice: Lattice, starts: list[Array] | None, comm: MPI.Comm) -> Any:
     """The collector's side. Cells under a contact have its tag, which their columns' ends take."""
     across = lattice.lines[:-1]
     if len(across) == 2:
-        mesh = fd.TensorRectangleMesh(*across, quadrilateral=True, comm=comm)
+        mesh = fd.TensorRectangleMesh(
+            *across, quadrilateral=True, comm=comm, distribution_parameters=_in_blocks(starts, comm)
+        )
     else:
         cells = np.arange(len(across[0]) - 1)[:, None] + [0, 1]
         mesh = fd.Mesh(plex_from_cell_list(1, cells, across[0][:, None], comm), comm=comm)
@@ -44,9 +58,11 @@ class GridDomain(Domain):
     def _load(self, comm: MPI.Comm) -> None:
         lattice = comm.bcast(on_root(comm, lambda: Lattice.read(self.mesh_file)))
         self.lattice: Lattice = lattice
+        floor = tuple(lattice.shape[:-1])
+        self.block_starts = block_starts(floor, comm.size) if len(floor) == 2 else None
         heights = np.diff(lattice.lines[-1])
         mesh = self.mesh = fd.ExtrudedMesh(
-            _floor(lattice, comm), len(heights), heights, name="domain"
+            _floor(lattice, self.block_starts, comm), len(heights), heights, name="domain"
         )
         self.dx = fd.dx(domain=mesh, scheme="KMV", degree=1)  # at the vertices
         self.collector = fd.ds_b(COLLECTOR, domain=mesh, degree=QUADRATURE_DEGREE)
@@ -97,9 +113,3 @@ class GridDomain(Domain):
     @cached_property
     def cells(self) -> Ordering:
         return self._sorted(self.lattice.cell_numbers(self.centroids)[:, None])
-
-    @property
-    def vertex_table(self) -> Array:
-        """Each vertex's number at its place in the grid. For one rank."""
-        numbers = self.vertices.gather(np.arange(self.potentials.dim() // 2, dtype=np.int32))
-        return numbers.reshape([size + 1 for size in self.lattice.shape], order="F").copy()

@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -29,8 +29,14 @@ class LinearSolver:
     """
 
     def __init__(
-        self, matrix: PETSc.Mat, options: Options, name: str, given: Mapping[str, str] | None = None
+        self,
+        matrix: PETSc.Mat,
+        options: Options,
+        name: str,
+        given: Mapping[str, str] | None = None,
+        with_entries: Callable[[], PETSc.Mat] | None = None,
     ) -> None:
+        self._with_entries = with_entries or (lambda: matrix)
         self._matrix, self._name, self._given = matrix, name, dict(given or {})
         self._options: Options = (
             {"ksp_type": "cg", "ksp_max_it": MAX_ITERATIONS} | options | self._given
@@ -91,9 +97,10 @@ class LinearSolver:
             )
 
     def _fallen_back(self, load: Array, rtol: float, atol: float, reason: str) -> Array:
+        matrix = self._with_entries()
         if self._spare is None:
             log.warning("The %s solve ended in %s; using a sturdier solver.", self._name, reason)
-            self._spare = LinearSolver(self._matrix, sturdy(self._matrix.size[0]), self._name)
+            self._spare = LinearSolver(matrix, sturdy(matrix.size[0]), self._name)
             self._spare._may_fall_back = False
         if not self._spare.is_fresh:
             self._spare.refresh()

@@ -12,10 +12,9 @@ from ufl import Form
 from poretop._cases.settings import Solver
 from poretop._errors import ConvergenceError
 from poretop._geometry.grid import Array
-from poretop._solvers import options
-from poretop._solvers.assembly import Assembler, KeptMatrix, kept_vector
+from poretop._solvers.assembly import Assembler, kept_vector
 from poretop._solvers.domain import Domain, Memory
-from poretop._solvers.linear import LinearSolver
+from poretop._solvers.system import linear_system
 
 MAX_NEWTON_ITERATIONS = 200
 MAX_STEP_HALVINGS = 60
@@ -49,11 +48,7 @@ class SteadySolver:
         self._tolerance = settings.tolerance
         self._assemble_residual = kept_vector(residual)
         jacobian = fd.derivative(residual, state)
-        self._jacobian = KeptMatrix(jacobian, fixed, domain.shared_by_matrices)
-        chosen = options.for_potentials(domain, settings, "few")
-        self.linear = LinearSolver(
-            self._jacobian.matrix, chosen, "potentials", settings.petsc_options
-        )
+        self._jacobian, self.linear = linear_system(jacobian, fixed, domain, settings, "few")
         self._adjoint = fd.Function(self.space)
         self._diagonal: Array | None = None  # of the matrix behind the preconditioner
         self._refreshed_at = self._assembled_at = self._point()

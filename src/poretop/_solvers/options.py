@@ -10,10 +10,10 @@ from poretop._solvers.cholesky import MOST_CELLS_FOR_BLOCKS, BlockCholesky, nest
 from poretop._solvers.domain import Domain
 from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.kernels import kernels
-from poretop._solvers.multigrid import GridMultigrid
 
 Options = dict[str, Any]
 OWN = "own"  # the key of a preconditioner in Python
+NETWORK: Options = {"pc_type": "python"}  # geometric multigrid, which comes with its matrix
 
 # In 3D, multigrid overtakes a factorisation at about this many unknowns, by how many right-hand
 # sides share the matrix. docs/performance.md has the measurements.
@@ -85,9 +85,7 @@ def _for_grid(domain: GridDomain) -> Options:
     """There the whole system is a network of conductances, which multigrid takes as it is."""
     spacings = np.concatenate([np.diff(lines) for lines in domain.lattice.lines])
     is_even = spacings.max() < MAX_STRETCH * spacings.min()
-    if domain.dimension == 3 and domain.comm.size == 1 and is_even and kernels("multigrid"):
-        return {"pc_type": "python", OWN: GridMultigrid(domain.vertex_table)}
-    return multigrid()
+    return NETWORK if domain.block_starts and is_even and kernels("multigrid") else multigrid()
 
 
 def for_potentials(domain: Domain, solver: Solver, right_hand_sides: str) -> Options:

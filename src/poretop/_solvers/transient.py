@@ -10,11 +10,10 @@ from ufl.core.expr import Expr
 
 from poretop._cases.settings import Solver
 from poretop._geometry.grid import Array
-from poretop._solvers import options
 from poretop._solvers.assembly import Assembler, KeptMatrix, kept_vector
 from poretop._solvers.chebyshev import Expansion
 from poretop._solvers.domain import Domain, Memory
-from poretop._solvers.linear import LinearSolver
+from poretop._solvers.system import linear_system
 
 Bilinear = Callable[[Expr, Expr], Expr]
 ADJOINT_SLACK = 10  # on an iterative solve's tolerance: a gradient only steers the design
@@ -54,12 +53,10 @@ class RampSolver:
         shifted = mass(trial, test) + expansion.shift * stiffness(trial, test)
         shared = domain.shared_by_matrices
         self._mass = KeptMatrix(mass(trial, test) * domain.dx, np.zeros_like(fixed), shared)
-        self._shifted = KeptMatrix(shifted * domain.dx, fixed, shared)
-        self._fixed = np.flatnonzero(fixed)
-        chosen = options.for_potentials(domain, settings, "many")
-        self.linear = LinearSolver(
-            self._shifted.matrix, chosen, "potentials", settings.petsc_options
+        self._shifted, self.linear = linear_system(
+            shifted * domain.dx, fixed, domain, settings, "many"
         )
+        self._fixed = np.flatnonzero(fixed)
         # Later vectors count for less in every result, so their solves may be looser.
         self._tolerances = np.minimum(0.1 * settings.tolerance / expansion.importance, 1e-2)
 
