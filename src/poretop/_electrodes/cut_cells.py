@@ -11,17 +11,23 @@ walls, below their tips, and within its base.
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from poretop._geometry.grid import Array
 
 # Of a crossed edge, at least this much counts as the poorer conductor. An edge that only grazes a
-# wall would otherwise carry the current along it, and its derivative would be a spike.
+# wall would otherwise carry the current along it.
 LEAST_CROSSING = 0.04
+GRAZING = 0.25  # An edge at less than this slope to the surface would put spikes into a gradient.
 WALLS, TIPS, BASE = range(3)
 
 Ramp = tuple[Array, Array]  # the share in which a depth is positive, and its slope by that depth
+
+
+class Depths(Protocol):
+    def depths_on(self, lines: Sequence[Array]) -> list[Array]: ...
 
 
 def _ends(values: Array, axis: int) -> tuple[Array, Array]:
@@ -35,10 +41,11 @@ def around(values: Array, axis: int) -> list[Array]:
     return [each for side in _ends(values, first) for each in _ends(side, second)]
 
 
-def _ramp(middle: Array, rise: Array) -> Ramp:
+def _ramp(middle: Array, rise: Array, least: Array | float) -> Ramp:
+    """Where a depth rises by less than `least`, the slope fades instead of growing."""
     rise = rise + 1e-12
     share = 0.5 + middle / rise
-    return share.clip(0, 1), ((share > 0) & (share < 1)) / rise
+    return share.clip(0, 1), ((share > 0) & (share < 1)) * rise / np.maximum(rise, least) ** 2
 
 
 def _combined(ramps: Sequence[Ramp]) -> tuple[Array, list[Array]]:
@@ -51,22 +58,28 @@ def _combined(ramps: Sequence[Ramp]) -> tuple[Array, list[Array]]:
 
 def _in_cells(at_vertices: Array, at_centres: Array) -> Ramp:
     rises = (sum(around(np.diff(at_vertices, axis=axis), axis)) / 4 for axis in range(3))
-    return _ramp(at_centres, np.sqrt(sum(rise**2 for rise in rises)))
+    return _ramp(at_centres, np.sqrt(sum(rise**2 for rise in rises)), 1e-6)
 
 
-def _on_edges(at_vertices: Array, axis: int) -> Ramp:
+def _on_edges(at_vertices: Array, axis: int, lengths: Array) -> Ramp:
     start, end = _ends(at_vertices, axis)
-    return _ramp((start + end) / 2, np.abs(end - start))
+    return _ramp((start + end) / 2, np.abs(end - start), GRAZING * lengths)
 
 
 class _Axis:
     """The conductivities along one axis: a row for each of a cell's four edges, as in `around`."""
 
     def __init__(
-        self, axis: int, at_vertices: list[Array], ramps: list[Ramp], kappas: tuple[float, float]
+        self,
+        axis: int,
+        lines: Array,
+        at_vertices: list[Array],
+        ramps: list[Ramp],
+        kappas: tuple[float, float],
     ) -> None:
         self._axis, gain, (self._poor, good) = axis, kappas[1] - kappas[0], sorted(kappas)
-        solid, slopes = _combined([_on_edges(depth, axis) for depth in at_vertices])
+        lengths = np.diff(lines).reshape(-1, *[1] * (2 - axis))
+        solid, slopes = _combined([_on_edges(depth, axis, lengths) for depth in at_vertices])
         blocked, contrast = solid if gain < 0 else 1 - solid, 1 / self._poor - 1 / good
         series = 1 / (1 / good + contrast * np.maximum(blocked, LEAST_CROSSING * (blocked > 0)))
         self._slopes = [np.sign(gain) * contrast * series**2 * slope for slope in slopes]
@@ -99,13 +112,13 @@ class _Axis:
 class CutCells:
     """Each cell's volume fraction of material, and the ionic conductivity along its edges."""
 
-    def __init__(
-        self, at_vertices: list[Array], at_centres: list[Array], kappas: tuple[float, float]
-    ) -> None:
+    def __init__(self, part: Depths, lines: Sequence[Array], kappas: tuple[float, float]) -> None:
         """`kappas` are the conductivities of the open space and of the material."""
+        at_vertices = part.depths_on(lines)
+        at_centres = part.depths_on([(each[:-1] + each[1:]) / 2 for each in lines])
         ramps, self._gain = list(map(_in_cells, at_vertices, at_centres)), kappas[1] - kappas[0]
         self.fraction, self._slopes = _combined(ramps)
-        self._axes = [_Axis(axis, at_vertices, ramps, kappas) for axis in range(3)]
+        self._axes = [_Axis(axis, lines[axis], at_vertices, ramps, kappas) for axis in range(3)]
         parallel = kappas[0] + self._gain * self.fraction
         self.conductivities = np.array([axis.conductivities(parallel) for axis in self._axes])
 

@@ -1,8 +1,6 @@
 """A 3D part of the built-in electrode, simulated on a grid with cut cells."""
 
-from collections.abc import Sequence
 from functools import partial
-from typing import Protocol
 
 import firedrake as fd
 import numpy as np
@@ -10,7 +8,7 @@ from mpi4py import MPI
 
 from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.metrics import Metrics
-from poretop._electrodes.cut_cells import CutCells
+from poretop._electrodes.cut_cells import CutCells, Depths
 from poretop._electrodes.electrode import Physics
 from poretop._electrodes.materials import ionic_conductivity
 from poretop._electrodes.sensitivities import Sensitivities
@@ -19,10 +17,6 @@ from poretop._geometry.grid import Array
 from poretop._geometry.lattice import Lattice
 from poretop._geometry.shapes import region_values
 from poretop._solvers.grid_domain import GridDomain
-
-
-class Depths(Protocol):
-    def depths_on(self, lines: Sequence[Array]) -> list[Array]: ...
 
 
 class GridPart:
@@ -71,9 +65,7 @@ class GridPart:
 
     def _place(self, part: Depths) -> Array:
         """Set the conductivities, and return the volume fractions."""
-        cut = self._cut = CutCells(
-            part.depths_on(self._lines), part.depths_on(self.middles), self._kappas
-        )
+        cut = self._cut = CutCells(part, self._lines, self._kappas)
         density, kappa = cut.fraction.take(self._cells), cut.conductivities.take(self._edges)
         if (is_fixed := ~np.isnan(self._fixed)).any():
             density[is_fixed] = self._fixed[is_fixed]
