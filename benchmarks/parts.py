@@ -71,9 +71,6 @@ def scanned_fins(case):
 
         def values(size, count=count, pitch=pitch, base=base, height=height):
             fins = Pattern("fins", count, pitch, size, base, height, (0.0, 0.0))
-            if getattr(case, "mu", 0) > 2:
-                # At high currents, another pattern's state is a far worse start than none.
-                surrogate._part._electrode.unknown.dat.zero()
             found.append((surrogate.evaluate(fins), fins))
             return found[-1][0]
 

@@ -26,7 +26,7 @@ from poretop._geometry.lattice import Lattice
 from poretop._geometry.tagged import boundary_facets
 from poretop._optimization.filter import DensityFilter, _AssembledSolver
 from poretop._solvers.assembly import KeptMatrix, kept_vector
-from poretop._solvers.multigrid import GridMultigrid
+from poretop._solvers.network import Network
 from test_accuracy import SLOW
 from test_closed_forms import BRUGGEMAN, newman_tobias, order, ramp_response
 
@@ -98,6 +98,21 @@ def test_forms_on_boxes_are_firedrakes_without_the_zeros(domain_of, dimension):
     assert kept_vector(sideways)() == pytest.approx(fd.assemble(sideways).dat.data_ro, abs=1e-14)
 
 
+@pytest.mark.parametrize("keys", [{}, {"overpotential": 2, "mu": None, "membrane_resistance": 0.3}])
+def test_network_is_the_assembled_matrix(domain_of, keys):
+    case = small_case("redox", mesh=grid(0.2, 3), geometry=UNEVEN, **keys)
+    electrode = electrode_of(case, domain := domain_of(case))
+    electrode.simulate(wavy(domain))
+    form, fixed = (
+        fd.derivative(electrode.residual, electrode.state),
+        electrode.solver._jacobian.fixed,
+    )
+    network, entries = Network(form, fixed.reshape(-1, 2), domain), KeptMatrix(form, fixed, {})
+    vector = np.random.default_rng(0).random(fixed.size)
+    assert network @ vector == pytest.approx(entries @ vector, abs=1e-11)
+    assert network.diagonal() == pytest.approx(entries.diagonal())
+
+
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_filter_by_modes_is_the_assembled_one(domain_of, dimension):
     case = small_case(
@@ -124,7 +139,7 @@ def test_geometric_multigrid_matches_a_direct_solve(domain_of, model, keys):
         outcomes.append((objective, problem.gradients()))
     (objective, gradients), (iterative_objective, iterative_gradients) = outcomes
     linear = problem.electrodes[0].solver.linear
-    assert isinstance(linear._own, GridMultigrid)
+    assert isinstance(linear._own, Network)
     assert 0 < linear.iterations < 15 * linear.solves
     assert iterative_objective == pytest.approx(objective, rel=1e-4)
     assert np.linalg.norm(iterative_gradients - gradients) < 2e-3 * np.linalg.norm(gradients)

@@ -25,7 +25,7 @@ def init(path: Path, model: str | None) -> None:
         encoding="utf-8"
     )
     write_text(path, text.replace("../examples/", ""))
-    for data in config.glob("examples/*.json"):
+    for data in (*config.glob("examples/*.json"), *config.glob("templates/*.py")):
         if data.name in text and not (copy := path.with_name(data.name)).exists():
             write_text(copy, data.read_text(encoding="utf-8"))
             print(f"Wrote {copy}, which the study reads.")
@@ -44,7 +44,9 @@ def _parser() -> argparse.ArgumentParser:
         "study", type=Path, nargs="?", default=Path("study.yaml"), help="default: study.yaml"
     )
     starting.add_argument(
-        "--model", choices=list(case_types()), help="a study of this model, from a datasheet"
+        "--model",
+        choices=[*case_types(), "custom"],
+        help="a study of this model, from a datasheet; custom also writes a model to change",
     )
     checking = commands.add_parser("check", help="show how a study is read, and its cost")
     running = commands.add_parser("run", help="run a study into results/<study>/")
@@ -57,6 +59,9 @@ def _parser() -> argparse.ArgumentParser:
         const=Path("checked"),
         metavar="FOLDER",
         help="draw each mesh and given design as it was read; by default into checked/",
+    )
+    checking.add_argument(
+        "--gradient", action="store_true", help="also run a Taylor test of each case's gradients"
     )
     running.add_argument("--verbose", action="store_true", help="show Snakemake's own output")
     running.add_argument("flags", nargs=argparse.REMAINDER, help="passed on to Snakemake")
@@ -87,7 +92,7 @@ def main(words: Sequence[str] | None = None) -> int:
         elif arguments.command == "run":
             run(arguments.study, arguments.flags + ["--verbose"] * arguments.verbose)
         elif arguments.command == "check":
-            check(arguments.study, arguments.draw)
+            check(arguments.study, arguments.draw, arguments.gradient)
         else:
             init(arguments.study, arguments.model)
     except PoretopError as error:

@@ -10,11 +10,15 @@ from poretop._cases import settings
 from poretop._cases.display import Display, Shown
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._cases.metrics import Metrics, Report
-from poretop._cases.settings import Section
+from poretop._cases.settings import Flag, Section
 
 Fault = tuple[str, str]  # a dotted key, and what is wrong with it
 PLAIN = "plain"  # the start that every case has
 FROM_BASELINE = "rival"  # the start from the best plain pattern, as checkpoints name it
+
+
+class KeyFault(Exception):  # noqa: N818
+    """Its arguments are a `Fault`, which keeps a case from being completed."""
 
 
 class Group(NamedTuple):
@@ -46,6 +50,7 @@ class Case(Section):
     optimizer: settings.Iteration = settings.Iteration()
     compare: settings.Compare = settings.Compare()
     ranks: int = Field(1, ge=1, le=4096)
+    choose_ranks: Flag = False  # what `ranks: auto` sets
 
     # Reading a study.
 
@@ -54,8 +59,14 @@ class Case(Section):
     SYNONYMS: ClassVar[dict[str, str]] = {}
     # The flag that a word sets, when it stands in the place of a key's value.
     KEYWORDS: ClassVar[dict[tuple[str, str], str]] = {
-        ("geometry.width", "best"): "geometry.choose_width"
+        ("geometry.width", "best"): "geometry.choose_width",
+        ("ranks", "auto"): "choose_ranks",
     }
+
+    @classmethod
+    def groups_for(cls, written: Collection[str]) -> dict[str, Group]:
+        """Return the groups that a case with these keys can compute."""
+        return cls.GROUPS
 
     @classmethod
     def group_value(cls, group: str, known: Mapping[str, float]) -> float:
@@ -89,6 +100,8 @@ class Case(Section):
         dict[str, Any]
     ]  # those that name a file, as pydantic's `exclude` takes them
 
+    # Raise this with each change to the model's equations. Its cases are then optimised again.
+    PHYSICS_REVISION: ClassVar[int] = 0
     # The folder of a start's checkpoints in a Python call, where that is not the start's name.
     CHECKPOINT_FOLDERS: ClassVar[dict[str, str]] = {}
 
@@ -115,6 +128,11 @@ class Case(Section):
     def data_files(self) -> list[str]:
         """The user's files that every solve reads."""
         return []
+
+    @property
+    def code(self) -> str | None:
+        """The user's Python that it runs, as FILE.py:NAME or MODULE:NAME."""
+        return None
 
     @property
     def design_file(self) -> str | None:
@@ -157,22 +175,39 @@ class Case(Section):
     def work(self) -> Work:
         raise NotImplementedError
 
+    @property
+    def file_keys(self) -> dict[str, Any]:
+        return self.FILE_KEYS
+
+    @property
+    def revision(self) -> dict[str, int]:
+        return {"physics": self.PHYSICS_REVISION} if self.PHYSICS_REVISION else {}
+
     def identity(self) -> dict[str, Any]:
         """Return the settings that can change a number. Files count by content, elsewhere."""
         ignored: Any = {
-            **dict.fromkeys(("name", "notes", "ranks"), True),
+            **dict.fromkeys(("name", "notes", "ranks", "choose_ranks"), True),
             "optimizer": {"start_from", "checkpoint_seconds", "search"},
-            **self.FILE_KEYS,
+            **self.file_keys,
         }
-        return self.model_dump(mode="json", exclude=ignored, exclude_defaults=True)
+        return self.model_dump(mode="json", exclude=ignored, exclude_defaults=True) | self.revision
 
     def for_optimization(self) -> Self:
         """Return this case without the settings that cannot change its design."""
         optimizer = self.optimizer.changed(from_rival=True)
         geometry, compare = self.geometry.changed(depth=None, repeats=1), type(self.compare)()
         return self.changed(
-            notes="", ranks=1, compare=compare, geometry=geometry, optimizer=optimizer
+            notes="",
+            ranks=1,
+            choose_ranks=False,
+            compare=compare,
+            geometry=geometry,
+            optimizer=optimizer,
         )
+
+    def with_tight_solves(self) -> Self:
+        """Return this case with solves that are exact enough for a Taylor test."""
+        return self
 
     def with_part(self) -> Self:
         """Return this case with the settings that make it export a part."""

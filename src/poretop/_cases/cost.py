@@ -4,6 +4,7 @@ from poretop._cases.case import Case
 
 START_MB = 400.0  # for each rank
 MESHING_MB_PER_CELL = 1e-3
+CELLS_FOR_A_RANK = 50_000  # With fewer, messages take as long as the work.
 PARALLEL_EFFICIENCY = 0.7
 
 
@@ -38,3 +39,8 @@ def duration(seconds: float) -> str:
     if seconds < 90:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def useful_ranks(case: Case) -> int:
+    """Return how many ranks a case can keep busy."""
+    return max(int(case.work.cells / CELLS_FOR_A_RANK), 1)

@@ -1,15 +1,15 @@
 """A case of one porous electrode: its keys, joined to their checks, costs and labels."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import ClassVar, TypeGuard
 
 from poretop._cases import electrode_checks, electrode_cost
 from poretop._cases.case import Case, Fault, Work
-from poretop._cases.display import Curve, Display, Shown
+from poretop._cases.display import Display, Shown
 from poretop._cases.electrode_keys import ElectrodeKeys
 from poretop._cases.metrics import Metrics, Report
 
-SYMBOLS = {"tau": "τ", "delta": "δ", "mu": "μ", "xi": "ξ", "min_energy": "Σ"}
 # Errors fall with this power of the cell size: between that at a corner and that of smooth fields.
 ORDER = 1.3
 
@@ -18,7 +18,6 @@ class ElectrodeCase(ElectrodeKeys):
     BASELINES: ClassVar[dict[str, str]] = {
         name: f"plain {name}" for name in ("fins", "holes", "pillars")
     }
-    PARAMETERS: ClassVar[tuple[str, ...]]  # the keys that tell its cases apart in a title
 
     def faults(self) -> Iterator[Fault]:
         return electrode_checks.faults(self)
@@ -55,21 +54,14 @@ class ElectrodeCase(ElectrodeKeys):
         square_metres = self.geometry.width * self.depth * (self.cell.thickness or 0) ** 2
         return total._replace(unit=f"{total.unit}/m²", scale=total.scale / square_metres)
 
-    def _display(
-        self, headline: Shown, objective: Shown, work: Shown, volts: float | None, *curves: Curve
-    ) -> Display:
-        """`work` is the field of the model's activity, and `volts` the unit of its potentials."""
-        is_named, unit = isinstance(self.bruggeman, str), ("mV", 1e3 * volts) if volts else ("", 1)
-        law = f"{self.bruggeman} Bruggeman" if is_named else f"Bruggeman factor {self.bruggeman:g}"
-        groups = {key: f"{SYMBOLS[key]} = {getattr(self, key):.3g}" for key in self.PARAMETERS}
-        fields = [
-            work,
-            Shown("electronic_potential", "solid potential", *unit),
-            Shown("ionic_potential", "electrolyte potential", *unit),
-        ]
-        conditions = ", ".join([law, *groups.values()])
-        parameters = {"bruggeman": law} | groups
-        return Display(conditions, headline, objective, fields, list(curves), parameters)
+    def _over_points(self, display: Display) -> Display:
+        """With several operating points, designs are compared by what those give together."""
+        if not self.operating_points:
+            return display
+        name = f"{'worst' if self.combine == 'worst' else 'weighted'} {display.objective.name}"
+        objective = display.objective._replace(name=name)
+        conditions = f"{display.conditions}, {len(self.operating_points)} operating points"
+        return replace(display, conditions=conditions, headline=objective, objective=objective)
 
     def length(self, metrics: Metrics | None) -> Shown:
         thickness = self.cell.thickness

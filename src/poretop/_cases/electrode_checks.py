@@ -96,7 +96,7 @@ def _unused_quantities(case: ElectrodeKeys, written: Collection[str]) -> Iterato
     used = {"thickness"}  # It also gives lengths and the part their unit.
     if "second_material.specific_area" in written:
         used.add("specific_area")
-    for name, group in case.GROUPS.items():
+    for name, group in case.groups_for(written).items():
         if name not in written and any(f"cell.{key}" in written for key in group.own):
             used |= {*group.own, *group.shared}
     for key in written:
@@ -124,6 +124,8 @@ def idle_keys(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
             reasons["geometry.depth"] = "the case has neither a part nor results in joules"
     if case.manufacturing.min_feature and not case.as_built:
         reasons["as_built"] = "a case with min_feature is always built"
+    if not case.operating_points:
+        reasons["combine"] = "the case has no operating_points"
     if not case.compare.fins:
         reasons["optimizer.from_rival"] = "without compare.fins there is no baseline"
     if case.design:

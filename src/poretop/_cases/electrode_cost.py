@@ -48,7 +48,7 @@ def _optimization(case: ElectrodeKeys, states: int) -> float:
 def work(case: ElectrodeKeys) -> Work:
     dimension, cells = case.dimension, case.estimated_cells
     each, is_printable = PER_CELL[case.mesh.kind, dimension], bool(case.manufacturing.min_feature)
-    states = 3 if is_printable else 1
+    states, points = 3 if is_printable else 1, len(case.operating_points) or 1
     counts = {rule: float(both[is_printable]) for rule, both in ANALYSIS_ITERATIONS.items()}
     counts["baseline"] *= 1 if case.compare.fins else WITHOUT_PATTERNS
     counts["baseline"] *= ANY_PITCH if case.geometry.repeat else 1
@@ -63,7 +63,7 @@ def work(case: ElectrodeKeys) -> Work:
     return Work(
         cells,
         START_SECONDS + each.start_seconds * cells,
-        each.iteration_seconds * cells * relative,
+        each.iteration_seconds * cells * relative * points,
         counts,
-        memory * (2 if is_printable else 1),
+        memory * (2 if is_printable else 1) * (1 + points) / 2,
     )

@@ -1,18 +1,16 @@
-"""The keys of one porous electrode between a collector and a membrane, in dimensionless groups."""
+"""The keys of one porous electrode between a collector and a membrane."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from poretop._cases import search, settings
-from poretop._cases.case import PLAIN, Case, Group
+from poretop._cases.case import PLAIN, Case
 from poretop._cases.mesh_spec import MeshSpec
-from poretop._cases.settings import LENGTH, Choice, Flag, Positive, Section, Unit
+from poretop._cases.settings import LENGTH, Choice, Flag, Positive, Section
 
-MODIFIED_BRUGGEMAN_FACTOR = 0.02
 MAX_CELLS = 50_000_000
 # Cells that Gmsh makes in a unit volume at unit size; 3D fits the paper's six million.
 CELL_DENSITY = {2: 4 / math.sqrt(3), 3: 4.5}
@@ -25,23 +23,6 @@ class Cell(Section):
     """A cell's datasheet, in SI units."""
 
     thickness: Annotated[Positive | None, LENGTH] = None
-    electrolyte_conductivity: Annotated[Positive | None, Unit("S/m", "30 S/m")] = None
-    solid_conductivity: Annotated[Positive | None, Unit("S/m", "5 S/cm")] = None
-    specific_area: Annotated[Positive | None, Unit("1/m", "2e5 m^2/m^3")] = None
-
-
-def _bruggeman(value: Any) -> Any:
-    if value in ("original", "modified"):
-        return value
-    try:
-        if not isinstance(value, bool) and 0 < float(value) <= 1:
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(
-        "should be 'original', 'modified' or a number above 0 and up to 1 (an exponent such as 1.5 "
-        "goes in bruggeman_exponent)"
-    )
 
 
 @dataclass(frozen=True)
@@ -52,13 +33,6 @@ class Survey:
 class ElectrodeKeys(Case):
     """The keys of a case of one electrode, and what follows from them."""
 
-    bruggeman: Annotated[
-        Literal["original", "modified"] | float, BeforeValidator(_bruggeman), Choice
-    ] = "original"
-    bruggeman_exponent: float = Field(1.5, ge=1, le=5)
-    tau: float = Field(ge=1e-9, le=1e6)
-    porosity: float = Field(0.5, gt=0, lt=1)
-    second_material: settings.SecondMaterial = settings.SecondMaterial()
     cell: Cell = Cell()
     filter_radius: Annotated[float, LENGTH] = Field(0.01, ge=0, le=1)
     mesh: settings.Mesh = settings.Mesh()
@@ -68,6 +42,8 @@ class ElectrodeKeys(Case):
     manufacturing: settings.Manufacturing = settings.Manufacturing()
     as_built: Flag = False
     solver: settings.Solver = settings.Solver()
+    operating_points: tuple[settings.OperatingPoint, ...] = ()
+    combine: Annotated[Literal["sum", "worst"], Choice] = "sum"
 
     # The cells of `mesh.file`, once the study's reader has looked into it.
     _survey: Survey = Survey()
@@ -75,20 +51,14 @@ class ElectrodeKeys(Case):
     FILE_KEYS: ClassVar[dict[str, Any]] = {"mesh": {"file"}, "design": {"file"}}
 
     # What each model says about itself.
-    GROUPS: ClassVar[dict[str, Group]] = {
-        "tau": Group(("solid_conductivity",), ("electrolyte_conductivity",))
-    }
     INITIAL_DENSITY: ClassVar[float]
     MOVE_LIMIT: ClassVar[dict[int, float]]  # by dimension
     # Of an iteration against one steady solve, by dimension.
     RELATIVE_COST: ClassVar[dict[int, float]]
-    ACTIVITY: ClassVar[str]  # the cell field that shows where the electrode works
-    IS_MATCHED: ClassVar[bool] = False  # whether the monolith is compared at equal stored energy
+    CUTS_CELLS: ClassVar[bool] = (
+        False  # whether its physics can take the conductivities of cut cells
+    )
     LEAST_COVER: ClassVar[float] = 0.0  # the density of an empty cell while a baseline is tuned
-
-    @classmethod
-    def group_value(cls, group: str, known: Mapping[str, float]) -> float:
-        return known["electrolyte_conductivity"] / known["solid_conductivity"]
 
     @classmethod
     def is_in_si(cls, key: str) -> bool:
@@ -144,16 +114,19 @@ class ElectrodeKeys(Case):
         return False
 
     @property
+    def is_matched(self) -> bool:
+        """Whether the monolith is compared at equal stored energy."""
+        return False
+
+    @property
     def relaxed_start(self) -> bool:
         """Whether the optimisation starts with grey material unpenalised."""
         return False
 
     @property
-    def tortuosity_factor(self) -> float:
-        """The paper's f_kappa."""
-        if isinstance(self.bruggeman, float):
-            return self.bruggeman
-        return MODIFIED_BRUGGEMAN_FACTOR if self.bruggeman == "modified" else 1.0
+    def conducts_when_open(self) -> bool:
+        """Whether electrons can pass where the density is 0."""
+        return False
 
     @property
     def mirrored_axes(self) -> tuple[int, ...]:
@@ -191,9 +164,29 @@ class ElectrodeKeys(Case):
         return [self.changed(mesh=self.mesh.changed(size=size)) for size in sizes]
 
     @property
+    def objective_scale(self) -> float:
+        """The size of one unit of the objective, by which operating points are compared."""
+        return 1.0
+
+    def points(self) -> list[tuple[float, Self]]:
+        """Return the case at each operating point, with the weight on its objective there."""
+        if not self.operating_points:
+            return [(1.0, self)]
+        share, found = 1 if self.combine == "worst" else 1 / len(self.operating_points), []
+        for point in self.operating_points:
+            case = self.changed(**point.keys, cell=self.cell.changed(**point.cell))
+            weight = (point.weight or share) * case.objective_scale / self.objective_scale
+            found.append((weight, case.changed(operating_points=())))
+        return found
+
+    @property
     def has_cut_cells(self) -> bool:
         """Whether its patterns are simulated on grids, with cells that their surface cuts."""
-        return self.dimension == 3 and not (self.is_grey or self.mesh.file or self.design)
+        return (
+            self.dimension == 3
+            and self.CUTS_CELLS
+            and not (self.is_grey or self.mesh.file or self.design)
+        )
 
     def grid_size(self, wanted: float, most_cells: float) -> float:
         """Return the spacing `wanted` for a 3D grid, or one nearer to `mesh.size` if need be."""
@@ -203,6 +196,9 @@ class ElectrodeKeys(Case):
     @property
     def is_grey(self) -> bool:
         return self.manufacturing.min_feature is None
+
+    def with_tight_solves(self) -> Self:
+        return self.changed(solver=self.solver.changed(tolerance=1e-10, petsc_options={}))
 
     def with_part(self) -> Self:
         return self if self.is_built else self.changed(as_built=True)

@@ -18,6 +18,10 @@ class Unit:
 LENGTH = Unit("m", "200 um")
 # Marks a key that names a file, relative to the study.
 FILE = "file"
+# Marks a key that holds a word, or names a function of the user's as FILE.py:NAME.
+CODE = "code"
+# Marks a setting that follows from the others, and that no study gives.
+DERIVED = "derived"
 # Marks a key that holds a bare share, or a length as the text "<metres> m".
 SHARE_OR_LENGTH = "share or length"
 
@@ -140,3 +144,11 @@ class Solver(Section):
 class Compare(Section):
     fins: Flag = True
     curve: Flag = True
+
+
+class OperatingPoint(Section):
+    """The numbers in which one operating point differs from its case, and its weight."""
+
+    weight: Positive | None = None
+    keys: dict[str, float] = Field(default_factory=dict)
+    cell: dict[str, float] = Field(default_factory=dict)

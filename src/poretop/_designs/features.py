@@ -22,6 +22,7 @@ SAMPLES = {2: (40, 100), 3: (8, 24)}
 MOST_SAMPLES = 1_000_000
 SNUG = 0.985  # of its radius: how near to a ball's centre the surface may come
 PUSHES, MOST_PUSHED, PULL = 18, 2000, 0.3
+SELF_SUPPORTING = 45  # degrees from the vertical, up to which most printers need no support
 REACH = 4  # in features. Where nothing is as small as that, the search goes on more coarsely.
 Box = tuple[Array, Array]
 ROUGHNESS = 0.04  # of a feature: by how much a ball may miss the surface without its counting
@@ -195,3 +196,19 @@ def count_bodies(solid: Solid) -> tuple[int, int]:
     # A void can lie across the side of a unit cell, so four of them are put together.
     block = replace(solid, repeats=solid.repeats and replace(solid.repeats, count=2)).whole
     return int(count), int((_shell_volumes(block) < -speck).sum())
+
+
+def overhangs(solid: Solid) -> tuple[float, float]:
+    """Return the steepest overhang in degrees from the vertical, and the area beyond 45°.
+
+    The underside on which the part stands is no overhang, and slivers of facets do not count.
+    """
+    (corners,), up = _surfaces(solid.whole, None), solid.up
+    assert up is not None
+    normals = np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)) / 2
+    areas, heights = np.linalg.norm(normals, axis=1), (corners @ up).max(axis=1)
+    is_raised = heights > heights.min() + 1e-3 * solid.feature
+    angles = np.degrees(np.arcsin((is_raised * -(normals @ up) / (areas + 1e-300)).clip(0, 1)))
+    order = np.argsort(-angles)
+    steepest = order[np.searchsorted(np.cumsum(areas[order]), (solid.feature / 2) ** 2)]
+    return round(float(angles[steepest]), 1), float(areas[angles > SELF_SUPPORTING].sum())

@@ -19,7 +19,7 @@ from poretop._designs.patterns import ABSENT, Pattern
 from poretop._geometry.grid import Array
 
 DEGREE = 2
-SPAN, MOST_SPANS = 1.5, 8  # between knots, in features; and their number along an axis
+SPAN, MOST_SPANS = 1.0, 10  # between knots, in features; and their number along an axis
 # The fields, in the order of the variables. The last two do not vary through the thickness.
 SHIFT_X, SHIFT_Y, THICKENING, TIPS, BASE = range(5)
 
@@ -74,8 +74,8 @@ class Splines:
                 values.shape
             )
         rows, kept = np.nonzero(values)[0], values != 0
-        places = rows, columns[kept] + self.variables(field).start
-        return sparse.csr_array((values[kept], places), (len(points), self.size))
+        entries = rows, columns[kept] + self.variables(field).start
+        return sparse.csr_array((values[kept], entries), (len(points), self.size))
 
 
 def _through(values: Array, matrices: Sequence[Array]) -> Array:

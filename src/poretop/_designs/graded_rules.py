@@ -6,7 +6,7 @@ place of any wall. It is convex in the variables.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sparse
@@ -15,11 +15,11 @@ from poretop._designs.contour import Rules
 from poretop._designs.graded import BASE, SHIFT_X, SHIFT_Y, THICKENING, TIPS, Graded
 from poretop._geometry.grid import Array
 
-# Limits on slopes. Together they keep every edge blunter than about 60°.
+# Limits on slopes. Together they keep every edge blunter than about 55°.
 MOST_STRAIN = 0.6  # any of a shift's, so that the pattern cannot fold, nor overhang by 45°
-MOST_TAPER = 0.25  # of the thickening
-MOST_SKEW = 0.45  # of the tips or the base, against the normal of a wall that meets them
-STEEPEST, STEEPEST_AT_SIDE = 1.2, 0.3  # of the tips and the base; and of their rise to a side
+MOST_TAPER = 0.5  # of the thickening
+MOST_SKEW = 0.65  # of the tips or the base, against the normal of a wall that meets them
+STEEPEST, STEEPEST_AT_SIDE = 2.0, 0.4  # of the tips and the base; and of their rise to a side
 
 
 class Limits(NamedTuple):
@@ -29,7 +29,7 @@ class Limits(NamedTuple):
     repeats: bool  # whether the part goes on beyond its sides, as its mirror image
 
 
-Linear = sparse.csr_array  # from the variables to a value at each sample
+Linear: TypeAlias = sparse.csr_array  # from the variables to a value at each sample
 
 
 def _scaled(weights: Array | float, rows: Linear) -> Linear:

@@ -207,9 +207,7 @@ def vet(
         "Crop any margin, put the collector at the bottom, or set design.invert or design.threshold"
     )
     # These can carry the current where the picture has no material.
-    is_helped = case.second_material.porosity < 1 or any(
-        r.fill == "solid" for r in case.geometry.regions
-    )
+    is_helped = case.conducts_when_open or any(r.fill == "solid" for r in case.geometry.regions)
     try:
         if picture.solid.ndim > case.mesh.dimension:
             raise PoretopError(

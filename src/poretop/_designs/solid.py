@@ -67,6 +67,7 @@ class Solid:
     repeats: Repeats | None = None
     write_more: Callable[[Path], None] = lambda folder: None  # the files that only its model has
     foils: Sections | None = None  # the collectors on which a coating stays
+    up: Array | None = None  # the direction in which it is printed, if it is
 
     @property
     def whole(self) -> Manifold:

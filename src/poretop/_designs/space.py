@@ -107,8 +107,8 @@ class Space:
         if isinstance(shape, Monolith):
             return self._monolith()
         if self.is_flat:
-            is_outline = isinstance(shape, BaseGeometry)
-            return self.plane.mesh(shape if is_outline else self.outline(shape), self.part_size)
+            outline = self.outline(shape) if isinstance(shape, Pattern | Grid) else shape
+            return self.plane.mesh(outline, self.part_size)
         if isinstance(shape, Pattern | Graded):
             return self._fitted_pattern(shape)
         return self.cut(shape)[0]
@@ -229,6 +229,7 @@ class Space:
             Repeats(scale * geometry.width, geometry.repeats, case.dimension - 1)
             if geometry.repeat
             else None,
+            up=np.r_[as_drawn(np.eye(case.dimension)[-1], case.up), 0][:3],
         )
 
     def losses(self, design: Design | None) -> Columns:
@@ -246,7 +247,7 @@ class Space:
             fixed = region_values(self.case.geometry.regions, grid.centroids)
             depth = np.where(np.isnan(fixed), depth, 2 * fixed - 1)
         else:
-            outline = self.outline(shape) if isinstance(shape, Pattern) else shape
+            outline: BaseGeometry = self.outline(shape) if isinstance(shape, Pattern) else shape
             surface = shapely.difference(outline.boundary, self.plane.boundary.buffer(1e-6))
             depth = np.nan_to_num(shapely.distance(surface, shapely.points(grid.centroids)), nan=1)
             depth *= np.where(shapely.contains_xy(outline, *grid.centroids.T), 1, -1)

@@ -97,7 +97,7 @@ class _Axis:
 
     def conductivities(self, parallel: Array) -> Array:
         own = self._poor + self._wetted * self._excess
-        return np.maximum(own + self._shares * (4 * parallel - own.sum(axis=0)), self._poor)
+        return np.asarray(own + self._shares * (4 * parallel - own.sum(axis=0))).clip(self._poor)
 
     def pull_back(self, seed: Array, by_depths: list[Array]) -> Array:
         """Add to `by_depths`, and return the derivative by `parallel`."""

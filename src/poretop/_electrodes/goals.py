@@ -13,13 +13,14 @@ if TYPE_CHECKING:
     from ufl import Form, Measure
     from ufl.core.expr import Expr
 
-    from poretop._electrodes.electrode import Bound, Electrode
+    from poretop._electrodes.electrode import Bound
+    from poretop._electrodes.potentials import TwoPotentials
 
 
 class Fields:
     """What a form can be written in. Its value is counted over the whole, mirrored electrode."""
 
-    def __init__(self, electrode: Electrode[Any]) -> None:
+    def __init__(self, electrode: TwoPotentials[Any]) -> None:
         self._electrode = electrode
         domain = electrode.domain
         #: The density that the physics sees.
@@ -93,7 +94,7 @@ class Goals:
     def __bool__(self) -> bool:
         return bool(self.objective or self.constraints)
 
-    def of(self, electrode: Electrode[Any]) -> tuple[Form, list[Bound]]:
+    def of(self, electrode: Any) -> tuple[Form, list[Bound]]:
         if not self:
             return electrode.objective(), electrode.bounds()
         fields = Fields(electrode)

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -17,7 +18,7 @@ from poretop._designs.space import Shape
 from poretop._electrodes.baselines import PrintablePatterns
 from poretop._electrodes.grading import Grading
 from poretop._electrodes.grid_part import GridPart
-from poretop._electrodes.model import SHAPE_STEPS, TRIAL_SHARE, PrintableModel, solution_of
+from poretop._electrodes.model import SHAPE_STEPS, PrintableModel, solution_of
 from poretop._electrodes.pattern_tuning import LEAST_GAP, least_base
 from poretop._electrodes.surrogates import CutSurrogate, FinSurrogate, Surrogate
 from poretop._errors import NothingToBuild
@@ -31,6 +32,8 @@ REFINEMENT = 1.5  # of the spacing, from one grid to the next
 # Parts are optimised on a grid with half of `mesh.size`, if that has about this many cells at most.
 WORKING_CELLS = 60_000
 MOST_CELLS = 450_000  # of a grid that only serves to evaluate
+# Of the steps: those that every start gets, and those on the working grid, which come last.
+TRIAL_SHARE, FINE_SHARE = 0.25, 0.3
 HOPELESS = 1.25  # times the best plain pattern's objective: no other is graded from beyond this
 
 
@@ -109,16 +112,21 @@ class GradedModel(PrintableModel):
             feature, LEAST_GAP * feature, least_base(case, feature), case.geometry.repeat
         )
         low, high = points.min(axis=0).round(12), points.max(axis=0).round(12)
-        runs, first = [], round(TRIAL_SHARE * steps)
+        runs, first, last = (
+            list[Grading](),
+            round(TRIAL_SHARE * steps),
+            math.ceil(FINE_SHARE * steps),
+        )
         for trial in plain:
             assert isinstance(trial.part, Pattern)
             if not runs or trial.metrics.objective < HOPELESS * plain[0].metrics.objective:
                 part = Graded.of(trial.part, low, high, feature)
                 runs.append(run := Grading(part, limits, self._coarsest()))
-                run.run(first)
-        run = min(runs, key=lambda each: each.standing)
+                run.run(first, later=steps - first)
+        run = min(runs, key=lambda each: each.standing[1])
+        run.run(steps - first - last, later=last)
         run.grid = self._grid(0)
-        run.run(steps - first)
+        run.run(last)
         best, solution = confirm(self, run.proposal())
         return Trial(best.part, solution.metrics, run.history)
 

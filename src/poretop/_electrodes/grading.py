@@ -24,8 +24,9 @@ log = logging.getLogger(__name__)
 
 # Each variable's move limit, in features. As in MMA, it grows while the variable keeps its
 # direction, and shrinks when that turns.
-FIRST_MOVE, LARGEST_MOVE, SMALLEST_MOVE = 0.08, 0.5, 0.002
-GROWTH, SHRINKAGE = 1.25, 0.6
+FIRST_MOVE, LARGEST_MOVE, SMALLEST_MOVE = 0.15, 0.6, 0.002
+GROWTH, SHRINKAGE = 1.25, 0.75
+MOMENTUM = 0.75  # of the last move, towards which the next is drawn
 CORRECTING_STEPS, CORRECTING_MOVE = 3, 0.01
 KEPT_SHORTFALL = 0.01  # in features: a part that breaks a rule by more is not kept
 # What the objective's logarithm is charged for a load's, and for a rule broken by a feature.
@@ -61,9 +62,10 @@ class Grading:
         # MMA's curvature: by itself, each variable would move by its limit.
         pulls = np.abs(np.resize(self._prices, count)[:, None] * gradients).sum(axis=0)
         scale = 1 / (pulls.mean() + 1e-300)
+        curvature = scale * pulls + 0.02
         move, prices = best_step(
-            sparse.diags_array(scale * pulls + 0.02),
-            scale * gradients[0],
+            sparse.diags_array(curvature),
+            scale * gradients[0] - curvature * MOMENTUM * self._last_move,
             np.r_[-self.values[1:], slack[at_risk]],
             sparse.vstack([sparse.csr_array(-gradients[1:]), slopes[at_risk]]),
             scale * np.r_[[LOAD_PRICE] * (count - 1), [RULE_PRICE] * len(at_risk)],
@@ -83,13 +85,13 @@ class Grading:
         shortfall = max(-self._linearised.slack.min(), KEPT_SHORTFALL)
         return shortfall, rank(self.values[0], self.values[1:])[1]
 
-    def run(self, steps: int, most: float = LARGEST_MOVE) -> None:
-        """Take `steps`, of which the last are short, and end on the best part."""
+    def run(self, steps: int, most: float = LARGEST_MOVE, later: int = 0) -> None:
+        """Take `steps`, and end on the best part. They shorten unless more come `later`."""
         self._evaluate()
         best = self.standing, self.part
         for remaining in reversed(range(steps)):
             started = time.perf_counter()
-            self._step(min(most, CORRECTING_MOVE * 1.6**remaining))
+            self._step(min(most, CORRECTING_MOVE * 1.6 ** min(remaining + later, 20)))
             self._evaluate()
             objective, *loads = np.exp(self.values)
             step = Step.of(objective, loads, time.perf_counter() - started)
@@ -99,7 +101,7 @@ class Grading:
                 *(self.part.pattern.family, len(self.history), objective, step.violation),
             )
             best = min(best, (self.standing, self.part), key=lambda each: each[0])
-        if best[1] is not self.part:
+        if best[1] is not self.part and not later:
             self.part = best[1]
             self._evaluate()
 

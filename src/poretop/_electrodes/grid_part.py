@@ -1,7 +1,5 @@
 """A 3D part of the built-in electrode, simulated on a grid with cut cells."""
 
-from functools import partial
-
 import firedrake as fd
 import numpy as np
 from mpi4py import MPI
@@ -11,6 +9,7 @@ from poretop._cases.metrics import Metrics
 from poretop._electrodes.cut_cells import CutCells, Depths
 from poretop._electrodes.electrode import Physics
 from poretop._electrodes.materials import ionic_conductivity
+from poretop._electrodes.potentials import TwoPotentials
 from poretop._electrodes.sensitivities import Sensitivities
 from poretop._electrodes.simulation import Simulation
 from poretop._geometry.grid import Array
@@ -26,13 +25,14 @@ class GridPart:
         lattice = Lattice.graded(case.mesh_spec.changed(size=size), case.geometry.regions)
         domain = self.domain = GridDomain.on(lattice, case.mirrored_axes, comm)
         self.simulation = Simulation(physics, case, domain, is_cut=True)
-        electrode, self.size = self.simulation.electrode, size
-        self._kappa = electrode.medium.kappa
+        self.size, self._kappa, electrode = size, domain.along_edges, self.simulation.electrode
+        assert isinstance(electrode, TwoPotentials)
         open_, solid = (float(ionic_conductivity(rho, electrode.materials)) for rho in (0, 1))
         self._kappas = open_, solid
         self._numbers = Sensitivities(
-            electrode,
-            *(partial(fd.derivative, u=each) for each in (electrode.density, self._kappa)),
+            self.simulation.points,
+            lambda form, electrode: fd.derivative(form, electrode.density),
+            lambda form, _: fd.derivative(form, self._kappa),
         )
 
         places = np.array(
@@ -72,7 +72,7 @@ class GridPart:
             held = is_fixed[self._owners]
             kappa[held] = np.take(self._kappas, density[self._owners[held], None].astype(int))
         self._kappa.dat.data_wo[...] = kappa
-        return density
+        return np.asarray(density)
 
     def metrics(self, part: Depths) -> Metrics:
         return self.simulation.run(self._place(part))

@@ -80,7 +80,7 @@ class ElectrodeModel(Model[Shape]):
         return Simulation(self.physics, self.case, domain)
 
     def matched(self, design: Metrics, folder: Path) -> Solution | None:
-        if not self.case.IS_MATCHED:
+        if not self.case.is_matched:
             return None
         simulation = self._monolith_simulation(folder)
         simulation.electrode.density.dat.data_wo[:] = simulation.monolith

@@ -6,6 +6,7 @@ from mpi4py import MPI
 
 from poretop._cases.electrode import ElectrodeCase
 from poretop._electrodes.electrode import Physics
+from poretop._electrodes.points import Points
 from poretop._electrodes.sensitivities import Sensitivities
 from poretop._geometry.grid import Array
 from poretop._geometry.nearest import search_tree
@@ -19,12 +20,13 @@ class MovingPart:
     def __init__(self, physics: Physics, case: ElectrodeCase, mesh: Tagged) -> None:
         self.mesh = mesh
         domain = self._domain = Domain.of(mesh, case.mirrored_axes, MPI.COMM_SELF)
-        electrode = self._electrode = physics(case, domain)
         self._vertices = search_tree(mesh.grid.points).query(domain.mesh.coordinates.dat.data_ro)[1]
         self._cells = search_tree(mesh.grid.centroids).query(domain.centroids)[1]
         position = fd.SpatialCoordinate(domain.mesh)
         direction = fd.TestFunction(domain.mesh.coordinates.function_space())
-        self._numbers = Sensitivities(electrode, lambda f: fd.derivative(f, position, direction))
+        self._numbers = Sensitivities(
+            Points(physics, case, domain), lambda f, _: fd.derivative(f, position, direction)
+        )
 
     def evaluate(self, points: Array, density: Array) -> Array:
         """The logarithms of the objective and of each bound's load."""

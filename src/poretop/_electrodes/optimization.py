@@ -79,10 +79,10 @@ class DensityOptimization:
 
     def _identity(self, mesh: object) -> list[object]:
         """Files count by content, and not by path."""
-        ignored = {"mesh": {"file"}, "optimizer": {"checkpoint_seconds", "start_from"}}
+        ignored = self._case.file_keys | {"optimizer": {"checkpoint_seconds", "start_from"}}
         posed = self._case.for_optimization()
         parts: list[object] = [
-            posed.model_dump(mode="json", exclude=ignored, exclude_defaults=True),
+            posed.model_dump(mode="json", exclude=ignored, exclude_defaults=True) | posed.revision,
             mesh,
             self._start_file and file_hash(self._start_file),
             self._strategy,

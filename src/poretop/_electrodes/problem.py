@@ -6,8 +6,9 @@ import firedrake as fd
 import numpy as np
 
 from poretop._cases.electrode import ElectrodeCase
-from poretop._electrodes.electrode import Physics
+from poretop._electrodes.electrode import Electrode, Physics
 from poretop._electrodes.goals import MODEL_GOALS, Goals
+from poretop._electrodes.points import POWER, Combined, Points
 from poretop._errors import ConvergenceError, PoretopError
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.shapes import region_values
@@ -23,24 +24,6 @@ def check_regions(case: ElectrodeCase, domain: Domain) -> None:
     for index, region in enumerate(case.geometry.regions):
         if not domain.total(np.isfinite(region_values([region], domain.centroids)).sum()):
             raise PoretopError(f"geometry.regions.{index}: holds the centre of no cell of the mesh")
-
-
-class SmoothMaximum:
-    """The p-norm of positive numbers: at most 3.5% above the largest of three."""
-
-    space = None
-    POWER = 32
-
-    def apply(self, *numbers: float) -> float:
-        values = np.array(numbers)
-        if values.min() <= 0:
-            raise PoretopError("with manufacturing.min_feature, the objective must be positive")
-        norm = values.max() * np.linalg.norm(values / values.max(), self.POWER)
-        self._weights = (values / norm) ** (self.POWER - 1)
-        return float(norm)
-
-    def pull_back(self, seed: float) -> list[float]:
-        return [seed * float(weight) for weight in self._weights]
 
 
 class DesignProblem:
@@ -62,7 +45,9 @@ class DesignProblem:
         is_robust = filtered and case.manufacturing.min_feature is not None
         thresholds = projection.thresholds(sharpness=1)
         self.projections = [projection.Projection(domain, t) for t in thresholds if is_robust]
-        self.electrodes = [physics(case, domain) for _ in range(len(self.projections) or 1)]
+        self._variants = [Points(physics, case, domain) for _ in range(len(self.projections) or 1)]
+        self.electrodes = [each for points in self._variants for each in points.electrodes]
+        self._is_scored = not goals.objective
         self.filter = (
             DensityFilter(domain, case.filter_radius, case.solver, is_robust) if filtered else None
         )
@@ -93,24 +78,32 @@ class DesignProblem:
             return density
         return taped(projection.FixedRegions(self.domain, self._fixed), density)
 
+    def _record_point(self, electrode: Electrode[Any], density: fd.Function) -> list[Any]:
+        """Return the objective and the loads."""
+        objective, bounds = self.goals[self.electrodes.index(electrode)]
+        state = taped(electrode.solver, density)
+        first, *values = (
+            taped(electrode.functional(form), density, state)
+            for form in (objective, *(bound.form for bound in bounds))
+        )
+        loads = (bound.load(value) for bound, value in zip(bounds, values, strict=True))
+        return [electrode.scored(first) if self._is_scored else first, *loads]
+
     def _record(self) -> list[Any]:
         design = self._fix(self._design)
         self._filtered = taped(self.filter, design) if self.filter else design
         densities = [taped(step, self._filtered) for step in self.projections] or [self._filtered]
         rows = []
-        for density, electrode, (objective, bounds) in zip(
-            map(self._fix, densities), self.electrodes, self.goals, strict=True
-        ):
-            state = taped(electrode.solver, density)
-            values = [
-                taped(electrode.functional(form), density, state)
-                for form in (objective, *(bound.form for bound in bounds))
-            ]
-            rows.append([values[0], *(b.load(v) for b, v in zip(bounds, values[1:], strict=True))])
+        for density, points in zip(map(self._fix, densities), self._variants, strict=True):
+            row, *more = (self._record_point(each, density) for each in points.electrodes)
+            if self.case.operating_points:
+                columns = zip(points.combiners(len(self.bounds)), row, *more, strict=True)
+                row = [taped(*column) for column in columns]
+            rows.append(row)
         self._nominal = rows[0]
         is_robust = [True, *(bound.is_robust for bound in self.bounds)]
         self._outputs = [
-            taped(SmoothMaximum(), *column) if robust and len(column) > 1 else column[0]
+            taped(Combined(POWER), *column) if robust and len(column) > 1 else column[0]
             for robust, column in zip(is_robust, zip(*rows, strict=True), strict=True)
         ]
         if self._thin_features:

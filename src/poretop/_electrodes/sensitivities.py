@@ -8,45 +8,60 @@ from ufl import Form
 from ufl.algorithms import expand_derivatives
 
 from poretop._electrodes.electrode import Electrode
+from poretop._electrodes.points import Points
 from poretop._geometry.grid import Array
 from poretop._solvers.assembly import Assembler, kept_vector
 
 _STEP = 1e-6  # for the slope of a load, which is a function of one number
+# Turns an electrode's form into its derivative by one thing that the shape decides.
+Derivative = Callable[[Form, Electrode[Any]], Form]
 
 
-class Sensitivities:
-    """`derivatives` each turn a form into its derivative by one thing that the shape decides."""
-
-    def __init__(self, electrode: Electrode[Any], *derivatives: Callable[[Form], Form]) -> None:
+class _AtPoint:
+    def __init__(self, electrode: Electrode[Any], derivatives: tuple[Derivative, ...]) -> None:
         self._electrode, self._derivatives = electrode, derivatives
-        self._bounds = electrode.bounds()
-        forms = [electrode.objective(), *(bound.form for bound in self._bounds)]
+        bounds = electrode.bounds()
+        self._outer = [electrode.scored, *(bound.load for bound in bounds)]
+        forms = [electrode.objective(), *(bound.form for bound in bounds)]
         self._functionals = [electrode.functional(form) for form in forms]
         self._assemblers: dict[int, list[Assembler[Array] | None]] = {}
 
-    def evaluate(self, density: Array) -> Array:
-        """Solve, and return the logarithms of the objective and of each bound's load."""
+    def evaluate(self, density: Array) -> list[float]:
         self._electrode.solver.apply(density)
-        self._values = np.array([functional() for functional in self._functionals])
-        return self._logarithms(self._values)
-
-    def _logarithms(self, values: Array) -> Array:
-        loads = [bound.load(value) for bound, value in zip(self._bounds, values[1:], strict=True)]
-        return np.asarray(np.log([values[0], *loads]))
+        self._values = [functional() for functional in self._functionals]
+        return [outer(value) for outer, value in zip(self._outer, self._values, strict=True)]
 
     def _derived(self, form: Form) -> list[Array]:
         if id(form) not in self._assemblers:
-            forms = (expand_derivatives(derivative(form)) for derivative in self._derivatives)
+            forms = (expand_derivatives(each(form, self._electrode)) for each in self._derivatives)
             self._assemblers[id(form)] = [None if f.empty() else kept_vector(f) for f in forms]
         return [each() if each else np.zeros(()) for each in self._assemblers[id(form)]]
 
+    def pull_back(self, number: int, seed: float) -> list[Array]:
+        """Return the derivatives of `seed` times the objective, or a load."""
+        outer, value, electrode = self._outer[number], self._values[number], self._electrode
+        seed *= (outer(value * (1 + _STEP)) - outer(value * (1 - _STEP))) / (2 * _STEP * value)
+        functional = self._functionals[number]
+        own = [seed * electrode.domain.copies * each for each in self._derived(functional.form)]
+        if (by_state := functional.by_function(1, seed)) is None:
+            return own
+        return list(map(np.add, own, electrode.solver.through_state(by_state, self._derived)))
+
+
+class Sensitivities:
+    def __init__(self, points: Points, *derivatives: Derivative) -> None:
+        self._points = [_AtPoint(electrode, derivatives) for electrode in points.electrodes]
+        self._combiners = points.combiners(len(points.electrodes[0].bounds()))
+
+    def evaluate(self, density: Array) -> Array:
+        """Solve, and return the logarithms of the objective and of each bound's load."""
+        columns = zip(self._combiners, *(p.evaluate(density) for p in self._points), strict=True)
+        self._values = [combined.apply(*values) for combined, *values in columns]
+        return np.log(self._values)
+
     def gradients(self) -> Iterator[list[Array]]:
-        """Yield each of `derivatives`, for each number of the last evaluation."""
-        above, below = (self._logarithms(self._values * (1 + s)) for s in (_STEP, -_STEP))
-        seeds, electrode = (above - below) / (2 * _STEP * self._values), self._electrode
-        for functional, seed in zip(self._functionals, seeds, strict=True):
-            own = [seed * electrode.domain.copies * each for each in self._derived(functional.form)]
-            if (by_state := functional.by_function(1, seed)) is not None:
-                through_state = self._derived(electrode.solver.lagrangian(by_state))
-                own = [first + second for first, second in zip(own, through_state, strict=True)]
-            yield own
+        """Yield each of the derivatives, for each number of the last evaluation."""
+        for number, (combined, value) in enumerate(zip(self._combiners, self._values, strict=True)):
+            seeds = zip(self._points, combined.pull_back(1 / value), strict=True)
+            shares = (point.pull_back(number, seed) for point, seed in seeds if seed)
+            yield [np.asarray(sum(each)) for each in zip(*shares, strict=True)]

@@ -83,7 +83,8 @@ class CutSurrogate:
 
     def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
         grid, gradients = self._grid, self._grid.gradients()
-        moves = (np.subtract(*(p.depths_on(grid.middles) for p in pair[::-1])) for pair in pairs)
+        depths = ([each.depths_on(grid.middles) for each in pair] for pair in pairs)
+        moves = (np.subtract(after, before) for before, after in depths)
         local = np.array([np.tensordot(gradients, move, 4) for move in moves]).T
         return np.asarray(grid.domain.comm.allreduce(local))
 

@@ -12,6 +12,7 @@ from poretop._cases.case import Case
 from poretop._electrodes.goals import MODEL_GOALS, Goals
 from poretop._errors import PoretopError
 from poretop._models.lithium_ion.case import LithiumIonCase
+from poretop._models.own.case import OwnCase
 from poretop._models.redox.keys import RedoxCase
 from poretop._models.supercapacitor.keys import SupercapacitorCase
 
@@ -49,6 +50,15 @@ def _lithium_ion(case: LithiumIonCase, _mesh: Path | None, goals: Goals) -> Mode
     return CellModel(case)
 
 
+def _own(case: OwnCase, mesh: Path | None, goals: Goals) -> Model[Any]:
+    from poretop._electrodes.choice import electrode_model
+    from poretop._models.own.electrode import OwnElectrode
+
+    if goals:
+        raise PoretopError(f"write the objective and the bounds into {case.model} itself")
+    return electrode_model(OwnElectrode, case, mesh, goals)
+
+
 MODELS: dict[str, Registered[Any]] = {
     "redox": Registered(RedoxCase, _redox),
     "supercapacitor": Registered(SupercapacitorCase, _supercapacitor),
@@ -63,8 +73,11 @@ def case_types() -> dict[str, type[Case]]:
 def case_from_settings(settings: Mapping[str, Any] | str) -> Case:
     """Rebuild a case from its resolved settings, as a mapping or as JSON."""
     mapping = json.loads(settings) if isinstance(settings, str) else settings
-    return case_types()[mapping["model"]].model_validate(mapping)
+    kind = OwnCase if "source" in mapping else case_types()[mapping["model"]]
+    return kind.model_validate(mapping)
 
 
 def open_model(case: Case, mesh: Path | None = None, goals: Goals = MODEL_GOALS) -> Model[Any]:
+    if isinstance(case, OwnCase):
+        return _own(case, mesh, goals)
     return MODELS[case.model].open(case, mesh, goals)

@@ -5,7 +5,7 @@ from pathlib import Path
 from poretop._cases import paths
 from poretop._cases.metrics import Columns, Metrics, prefixed, unprefixed
 from poretop._designs.design import Design
-from poretop._designs.features import count_bodies, smallest_features
+from poretop._designs.features import count_bodies, overhangs, smallest_features
 from poretop._designs.solid import Solid
 from poretop._files import read_record, write_record
 from poretop._geometry.grid import Grid
@@ -15,13 +15,18 @@ from poretop._solvers.domain import on_first_rank
 
 
 def measured(solid: Solid) -> Columns:
-    """Return the thinnest wall and channel, in thicknesses and in mm, and the count of bodies."""
+    """Return the thinnest wall and channel, in thicknesses and in mm, and what a printer needs."""
     sizes = dict(
         zip(("min_solid_feature", "min_open_feature"), smallest_features(solid), strict=True)
     )
     in_mm = {f"{name}_mm": size for name, size in sizes.items() if solid.is_metric}
     bodies = dict(zip(("pieces", "enclosed_voids"), count_bodies(solid), strict=True))
-    return {name: size / solid.thickness for name, size in sizes.items()} | in_mm | bodies
+    found: Columns = {name: size / solid.thickness for name, size in sizes.items()} | in_mm | bodies
+    if solid.up is not None:
+        angle, area = overhangs(solid)
+        found |= {"overhang_degrees": angle, "overhang_area": area / solid.thickness**2}
+        found |= {"overhang_area_mm2": area} if solid.is_metric else {}
+    return found
 
 
 def _export(

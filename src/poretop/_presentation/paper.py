@@ -18,7 +18,17 @@ _THREE_DIMENSIONAL = {
 }
 # How a case is solved may differ from the paper; the problem that it poses may not.
 _FREE_KEYS = {
-    *("name", "notes", "filter_radius", "optimizer", "solver", "ranks", "compare", "as_built"),
+    *(
+        "name",
+        "notes",
+        "filter_radius",
+        "optimizer",
+        "solver",
+        "ranks",
+        "choose_ranks",
+        "compare",
+        "as_built",
+    ),
     *("time_steps", "ramp_lag", "mesh"),
 }
 

@@ -1,14 +1,18 @@
 """What the heading of a column means."""
 
 import re
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
+from poretop._cases.case import Case
 from poretop._formats.spelling import tidy_key, tidy_text
 from poretop._formats.tables import Row
-from poretop._reading.keys import REGIONS, all_keys
+from poretop._reading.keys import POINTS, REGIONS, keys_of, known_types
 
-TEXT_KEYS = ("name", "notes", "mesh.file", "design.file", "optimizer.start_from", "parameters")
+TEXT_KEYS = (
+    *("name", "notes", "model", "kinetics"),
+    *("mesh.file", "design.file", "optimizer.start_from", "parameters"),
+)
 _HEADING = re.compile(
     r"(.*?)[\s:=*]*(?:\((.*)\)|\[(.*)\]|(?:/|,|\sin\s)\s*(.+)|(%))?[\s:=*]*", re.S
 )
@@ -20,10 +24,10 @@ class Column(NamedTuple):
     heading: str
 
 
-@cache
-def _keys_by_heading() -> dict[str, str]:
+@lru_cache(32)
+def _keys_by_heading(kinds: tuple[type[Case], ...]) -> dict[str, str]:
     """A column may be headed `mesh.size`, `mesh size` or, where that is unique, `size`."""
-    keys = [key for key in all_keys() if not key.startswith(REGIONS)]
+    keys = [key for key in keys_of(kinds) if not key.startswith((REGIONS, POINTS))]
     leaves = [key.rpartition(".")[2] for key in keys]
     table = {leaf: key for leaf, key in zip(leaves, keys, strict=True) if leaves.count(leaf) == 1}
     table |= {key.removeprefix("cell."): key for key in keys if key.startswith("cell.")}
@@ -42,12 +46,16 @@ def tidy_unit(text: str) -> str:
     return "" if unit in ("-", "1") else unit
 
 
-@lru_cache(4096)
 def column_of(heading: str) -> Column:
+    return _column(heading, known_types())
+
+
+@lru_cache(4096)
+def _column(heading: str, kinds: tuple[type[Case], ...]) -> Column:
     text = " ".join(tidy_text(heading[:200]).split())
     match = _HEADING.fullmatch(text)
     assert match
-    key = _keys_by_heading().get(tidy_key(match[1]).replace(".", "_"))
+    key = _keys_by_heading(kinds).get(tidy_key(match[1]).replace(".", "_"))
     return Column(key, tidy_unit(match[2] or match[3] or match[4] or match[5] or ""), text)
 
 

@@ -186,7 +186,7 @@ class Inputs:
         if not is_meshed(case):
             return
         design = case.design
-        key = design, case.mesh, case.geometry, case.second_material
+        key = design, case.mesh, case.geometry, case.conducts_when_open
         if not design or not design.file or key in self._vetted:
             return
         self._vetted.add(key)

@@ -79,9 +79,7 @@ def _with_units(columns: list[Column], row: Row) -> list[Column] | None:
     has_dashes = any(cell.strip() for cell in row) and not any(units)
     if not (given or is_labelled or has_dashes):
         return None
-    if not all(
-        c and c.key not in (*TEXT_KEYS, "model") and (is_labelled or is_unit(u)) for c, u in given
-    ):
+    if not all(c and c.key not in TEXT_KEYS and (is_labelled or is_unit(u)) for c, u in given):
         return None
     return [
         c._replace(unit=u or c.unit)

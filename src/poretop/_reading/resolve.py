@@ -11,25 +11,31 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
-from poretop._cases.case import Case, Fault
+from poretop._cases.case import Case, Fault, KeyFault
 from poretop._cases.electrode import is_meshed
-from poretop._cases.settings import FILE, LENGTH, SHARE_OR_LENGTH, Unit
+from poretop._cases.settings import CODE, FILE, LENGTH, SHARE_OR_LENGTH, OperatingPoint, Unit
+from poretop._errors import PoretopError
+from poretop._formats.python_file import Source
 from poretop._formats.spelling import tidy_key, tidy_text
 from poretop._models.registry import case_types
 from poretop._reading import units
 from poretop._reading.inputs import Inputs
 from poretop._reading.keys import (
+    POINTS,
     REGIONS,
     all_keys,
-    case_type,
     fields_of,
+    find_model,
     key_hint,
+    known_types,
     suggestion,
 )
+from poretop._reading.own_models import installed
 
 # A case as written, by dotted key.
 Flat = dict[str, Any]
 PETSC_OPTIONS = "solver.petsc_options"
+OWN_MODEL = " A model of your own is given as FILE.py:CLASS."
 TABLES = ("thermodynamic_factor",)  # the keys that can hold a table of x and y
 
 
@@ -75,6 +81,11 @@ def _c_rate(text: str) -> str:
     return repr(float(found[1] or 1) / float(found[2]))
 
 
+def _name_of(kind: type[Case]) -> str:
+    built_in = (name for name, each in case_types().items() if each is kind)
+    return next(built_in, kind.model_fields["model"].default)
+
+
 class _Resolver:
     """Converts a case's values one by one, and collects every fault on the way."""
 
@@ -105,6 +116,8 @@ class _Resolver:
             raise ValueError("should be a single value")
         if FILE in field.metadata:
             return str(self._existing_file(value))
+        if CODE in field.metadata:
+            return self._code(str(value))
         if key == "optimizer.start_from" and str(value).lower().endswith(".vtu"):
             return str(self._existing_file(value))
         if key in ("name", "notes", "optimizer.start_from"):
@@ -113,6 +126,17 @@ class _Resolver:
             return tidy_text(value) if isinstance(value, str) else value
         return self._number(key, field, value)
 
+    def _code(self, text: str) -> str:
+        try:
+            is_own = ":" in text or ".py" in text
+            return (
+                str(Source.written(text, self.folder))
+                if is_own
+                else tidy_key(text).replace("_", "-")
+            )
+        except PoretopError as error:
+            raise ValueError(str(error)) from None
+
     def _field(self, key: str) -> FieldInfo:
         is_value = key in all_keys() and not key.startswith(f"{REGIONS}.")
         if key in self.fields and (is_value or key == REGIONS):
@@ -120,7 +144,7 @@ class _Resolver:
         if inner := [k.rpartition(".")[2] for k in self.fields if k.rpartition(".")[0] == key]:
             raise ValueError(f"should be a section with keys such as {', '.join(inner[:3])}")
         if is_value:
-            owners = [name for name, kind in case_types().items() if key in fields_of(kind)]
+            owners = [_name_of(kind) for kind in known_types() if key in fields_of(kind)]
             raise ValueError(f"belongs to the {' and the '.join(owners)} model")
         raise ValueError("unknown key." + key_hint(key, self.fields.keys() - {key}))
 
@@ -176,7 +200,7 @@ class _Resolver:
     def derive_groups(self, flat: Flat) -> None:
         """Compute the dimensionless groups for which the case gives quantities."""
         known = {key.removeprefix("cell."): value for key, value in self.values.items()}
-        for name, group in self.kind.GROUPS.items():
+        for name, group in self.kind.groups_for(flat).items():
             given = [f"cell.{key}" for key in group.own if f"cell.{key}" in flat]
             missing = [key for key in (*group.own, *group.shared) if f"cell.{key}" not in flat]
             if name in flat:
@@ -230,11 +254,11 @@ class _Resolver:
 
 
 def _faults_without_model(flat: Flat) -> Iterator[Fault]:
-    models = " or ".join(f"'{name}'" for name in case_types())
+    models = " or ".join(f"'{name}'" for name in (*case_types(), *installed()))
     if "model" in flat:
         written = str(flat["model"])[:40]
         hint = suggestion(written.lower(), case_types())
-        yield "model", f"should be {models}, not '{written}'.{hint}"
+        yield "model", f"should be {models}, not '{written}'.{hint or OWN_MODEL}"
     else:
         yield "model", f"is missing; it should be {models}"
     for key in flat:
@@ -248,14 +272,60 @@ class Resolved(NamedTuple):
     understood: dict[str, str]
 
 
+def _point(case: Case, flat: Flat, own: Flat, folder: Path, inputs: Inputs) -> OperatingPoint:
+    """Read an operating point as a case of its own, and keep what differs."""
+    own = dict(own)
+    try:
+        weight, unit = units.split_quantity(own.pop("weight")) if "weight" in own else (None, "")
+        point = OperatingPoint(weight=-1 if unit else weight)
+    except ValueError:
+        raise KeyFault("weight", "should be a positive number") from None
+    other, faults, _ = _resolve_one(flat | own, folder, inputs)
+    if not other:
+        raise KeyFault(*faults[0])
+    ours, theirs = (flatten(each.model_dump(), []) for each in (case, other))
+    for key in own:
+        is_operating = "." not in key or (key.startswith("cell.") and key != "cell.thickness")
+        if not (is_operating and isinstance(theirs.get(key), float)) or key == "filter_radius":
+            raise KeyFault(key, "is the same at every operating point, so give it for the case")
+        if key in ("overpotential", "current") and key not in ours:
+            raise KeyFault(key, "all operating points must be of the case's own kind")
+    changed = {key: value for key, value in theirs.items() if value != ours.get(key)}
+    cell = {k.removeprefix("cell."): v for k, v in changed.items() if k.startswith("cell.")}
+    return point.changed(keys={k: v for k, v in changed.items() if "." not in k}, cell=cell)
+
+
 def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     """Paths are relative to `folder`."""
-    kind = case_type(tidy_text(flat.get("model", "")))
+    kind, listed = find_model(flat.get("model", "")), flat.get(POINTS)
+    if listed is None or not (isinstance(kind, type) and POINTS in fields_of(kind)):
+        return _resolve_one(flat, folder, inputs)
+    flat = {key: value for key, value in flat.items() if key != POINTS}
+    case, faults, understood = _resolve_one(flat, folder, inputs)
+    if not (isinstance(listed, list) and listed and all(isinstance(p, Mapping) for p in listed)):
+        faults.append((POINTS, "should be a list such as [{mu: 0.5}, {mu: 2, weight: 0.1}]"))
+    elif case:
+        points, written = [], [flatten(each, faults) for each in listed]
+        for number, own in enumerate(written, 1):
+            try:
+                points.append(_point(case, flat, own, folder, inputs))
+            except KeyFault as fault:
+                faults.append((f"{POINTS}.{number}.{fault.args[0]}", fault.args[1]))
+        case = case.changed(operating_points=tuple(points))
+        texts = (" and ".join(f"{key} {value}" for key, value in own.items()) for own in written)
+        understood[POINTS] = "; ".join(texts)
+    return Resolved(None if faults else case, faults, understood)
+
+
+def _resolve_one(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
+    kind = find_model(flat.get("model", ""))
+    if isinstance(kind, PoretopError):
+        return Resolved(None, [("model", str(kind))], {})
     if kind is None:
         return Resolved(None, list(_faults_without_model(flat)), {})
     resolver = _Resolver(kind, folder)
     flat = {kind.SYNONYMS.get(key, key): value for key, value in flat.items()}
-    flat["model"] = next(name for name, each in case_types().items() if each is kind)
+    flat["model"] = _name_of(kind)
     for (key, word), flag in kind.KEYWORDS.items():
         if str(flat.get(key)).strip().lower() == word:
             del flat[key]
@@ -268,7 +338,13 @@ def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
         if case.geometry.choose_width and (pitches := case.pitch_range):
             # Until a job has chosen, a likely width stands in for checks and costs.
             case = case.changed(geometry=case.geometry.changed(width=1.5 * pitches[0]))
-        case = case.completed(flat)
+        try:
+            case = case.completed(flat)
+        except KeyFault as fault:
+            return Resolved(None, [*resolver.faults, (fault.args[0], fault.args[1])], {})
+        if case.code:
+            source = Source.of(case.code)
+            inputs.files[source.place] = list(map(str, source.files))
         # A key that could not be read has its default in `case`, which is no fault of its own.
         unread = [key for key, _ in resolver.faults]
         resolver.faults += [

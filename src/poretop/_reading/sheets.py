@@ -10,8 +10,9 @@ from poretop._formats.spelling import tidy_key, tidy_text
 from poretop._formats.tables import Exact, Row, Table, Unreadable, delimited
 from poretop._formats.workbook import worksheets
 from poretop._reading.headings import TEXT_KEYS, Column
-from poretop._reading.keys import all_keys, key_hint
+from poretop._reading.keys import all_keys, find_model, key_hint
 from poretop._reading.layout import Block, blocks_of, table_score
+from poretop._reading.own_models import installed
 from poretop._reading.resolve import Flat
 
 WORKBOOKS = (".xlsx", ".xlsm")
@@ -20,6 +21,7 @@ OTHER_FORMATS = (".xls", ".xlsb", ".ods", ".numbers")
 _NUMBER = re.compile(r"[\d.+-]+([eE][+-]?\d+|\s*[×x*·]\s*10\^[+-]?\d+|\^[+-]?\d+)?")
 _QUANTITY = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*([^\d\s./:-].*)?")
 _LABELS = re.compile(r"#.*|no\.?|nr\.?|id|index|row|unnamed: \d+|", re.I)
+_MODEL = re.compile(r"\S.{0,200}\.py:\w+")
 _TOTALS = re.compile(r"(total|sum|mean|average):?", re.I)
 _SHARES = ("porosity", "fill", "min_energy", "max_material", "initial_density")
 
@@ -160,7 +162,12 @@ def read_sheet(path: Path, problems: list[str], notices: list[str]) -> list[tupl
     if path.suffix.lower() in WORKBOOKS:
         tables = worksheets(path, notices)
     else:
-        tables = [max(delimited(path, notices), key=table_score)]
+        tables = list(delimited(path, notices))
+    # The columns of a user's model can be recognised only once that is loaded.
+    for cell in {cell.strip() for table in tables for row in table.rows for cell in row}:
+        if _MODEL.fullmatch(cell) or cell in installed():
+            find_model(cell)
+    tables = tables if path.suffix.lower() in WORKBOOKS else [max(tables, key=table_score)]
     cases, has_header = [], False
     for table in tables:
         if blocks := blocks_of(table, problems, notices):

@@ -13,10 +13,18 @@ from pydantic import TypeAdapter, ValidationError
 from poretop._cases.case import Case, Fault
 from poretop._cases.settings import Flag
 from poretop._errors import StudyError
+from poretop._formats.spelling import tidy_key
 from poretop._formats.yaml_file import read_yaml
 from poretop._reading import sheets, sweeps
 from poretop._reading.inputs import Inputs
-from poretop._reading.keys import all_keys, case_type, fields_of, suggestion
+from poretop._reading.keys import (
+    all_keys,
+    case_type,
+    fields_of,
+    find_model,
+    suggestion,
+    with_own_models,
+)
 from poretop._reading.names import folder_name
 from poretop._reading.resolve import Flat, flatten, resolve
 
@@ -63,6 +71,16 @@ def _merged(written: Any, change: Any) -> Any:
     return {**written, **{key: _merged(written.get(key), each) for key, each in change.items()}}
 
 
+def _models_in(written: Any, depth: int = 0) -> Iterator[Any]:
+    """Yield the value of each `model` key, before the study is read in earnest."""
+    if isinstance(written, Mapping):
+        found = [each for key, each in written.items() if tidy_key(key) == "model"]
+        yield from (name for each in found for name in (each if isinstance(each, list) else [each]))
+    if isinstance(written, (Mapping, list)) and depth < 3:
+        for inner in written.values() if isinstance(written, Mapping) else written:
+            yield from _models_in(inner, depth + 1)
+
+
 def _applies(key: str, model: object) -> bool:
     """A default is passed over by the cases whose model has no such key."""
     kind = case_type(model)
@@ -106,6 +124,13 @@ class _Reader:
         ]
 
     def read(self, document: dict[str, Any], changes: Changes) -> Study:
+        for model in _models_in([document, *changes[:2]]):
+            find_model(model)
+        # Snakemake's `config` can name a key of the user's model, which was not known until now.
+        own = {k: v for k, v in changes.to_study.items() if k in all_keys()}
+        if own and not changes.has_other_keys:
+            to_study = {k: v for k, v in changes.to_study.items() if k not in own}
+            changes = Changes(to_study, {**changes.to_cases, **own})
         document = _merged(document, changes.to_study)
         if changes.has_other_keys and (others := [k for k in document if k not in STUDY_KEYS]):
             self.notices.append(f"these keys are left to other rules: {', '.join(others)}")
@@ -288,14 +313,16 @@ def read_study(path: str | os.PathLike[str]) -> Study:
 def read_changed_study(path: Path, changes: Changes, is_file: bool = True) -> Study:
     """Without a file, the changes are the whole study, and `path` only names it in messages."""
     reader = _Reader(path)
-    return reader.read(reader.document() if is_file else {}, changes)
+    with with_own_models(path.parent):
+        return reader.read(reader.document() if is_file else {}, changes)
 
 
 def make_case(**keys: Any) -> Case:
     """Build one case from the keys of a study file. Raises `StudyError` with all its faults."""
     faults: list[Fault] = []
     inputs, flat = Inputs(), flatten(keys, faults)
-    case, more, _ = resolve(flat, Path.cwd(), inputs)
+    with with_own_models(Path.cwd()):
+        case, more, _ = resolve(flat, Path.cwd(), inputs)
     if case is None or faults:
         raise StudyError(*(f"{key}: {message}" for key, message in faults + more))
     for key, reason in case.idle_keys(flat):

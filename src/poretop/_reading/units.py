@@ -72,6 +72,23 @@ def _parsed(unit: str) -> Any:
     return None
 
 
+def in_si(unit: str) -> str:
+    """Return the SI unit of the same kind. One that is SI already stays as it is written."""
+    if (parsed := _parsed("degC" if _CELSIUS.fullmatch(unit) else tidy_text(unit))) is None:
+        raise ValueError(f"'{unit[:40]}' is not a known unit")
+    base = _registry().Quantity(1.0, parsed).to_base_units()
+    si = f"{base.units:~C}".replace("**", "^")
+    return tidy_text(unit) if math.isclose(base.magnitude, 1) and _is_plain(unit) else si
+
+
+def _is_plain(unit: str) -> bool:
+    """Whether Pint reads it with no help."""
+    try:
+        return bool(_registry().Unit(tidy_text(unit)) == _parsed(tidy_text(unit)))
+    except Exception:  # as in `_parsed`
+        return False
+
+
 def is_unit(text: str) -> bool:
     """Of a kind that some key takes, since Pint knows a unit by almost any short word."""
     unit = tidy_text(text).strip("[]")

@@ -59,7 +59,7 @@ def kept_vector(form: Form) -> Assembler[Array]:
     """Of a linear form."""
     return _fastest(
         lambda: internals.vector_assembler(on_boxes(form)),
-        lambda: lambda: np.array(fd.assemble(form).dat.data_ro),
+        lambda: lambda: internals.values_of(fd.assemble(form)),
     )
 
 

@@ -232,6 +232,11 @@ class Domain:
         space = fd.VectorFunctionSpace(self.mesh, "DG", 0)
         return fd.Function(space).interpolate(fd.SpatialCoordinate(self.mesh))
 
+    @cached_property
+    def along_edges(self) -> fd.Function:
+        """On a grid: at each corner of each cell, a value for each of the edges that meet there."""
+        return fd.Function(fd.VectorFunctionSpace(self.mesh, "DQ", 1, variant="equispaced"))
+
     @property
     def centroids(self) -> Array:
         return np.asarray(self.centres.dat.data_ro)

@@ -53,6 +53,13 @@ def scalar_assembler(form: Form) -> Callable[[], float]:
     return lambda: float(assembler.assemble())
 
 
+def values_of(vector: fd.Cofunction) -> Array:
+    """Return a copy of this rank's values. Those of a mixed space follow one another."""
+    values = vector.dat.data_ro
+    is_mixed = isinstance(values, tuple)
+    return np.concatenate([each.ravel() for each in values]) if is_mixed else np.array(values)
+
+
 def vector_assembler(form: Form) -> Callable[[], Array]:
     from firedrake.assemble import get_assembler
 
@@ -63,7 +70,7 @@ def vector_assembler(form: Form) -> Callable[[], Array]:
         # `assemble` would build the dual space anew, only to check the tensor against it.
         tensor.dat.zero()
         assembler.execute_parloops(tensor)
-        return np.array(tensor.dat.data_ro)
+        return values_of(tensor)
 
     return assemble
 

@@ -14,6 +14,7 @@ from poretop._errors import ConvergenceError
 from poretop._geometry.grid import Array
 from poretop._solvers.assembly import Assembler, kept_vector
 from poretop._solvers.domain import Domain, Memory
+from poretop._solvers.membrane import Membrane
 from poretop._solvers.system import linear_system
 
 MAX_NEWTON_ITERATIONS = 200
@@ -40,6 +41,7 @@ class SteadySolver:
         domain: Domain,
         settings: Solver,
         steepness: Callable[[], float],
+        membrane: Membrane | None = None,
     ) -> None:
         """A change d of the state changes the Jacobian by a share of about `steepness` · d."""
         self._steepness, self._lag = steepness, 0.0
@@ -48,7 +50,11 @@ class SteadySolver:
         self._tolerance = settings.tolerance
         self._assemble_residual = kept_vector(residual)
         jacobian = fd.derivative(residual, state)
-        self._jacobian, self.linear = linear_system(jacobian, fixed, domain, settings, "few")
+        self._jacobian, self.linear = linear_system(
+            jacobian, fixed, domain, settings, "few", membrane
+        )
+        self._floating = membrane if membrane and membrane.is_floating else None
+        self._means = fd.Constant(np.zeros((1, 2)))  # of the state and the adjoint, on that
         self._adjoint = fd.Function(self.space)
         self._diagonal: Array | None = None  # of the matrix behind the preconditioner
         self._refreshed_at = self._assembled_at = self._point()
@@ -56,6 +62,8 @@ class SteadySolver:
 
     def apply(self, density: Array) -> Array:
         self._density.dat.data_wo[:] = density
+        if self._floating:
+            self._floating.update()
         state = self._state.dat.data_ro.ravel().copy()
         residual = self._residual(state)
         # The last state may not suit a new design, or new parameters.
@@ -102,11 +110,19 @@ class SteadySolver:
             self._adjoint.dat.zero()
             return self.lagrangian(seed)
         self._adjoint.dat.data_wo[...] = adjoint.reshape(-1, 2)
+        if self._floating:
+            self._means.assign([list(map(self._floating.mean, (self._state.dat.data_ro, adjoint)))])
         return self._lagrangian
+
+    def through_state(self, seed: Array, derive: Callable[[Form], list[Array]]) -> list[Array]:
+        return derive(self.lagrangian(seed))
 
     @cached_property
     def _lagrangian(self) -> Form:
-        return -fd.action(self._form, self._adjoint)
+        form = fd.action(self._form, self._adjoint)
+        if self._floating:
+            form += self._floating.floating_terms([(self._state, self._adjoint)], self._means)
+        return -form
 
     @cached_property
     def _sensitivity(self) -> Assembler[Array]:
@@ -114,7 +130,10 @@ class SteadySolver:
 
     def _residual(self, state: Array) -> Array:
         self._state.dat.data_wo[...] = state.reshape(-1, 2)
-        return np.where(self._jacobian.fixed, 0, self._assemble_residual().ravel())
+        residual = self._assemble_residual().ravel()
+        if self._floating:
+            residual = residual - self._floating.mean(state) * self._floating.weights
+        return np.where(self._jacobian.fixed, 0, residual)
 
     def _damped(self, state: Array, step: Array, residual: Array) -> tuple[Array, Array]:
         """Halve the step until it ends near or before the energy's minimum along it."""

@@ -29,7 +29,7 @@ Veto = Callable[[list[Moment], Moment], bool]
 Pair = tuple[Array, Array]  # the last state, and the one before it
 
 
-def _weights(step: float, before: float | None) -> tuple[float, float, float]:
+def bdf2_weights(step: float, before: float | None) -> tuple[float, float, float]:
     """With no step `before`, those of backward Euler."""
     ratio = step / before if before else 0.0
     return (1 + 2 * ratio) / (1 + ratio) / step, -(1 + ratio) / step, ratio**2 / (1 + ratio) / step
@@ -78,7 +78,7 @@ class Stepper:
             if last and targets[-1] - now > MAX_GROWTH * last * (1 + 1e-9):
                 targets.append(now + min(MAX_GROWTH * last, (targets[-1] - now) / 2))
             step, count = targets[-1] - now, len(self.moments)
-            weights = _weights(step, last)
+            weights = bdf2_weights(step, last)
             try:
                 solved = self._solve(pair, weights, count < 2)
             except ConvergenceError as error:

@@ -9,6 +9,7 @@ from pyadjoint import (
     AdjFloat,
     Block,
     Control,
+    OverloadedType,
     ReducedFunctional,
     Tape,
     get_working_tape,
@@ -24,7 +25,7 @@ from poretop._geometry.grid import Array
 class Operator(Protocol):
     """A differentiable map. Fields pass through it as arrays of this rank's values."""
 
-    space: FunctionSpace | None  # of the output; None if that is a number
+    space: FunctionSpace | None  # of the output; None if that is a number or a plain array
 
     def apply(self, *inputs: Any) -> Any: ...
 
@@ -33,7 +34,23 @@ class Operator(Protocol):
         ...
 
 
+class _Values(OverloadedType):
+    """A plain array on the tape. It is never changed, so it is its own checkpoint."""
+
+    def __init__(self, array: Array) -> None:
+        super().__init__()
+        self.array = array
+
+    def _ad_create_checkpoint(self) -> "_Values":
+        return self
+
+    def _ad_restore_at_checkpoint(self, checkpoint: "_Values") -> "_Values":
+        return checkpoint
+
+
 def _plain(value: Any) -> Any:
+    if isinstance(value, _Values):
+        return value.array
     if isinstance(value, float):
         return float(value)
     return value.dat.data_ro if hasattr(value, "dat") else value
@@ -57,7 +74,9 @@ class OperatorBlock(Block):
 
     def run(self, inputs: Sequence[Any]) -> Any:
         output = self.operator.apply(*map(_plain, inputs))
-        return AdjFloat(output) if self._output is None else _filled(self._output, output)
+        if self._output is not None:
+            return _filled(self._output, output)
+        return _Values(output) if np.ndim(output) else AdjFloat(output)
 
     def recompute_component(self, inputs: Any, _variable: Any, _index: int, _prepared: Any) -> Any:
         return self.run(inputs)

@@ -1,4 +1,7 @@
-"""The response of M u' + K u = 0 to a voltage ramp, and its adjoint, by Chebyshev recurrence."""
+"""The response of M u' + K u = 0 to a voltage ramp, and its adjoint, by Chebyshev recurrence.
+
+A constant current through the membrane takes the same recurrence, from another first vector.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -13,6 +16,7 @@ from poretop._geometry.grid import Array
 from poretop._solvers.assembly import Assembler, KeptMatrix, kept_vector
 from poretop._solvers.chebyshev import Expansion
 from poretop._solvers.domain import Domain, Memory
+from poretop._solvers.membrane import Membrane
 from poretop._solvers.system import linear_system
 
 Bilinear = Callable[[Expr, Expr], Expr]
@@ -46,15 +50,21 @@ class RampSolver:
         expansion: Expansion,
         domain: Domain,
         settings: Solver,
+        membrane: Membrane | None = None,
+        at_current: bool = False,
     ) -> None:
+        self._membrane = membrane
         self._mass_integrand, self._stiffness_integrand = mass, stiffness
         self._density, self._expansion, self._domain = density, expansion, domain
         trial, test = fd.TrialFunction(domain.potentials), fd.TestFunction(domain.potentials)
-        shifted = mass(trial, test) + expansion.shift * stiffness(trial, test)
+        shifted = (mass(trial, test) + expansion.shift * stiffness(trial, test)) * domain.dx
+        if membrane:
+            shifted += expansion.shift * membrane.form(trial, test)
+        self._current = kept_vector(test[1] * domain.membrane) if at_current else None
         shared = domain.shared_by_matrices
         self._mass = KeptMatrix(mass(trial, test) * domain.dx, np.zeros_like(fixed), shared)
         self._shifted, self.linear = linear_system(
-            shifted * domain.dx, fixed, domain, settings, "many"
+            shifted, fixed, domain, settings, "many", membrane and membrane.scaled(expansion.shift)
         )
         self._fixed = np.flatnonzero(fixed)
         # Later vectors count for less in every result, so their solves may be looser.
@@ -64,9 +74,16 @@ class RampSolver:
         self.space = self.response.function_space()
         self.final_state, *self.modes = _states(self.response)
         self._basis = np.zeros((expansion.terms + 1, fixed.size))  # e, v_0, v_1, ...
-        self._basis[0, 1::2] = 1
+        self._basis[0, 1::2] = not at_current
         self._images = np.zeros_like(self._basis[1:])  # T e, T v_0, T v_1, ...
         self._forward_stacked = False
+        self._means = fd.Constant(np.zeros((expansion.terms, 2)))
+
+    @property
+    def behind_ramp(self) -> Iterator[Expr]:
+        """The modes, less the potential that is applied."""
+        ramps = self._expansion.combinations[1:, 0].tolist()
+        return (z - fd.as_vector([0, g]) for z, g in zip(self.modes, ramps, strict=True))
 
     def _solve(self, load: Array, term: int, slack: float = 1.0) -> Array:
         load[self._fixed] = 0
@@ -74,12 +91,15 @@ class RampSolver:
 
     def apply(self, density: Array) -> Array:
         self._density.dat.data_wo[:] = density
+        if self._membrane:
+            self._membrane.update()
         self._mass.assemble()
         self._shifted.assemble()
         self.linear.refresh()
         basis, images = self._basis, self._images
         for j in range(len(images)):
-            images[j] = self._solve(self._mass @ basis[j], j)
+            load = -self._current().ravel() if self._current and not j else self._mass @ basis[j]
+            images[j] = self._solve(load, j)
             if j == 0:
                 basis[1] = images[0]
             elif j == 1:
@@ -115,7 +135,13 @@ class RampSolver:
             change.dat.data_wo[...] = _by_vertex(self._basis[:-1] - self._images)
             image.dat.data_wo[...] = _by_vertex(self._images)
             self._forward_stacked = True
+        if self._membrane and self._membrane.is_floating:
+            pairs = zip(self._images, multipliers, strict=True)
+            self._means.assign([list(map(self._membrane.mean, pair)) for pair in pairs])
         return form
+
+    def through_state(self, seed: Array, derive: Callable[[Form], list[Array]]) -> list[Array]:
+        return derive(self.lagrangian(seed))
 
     @cached_property
     def _sensitivity(self) -> Assembler[Array]:
@@ -130,7 +156,17 @@ class RampSolver:
             - self._expansion.shift * self._stiffness_integrand(image, adjoint)
             for adjoint, change, image in zip(*map(_states, stacks), strict=True)
         )
-        return lagrangian * self._domain.dx, stacks[0], stacks[1], stacks[2]
+        form, pairs = (
+            lagrangian * self._domain.dx,
+            list(zip(_states(stacks[2]), _states(stacks[0]), strict=True)),
+        )
+        if self._current:
+            form -= pairs[0][1][1] * self._domain.membrane
+        if membrane := self._membrane:
+            form -= self._expansion.shift * sum(membrane.form(*pair) for pair in pairs)
+            if membrane.is_floating:
+                form -= self._expansion.shift * membrane.floating_terms(pairs, self._means)
+        return form, stacks[0], stacks[1], stacks[2]
 
     def memory(self) -> Memory:
         return Memory()  # One solve hands nothing to the next.

@@ -1,10 +1,12 @@
 """`poretop check`: shows how a study was understood, and what it will cost."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from poretop._cases import cost
-from poretop._errors import StudyError
+from poretop._errors import PoretopError, StudyError
+from poretop._models.registry import open_model
 from poretop._presentation import console
 from poretop._reading.study import Study, read_study
 
@@ -52,7 +54,28 @@ def _print_costs(study: Study) -> None:
     console.print_table(headings, rows, console.make_console())
 
 
-def check(path: Path, pictures: Path | None = None) -> None:
+def _check_gradients(study: Study) -> None:
+    del sys.argv[1:]  # PETSc would take these flags for its own.
+    from poretop._pipeline.taylor import taylor_remainders
+
+    failed = []
+    for name, case in study.cases.items():
+        if not case.has_design:
+            print(f"{name}: has no design, and so no gradient.")
+            continue
+        for found in taylor_remainders(open_model(case.with_tight_solves())):
+            sizes = ", ".join(f"{size:.1e}" for size in found.sizes)
+            outcome = "it is linear" if found.is_linear else f"order {found.order:.2f}"
+            print(f"{name}: {found.name}: Taylor remainders {sizes}; {outcome}.", flush=True)
+            failed += [f"{name}: {found.name}"] * (not found.passes)
+    if failed:
+        raise PoretopError(
+            f"The remainders should fall at order 2, and do not for {', '.join(failed)}. Look for "
+            "a kink, such as a conditional, abs or max_value, or a nearly singular equation."
+        )
+
+
+def check(path: Path, pictures: Path | None = None, gradient: bool = False) -> None:
     study = read_study(path)
     _print_values(study)
     for description in study._inputs.descriptions:
@@ -66,6 +89,8 @@ def check(path: Path, pictures: Path | None = None) -> None:
             print(f"Drew {file}")
     if study._inputs.design_faults:
         raise StudyError(*study._inputs.design_faults)
+    if gradient:
+        _check_gradients(study)
     total = cost.duration(sum(map(cost.core_seconds, study.cases.values())))
     cases = f"{len(study.cases)} case{'s' * (len(study.cases) > 1)}"
     print(f"Study '{study.name}' is valid: {cases}, roughly {total} on one core.")

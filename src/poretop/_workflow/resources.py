@@ -5,6 +5,7 @@ import shlex
 import sys
 from collections import Counter
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 from poretop._cases import cost
@@ -38,10 +39,24 @@ class Requests:
         self._case_on = {mesh: case for case, mesh in plan.mesh_of.items()}
         self.shortages: Counter[str] = Counter()  # how often each job has run out of memory
 
+    @cached_property
+    def _cores_for_a_case(self) -> float:
+        """On one machine, the cases that have work to do share the cores."""
+        flags, plan = self._workflow.flags, self._plan
+        if not flags.is_local or self._workflow.is_on_node:
+            return math.inf
+        jobs = (plan.jobs[id] for id in plan.outdated)
+        return flags.cores / max(len({job.case for job in jobs if job.task in _PARALLEL_TASKS}), 1)
+
+    def _ranks(self, case: Case) -> int:
+        if not case.choose_ranks:
+            return case.ranks
+        return max(int(min(cost.useful_ranks(case), self._cores_for_a_case)), 1)
+
     def _case(self, job: Job, given: dict[str, Any]) -> Case:
         """With the ranks that the job gets. `given` comes from --set-resources."""
         case = self._plan.cases[job.case or self._case_on[job.name]]
-        ranks = _tasks_in(given) or case.ranks
+        ranks = _tasks_in(given) or self._ranks(case)
         return case.changed(ranks=ranks if job.task in _PARALLEL_TASKS else 1)
 
     def _memory_mb(self, job: Job, case: Case) -> int:
@@ -86,7 +101,7 @@ class Requests:
         return {name: resource(name) for name in names}
 
     def ranks(self, wildcards: Any) -> int:
-        return self._plan.case(wildcards.case).ranks
+        return self._ranks(self._plan.case(wildcards.case))
 
     def memory(self, wildcards: Any) -> int:
         """Return the memory of a job that only reads a case's results."""

@@ -1,47 +1,69 @@
-"""The redox electrode: least membrane potential at a given current."""
+"""The redox electrode: least overpotential at a given current, or most current at a given one."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import firedrake as fd
 import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._electrodes.electrode import Electrode, Results
+from poretop._electrodes.conduction import IONIC
+from poretop._electrodes.electrode import Results
+from poretop._electrodes.potentials import TwoPotentials
+from poretop._errors import ConvergenceError
 from poretop._geometry.tags import COLLECTOR
 from poretop._models.redox import physics
 from poretop._models.redox.keys import RedoxCase
 from poretop._solvers.domain import Domain
+from poretop._solvers.membrane import Membrane
 from poretop._solvers.newton import SteadySolver
 
 CURVE_CURRENTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2])  # times the case's
+LEAST_RESISTANCE = 1e-6  # stands for none, at a given overpotential
+OWN_LAW_STEEPNESS = 4  # at most how fast the logarithm of a user's slope is taken to grow with x
 
 
-class RedoxElectrode(Electrode[RedoxCase]):
+class RedoxElectrode(TwoPotentials[RedoxCase]):
     def __init__(self, case: RedoxCase, domain: Domain, is_cut: bool = False) -> None:
         super().__init__(case, domain, is_cut)
-        self.mu = fd.Constant(case.mu)
+        self.mu, self.potential = fd.Constant(case.mu), fd.Constant(case.overpotential or 0)
         self.groups = physics.Groups(
-            self.tau, fd.Constant(case.delta), self.mu, case.cathodic_ratio
+            self.tau, fd.Constant(case.delta), self.mu, case.law, case.kinetics == "butler-volmer"
         )
         self.state = self.unknown = fd.Function(domain.potentials)
-        test = fd.TestFunction(domain.potentials)
-        self.residual = physics.residual(
-            self.state, test, self.medium, self.groups, domain.dx, domain.membrane
-        )
-        fixed = domain.fixed_unknowns(electronic=COLLECTOR)
+        test, membrane = fd.TestFunction(domain.potentials), None
+        self.residual = physics.balance(self.state, test, self.medium, self.groups) * domain.dx
+        self._resistance = fd.Constant(case.membrane_resistance or LEAST_RESISTANCE)
+        if case.membrane_resistance or case.overpotential:
+            membrane = Membrane(domain, 1 / self._resistance, is_floating=not case.overpotential)
+            self.residual += membrane.form(self.state - fd.as_vector([0, self.potential]), test)
+        if not case.overpotential:  # A unit of current enters through each area, on average.
+            self.residual -= test[IONIC] * domain.membrane
+        steepness = max(case.cathodic_ratio, OWN_LAW_STEEPNESS if case.code else 1)
         self.solver = SteadySolver(
             self.residual,
             self.state,
             self.density,
-            fixed,
+            domain.fixed_unknowns(electronic=COLLECTOR),
             domain,
             case.solver,
-            lambda: float(self.mu) * max(case.cathodic_ratio, 1),
+            lambda: float(self.mu) * steepness,
+            membrane,
         )
 
     def objective(self) -> Form:
-        return physics.membrane_potential(self.state, self.domain.membrane)
+        """θ0 = ∫ Φ2 ds, taken beyond the membrane. At a given overpotential, the current."""
+        if self.case.overpotential:
+            return -physics.reaction(self.state, self.medium, self.groups) * self.domain.dx
+        beyond = self.state[IONIC] + (self._resistance if self.case.membrane_resistance else 0)
+        return beyond * self.domain.membrane
+
+    def scored(self, value: Any) -> Any:
+        """At a given overpotential, θ0 is that for each unit of the current that it drives."""
+        if not self.case.overpotential:
+            return value
+        return float(self.potential) * self.domain.membrane_area**2 / value
 
     def activity(self) -> Expr:
         return physics.transfer_current(self.state, self.medium, self.groups)
@@ -49,17 +71,26 @@ class RedoxElectrode(Electrode[RedoxCase]):
     def layer_thickness(self, conductivity: float) -> float:
         case = self.case
         linear = (conductivity * (1 + case.tau) / (case.delta * (1 + case.cathodic_ratio))) ** 0.5
-        return float(
-            min(linear, 2 * conductivity / (case.mu * max(case.cathodic_ratio, 1)))
-        )  # or Tafel's
+        tafel = 2 * conductivity / (case.mu * max(case.cathodic_ratio, 1))
+        return float(min(linear, tafel))
 
     def measure(self) -> Results:
-        mean, mu = self._objective() / self.domain.membrane_area, float(self.mu)
+        mean, mu = self.scored(self._objective()) / self.domain.membrane_area, float(self.mu)
+        driven = (
+            {"driven_mu": (mu := float(self.potential) / mean)} if self.case.overpotential else {}
+        )
         # The last is the overpotential in units of RT / (αF), which do not vary with the current.
-        return {"mu": mu, "mean_potential": mean, "scaled_overpotential": mu * mean}
+        return {"mu": mu, "mean_potential": mean, "scaled_overpotential": mu * mean} | driven
 
     def sweep(self) -> Iterator[Results]:
-        for factor in CURVE_CURRENTS:
-            self.mu.assign(factor * self.case.mu)
-            yield self.resolve()
-        self.mu.assign(self.case.mu)
+        control = self.potential if self.case.overpotential else self.mu
+        own = float(control)
+        try:
+            for factor in CURVE_CURRENTS:
+                control.assign(factor * own)
+                yield self.resolve()
+        except ConvergenceError:
+            if self.groups.is_butler_volmer or factor <= 1:
+                raise  # Another law's curve can end at a limiting current.
+        finally:
+            control.assign(own)

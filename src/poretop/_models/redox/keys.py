@@ -1,44 +1,57 @@
 """The redox model's keys, dimensionless groups and results in units."""
 
-from collections.abc import Iterator, Mapping
-from typing import Annotated, ClassVar, Literal
+import math
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from poretop._cases.case import Group
+from poretop._cases.case import Fault, Group, KeyFault
 from poretop._cases.constants import FARADAY, GAS_CONSTANT
 from poretop._cases.display import Curve, Display, Shown
-from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.electrode_keys import Cell
 from poretop._cases.metrics import Report
-from poretop._cases.settings import Choice, Positive, Unit
+from poretop._cases.potentials import PotentialsCase, PotentialsCell
+from poretop._cases.settings import CODE, DERIVED, Choice, Positive, Unit
+from poretop._errors import PoretopError
+from poretop._formats.python_file import Source
+
+if TYPE_CHECKING:
+    from poretop._models.redox.kinetics import Law
 
 
-class RedoxCell(Cell):
+class RedoxCell(PotentialsCell):
     exchange_current_density: Annotated[Positive | None, Unit("A/m^2", "0.1 mA/cm^2")] = None
     current_density: Annotated[Positive | None, Unit("A/m^2", "100 mA/cm^2")] = None
     temperature: Annotated[Positive | None, Unit("K", "25 degC")] = None
     transfer_coefficient: float | None = Field(None, gt=0, le=4)
     cathodic_transfer_coefficient: float | None = Field(None, gt=0, le=4)
+    applied_overpotential: Annotated[Positive | None, Unit("V", "100 mV")] = None
+    limiting_current_density: Annotated[Positive | None, Unit("A/m^2", "2 mA/cm^2")] = None
 
 
 _OVERPOTENTIAL = Shown("overpotential_V", "overpotential", "mV", 1e3)
 _KINETIC = ("thickness", "electrolyte_conductivity", "temperature", "transfer_coefficient")
 
 
-class RedoxCase(ElectrodeCase):
+class RedoxCase(PotentialsCase):
     model: Annotated[Literal["redox"], Choice]
     delta: float = Field(ge=1e-6, le=1e6)
     mu: float = Field(ge=1e-6, le=1e4)
     cathodic_ratio: float = Field(1.0, ge=0.01, le=100)
+    overpotential: float | None = Field(None, gt=0, le=200)  # in place of mu
+    kinetics: Annotated[str, CODE] = "butler-volmer"
+    limiting_current: float | None = Field(None, gt=0)
     cell: RedoxCell = RedoxCell()
+    code_digest: Annotated[str, DERIVED] = ""  # of the user's law
 
-    GROUPS: ClassVar[dict[str, Group]] = ElectrodeCase.GROUPS | {
+    GROUPS: ClassVar[dict[str, Group]] = PotentialsCase.GROUPS | {
         "delta": Group(("exchange_current_density",), (*_KINETIC, "specific_area")),
         "mu": Group(("current_density",), _KINETIC),
         "cathodic_ratio": Group(("cathodic_transfer_coefficient",), ("transfer_coefficient",)),
+        "overpotential": Group(("applied_overpotential",), ("temperature", "transfer_coefficient")),
+        "limiting_current": Group(("limiting_current_density",), ("exchange_current_density",)),
     }
-    PARAMETERS = ("tau", "delta", "mu")
     INITIAL_DENSITY = 0.5
     MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.1, 3: 0.1}
     RELATIVE_COST: ClassVar[dict[int, float]] = {2: 1.0, 3: 1.0}
@@ -46,13 +59,23 @@ class RedoxCase(ElectrodeCase):
     REPEATED = ("mu", "mean_potential", "current_density_A_per_m2")
     PRIVATE = ("scaled_overpotential",)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_unit_current(cls, keys: Any) -> Any:
+        """At a given overpotential, μ only scales the potentials."""
+        return {"mu": 1.0} | keys if isinstance(keys, dict) and "overpotential" in keys else keys
+
     @classmethod
     def group_value(cls, group: str, known: Mapping[str, float]) -> float:
-        if group == "tau":
+        if group in PotentialsCase.GROUPS:
             return super().group_value(group, known)
         if group == "cathodic_ratio":
             return known["cathodic_transfer_coefficient"] / known["transfer_coefficient"]
+        if group == "limiting_current":
+            return known["limiting_current_density"] / known["exchange_current_density"]
         thermal_voltage = GAS_CONSTANT * known["temperature"] / FARADAY
+        if group == "overpotential":
+            return known["transfer_coefficient"] * known["applied_overpotential"] / thermal_voltage
         length, conductivity = known["thickness"], known["electrolyte_conductivity"]
         per_current = known["transfer_coefficient"] * length / (thermal_voltage * conductivity)
         if group == "mu":
@@ -60,22 +83,105 @@ class RedoxCase(ElectrodeCase):
         exchange = known["specific_area"] * length * known["exchange_current_density"]
         return per_current * exchange * (1 + known["tau"])
 
+    def completed(self, written: Collection[str]) -> Self:
+        if self.overpotential and {"mu", "cell.current_density"} & set(written):
+            raise KeyFault("overpotential", "give either it or the current, not both")
+        try:
+            return self.changed(code_digest=Source.of(self.code).digest()) if self.code else self
+        except PoretopError as error:
+            raise KeyFault("kinetics", str(error)) from None
+
+    @property
+    def code(self) -> str | None:
+        return self.kinetics if ":" in self.kinetics else None
+
+    @property
+    def data_files(self) -> list[str]:
+        return [Source.of(self.code).place] if self.code else []
+
+    @property
+    def file_keys(self) -> dict[str, Any]:
+        return super().file_keys | ({"kinetics": True} if self.code else {})
+
+    @property
+    def law(self) -> "Law":
+        from poretop._models.redox import kinetics  # Planning needs no UFL.
+
+        own = self.code and Source.of(self.code).load(self.code_digest)
+        return kinetics.with_keys(own or kinetics.LAWS[self.kinetics], vars(self))
+
+    def _law_faults(self) -> Iterator[Fault]:
+        from poretop._models.redox import kinetics
+
+        if not self.code and self.kinetics not in kinetics.LAWS:
+            yield "kinetics", f"should be {', '.join(kinetics.LAWS)} or FILE.py:FUNCTION"
+            return
+        if self.kinetics == "limiting-current" and not self.limiting_current:
+            yield "limiting_current", "is missing; give it, or cell.limiting_current_density"
+            return
+        try:
+            law = self.law
+            with Source.of(self.code).blamed() if self.code else nullcontext():
+                *_, before, most = (-each for each in reversed(kinetics.sampled(law)))
+        except PoretopError as error:
+            yield "kinetics", str(error)
+            return
+        if most < 1.001 * before and not (self.overpotential or self.mesh.file):
+            width, membrane = self.geometry.width, self.geometry.contact_widths[1]
+            needed = self.mu * (1 + self.tau) * (membrane / width) ** (self.dimension - 1)
+            start = self.optimizer.initial_density or self.INITIAL_DENSITY
+            if (share := needed / (self.delta * most)) >= (start if self.is_optimised else 1):
+                yield (
+                    "kinetics",
+                    f"the current is {share:.0%} of a solid electrode's limiting current, and a "
+                    "design has less material. Lower it, or give an overpotential in its place",
+                )
+
+    def faults(self) -> Iterator[Fault]:
+        yield from super().faults()
+        if self.kinetics != "butler-volmer":
+            yield from self._law_faults()
+
+    def idle_keys(self, written: Collection[str]) -> Iterator[Fault]:
+        yield from super().idle_keys(written)
+        if not self.code and self.kinetics != "limiting-current":
+            limits = {"limiting_current", "cell.limiting_current_density"} & set(written)
+            yield from ((key, "it needs kinetics: limiting-current") for key in limits)
+
+    @property
+    def shown_groups(self) -> tuple[str, ...]:
+        return "tau", "delta", "overpotential" if self.overpotential else "mu"
+
+    @property
+    def _amperes(self) -> float | None:
+        """The unit of the current density, in A/m²."""
+        cell = self.cell
+        if not (self.overpotential and cell.applied_overpotential):
+            return cell.current_density
+        conductance = (cell.electrolyte_conductivity or 0) / (cell.thickness or math.inf)
+        return conductance * cell.applied_overpotential / self.overpotential or None
+
     @property
     def _volts(self) -> float | None:
         """The unit of the potentials."""
         cell = self.cell
-        if not (cell.current_density and cell.thickness and cell.electrolyte_conductivity):
+        if not (self._amperes and cell.thickness and cell.electrolyte_conductivity):
             return None
-        return cell.thickness * cell.current_density / cell.electrolyte_conductivity
+        return cell.thickness * self._amperes / cell.electrolyte_conductivity
+
+    @property
+    def objective_scale(self) -> float:
+        if self.overpotential:  # The objective is then a resistance.
+            return 1 / (self.cell.electrolyte_conductivity or 1)
+        return self._volts or self.mu
 
     def in_units(self, results: Mapping[str, float]) -> dict[str, float]:
-        if not (self._volts and self.cell.current_density):
+        if not (self._volts and self._amperes):
             return {}
         factor = results.get("mu", self.mu) / self.mu
-        return {
-            "current_density_A_per_m2": factor * self.cell.current_density,
-            "overpotential_V": results["mean_potential"] * factor * self._volts,
-        }
+        names = ["current_density_A_per_m2", *["driven_A_per_m2"] * bool(self.overpotential)]
+        overpotential = results["mean_potential"] * factor * self._volts
+        return dict.fromkeys(names, factor * self._amperes) | {"overpotential_V": overpotential}
 
     @property
     def display(self) -> Display:
@@ -85,8 +191,14 @@ class RedoxCase(ElectrodeCase):
         if volts and not self.mesh.file:  # Only the built-in membrane's area is known here.
             area = self.geometry.contact_widths[1] ** (self.dimension - 1)
             objective = Shown("objective", "overpotential", "mV", 1e3 * volts / area)
-        if cell.current_density and cell.thickness:
-            rate = self.delta / (self.mu * (1 + self.tau)) * cell.current_density / cell.thickness
+        if self.overpotential:
+            objective = objective._replace(name=objective.name.replace("objective", "resistance"))
+            if objective.unit and self._amperes:  # from mV, and A/m²
+                objective = Shown(
+                    "objective", "resistance", "Ω cm²", 10 * objective.scale / self._amperes
+                )
+        if self._amperes and cell.thickness:
+            rate = self.delta / (self.mu * (1 + self.tau)) * self._amperes / cell.thickness
             reaction = reaction._replace(unit="A/cm³", scale=1e-6 * rate)
         if volts:
             current = Shown("current_density_A_per_m2", "current density", "mA/cm²", 0.1)
@@ -95,12 +207,21 @@ class RedoxCase(ElectrodeCase):
             scaled = Shown("scaled_overpotential", "overpotential", "RT/αF")
             curve = Curve(Shown("mu", "current μ"), scaled)
         return self._display(
-            _OVERPOTENTIAL if volts else objective, objective, reaction, volts, curve
+            _OVERPOTENTIAL if volts and not self.overpotential else objective,
+            objective,
+            reaction,
+            volts,
+            curve,
         )
 
     def remarks(self, report: Report) -> Iterator[str]:
         fins = self.design and self.design.fins
-        if fins and fins.height >= 1 and fins.fill < 1 and not self.mesh.file:
+        if (
+            fins
+            and fins.height >= 1
+            and fins.fill < 1
+            and not (self.mesh.file or self.membrane_resistance or self.overpotential)
+        ):
             yield (
                 "the fins touch the membrane, which forces current into their tips: "
                 "design.fins.height of 0.96 usually does far better"

@@ -1,4 +1,4 @@
-"""The supercapacitor: least loss during a charge that stores a given energy."""
+"""The supercapacitor: least loss for a given energy, or least voltage for a given charge."""
 
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
@@ -9,37 +9,46 @@ from scipy.optimize import brentq
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._electrodes.electrode import Bound, Electrode, Results
+from poretop._electrodes.conduction import IONIC
+from poretop._electrodes.electrode import Bound, Results
 from poretop._electrodes.materials import Medium, blended, side_by_side
+from poretop._electrodes.potentials import TwoPotentials
 from poretop._geometry.tags import COLLECTOR, MEMBRANE
 from poretop._models.supercapacitor import physics
 from poretop._models.supercapacitor.keys import SupercapacitorCase
 from poretop._solvers.assembly import Functional
 from poretop._solvers.chebyshev import expand_ramp
 from poretop._solvers.domain import Domain
+from poretop._solvers.membrane import Membrane
 from poretop._solvers.transient import RampSolver
 
 CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
 
 
-class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
+class SupercapacitorElectrode(TwoPotentials[SupercapacitorCase]):
     def __init__(self, case: SupercapacitorCase, domain: Domain, is_cut: bool = False) -> None:
         super().__init__(case, domain, is_cut)
         self.xi = fd.Constant(case.xi)
         density, medium = self.density, self.medium
         # The paper's penalties on grey material: conductivities that are linear in ρ overstate
         # its loss, and ρ^p understates its energy. A cut cell is not grey.
-        self._lossy = medium if is_cut else side_by_side(density, self.materials)
+        self._lossy = medium if is_cut or case.current else side_by_side(density, self.materials)
         self._storing = medium if is_cut else blended(density**self.penalty, self.materials)
+        self._resistance, self._membrane = fd.Constant(case.membrane_resistance or 0), None
         # The solver counts time in charging times, 1 / ξ.
+        if case.membrane_resistance:
+            self._membrane = Membrane(domain, 1 / (self._resistance * self.xi), bool(case.current))
+        held = {} if case.current or self._membrane else {"ionic": MEMBRANE}
         self.solver = self._ramp = RampSolver(
             lambda u, v: physics.capacitance(u, v, medium),
             lambda u, v: physics.conductance(u, v, medium, self.tau) / self.xi,
             density,
-            domain.fixed_unknowns(electronic=COLLECTOR, ionic=MEMBRANE),
-            expand_ramp(case.time_steps, case.ramp_lag, case.solver.tolerance),
+            domain.fixed_unknowns(electronic=COLLECTOR, **held),
+            expand_ramp(case.time_steps, case.ramp_lag and not case.current, case.solver.tolerance),
             domain,
             case.solver,
+            self._membrane,
+            bool(case.current),
         )
         self.unknown, self.state = self._ramp.response, self._ramp.final_state
 
@@ -48,12 +57,20 @@ class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
 
     def _loss(self, medium: Medium) -> Form:
         loss = self.time_integral(lambda u: physics.power_loss(u, medium, self.tau))
-        return loss * self.domain.dx
+        form = loss * self.domain.dx
+        if self._membrane and not self.case.current:
+            form += sum(self._membrane.form(each, each) for each in self._ramp.behind_ramp)
+        return form
 
     def objective(self) -> Form:
+        """The penalised loss or, at a constant current, ∫ Φ2 ds beyond the membrane at the end."""
+        if self.case.current:
+            return (self.state[IONIC] + self._resistance * self.xi) * self.domain.membrane
         return self._loss(self._lossy)
 
     def bounds(self) -> list[Bound]:
+        if self.case.current:
+            return super().bounds()
         energy = physics.stored_energy(self.state, self._storing)
         limit = self.case.min_energy * self.domain.volume / 2  # Σ E_max
         # The tiny term keeps the load finite for a design with no material.
@@ -73,12 +90,18 @@ class SupercapacitorElectrode(Electrode[SupercapacitorCase]):
 
     def measure(self) -> Results:
         stored, lost = (energy() for energy in self._energies)
-        return {
-            "xi": float(self.xi),
-            "energy_stored": stored,
-            "energy_loss": lost,
-            "efficiency": stored / (stored + lost),
-        }
+        results = {"xi": (xi := float(self.xi))}
+        if self.case.current:
+            area = self.domain.membrane_area  # and so the charge
+            if self._membrane:
+                modes = self.unknown.dat.data_ro[:, 1:]
+                uneven = sum(self._membrane.unevenness(each) for each in modes.swapaxes(0, 1))
+                lost += self.domain.copies * uneven + float(self._resistance) * xi * area
+            # Those of a capacitor and a resistor that store and lose as much, for each area.
+            results |= {"capacitance": area / (2 * stored), "resistance": lost / (area * xi)}
+            results["voltage"] = self._objective() / area
+        efficiency = stored / (stored + lost)
+        return results | {"energy_stored": stored, "energy_loss": lost, "efficiency": efficiency}
 
     def sweep(self) -> Iterator[Results]:
         for factor in CURVE_SCAN_RATES:

@@ -56,7 +56,9 @@ def draw_part(files: CaseFiles) -> Figure:
     length = files.length
     wall, channel = (length.scale * numbers[f"min_{p}_feature"] for p in ("solid", "open"))
     unit = length.unit or "thicknesses"
-    as_built.set_xlabel(f"thinnest wall {wall:.3g} and channel {channel:.3g} {unit}")
+    angle = numbers.get("overhang_degrees")
+    overhang = "" if angle is None else f"\nsteepest overhang {angle:.0f}°"
+    as_built.set_xlabel(f"thinnest wall {wall:.3g} and channel {channel:.3g} {unit}{overhang}")
     solid.imshow(render(part_surface(files)))
     solid.set_title(f"(d) {paths.STL}")
     solid.set_axis_off()

@@ -12,9 +12,11 @@ def _draw_maps(figure: SubFigure, files: CaseFiles) -> float:
     """Draw the material and fields of each design shown. Return the height needed, in inches."""
     case, prefixes, aspect = files.case, files.mapped, raster_of(files).aspect
     names, fields = list(map(files.fields_file, prefixes)), [MATERIAL, *case.display.fields]
-    columns = 4 if aspect > 1.1 or case.SHOWS_BASELINE else 2
-    plots = figure.subplots(4 * len(names) // columns, columns, squeeze=False)
-    for field, column in zip(fields, plots.reshape(-1, 4).T, strict=True):
+    columns, count = 4 if aspect > 1.1 or case.SHOWS_BASELINE else 2, len(fields) * len(names)
+    plots = figure.subplots(-(-count // columns), columns, squeeze=False)
+    for spare in plots.ravel()[count:]:
+        spare.set_axis_off()
+    for field, column in zip(fields, plots.ravel()[:count].reshape(len(names), -1).T, strict=True):
         scale = shared_scale(map(files.grid, names), field.key)
         for axes, name in zip(column, names, strict=True):
             raster = raster_of(files, name)

@@ -1,0 +1,55 @@
+"""One design at several operating points: their electrodes, and what they give together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from poretop._cases.electrode import ElectrodeCase
+from poretop._electrodes.electrode import Electrode, Physics
+from poretop._errors import PoretopError
+from poretop._solvers.domain import Domain
+
+POWER = 32  # of the norm that stands for the worst of several: at most 3.5% above that of three
+
+
+class Combined:
+    """An operator: the p-norm of positive numbers, each times its weight."""
+
+    space = None
+
+    def __init__(self, power: float, weights: Sequence[float] = (1.0,)) -> None:
+        self._power, self._weights = power, np.array(weights)
+
+    def apply(self, *numbers: float) -> float:
+        values = self._weights * numbers
+        if self._power == 1 or len(values) == 1:
+            self._slopes = self._weights * np.ones(len(values))
+            return float(values.sum())
+        if self._power == np.inf:
+            self._slopes = self._weights * (np.arange(len(values)) == values.argmax())
+            return float(values.max())
+        if values.min() <= 0:
+            raise PoretopError(
+                "with manufacturing.min_feature or combine: worst, the objective must be positive"
+            )
+        norm = values.max() * np.linalg.norm(values / values.max(), self._power)
+        self._slopes = self._weights * (values / norm) ** (self._power - 1)
+        return float(norm)
+
+    def pull_back(self, seed: float) -> list[float]:
+        return [seed * float(slope) for slope in self._slopes]
+
+
+class Points:
+    """The electrode at each of a case's operating points. Most cases have one."""
+
+    def __init__(self, physics: Physics, case: ElectrodeCase, domain: Domain, **how: bool) -> None:
+        self._weights, cases = zip(*case.points(), strict=True)
+        self.electrodes: list[Electrode[Any]] = [physics(each, domain, **how) for each in cases]
+        self._is_worst = case.combine == "worst"
+
+    def combiners(self, bounds: int, is_smooth: bool = True) -> list[Combined]:
+        """Return those of the objective and of each load. A bound must hold at every point."""
+        power = (POWER if is_smooth else np.inf) if self._is_worst else 1
+        return [Combined(power, self._weights), *(Combined(np.inf) for _ in range(bounds))]

@@ -1,0 +1,1 @@
+"""Models that users write, in files or packages of their own."""

@@ -1,0 +1,53 @@
+"""The Taylor test of a case's gradients."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from poretop._geometry.grid import Array
+from poretop._pipeline.model import Model, Part, Start
+
+STEPS = 0.02 / 2 ** np.arange(4)
+LEAST_ORDER = 1.8  # A right gradient gives 2, and a wrong one 1.
+NEGLIGIBLE = 1e-6  # of the change itself: the remainder of what is linear in the design
+
+
+class Remainders(NamedTuple):
+    """|J(x + h d) − J(x) − h ∇J·d| for each of `STEPS`, as a share of the longest step's change."""
+
+    name: str
+    sizes: list[float]
+
+    @property
+    def is_linear(self) -> bool:
+        return max(self.sizes) < NEGLIGIBLE
+
+    @property
+    def order(self) -> float:
+        """Between the two shortest steps, where an error in the gradient shows most."""
+        return float(np.log2(self.sizes[-2] / self.sizes[-1]))
+
+    @property
+    def passes(self) -> bool:
+        return self.is_linear or self.order > LEAST_ORDER
+
+
+def taylor_remainders(model: Model[Part]) -> list[Remainders]:
+    """Test the objective and each bound, on the first mesh and at a smooth, grey design."""
+    optimization = model.optimization(Start())
+    problem = optimization.level(optimization.levels[0]).problem
+    problem.set_stage(optimization.stages[0])
+    points, domain = problem.domain.centroids, problem.domain
+    x, z = (each / np.ptp(each) for each in (points[:, 0], points[:, -1]))
+    design, direction = 0.6 + 0.2 * np.sin(9 * x + 1) * np.cos(4 * z), np.cos(5 * x + 2 * z) + 0.5
+
+    def values(step: float) -> Array:
+        evaluation = problem.evaluate(design + step * direction)
+        return np.array([evaluation.objective, *evaluation.loads])
+
+    start = values(0)
+    slopes = np.array([domain.total(each) for each in problem.gradients() @ direction])
+    changes = np.array([values(step) - start for step in STEPS])
+    sizes = np.abs(changes - np.outer(STEPS, slopes)) / (np.abs(changes[0]) + 1e-300)
+    names = [getattr(bound, "name", f"bound {n}") for n, bound in enumerate(problem.bounds, 1)]
+    return list(map(Remainders, ["objective", *names], sizes.T.tolist()))
