@@ -4,14 +4,18 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
 
-from helpers import cell_case, problem_of, run_of, small_case, wavy
+from helpers import cell_case, finned, physics_of, problem_of, run_of, small_case, wavy
+from poretop._electrodes.grading import Grading
+from poretop._electrodes.grid_part import GridPart
 from poretop._errors import Interrupted
 from poretop._models.lithium_ion.optimization import PatternProblem
 from poretop._models.lithium_ion.pixels import Laser
 from poretop._optimization.problem import Stage
 from poretop._solvers.domains import meshed
 from poretop._workflow import job
+from test_graded import LIMITS, graded, printable
 
 SOLID = {"mesh": {"dimension": 3, "size": 0.2}, "solver": {"method": "iterative"}}
 GRID = SOLID | {"mesh": {"kind": "grid", "dimension": 3, "size": 0.11}}
@@ -26,6 +30,7 @@ CASES = {
     ),
     "redox-3d-grid": small_case("redox", **GRID),
     "supercapacitor-3d-grid": small_case("supercapacitor", **GRID),
+    "redox-3d-grid-membrane": small_case("redox", **GRID, membrane_resistance=0.1),
 }
 RESUMED = small_case("redox", optimizer={"iterations": 12}, solver={"tolerance": 1e-10})
 
@@ -40,6 +45,22 @@ def derivatives(case):
     problem.set_stage(Stage(1, 0.06, 3, 0.1, sharpness=4, thin_feature_weight=50))
     objective, loads, *_ = problem.evaluate(wavy(domain))
     return np.array([objective, *loads]), domain.cells.gather(problem.gradients().T)
+
+
+def on_a_large_grid():
+    """Return the objective, the gradient's norm and the CG steps, with several levels shared."""
+    case = small_case("redox", mesh={"kind": "grid", "dimension": 3, "size": 1 / 37})
+    problem = problem_of(case, domain := meshed(case.mesh_spec))
+    objective = problem.evaluate(finned(domain)).objective
+    norm = domain.total(np.sum(problem.gradients() ** 2)) ** 0.5
+    return objective, norm, problem.electrodes[0].solver.linear.iterations
+
+
+def graded_pillars():
+    """Return the numbers of a 3D part on cut cells, and their gradients."""
+    case = printable()
+    run = Grading(graded("pillars"), LIMITS, GridPart(physics_of(case), case, 0.05, MPI.COMM_WORLD))
+    return np.r_[run.grid.evaluate(run.part), run.gradients().ravel()]
 
 
 def resumable(folder, stop):
@@ -60,6 +81,10 @@ def main(task: str, folder: Path) -> None:
             if len(gradients):
                 np.savez(folder / name, values=values, gradients=gradients)
         resumable(folder, stop=8)
+    elif task == "grids":
+        found = {"large": on_a_large_grid(), "graded": graded_pillars()}
+        if MPI.COMM_WORLD.rank == 0:
+            np.savez(folder / "grids", **found)
     else:
         domain = meshed(RESUMED.mesh_spec)
         if domain.comm.rank == 1:

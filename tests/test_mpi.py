@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 import sys
 
@@ -38,6 +39,29 @@ def test_two_ranks_agree_with_one(from_two_ranks, name):
     assert np.linalg.norm(parallel["gradients"] - gradients) < 10 * tolerance * np.linalg.norm(
         gradients
     )
+
+
+@pytest.mark.parametrize("ranks", [3, 8])
+def test_multigrid_and_cut_cells_on_more_ranks(tmp_path, ranks):
+    execute(
+        [str(ranks) if word == "2" else word for word in ON_TWO_RANKS] + ["grids", tmp_path],
+        tmp_path,
+    )
+    parallel, (*values, steps) = np.load(tmp_path / "grids.npz"), on_ranks.on_a_large_grid()
+    assert parallel["large"][:2] == pytest.approx(values, rel=1e-4)
+    assert parallel["large"][2] <= 1.5 * steps
+    assert parallel["graded"] == pytest.approx(on_ranks.graded_pillars(), abs=1e-3)
+
+
+def test_automatic_ranks_share_the_cores_among_large_cases(tmp_path):
+    def threads(*sizes):
+        keys = SUPERCAPACITOR | {"name": "a", "ranks": "auto", "mesh.size": list(sizes)}
+        printed = snakemake(write_study(tmp_path, [keys]), "-n", "-p", "--cores", "8")
+        jobs = [line for line in printed.splitlines() if "scripts/optimize.py" in line]
+        return sorted(int((re.findall(r" -n (\d+) ", job) or [1])[0]) for job in jobs)
+
+    assert threads(0.001) == [8]
+    assert threads(0.001, 0.05) == [1, 4]
 
 
 def test_checkpoint_passes_from_one_rank_to_two_and_back(from_two_ranks, caplog):

@@ -1,9 +1,12 @@
 """The command, the wheel and the examples, as a newcomer meets them."""
 
+import json
 import os
 import re
 import shutil
+import signal
 import site
+import subprocess
 import sys
 from pathlib import Path
 
@@ -12,7 +15,7 @@ import pytest
 import yaml
 
 import poretop
-from helpers import COARSE, REDOX, ROOT, execute, write_study
+from helpers import COARSE, REDOX, ROOT, environment, execute, wait_for, write_study
 from poretop._cli import main
 
 PACKAGE_FILES = (
@@ -41,9 +44,8 @@ def test_doctor(tmp_path):
     )
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-@pytest.mark.long
-def test_installed_package_runs_a_study(tmp_path, source):
+def installed(tmp_path, source):
+    """Return an environment with poretop, apart from the checkout, and a folder to work in."""
     repository, venv, work = tmp_path / "repository", tmp_path / "venv", tmp_path / "my work"
     repository.mkdir()
     work.mkdir()
@@ -65,7 +67,13 @@ def test_installed_package_runs_a_study(tmp_path, source):
     pip = [venv / "bin/python", "-m", "pip", "install", "--no-build-isolation", "--no-index"]
     execute([*pip, requirement], tmp_path, PYTHONPATH="")
     shutil.rmtree(repository)
+    return venv, work
 
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.long
+def test_installed_package_runs_a_study(tmp_path, source):
+    venv, work = installed(tmp_path, source)
     case = (
         REDOX | COARSE | {"name": "a", "optimizer": {"iterations": 5}, "compare": {"fins": False}}
     )
@@ -83,6 +91,39 @@ def test_installed_package_runs_a_study(tmp_path, source):
     printed = execute(command, work, PYTHONPATH="", VIRTUAL_ENV=os.getenv("VIRTUAL_ENV", ""))
     assert str(venv) in printed  # where Snakemake found the workflow's profile
     assert pd.read_csv(work / "results/test/summary.csv")["gain"][0] > 0.3
+
+
+@pytest.mark.long
+def test_template_becomes_the_manuals_model_and_survives_a_kill_on_two_ranks(tmp_path):
+    venv, work = installed(tmp_path, "wheel")
+    command, apart = venv / "bin/poretop", {"PYTHONPATH": ""}
+    execute([command, "init", "--model", "custom"], work, **apart)
+    page, file = (ROOT / "docs/tutorials/own-model.md").read_text(), work / "my_model.py"
+    for block in re.findall(r"```diff\n(.*?)```", page, re.S):
+        old, new = (
+            "".join(x[1:] for x in block.splitlines(True) if x[0] in s) for s in (" -", " +")
+        )
+        assert old in file.read_text()
+        file.write_text(file.read_text().replace(old, new))
+    study = yaml.safe_load(re.findall(r"```yaml\n(.*?)```", page, re.S)[0])
+    study["cases"][0] |= {"mesh": {"size": 0.06}, "optimizer": {"checkpoint_seconds": 0.2}}
+    (work / "study.yaml").write_text(yaml.safe_dump(study))
+    checked = execute([command, "check", "--gradient", "study.yaml"], work, **apart)
+    assert len(re.findall(r"order (1\.9|2\.0)", checked)) == 4
+
+    run, results = [command, "run", "study.yaml", "--cores", "2"], work / "results" / study["study"]
+    with subprocess.Popen(run, cwd=work, env=environment(**apart), start_new_session=True) as first:
+        try:
+            wait_for(lambda: any(results.glob("cases/*/checkpoints/[!.]*.npz")), 300)
+        finally:
+            os.killpg(first.pid, signal.SIGKILL)
+    execute(run, work, **apart)
+    assert any("Resuming" in log.read_text() for log in results.glob("logs/optimize/*.log"))
+    assert [json.loads(f.read_text())["ranks"] for f in results.glob("cases/*/case.json")] == [2, 2]
+    summary = pd.read_csv(results / "summary.csv")
+    assert (summary["gain"] > 0.2).all()
+    assert summary["feasible"].all()
+    assert all(name in (results / "index.html").read_text() for name in summary["case"])
 
 
 @pytest.mark.parametrize(

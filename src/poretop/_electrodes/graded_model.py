@@ -18,7 +18,7 @@ from poretop._designs.space import Shape
 from poretop._electrodes.baselines import PrintablePatterns
 from poretop._electrodes.grading import Grading
 from poretop._electrodes.grid_part import GridPart
-from poretop._electrodes.model import SHAPE_STEPS, PrintableModel, solution_of
+from poretop._electrodes.model import PrintableModel, solution_of
 from poretop._electrodes.pattern_tuning import LEAST_GAP, least_base
 from poretop._electrodes.surrogates import CutSurrogate, FinSurrogate, Surrogate
 from poretop._errors import NothingToBuild
@@ -32,8 +32,9 @@ REFINEMENT = 1.5  # of the spacing, from one grid to the next
 # Parts are optimised on a grid with half of `mesh.size`, if that has about this many cells at most.
 WORKING_CELLS = 60_000
 MOST_CELLS = 450_000  # of a grid that only serves to evaluate
+SHAPE_STEPS = 100
 # Of the steps: those that every start gets, and those on the working grid, which come last.
-TRIAL_SHARE, FINE_SHARE = 0.25, 0.3
+TRIAL_SHARE, FINE_SHARE = 0.2, 0.2
 HOPELESS = 1.25  # times the best plain pattern's objective: no other is graded from beyond this
 
 

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 # direction, and shrinks when that turns.
 FIRST_MOVE, LARGEST_MOVE, SMALLEST_MOVE = 0.15, 0.6, 0.002
 GROWTH, SHRINKAGE = 1.25, 0.75
-MOMENTUM = 0.75  # of the last move, towards which the next is drawn
+MOMENTUM = 0.85  # of the last move, towards which the next is drawn
 CORRECTING_STEPS, CORRECTING_MOVE = 3, 0.01
 KEPT_SHORTFALL = 0.01  # in features: a part that breaks a rule by more is not kept
 # What the objective's logarithm is charged for a load's, and for a rule broken by a feature.

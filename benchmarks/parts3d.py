@@ -1,0 +1,96 @@
+"""Audits the finished study `config/benchmark-3d.yaml`.
+
+    ./run python benchmarks/parts3d.py results/benchmark-3d [CASE...]
+
+The part and the best plain pattern are read back from their STL files. Each is solved on two
+meshes of tetrahedra that are cut along its facets, and the two values are extrapolated. No cut
+cell enters. A case's audit is kept in its folder, so the table can be made in pieces.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyvista as pv
+
+from poretop._electrodes.accuracy import simulate_on
+from poretop._files import file_hash
+from poretop._geometry.lattice import Lattice
+from poretop._models.registry import open_model
+from poretop._presentation.case_files import CaseFiles
+
+CELLS_ACROSS = 3, 4.5  # a feature
+ORDER = 1.5  # of convergence, as in parts.py
+
+
+def depth_in(stl, half_width):
+    """Return the signed distance to the STL's surface, leaving out its faces on the walls."""
+    surface = pv.read(stl).clean(absolute=True, tolerance=0)
+    points = np.array(surface.points, dtype=float)
+    # Those faces move outwards, so that no vertex of the mesh lies on them.
+    points[:, :2] += 0.2 * np.sign(points[:, :2]) * (np.abs(points[:, :2]) > half_width - 1e-5)
+    points[:, 2] += 0.2 * ((points[:, 2] > 1 - 1e-5) * 1.0 - (points[:, 2] < 1e-5))
+    surface.points = points
+    return lambda at: (
+        -np.array(pv.PolyData(at).compute_implicit_distance(surface)["implicit_distance"])
+    )
+
+
+def converged(case, stl):
+    """Return the logarithms of the objective for each area, and of the loads."""
+    from mpi4py import MPI
+
+    depth, values = depth_in(stl, case.geometry.width / 2), []
+    for count in CELLS_ACROSS:
+        spec = case.mesh_spec.changed(size=case.manufacturing.min_feature / count)
+        mesh = Lattice.graded(spec).tagged()
+        mesh, (is_solid,) = mesh.cut([depth])
+        mesh = mesh.with_fields({"physical_density": is_solid.astype(float)})
+        metrics = simulate_on(open_model(case).physics, case, MPI.COMM_WORLD, mesh).metrics
+        values.append(np.array(metrics.logarithms))
+    return values[1] + (values[1] - values[0]) / ((CELLS_ACROSS[1] / CELLS_ACROSS[0]) ** ORDER - 1)
+
+
+def audit(folder):
+    files, saved = CaseFiles(folder), folder / "audit.json"
+    stamp = file_hash(folder / "metrics.json")
+    if saved.exists() and (row := json.loads(saved.read_text())).pop("stamp") == stamp:
+        return row
+    case, numbers, report = files.case, files.numbers, files.report
+    quick = case.changed(solver=case.solver.changed(tolerance=1e-4))
+    part, best = converged(quick, folder / "electrode.stl"), report.best_baseline
+    is_cell = case.geometry.repeat
+    plain = None if is_cell else converged(quick, folder / "best_plain" / "electrode.stl")
+    jobs = folder.parents[1].glob(f"benchmarks/*/{folder.name}.tsv")
+    jobs = {file.parent.name: pd.read_csv(file, sep="\t").iloc[0] for file in jobs}
+    first = max(jobs[rule]["s"] for rule in ("optimize", "baseline"))  # These run side by side.
+    row = {
+        "best_plain": best,
+        "gain_%": 100 * report.gain_over(best),
+        "audited_gain_%": None if is_cell else -100 * np.expm1(part[0] - plain[0]),
+        "objective_off_%": 100 * (numbers["objective"] / np.exp(part[0]) - 1),
+        "optimiser_off_%": 100 * (files.history["objective"].iloc[-2] / np.exp(part[0]) - 1),
+        "estimate_%": 100 * numbers["objective_error"],
+        "feature_%": 100
+        * min(numbers["min_solid_feature"], numbers["min_open_feature"])
+        / case.manufacturing.min_feature,
+        "worst_load": float(np.exp(part[1:].max())) if len(part) > 1 else None,
+        "overhang": numbers["overhang_degrees"],
+        "seconds": first + sum(jobs[k]["s"] for k in ("finish", "keep_best", "as_built", "part")),
+        "GB": max(job["max_rss"] for job in jobs.values()) / 1024,
+    }
+    saved.write_text(json.dumps(row | {"stamp": stamp}))
+    return row
+
+
+if __name__ == "__main__":
+    cases, names = Path(sys.argv[1], "cases"), sys.argv[2:]
+    del sys.argv[1:]
+    names = names or sorted(folder.name for folder in cases.iterdir())
+    table = pd.DataFrame.from_dict({name: audit(cases / name) for name in names}, orient="index")
+    print(table.to_markdown(floatfmt=".4g"))
+    for half, rows in table.groupby(table.index.str[:4]):
+        mean = 1 - np.exp(np.log(1 - rows["audited_gain_%"].dropna().astype(float) / 100).mean())
+        print(f"{half}: geometric mean of the audited gain, without unit cells: {mean:.1%}")

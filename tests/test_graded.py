@@ -1,0 +1,164 @@
+"""3D parts on cut cells: against closed forms, fitted meshes and measured solids."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import trimesh
+from manifold3d import Manifold
+from mpi4py import MPI
+
+import poretop
+from helpers import physics_of, small_case
+from poretop._designs.features import overhangs, smallest_features
+from poretop._designs.graded import Graded
+from poretop._designs.graded_rules import GradedRules, Limits
+from poretop._designs.patterns import Pattern
+from poretop._designs.solid import Solid
+from poretop._electrodes.grading import Grading
+from poretop._electrodes.grid_part import GridPart
+from poretop._models.registry import open_model
+from test_accuracy import SLOW
+from test_closed_forms import BRUGGEMAN, newman_tobias
+
+ORIGIN, FEATURE = (0.0, 0.0, 0.0), 0.2
+LIMITS = Limits(FEATURE, 0.04 * FEATURE, FEATURE, repeats=False)
+PATTERNS = {
+    "fins": Pattern("fins", 2, 0.47, 0.23, 0.22, 0.9, ORIGIN),
+    "pillars": Pattern("pillars", 2, 0.52, 0.29, 0.22, 0.9, ORIGIN, "square"),
+    "holes": Pattern("holes", 1, 0.9, 0.47, 0.22, 0.9, ORIGIN, "hexagonal"),
+}
+
+
+def printable(model="redox", **keys):
+    own = {"delta": 1, "mu": 0.1} if model == "redox" else {"time_steps": 20}
+    shared = {"geometry": {"width": 1}, "manufacturing": {"min_feature": FEATURE}}
+    return small_case(model, **(own | shared | {"mesh": {"dimension": 3, "size": 0.066}} | keys))
+
+
+def on_grid(case, size):
+    return GridPart(physics_of(case), case, size, MPI.COMM_SELF)
+
+
+def graded(family):
+    return Graded.of(PATTERNS[family], np.zeros(3), np.array([0.5, 0.5, 1]), FEATURE)
+
+
+@pytest.mark.parametrize("lattice", ["square", "hexagonal", "staggered"])
+def test_nearest_site_is_that_of_a_full_search(lattice):
+    pattern = Pattern("pillars", 4, 0.3, 0.1, 0, 1, ORIGIN, lattice)
+    places = np.random.default_rng(0).uniform(-0.6, 0.6, (2000, 2))
+    nearest = np.linalg.norm(places[:, None] - pattern.sites(), axis=-1).min(axis=1)
+    is_near = nearest < 0.15  # Farther off, only the sign matters.
+    depths = pattern.across(*places.T)[0]
+    assert depths[is_near] == pytest.approx(0.05 - nearest[is_near])
+    assert (depths[~is_near] < -0.09).all()
+
+
+def test_slab_is_right_wherever_its_surface_cuts_the_cells():
+    case = printable(mu=1e-5, geometry={"width": 0.4, "repeat": True})
+    grid = on_grid(case, 0.01)
+    for height in 0.6 + 0.0023 * np.arange(5):
+        slab = Pattern("fins", 1, 1, 2, 0, height, ORIGIN)
+        exact = newman_tobias(SLOW / height, BRUGGEMAN / 0.05 / height, 2 * height / 1.05)
+        metrics = grid.metrics(slab)
+        assert metrics.quantities["mean_potential"] == pytest.approx(exact + 1 - height, rel=4e-3)
+        assert metrics.quantities["material"] == pytest.approx(height)
+
+
+@pytest.mark.parametrize(("family", "model"), [("fins", "redox"), ("pillars", "supercapacitor")])
+@pytest.mark.long
+def test_cut_cells_agree_with_a_fitted_mesh(family, model):
+    opened, pattern = open_model(printable(model)), PATTERNS[family]
+    on_cells = next(opened.refinements(pattern))
+    fitted = on_cells.fitted().metrics.quantities["fitted_objective"]
+    area = 2 * 0.23 if family == "fins" else 4 * np.pi * 0.145**2
+    assert fitted == pytest.approx(on_cells.metrics.objective, rel=0.02)
+    assert 0 < on_cells.metrics.error < 0.015
+    for metrics in (on_cells.metrics, opened.solve(pattern).metrics):
+        assert metrics.quantities["material"] == pytest.approx(0.22 + 0.68 * area, rel=3e-3)
+
+
+@pytest.mark.parametrize("model", ["redox", "supercapacitor"])
+@pytest.mark.long
+def test_gradient_of_a_graded_part_follows_its_finite_differences(model):
+    """Values jump a little as a vertex changes sides, so the step spans many such places."""
+    part, grid = graded("pillars"), on_grid(printable(model), 0.02)
+    run, random = Grading(part, LIMITS, grid), np.random.default_rng(0)
+    is_free = GradedRules(part, LIMITS).is_free
+    run.part = part.moved(0.01 * is_free * random.normal(size=len(is_free)))
+    grid.evaluate(run.part)
+    gradients = run.gradients()
+    step = 0.004 * is_free * np.sign(gradients[0])
+    ahead, behind = (grid.evaluate(run.part.moved(sign * step)) for sign in (1, -1))
+    assert (ahead - behind) / 2 == pytest.approx(gradients @ step, rel=0.1)
+
+
+def test_points_and_grids_see_the_same_part_and_its_record_holds_it():
+    part = graded("holes")
+    part = part.moved(0.02 * np.random.default_rng(0).normal(size=len(part.variables)))
+    lines = [np.linspace(-0.5, 0.5, 7), np.linspace(0, 0.5, 4), np.linspace(0, 1, 5)]
+    points = np.array(list(itertools.product(*lines)))
+    again = Graded.from_record(part.as_record())
+    for on_lines, at_points in zip(part.depths_on(lines), again.depths(points), strict=True):
+        assert on_lines.ravel() == pytest.approx(at_points)
+        assert on_lines == pytest.approx(on_lines[::-1])
+
+
+@pytest.mark.parametrize("family", PATTERNS)
+@pytest.mark.long
+def test_grading_gains_and_keeps_the_feature_on_the_solid(family):
+    opened = open_model(printable())
+    run = Grading(graded(family), LIMITS, on_grid(opened.case, 0.04))
+    before = run.grid.evaluate(run.part)[0]
+    run.run(15)
+    solid = opened.space.solid(opened.space.fitted(run.part).grid, None)
+    assert run.values[0] < before - 0.05
+    assert min(smallest_features(solid)) > 0.93 * FEATURE
+
+
+@pytest.mark.parametrize(("lean", "area"), [(0, 0), (30, 0), (60, 2 * 2)])
+def test_overhang_of_a_leaning_wall(lean, area):
+    shear = [[1, 0, np.tan(np.radians(lean)), 0], [0, 1, 0, 0], [0, 0, 1, 0]]
+    wall = Solid(Manifold.cube((0.3, 2, 1)).transform(shear), None, 1, 0.3, None, (), False)
+    assert overhangs(replace(wall, up=np.eye(3)[2])) == pytest.approx((lean, area))
+
+
+@pytest.mark.long
+def test_part_beats_its_plain_patterns_within_its_bounds_and_regions():
+    regions = [{"fill": "open", "z": [0.9, 1]}]
+    rules = {"min_feature": FEATURE, "max_material": 0.4}
+    geometry = {"width": 1, "membrane_width": 0.3, "regions": regions}
+    case = printable(geometry=geometry, manufacturing=rules, optimizer={"iterations": 20})
+    opened = open_model(case)
+    plain = opened.families()[0].best()
+    run = Grading(
+        Graded.of(plain.part, np.zeros(3), np.array([0.5, 0.5, 1]), FEATURE),
+        LIMITS,
+        opened._grid(0),
+    )
+    run.run(20)
+    ours, theirs = (opened.solve(part).metrics for part in (run.part, plain.part))
+    assert ours.gain_over(theirs) > 0.02
+    assert ours.quantities["material"] < 0.402
+    fitted = opened.space.fitted(run.part).grid
+    assert fitted.centroids[fitted.cell_data["physical_density"] > 0, 2].max() < 0.9
+
+
+@pytest.mark.long
+def test_case_with_small_contacts_runs_to_a_part_that_is_stored_whole(tmp_path):
+    geometry = {"width": 1, "collector_width": 0.5, "membrane_width": 0.5}
+    case = printable(geometry=geometry, optimizer={"iterations": 20}, compare={"curve": False})
+    result = poretop.optimize(case)
+    report = result._analysed().report
+    assert (report.part_source, len(report.baselines)) == ("design", 3)
+    assert report.lead > 0.02
+    result.save(tmp_path)
+    again = poretop.evaluate(case, poretop.Result.load(tmp_path))
+    assert again["objective"] == pytest.approx(report.design.objective, rel=1e-3)
+    result.export(tmp_path)
+    for folder in (tmp_path, tmp_path / "best_plain"):
+        assert trimesh.load(folder / "electrode.stl").is_volume
+    volume = trimesh.load(tmp_path / "electrode.stl").volume
+    assert volume == pytest.approx(again["material"], rel=0.01)
