@@ -77,7 +77,8 @@ RAMP = """
         p.fix(self.c, p.membrane, p.time)
         storage = p.density * p.rate(self.c) * v + dot(grad(self.c), grad(v))
         p.step(storage * p.dx, self.c, duration=0.5, steps=self.steps)
-        p.solve((self.copy + self.copy**3 - self.c - self.c**3) * p.test(self.copy) * p.dx, self.copy)
+        gap = self.copy + self.copy**3 - self.c - self.c**3
+        p.solve(gap * p.test(self.copy) * p.dx, self.copy)
         p.minimise(self.copy * p.dx)
         p.report("mean", self.c * p.dx, per=1 * p.dx)
 """

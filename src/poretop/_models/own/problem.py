@@ -301,15 +301,14 @@ class Problem:
         import ufl
         from ufl.algorithms import expand_derivatives
         from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
+        from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
         if not solve.variables:
             raise PoretopError("name the unknowns after the residual")
         self._check_holds_only(solve.residual, solve)
         # Every term that holds a test function is to be linear in one and the same argument.
-        form, test = (
-            expand_derivatives(solve.residual),
-            ufl.TestFunction(self.density.ufl_function_space()),
-        )
+        form = remove_complex_nodes(expand_derivatives(solve.residual))
+        test = ufl.TestFunction(self.density.ufl_function_space())
         tests = [each.test for each in solve.variables]
         marked = {each: test * each for each in (*tests, *map(ufl.grad, tests))}
         try:
