@@ -11,15 +11,13 @@ from typing import NamedTuple, Protocol
 
 import firedrake as fd
 import numpy as np
-import ufl
 from firedrake.petsc import PETSc
 from ufl import Form
-from ufl.core.expr import Expr
 
 from poretop._errors import ConvergenceError
 from poretop._geometry.grid import Array
-from poretop._solvers.assembly import Assembler, KeptMatrix, kept_vector
-from poretop._solvers.grid_domain import GridDomain
+from poretop._solvers.assembly import Assembler, kept_vector
+from poretop._solvers.condensed import Condensed, Integrands
 
 MAX_ITERATIONS, MAX_HALVINGS = 50, 6
 # By dimension: a Jacobian is kept while each correction is at most this share of the last.
@@ -36,21 +34,9 @@ class Limit(NamedTuple):
     by_state: Array | None = None
 
 
-class System(Protocol):
-    domain: GridDomain
-    state: fd.Function
+class System(Integrands, Protocol):
     density: fd.Function
-    spread: int
-    fixed: Array  # which entries of the state keep their value
     direction: int  # the sign of the changes of the control that use up room
-
-    def transport(self, test: Expr) -> Expr:
-        """The integrand of the spread fields' fluxes."""
-        ...
-
-    def source(self, rate: Expr) -> Expr:
-        """The other terms, one for each column. `rate` is the state's derivative in time."""
-        ...
 
     def prepare(self, state: Array) -> None:
         """Update whatever else the forms hold that depends on the state."""
@@ -76,38 +62,22 @@ class Solved(NamedTuple):
 class ImplicitStep:
     def __init__(self, system: System, tolerance: float) -> None:
         self._system, self._tolerance = system, tolerance
-        domain, state, spread = system.domain, system.state, system.spread
-        mesh, dx, space = domain.mesh, domain.dx, state.function_space()
-        self._weight, self._past = fd.Constant(1.0), fd.Function(space)
-        source, test = system.source(self._weight * state + self._past), fd.TestFunction(space)
-        self._form = (fd.inner(source, test) + system.transport(test)) * dx
-        self._residual = kept_vector(self._form)
-
-        def tensors(size: int) -> fd.FunctionSpace:
-            return fd.TensorFunctionSpace(mesh, "CG", 1, shape=(size, size))
-
-        # With integrals taken at the vertices, the source couples no vertex with another.
-        slopes = fd.inner(ufl.diff(source, state), fd.TestFunction(tensors(len(state))))
-        self._blocks = kept_vector(slopes * dx)
-        self._shares = kept_vector(fd.TestFunction(fd.FunctionSpace(mesh, "CG", 1)) * dx)
-        self._condensed = fd.Function(tensors(spread))
-        fields = fd.VectorFunctionSpace(mesh, "CG", 1, dim=spread)
-        trial, test = fd.TrialFunction(fields), fd.TestFunction(fields)
-        padded = fd.as_vector([*trial, *[0] * (len(state) - spread)])
-        matrix = fd.derivative(system.transport(test) * dx, state, padded)
-        matrix += fd.inner(self._condensed * trial, test) * dx
-        self._matrix = KeptMatrix(matrix, system.fixed[:, :spread].copy(), {}, is_symmetric=False)
-        self._solution, self._load = self._matrix.matrix.createVecs()
-        self._factor = _lu(self._matrix.matrix, domain)
+        self._weight, self._past = fd.Constant(1.0), fd.Function(system.state.function_space())
+        self._equations = Condensed(system, self._weight, self._past)
         self._is_free = ~system.fixed
 
     def begin(self) -> None:
         """Call before the first step, and again if the mesh has moved."""
-        self._volumes, self._factored_weight = self._shares(), 0.0
+        self._equations.begin()
+        self._factored_weight = 0.0
+
+    def _pose(self, weight: float, past: Array) -> None:
+        self._weight.assign(weight)
+        self._posed_weight, self._past.dat.data_wo[...] = weight, past
 
     def _evaluate(self, state: Array) -> tuple[Array, float]:
         self._set(state)
-        residual = self._residual() * self._is_free
+        residual = self._equations.residual()
         return residual, self._system.domain.total(residual[:, -1].sum())
 
     def _set(self, state: Array) -> None:
@@ -116,35 +86,10 @@ class ImplicitStep:
 
     def _linearise(self) -> None:
         """At the state that was set last."""
-        spread, is_free = self._system.spread, self._is_free
-        blocks = self._blocks() * (is_free[:, :, None] & is_free[:, None])
-        outer, local = slice(spread), slice(spread, -1)
-        held = ~is_free[:, local, None] * np.eye(blocks.shape[1] - spread - 1)
-        self._inverse = np.linalg.inv(blocks[:, local, local] + held)
-        self._inward = self._inverse @ blocks[:, local, outer]
-        self._outward = blocks[:, outer, local] @ self._inverse
-        condensed = blocks[:, outer, outer] - blocks[:, outer, local] @ self._inward
-        self._condensed.dat.data_wo[...] = condensed / self._volumes[:, None, None]
-        self._matrix.assemble()
-        self._factored_weight = float(self._weight)
-        self._output_row = blocks[:, -1]
-        self._response = -self._solve(blocks[:, :, -1])  # to a unit change of the control
+        self._output_row, by_control = self._equations.linearise()
+        self._factored_weight = self._posed_weight
+        self._response = -self._equations.solve(by_control)  # to a unit change of the control
         self._response[:, -1] = 1
-
-    def _solve(self, load: Array, transposed: bool = False) -> Array:
-        """With the control held."""
-        spread = self._system.spread
-        inverse, inward, outward = self._inverse, self._inward, self._outward
-        if transposed:
-            inverse, inward, outward = inverse.mT, outward.mT, inward.mT
-        local = load[:, spread:-1]
-        self._load.array_w[:] = (load[:, :spread] - np.matvec(outward, local)).ravel()
-        (self._factor.solveTranspose if transposed else self._factor.solve)(
-            self._load, self._solution
-        )
-        fields = self._solution.array_r.reshape(-1, spread)
-        inner = np.matvec(inverse, local) - np.matvec(inward, fields)
-        return np.hstack([fields, inner, np.zeros((len(load), 1))]) * self._is_free
 
     def _row(self, limit: Limit) -> Array:
         """Its slope by the state, through the output too."""
@@ -156,7 +101,7 @@ class ImplicitStep:
 
     def _correction(self, state: Array, residual: Array, output: float) -> tuple[Array, int]:
         """Newton's, with the control moved to the nearest of the linearised limits."""
-        change, direction, reaches = -self._solve(residual), self._system.direction, []
+        change, direction, reaches = -self._equations.solve(residual), self._system.direction, []
         for limit in self._system.limits(state, output):
             row = self._row(limit)
             use = -direction * (self._dot(row, self._response) + limit.by_control)
@@ -166,8 +111,7 @@ class ImplicitStep:
 
     def solve(self, guess: Array, weight: float, past: Array) -> Solved:
         """The rate is `weight` · state + `past`."""
-        self._weight.assign(weight)
-        self._past.dat.data_wo[...] = past
+        self._pose(weight, past)
         try:
             with np.errstate(all="ignore"):
                 return self._newton(guess)
@@ -178,7 +122,7 @@ class ImplicitStep:
         """A step is damped until the correction after it is smaller, after Deuflhard."""
         system, change, limit = self._system, None, 0
         residual, output = self._evaluate(state)
-        if 1 / SIMILAR < self._factored_weight / float(self._weight) < SIMILAR:
+        if 1 / SIMILAR < self._factored_weight / self._posed_weight < SIMILAR:
             change, limit = self._correction(state, residual, output)
         for _ in range(MAX_ITERATIONS):
             if is_fresh := change is None:
@@ -207,8 +151,7 @@ class ImplicitStep:
         self, solved: Solved, weight: float, past: Array, by_state: Array, by_output: float
     ) -> tuple[Array, Array]:
         """Turn slopes by a step's results into those by the density and by `past`."""
-        self._weight.assign(weight)
-        self._past.dat.data_wo[...] = past
+        self._pose(weight, past)
         self._set(solved.state)
         self._linearise()
         limit = self._system.limits(solved.state, solved.output)[solved.limit]
@@ -216,7 +159,7 @@ class ImplicitStep:
         price = -self._dot(seed, self._response) / (
             self._dot(row, self._response) + limit.by_control
         )
-        multipliers = -self._solve(seed + price * row, transposed=True)
+        multipliers = -self._equations.solve(seed + price * row, transposed=True)
         multipliers[:, -1] = by_output + price * limit.by_output
         adjoint, by_density, by_past = self._sensitivities
         adjoint.dat.data_wo[...] = multipliers
@@ -225,21 +168,6 @@ class ImplicitStep:
     @cached_property
     def _sensitivities(self) -> tuple[fd.Function, Assembler[Array], Assembler[Array]]:
         adjoint = fd.Function(self._past.function_space())
-        lagrangian: Form = fd.action(self._form, adjoint)
+        lagrangian: Form = fd.action(self._equations.form, adjoint)
         slopes = (fd.derivative(lagrangian, each) for each in (self._system.density, self._past))
         return adjoint, kept_vector(next(slopes)), kept_vector(next(slopes))
-
-
-def _lu(matrix: PETSc.Mat, domain: GridDomain) -> PETSc.KSP:
-    """It factorises again whenever the matrix has changed."""
-    solver = PETSc.KSP().create(matrix.comm)
-    solver.setOperators(matrix)
-    solver.setType("preonly")
-    factor = solver.getPC()
-    factor.setType("lu")
-    if domain.comm.size > 1 or domain.dimension == 3:
-        factor.setFactorSolverType("mumps")
-    else:
-        factor.setFactorOrdering("nd")
-        factor.setFactorPivot(zeropivot=1e-100)  # Where there is no material, pivots are tiny.
-    return solver
