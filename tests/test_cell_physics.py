@@ -9,7 +9,9 @@ from scipy.linalg import eigvalsh
 import poretop
 import pybamm_cell
 from helpers import BPX, cell_case, edited_bpx
+from poretop._models.lithium_ion.functions import Expression, Sum
 from poretop._models.lithium_ion.given import given_shape
+from poretop._models.lithium_ion.laws import fast
 from poretop._models.lithium_ion.optimization import PatternOptimization
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.pixels import AnyTool, Laser
@@ -19,7 +21,7 @@ from poretop._models.lithium_ion.simulation import Simulation, divided
 from poretop._models.lithium_ion.sphere import sphere
 from poretop._models.registry import open_model
 from poretop._pipeline.evaluation import evaluate
-from poretop._solvers import stepping
+from poretop._solvers import implicit, stepping
 
 
 def as_shipped(document):
@@ -207,6 +209,29 @@ def test_thermodynamic_factor_may_be_a_number_an_expression_or_a_table():
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("kind", ["charge", "discharge"])
+def test_column_of_a_flat_cell_agrees_with_the_general_assembler(tmp_path, monkeypatch, kind):
+    protocol = {"kind": kind, "c_rate": 2, "time": "600 s", "steps": 3}
+    file = edited_bpx(tmp_path, with_varying_diffusivity)
+    case = poretop.make_case(
+        model="lithium-ion", parameters=file, structure="none", protocol=protocol
+    )
+    with monkeypatch.context() as patched:
+        patched.setattr(implicit, "Condensed", None)
+        ours = open_model(case).solve(Part.flat()).metrics.columns()
+    monkeypatch.setattr(implicit.ImplicitStep, "_column", lambda _: None)
+    assert ours == pytest.approx(open_model(case).solve(Part.flat()).metrics.columns(), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "text", ["2 ** x / cosh(3 * x) - (x - 0.5) ** 3", "log(x) * sqrt(x) ** x", "tanh(sinh(-x)) + 4"]
+)
+def test_compiled_expression_has_the_values_and_slopes_of_a_complex_step(text):
+    function, x = Sum((3, Expression(text))), np.linspace(0.1, 0.9, 12).reshape(4, 3)
+    assert not isinstance(fast(function), Sum)
+    assert np.array(fast(function)(x)) == pytest.approx(np.array(function(x)), rel=1e-12)
+
+
 def test_cell_that_runs_out_of_salt_gives_a_result():
     _, (numbers, *_) = flat(BPX, kind="discharge", c_rate=8)
     assert numbers["min_salt_share"] < 1e-3

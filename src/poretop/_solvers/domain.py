@@ -182,6 +182,9 @@ class Domain:
         # MPI would pickle the number even for one rank, a dozen times in each iteration.
         return float(self.comm.allreduce(float(local), operation) if self.comm.size > 1 else local)
 
+    def from_root(self, value: float) -> float:
+        return float(self.comm.bcast(float(value)) if self.comm.size > 1 else value)
+
     def on_root(self, task: Callable[[], T]) -> T | None:
         return on_root(self.comm, task)
 

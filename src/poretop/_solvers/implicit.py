@@ -6,6 +6,7 @@ same in every row. The control goes as far as the first of some limits lets it. 
 the source is no equation, but the integrand of an *output* on which limits may depend.
 """
 
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -17,6 +18,7 @@ from ufl import Form
 from poretop._errors import ConvergenceError
 from poretop._geometry.grid import Array
 from poretop._solvers.assembly import Assembler, kept_vector
+from poretop._solvers.column import Column
 from poretop._solvers.condensed import Condensed, Integrands
 
 MAX_ITERATIONS, MAX_HALVINGS = 50, 6
@@ -63,8 +65,19 @@ class ImplicitStep:
     def __init__(self, system: System, tolerance: float) -> None:
         self._system, self._tolerance = system, tolerance
         self._weight, self._past = fd.Constant(1.0), fd.Function(system.state.function_space())
-        self._equations = Condensed(system, self._weight, self._past)
-        self._is_free = ~system.fixed
+        self._is_free, self._equations = ~system.fixed, self._column() or self._condensed
+
+    def _column(self) -> Column | None:
+        domain = self._system.domain
+        if tuple(domain.lattice.shape[:-1]) == (1,) and domain.comm.size == 1:
+            # Firedrake's compiler may have moved, or an integrand may hold an unknown operation.
+            with suppress(ImportError, AttributeError, TypeError, NotImplementedError):
+                return Column(self._system, self._weight, self._past)
+        return None
+
+    @cached_property
+    def _condensed(self) -> Condensed:
+        return Condensed(self._system, self._weight, self._past)
 
     def begin(self) -> None:
         """Call before the first step, and again if the mesh has moved."""
@@ -99,14 +112,18 @@ class ImplicitStep:
     def _dot(self, first: Array, second: Array) -> float:
         return self._system.domain.total(first.ravel() @ second.ravel())
 
+    def _along(self, limit: Limit, change: Array) -> float:
+        """Return by how much a change of the state changes the limit's room."""
+        own = 0.0 if limit.by_state is None else self._dot(limit.by_state, change)
+        return own + (limit.by_output and limit.by_output * self._dot(self._output_row, change))
+
     def _correction(self, state: Array, residual: Array, output: float) -> tuple[Array, int]:
         """Newton's, with the control moved to the nearest of the linearised limits."""
         change, direction, reaches = -self._equations.solve(residual), self._system.direction, []
         for limit in self._system.limits(state, output):
-            row = self._row(limit)
-            use = -direction * (self._dot(row, self._response) + limit.by_control)
-            reaches.append((limit.room + self._dot(row, change)) / use if use > 0 else np.inf)
-        nearest = int(np.argmin(reaches))
+            use = -direction * (self._along(limit, self._response) + limit.by_control)
+            reaches.append((limit.room + self._along(limit, change)) / use if use > 0 else np.inf)
+        nearest = min(range(len(reaches)), key=reaches.__getitem__)
         return change + direction * reaches[nearest] * self._response, nearest
 
     def solve(self, guess: Array, weight: float, past: Array) -> Solved:
@@ -124,12 +141,14 @@ class ImplicitStep:
         residual, output = self._evaluate(state)
         if 1 / SIMILAR < self._factored_weight / self._posed_weight < SIMILAR:
             change, limit = self._correction(state, residual, output)
+            size = system.size(change)
         for _ in range(MAX_ITERATIONS):
             if is_fresh := change is None:
                 self._linearise()
                 change, limit = self._correction(state, residual, output)
+                size = system.size(change)
             assert change is not None
-            if (size := system.size(change)) < self._tolerance:
+            if size < self._tolerance:
                 output += self._dot(self._output_row, change)
                 return Solved(system.moved(state, change), output, limit)
             for halvings in range(MAX_HALVINGS if is_fresh else 1):
@@ -138,7 +157,7 @@ class ImplicitStep:
                 following, limit = self._correction(trial, residual, output)
                 if (left := system.size(following) / size) < 1:
                     is_kept = left < CONTRACTION[system.domain.dimension]
-                    state, change = trial, following if is_kept else None
+                    state, change, size = trial, following if is_kept else None, left * size
                     break
             else:
                 if is_fresh:
@@ -151,6 +170,9 @@ class ImplicitStep:
         self, solved: Solved, weight: float, past: Array, by_state: Array, by_output: float
     ) -> tuple[Array, Array]:
         """Turn slopes by a step's results into those by the density and by `past`."""
+        if self._equations is not self._condensed:  # A column has no adjoint.
+            self._equations = self._condensed
+            self.begin()
         self._pose(weight, past)
         self._set(solved.state)
         self._linearise()
@@ -159,7 +181,7 @@ class ImplicitStep:
         price = -self._dot(seed, self._response) / (
             self._dot(row, self._response) + limit.by_control
         )
-        multipliers = -self._equations.solve(seed + price * row, transposed=True)
+        multipliers = -self._condensed.solve(seed + price * row, transposed=True)
         multipliers[:, -1] = by_output + price * limit.by_output
         adjoint, by_density, by_past = self._sensitivities
         adjoint.dat.data_wo[...] = multipliers
@@ -168,6 +190,6 @@ class ImplicitStep:
     @cached_property
     def _sensitivities(self) -> tuple[fd.Function, Assembler[Array], Assembler[Array]]:
         adjoint = fd.Function(self._past.function_space())
-        lagrangian: Form = fd.action(self._equations.form, adjoint)
+        lagrangian: Form = fd.action(self._condensed.form, adjoint)
         slopes = (fd.derivative(lagrangian, each) for each in (self._system.density, self._past))
         return adjoint, kept_vector(next(slopes)), kept_vector(next(slopes))

@@ -23,7 +23,7 @@ def compiled(source: str) -> Any:
     """A library from C, by the compiler and the cache that serve Firedrake's kernels."""
     from pyop2.compilation import load
 
-    return load(source, "c", cppargs=("-Wno-psabi",), comm=fd.COMM_SELF)
+    return load(source, "c", cppargs=("-Wno-psabi",), ldargs=("-lm",), comm=fd.COMM_SELF)
 
 
 def keep_floating_point_mode() -> None:

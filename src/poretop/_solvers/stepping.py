@@ -86,7 +86,7 @@ class Stepper:
                     raise ConvergenceError(f"{error} at {now:.4g} s, however short") from error
                 targets.append(now + step / 2)
                 continue
-            control = self._system.domain.comm.bcast(float(solved.state[0, -1]))
+            control = self._system.domain.from_root(solved.state[0, -1])
             moment = Moment(targets[-1], weights, solved.output, control, solved.limit)
             if step > SHORTEST * times[-1] and veto(self.moments, moment):
                 targets.append(now + step / 2)

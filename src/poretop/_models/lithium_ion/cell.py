@@ -11,7 +11,8 @@ from ufl.core.expr import Expr
 from poretop._geometry.grid import Array, Grid
 from poretop._models.lithium_ion import physics
 from poretop._models.lithium_ion.chemistry import ELECTRODES, Chemistry
-from poretop._models.lithium_ion.functions import Function, LogActivity, value_at
+from poretop._models.lithium_ion.functions import LogActivity
+from poretop._models.lithium_ion.laws import fast, floored, is_constant
 from poretop._models.lithium_ion.physics import ELECTRONIC, IONIC, SALT, SPREAD, SURFACE, VOLTAGE
 from poretop._models.lithium_ion.protocol import Protocol
 from poretop._models.lithium_ion.sphere import sphere
@@ -20,7 +21,6 @@ from poretop._solvers.implicit import Limit
 
 # U(x) gains this many volts times 1/x − 1/(1 − x), so that no step can overfill a particle.
 BARRIER = 1e-7
-LEAST_SHARE = 1e-6  # of its value at the start, below which no conductivity or diffusivity falls
 SHARP = 1e-5  # volts; the width of a soft minimum that stands in for the true one
 LAMINATE = (1.0, -1.0)
 LAWS = 4  # the file's functions that the forms hold, besides each node's diffusivity
@@ -29,15 +29,11 @@ LAWS = 4  # the file's functions that the forms hold, besides each node's diffus
 def _bent(distance: Array, approach: Array) -> Array:
     """What is left of `distance`. Beyond half of it, the rest shrinks and never ends."""
     half = distance / 2
+    if (approach < half).all():
+        return distance - approach
     return np.where(
         approach < half, distance - approach, half * np.exp((1 - approach / half).clip(-3, 0))
     )
-
-
-def _floored(function: Function, x: Array, typical: float) -> tuple[Array, Array]:
-    """A fitted function can turn negative beyond the range of its data."""
-    (values, slopes), least = function(x), LEAST_SHARE * value_at(function, typical)
-    return np.where(values > 0, values, 0) + least, np.where(values > 0, slopes, 0)
 
 
 class Cell:
@@ -123,6 +119,21 @@ class Cell:
             (coatings[number // 2], np.flatnonzero(self.vertex_layers == number))
             for number in ELECTRODES.values()
         ]
+        self._volts = np.r_[self._junction, 1, 1, [0.3] * len(self.sphere.radii), 1]  # by column
+        self._transport_laws = [
+            floored(law, electrolyte.concentration)
+            for law in (electrolyte.diffusivity, electrolyte.conductivity)
+        ]
+        self._potentials = [(fast(each.open_circuit), rows) for each, rows in self._coatings]
+        self._diffusivities = [
+            (
+                floored(each.diffusivity, each.stoichiometry(0.5)),
+                rows,
+                is_constant(each.diffusivity),
+            )
+            for each, rows in self._coatings
+        ]
+        self._prepare_particles(np.full(self.fixed.shape, 0.5), all_of_them=True)
 
     def begin(self, protocol: Protocol, density: Array, softness: float = SHARP) -> Array:
         """Returns the state at rest. With `softness`, in volts, the plating margin is a smooth
@@ -180,31 +191,34 @@ class Cell:
         u, change = physics.State.of(self.state), physics.State.of(rate)
         return fd.as_vector(physics.source(u, change, self.density, self.sphere, self.properties))
 
+    def _prepare_particles(self, state: Array, all_of_them: bool = False) -> None:
+        for law, rows, stays in self._diffusivities:
+            if all_of_them or not stays:
+                inner = state[rows, SPREAD:VOLTAGE]
+                clipped = inner.clip(1e-4, 1 - 1e-4)  # The polynomial can overshoot a steep front.
+                values, slopes = law(clipped)
+                self._slopes.dat.data[rows, LAWS:] = slopes = slopes * (clipped == inner)
+                self._intercepts.dat.data[rows, LAWS:] = values - slopes * inner
+
     def prepare(self, state: Array) -> None:
-        electrolyte, particles = self.chemistry.electrolyte, state[:, SPREAD:VOLTAGE]
-        at = np.column_stack([*[state[:, SALT]] * 3, state[:, SURFACE], particles])
-        values, slopes, initial = np.zeros_like(at), np.zeros_like(at), electrolyte.concentration
-        for number, law in enumerate((electrolyte.diffusivity, electrolyte.conductivity)):
-            values[:, number], slope = _floored(law, initial * at[:, number], initial)
-            slopes[:, number] = initial * slope
-        values[:, 2], slopes[:, 2] = self._log_activity(state[:, SALT])
-        for coating, rows in self._coatings:
-            x, inner = state[rows, SURFACE], particles[rows]
-            potential, slope = coating.open_circuit(x)
-            values[rows, 3] = potential + BARRIER * (1 / x - 1 / (1 - x))
-            slopes[rows, 3] = slope - BARRIER * (1 / x**2 + 1 / (1 - x) ** 2)
-            # The polynomial can overshoot a steep front.
-            clipped = inner.clip(1e-4, 1 - 1e-4)
-            values[rows, LAWS:], slope = _floored(
-                coating.diffusivity, clipped, coating.stoichiometry(0.5)
-            )
-            slopes[rows, LAWS:] = slope * (clipped == inner)
-        self._intercepts.dat.data_wo[...] = values - slopes * at
-        self._slopes.dat.data_wo[...] = slopes
+        at, initial = state.T[[SALT, SALT, SALT, SURFACE]], self.chemistry.electrolyte.concentration
+        (values, slopes), x = np.zeros((2, *at.shape)), at[3]
+        for number, law in enumerate(self._transport_laws):
+            values[number], slopes[number] = law(initial * at[0])
+        slopes[:2] *= initial
+        values[2], slopes[2] = self._log_activity(at[0])
+        for law, rows in self._potentials:
+            values[3][rows], slopes[3][rows] = law(x[rows])
+        filled, vacant = 1 / x, 1 / (1 - x)
+        values[3] += BARRIER * (filled - vacant)
+        slopes[3] -= BARRIER * (filled * filled + vacant * vacant)
+        self._intercepts.dat.data[:, :LAWS] = (values - slopes * at).T
+        self._slopes.dat.data[:, :LAWS] = slopes.T
+        self._prepare_particles(state)
 
     def limits(self, state: Array, output: float) -> list[Limit]:
         protocol, sign = self.protocol, self.direction
-        voltage = self.domain.comm.bcast(float(state[0, VOLTAGE]))
+        voltage = self.domain.from_root(state[0, VOLTAGE])
         limits = [
             Limit(protocol.current - sign * output / self.area, by_output=-sign / self.area),
             Limit(sign * (protocol.cutoff - voltage), by_control=-sign),
@@ -233,10 +247,10 @@ class Cell:
 
     def size(self, change: Array) -> float:
         """In volts, roughly. A change of salt counts by its share of what there is."""
-        scaled = np.abs(change)
-        scaled[:, SALT] *= self._junction / (self.state.dat.data_ro[:, SALT] + 1e-3)
-        scaled[:, SPREAD:VOLTAGE] *= 0.3
-        return self.domain.total(np.nan_to_num(scaled.max(), nan=np.inf), MPI.MAX)
+        scaled = np.abs(change) * self._volts
+        scaled[:, SALT] /= self.state.dat.data_ro[:, SALT] + 1e-3
+        largest = scaled.max()
+        return self.domain.total(largest if largest < np.inf else np.inf, MPI.MAX)
 
     # What a state means.
 

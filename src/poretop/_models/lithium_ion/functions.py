@@ -63,9 +63,11 @@ class Expression:
         if len(text) > MAX_LENGTH:
             raise ValueError(f"is longer than the limit of {MAX_LENGTH:,} signs")
         try:
-            self.formula = _formula(ast.parse(" ".join(text.split()), mode="eval").body)
+            self.formula = _formula(tree := ast.parse(" ".join(text.split()), mode="eval").body)
         except (SyntaxError, RecursionError, MemoryError, OverflowError) as error:
             raise ValueError(f"'{text[:40]}' is not an expression in x") from error
+        self.text = text
+        self.is_constant = all(getattr(node, "id", "") != "x" for node in ast.walk(tree))
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):

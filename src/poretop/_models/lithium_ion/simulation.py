@@ -177,7 +177,8 @@ class Evaluation:
         level, last, changes = self._refined_in_time()
         space = 2
         while space == 2 or divided(self._case, self._cut, space).solid.size <= MAX_CELLS:
-            release_memory(COMM_WORLD)
+            if last.domain.dimension == 3 or space > 8:  # It takes longer than a flat cell's solve.
+                release_memory(COMM_WORLD)
             solution = self.solve(level._replace(space=space))
             changes["space"] = _change(last, solution)
             metrics = solution.metrics.including(
