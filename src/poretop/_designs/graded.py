@@ -77,6 +77,15 @@ class Splines:
         entries = rows, columns[kept] + self.variables(field).start
         return sparse.csr_array((values[kept], entries), (len(points), self.size))
 
+    def on_plane(self, field: int, points: Array, axis: int, place: float) -> sparse.csr_array:
+        """Return that map with the points moved to `place` along an axis, and exact along it."""
+        pairs = zip(self.along(axis, np.array([place]))[0], self.nodes(axis), strict=True)
+        return sum(
+            weight * self.net(field, np.where(np.arange(3) == axis, node, points))
+            for weight, node in pairs
+            if weight
+        )
+
 
 def _through(values: Array, matrices: Sequence[Array]) -> Array:
     """Apply one matrix along each axis. Each product takes the first axis, and puts it last."""

@@ -97,12 +97,19 @@ class GradedRules:
         # The outermost sites keep a clearance from the sides or, if they are holes, a wall.
         for axis, outermost in enumerate(np.abs(pattern.sites()).max(axis=0)):
             size, slopes = self._squeeze(variables, axis * np.pi / 2)
-            margin = limits.feature if is_hole else limits.gap
             for side in filter(None, (splines.low[axis], splines.high[axis])):
                 there = np.flatnonzero(self._points[:, axis] == side)
                 outwards = np.sign(side) * self._values[axis]
-                room = abs(side) + outwards @ variables - outermost - radius - margin * size
-                yield Rules(room[there], (outwards - growth - margin * slopes)[there])
+                room = abs(side) + outwards @ variables - outermost - radius - limits.gap * size
+                yield Rules(room[there], (outwards - growth - limits.gap * slopes)[there])
+                if is_hole:
+                    place = side - np.sign(side) * limits.feature  # of that wall's inner face
+                    shift, thickening = (
+                        splines.on_plane(field, self._points[there], axis, place)
+                        for field in (axis, THICKENING)
+                    )
+                    rows = np.sign(side) * shift + thickening
+                    yield Rules(abs(place) - outermost - pattern.size / 2 + rows @ variables, rows)
 
     def _bounded(self, variables: Array) -> Iterator[tuple[Linear, float, float]]:
         """Yield what is linear in the variables, with its least and its most."""
