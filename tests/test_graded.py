@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sparse
 import trimesh
 from manifold3d import Manifold
 from mpi4py import MPI
@@ -19,6 +20,7 @@ from poretop._designs.solid import Solid
 from poretop._electrodes.grading import Grading
 from poretop._electrodes.grid_part import GridPart
 from poretop._models.registry import open_model
+from poretop._optimization.quadratic import best_step, separable_step
 from test_accuracy import SLOW
 from test_closed_forms import BRUGGEMAN, newman_tobias
 
@@ -54,6 +56,18 @@ def test_nearest_site_is_that_of_a_full_search(lattice):
     depths = pattern.across(*places.T)[0]
     assert depths[is_near] == pytest.approx(0.05 - nearest[is_near])
     assert (depths[~is_near] < -0.09).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dual_ascent_finds_the_step_of_the_interior_point_method(seed):
+    random = np.random.default_rng(seed)
+    curvature, linear = random.uniform(0.1, 3, 60), random.normal(size=60)
+    slopes = sparse.random_array(
+        (300, 60), density=0.08, rng=random, data_sampler=lambda size: random.normal(size=size)
+    )
+    rows = linear, random.uniform(0.01, 1, 300), slopes, np.full(300, 1e3)
+    expected = best_step(sparse.diags_array(curvature), *rows).move
+    assert separable_step(curvature, *rows).move == pytest.approx(expected, abs=3e-3)
 
 
 def test_slab_is_right_wherever_its_surface_cuts_the_cells():

@@ -17,7 +17,7 @@ from poretop._designs.graded_rules import GradedRules, Limits
 from poretop._designs.space import Shape
 from poretop._electrodes.grid_part import GridPart
 from poretop._geometry.grid import Array
-from poretop._optimization.quadratic import best_step
+from poretop._optimization.quadratic import separable_step
 from poretop._pipeline.model import Proposal
 
 log = logging.getLogger(__name__)
@@ -63,8 +63,8 @@ class Grading:
         pulls = np.abs(np.resize(self._prices, count)[:, None] * gradients).sum(axis=0)
         scale = 1 / (pulls.mean() + 1e-300)
         curvature = scale * pulls + 0.02
-        move, prices = best_step(
-            sparse.diags_array(curvature),
+        move, prices = separable_step(
+            curvature,
             scale * gradients[0] - curvature * MOMENTUM * self._last_move,
             np.r_[-self.values[1:], slack[at_risk]],
             sparse.vstack([sparse.csr_array(-gradients[1:]), slopes[at_risk]]),

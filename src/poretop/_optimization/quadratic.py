@@ -1,5 +1,6 @@
 """The step of a shape optimiser: a quadratic program, with its bounds and rules linearised."""
 
+import ctypes
 from typing import NamedTuple
 
 import clarabel
@@ -7,6 +8,10 @@ import numpy as np
 import scipy.sparse as sparse
 
 from poretop._geometry.grid import Array
+from poretop._solvers.kernels import kernels
+
+ROUNDS, SWEEPS = 60, 100  # Each round of sweeps takes the rows that are then near their limits.
+NEAR, MET = 2e-3, 1e-4  # in the units of a row
 
 
 class Step(NamedTuple):
@@ -45,3 +50,28 @@ def best_step(
     ).solve()
     move = np.clip(np.nan_to_num(solution.x[:count]), -1, 1)
     return Step(move, np.array(solution.z[: len(slack)]))
+
+
+def separable_step(
+    curvature: Array, linear: Array, slack: Array, slopes: sparse.sparray, fines: Array
+) -> Step:
+    """As `best_step` for a diagonal Q, by the dual coordinate ascent of Hildreth (1957).
+
+    With tens of thousands of rows, that takes a hundredth of the time of an interior-point method.
+    """
+    if not (library := kernels("hildreth")):
+        return best_step(sparse.diags_array(curvature), linear, slack, slopes, fines)
+    slopes, unclipped, prices = sparse.csr_array(slopes), -linear / curvature, np.zeros(len(slack))
+    stiffness = slopes**2 @ (1 / curvature) + 1e-30
+    for number in range(ROUNDS):
+        values = slack + slopes @ unclipped.clip(-1, 1)
+        if number and values.min(where=prices < fines, initial=0) > -MET:
+            break
+        near = np.flatnonzero((prices > 0) | (values < NEAR))
+        rows, own = slopes[near], prices[near]
+        arrays = [rows.indptr.astype(np.intc), rows.indices.astype(np.intc), rows.data]
+        arrays += [slack[near], fines[near], stiffness[near], curvature, unclipped, own]
+        pointers = (ctypes.c_void_p(each.ctypes.data) for each in arrays)
+        library.sweep(ctypes.c_long(SWEEPS), ctypes.c_long(len(near)), *pointers)
+        prices[near] = own
+    return Step(unclipped.clip(-1, 1), prices)
