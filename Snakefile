@@ -1,5 +1,5 @@
 # Designs porous electrodes: mesh, optimise, baselines, metrics, figures.
-# The study is config/paper.yaml, unless --configfile names another. docs/workflow.md shows how to
+# The study is config/paper.yaml, unless --configfile names another. docs/how-to/workflow.md shows how to
 # use these rules from a workflow of your own.
 
 import sys

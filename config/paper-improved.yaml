@@ -8,7 +8,7 @@ defaults:
   mesh: {dimension: 2, size: 0.0125}
   optimizer: {iterations: 300, search: thorough}
   time_steps: 200
-  ramp_lag: true  # as in the authors' code; see docs/reproduction.md
+  ramp_lag: true  # as in the authors' code; see docs/methods/reproduction.md
 
 cases:
   - &redox

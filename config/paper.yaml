@@ -8,7 +8,7 @@ defaults:
   mesh: {dimension: 2, size: 0.0125}
   optimizer: {iterations: 300}
   time_steps: 200
-  ramp_lag: true  # as in the authors' code; see docs/reproduction.md
+  ramp_lag: true  # as in the authors' code; see docs/methods/reproduction.md
 
 cases:
   - {name: fig4, model: redox, bruggeman: original, tau: 0.5, delta: [1, 25], mu: [0.1, 5]}

@@ -8,12 +8,14 @@ from poretop._models.registry import case_types
 from poretop._reading.keys import all_keys, fields_of
 from poretop._reading.study import STUDY_KEYS
 
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "config/README.md"])
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md"), ROOT / "config/README.md"])
 
 
 def documented_defaults():
     """The first two cells of each row of the reference's tables of keys. Models can share a key."""
-    rows = re.findall(r"^\| `([\w.]+)` \|([^|]*)\|", (ROOT / "docs/study.md").read_text(), re.M)
+    rows = re.findall(
+        r"^\| `([\w.]+)` \|([^|]*)\|", (ROOT / "docs/reference/study.md").read_text(), re.M
+    )
     return {key: [cell.strip(" `") for other, cell in rows if other == key] for key, _ in rows}
 
 
@@ -34,7 +36,7 @@ def test_reference_gives_the_schemas_defaults():
 
 
 def test_every_public_name_is_documented():
-    page = (ROOT / "docs/python.md").read_text()
+    page = (ROOT / "docs/how-to/python.md").read_text()
     assert [name for name in poretop.__all__ if f"`{name}" not in page] == []
 
 

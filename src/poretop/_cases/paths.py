@@ -1,4 +1,4 @@
-"""The names of the files in a case's folder. docs/outputs.md says what they hold."""
+"""The names of the files in a case's folder. docs/reference/outputs.md says what they hold."""
 
 PAGE = "index.html"  # beside the folder of cases
 

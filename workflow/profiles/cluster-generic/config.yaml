@@ -1,5 +1,5 @@
 # Submits each solve with qsub, to PBS Pro or OpenPBS, or to Grid Engine where SGE_ROOT is set.
-# Copy this folder to adapt it. Memory, time and ranks come from the rules; see docs/cluster.md.
+# Copy this folder to adapt it. Memory, time and ranks come from the rules; see docs/how-to/cluster.md.
 executor: cluster-generic
 cluster-generic-submit-cmd: submit.py
 cluster-generic-status-cmd: status.py

@@ -1,4 +1,4 @@
-# Submits each solve to Slurm. Memory, time and tasks come from the rules; see docs/cluster.md.
+# Submits each solve to Slurm. Memory, time and tasks come from the rules; see docs/how-to/cluster.md.
 executor: slurm
 jobs: 64
 # Snakemake caps a rule's threads at this number, and a case's ranks are its threads.
