@@ -3,6 +3,7 @@ import re
 import pytest
 
 import poretop
+import python_reference
 from helpers import ROOT
 from poretop._models.registry import case_types
 from poretop._reading.keys import all_keys, fields_of
@@ -35,9 +36,9 @@ def test_reference_gives_the_schemas_defaults():
                     assert str(field.default).lower() in documented[key], key
 
 
-def test_every_public_name_is_documented():
-    page = (ROOT / "docs/how-to/python.md").read_text()
-    assert [name for name in poretop.__all__ if f"`{name}" not in page] == []
+def test_python_reference_has_every_public_name_as_its_docstring_stands():
+    assert sorted(" ".join(python_reference.SECTIONS.values()).split()) == sorted(poretop.__all__)
+    assert python_reference.PAGE.read_text() == python_reference.page(), python_reference.__doc__
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -34,10 +34,13 @@ def optimize(
     constraints: Sequence[Constraint] = (),
     checkpoints: str | os.PathLike[str] | None = None,
 ) -> Result:
-    """Optimise `case`. If it gives a design, that is returned with its objective.
+    """Optimise a case, and return a `Result`. A case that gives its design is only simulated.
 
-    `objective` replaces the model's, and `constraints` add to the case's. With a folder for
-    `checkpoints`, the same call continues a run that was cut off.
+    Args:
+        case: As `make_case` or `read_study` gives it.
+        objective: A function from `Fields` to a UFL form, which replaces the model's objective.
+        constraints: Each `Constraint` adds to the bounds of the case.
+        checkpoints: A folder. With one, the same call continues a run that was cut off.
     """
     start = case.optimizer.start_from
     if start and not start.lower().endswith(".vtu"):
@@ -52,7 +55,7 @@ def optimize(
 
 
 def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
-    """Simulate `design` under the conditions of `case`, and return its numbers.
+    """Simulate the `Result` `design` under the conditions of `case`, and return its numbers.
 
     Without `design`, this takes the one that the case gives, or else the monolith. The keys are
     those of `summary.csv`. A printable case simulates its part as built.
@@ -70,7 +73,10 @@ def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
 
 
 def read_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """A study's `summary.csv` by case, with a column for each key that any case sets."""
+    """Return a finished study's `summary.csv` as a DataFrame, with a row for each case.
+
+    It also has a column for each key that any case sets, and each case's `folder`.
+    """
     import pandas as pd
 
     summary, record = Path(folder, "summary.csv"), Path(folder, "study.json")

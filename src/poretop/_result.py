@@ -27,7 +27,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """An optimised or given design. Under MPI, only rank 0 has the mesh and its fields."""
+    """An optimised or given design. A notebook shows it as a picture with its numbers.
+
+    `plot`, `compare` and `export` simulate it and its baselines once, or not at all if the workflow
+    has done that. Under MPI, only rank 0 has the mesh and its fields.
+    """
 
     _design: Design
     # The folder that has its numbers, if any, and when the design was written there.
@@ -38,6 +42,7 @@ class Result:
 
     @property
     def case(self) -> Case:
+        """The case that it was designed for."""
         return self._design.case
 
     @property

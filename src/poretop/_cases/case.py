@@ -39,7 +39,12 @@ class Work(NamedTuple):
 
 
 class Case(Section):
-    """One electrode to design or evaluate, with every setting resolved."""
+    """One electrode to design or evaluate, with every setting resolved. It cannot be changed.
+
+    Its public attributes are the keys of a study, as in `case.mesh.size`. Lengths are in units of
+    the thickness. What is under `cell` is in SI units, as are all of a lithium-ion case and the
+    keys of a model of your own.
+    """
 
     name: str = "electrode"
     notes: str = ""

@@ -16,7 +16,7 @@ from poretop._designs.graded import BASE, SHIFT_X, SHIFT_Y, THICKENING, TIPS, Gr
 from poretop._geometry.grid import Array
 
 # Limits on slopes. Together they keep every edge blunter than about 55°.
-MOST_STRAIN = 0.6  # any of a shift's, so that the pattern cannot fold, nor overhang by 45°
+MOST_STRAIN = 0.6  # any of a shift's, so that the pattern cannot fold
 MOST_TAPER = 0.5  # of the thickening
 MOST_SKEW = 0.65  # of the tips or the base, against the normal of a wall that meets them
 STEEPEST, STEEPEST_AT_SIDE = 2.0, 0.4  # of the tips and the base; and of their rise to a side
@@ -125,19 +125,28 @@ class GradedRules:
             heights = splines.net(field, floor)
             least = limits.least_base if BASE in self._heights else limits.feature
             yield heights, least, splines.high[2] - limits.gap
-            surface = np.c_[floor[:, :2], heights @ variables]
-            taper = splines.net(THICKENING, surface, 2)
             for axis in (0, 1):
                 rise = splines.net(field, floor, axis)
                 yield unit * rise, -unit * STEEPEST, unit * STEEPEST
                 for side in filter(None, (splines.low[axis], splines.high[axis])):
                     there = np.flatnonzero(floor[:, axis] == side)
                     yield unit * np.sign(side) * rise[there], -np.inf, unit * STEEPEST_AT_SIDE
-            x, y = (splines.net(k, surface, 2) - splines.net(field, floor, k) for k in (0, 1))
-            for angle in np.arange(4 if self._is_round else 1) * np.pi / 4:
-                for sign in (-1, 1):
-                    skew = np.cos(angle) * x + np.sin(angle) * y + sign * taper
-                    yield unit * skew, -unit * MOST_SKEW, unit * MOST_SKEW
+            yield from self._corners(variables, field, np.c_[floor[:, :2], heights @ variables])
+
+    def _corners(
+        self, variables: Array, field: int, surface: Array
+    ) -> Iterator[tuple[Linear, float, float]]:
+        """Keep the edges blunt where walls meet the tips or the base, which lie at `surface`."""
+        net, unit = self._splines.net, self._limits.feature
+        slopes = [[net(k, surface, by) for by in range(3)] for k in range(3)]
+        rises = [net(field, self._floor, axis) for axis in (0, 1)]
+        for angle in np.linspace(0, 2 * np.pi, 8 if self._is_round else 2, endpoint=False):
+            c, s = np.round([np.cos(angle), np.sin(angle)], 12)  # the wall's outward normal
+            x, y, lean = (t - c * a - s * b for a, b, t in zip(*slopes, strict=True))
+            # Where the pattern is stretched, the same shift makes a wall lean further.
+            squeeze = -c * x - s * y
+            rise = _scaled(1 + squeeze @ variables, c * rises[0] + s * rises[1])
+            yield unit * (lean + rise - MOST_SKEW * squeeze), -np.inf, unit * MOST_SKEW
 
     def at(self, variables: Array) -> Rules:
         """Return the rules, linearised about a part. Their slack is in features."""

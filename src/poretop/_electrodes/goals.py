@@ -18,27 +18,38 @@ if TYPE_CHECKING:
 
 
 class Fields:
-    """What a form can be written in. Its value is counted over the whole, mirrored electrode."""
+    """What an objective or a constraint is written in, for a redox or supercapacitor case.
+
+    All of it is dimensionless. An integral counts over the whole electrode, even where only a part
+    of it is solved.
+    """
+
+    density: Expr
+    """The density ρ that the physics sees."""
+    electronic: Expr
+    """The solid's potential Φ₁. For the supercapacitor, it is that at the end of the charge."""
+    ionic: Expr
+    """The electrolyte's potential Φ₂, likewise."""
+    activity: Expr
+    """The transfer current for each volume, or the supercapacitor's stored energy for each."""
+    objective: Form
+    """The model's own objective."""
+    dx: Measure
+    """The measure of the electrode's volume."""
+    collector: Measure
+    """The measure of the contact with the current collector."""
+    membrane: Measure
+    """The measure of the contact with the membrane."""
 
     def __init__(self, electrode: TwoPotentials[Any]) -> None:
-        self._electrode = electrode
-        domain = electrode.domain
-        #: The density that the physics sees.
-        self.density: Expr = electrode.density
-        #: Φ1 and Φ2. For the supercapacitor, at the end of the charge.
-        self.electronic: Expr = electrode.state[0]
-        self.ionic: Expr = electrode.state[1]
-        #: The transfer current density î, or the supercapacitor's stored energy density.
-        self.activity: Expr = electrode.activity()
-        #: The model's own objective.
-        self.objective: Form = electrode.objective()
-        #: Measures of the domain and of the two contacts.
-        self.dx: Measure = domain.dx
-        self.collector: Measure = domain.collector
-        self.membrane: Measure = domain.membrane
+        self._electrode, domain = electrode, electrode.domain
+        self.density, self.objective = electrode.density, electrode.objective()
+        self.electronic, self.ionic = electrode.state[0], electrode.state[1]
+        self.activity = electrode.activity()
+        self.dx, self.collector, self.membrane = domain.dx, domain.collector, domain.membrane
 
     def time_integral(self, quadratic: Callable[[Expr, Expr], Expr]) -> Expr:
-        """The integral over the charge of `quadratic(electronic, ionic)`.
+        """Return the integral of `quadratic(electronic, ionic)` over a supercapacitor's charge.
 
         Every term must be a product of two potentials, or of their gradients.
         """
@@ -50,7 +61,13 @@ class Fields:
 
 @dataclass(frozen=True)
 class Constraint:
-    """A bound on the value of the form that `form(fields)` returns."""
+    """A bound on an integral, to pass to `optimize`.
+
+    Args:
+        form: A function from `Fields` to the integral, as a UFL form.
+        at_least: The lowest value that the integral may have.
+        at_most: The highest value that it may have.
+    """
 
     form: Callable[[Fields], Form]
     _: KW_ONLY

@@ -37,15 +37,16 @@ STUDY_KEYS = ("study", "compare_with_paper", "defaults", "cases")
 
 @dataclass(frozen=True)
 class Study:
-    """A validated study. `cases` is keyed by each case's folder name.
-
-    `notices` says what was guessed or passed over in reading it.
-    """
+    """A validated study, as `read_study` returns it."""
 
     name: str
+    """The name of its folder in `results/`."""
     cases: dict[str, Case]
+    """Its cases, with sweeps expanded, by the name of each one's folder."""
     compare_with_paper: bool = False
+    """Whether it builds the paper's figures and tables."""
     notices: tuple[str, ...] = field(default=(), compare=False)
+    """What was guessed in reading it, and which of its keys have no effect."""
     _inputs: Inputs = field(default_factory=Inputs, compare=False, repr=False)
     _understood: dict[str, dict[str, str]] = field(default_factory=dict, compare=False, repr=False)
 
@@ -318,7 +319,10 @@ def read_changed_study(path: Path, changes: Changes, is_file: bool = True) -> St
 
 
 def make_case(**keys: Any) -> Case:
-    """Build one case from the keys of a study file. Raises `StudyError` with all its faults."""
+    """Build one `Case` from the keys of a study file, with their sections as dictionaries.
+
+    Paths are relative to the working folder. Raises `StudyError` with all of the case's faults.
+    """
     faults: list[Fault] = []
     inputs, flat = Inputs(), flatten(keys, faults)
     with with_own_models(Path.cwd()):
