@@ -5,6 +5,7 @@
     against     a grid against tetrahedra with as many vertices
     growth      a grid's time and memory from 0.1 to 1.3 million vertices, and the floor
     multigrid   geometric against algebraic, on one rank and two
+    parallel    a grid on 1, 2, 4 and 8 ranks, and a model of its scaling to 64
     levels      coarse to fine against the fine mesh alone
     plain       tetrahedra against the plain way
     ranks       tetrahedra on one rank and two
@@ -17,6 +18,7 @@ import itertools
 import json
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +34,7 @@ MODELS = {"redox": harness.REDOX_3D, "supercapacitor": harness.SUPERCAPACITOR | 
 BYTES_FOR_A_STEP = 8 * (2 * 7 + 2 * 4 * 2)
 # Two matrices, a residual and a gradient are assembled, and MMA has eight arrays.
 BYTES_FOR_THE_REST = 8 * (2 * (3 + 7) + (3 + 2) + (5 + 1) + 8)
+LATENCY, LINK = 10e-6, 1e9  # assumed of a cluster's network: seconds a message, and bytes a second
 
 
 def make_case(model, size, kind="gmsh", method="iterative", radius=0.02, dimension=3, **optimizer):
@@ -56,6 +59,18 @@ def prepared(model, size, kind):
     if not design.exists():
         poretop.optimize(make_case(model, 1 / 24, "grid", levels=2)).save(design.parent)
     return mesh, design
+
+
+def counted_exchanges():
+    """Return a counter of the calls that may pass values between ranks."""
+    from poretop._solvers.distribution import Fetch
+
+    def counting(method):
+        return lambda *arguments: counter.update(exchanges=1) or method(*arguments)
+
+    counter = Counter()
+    Fetch.__call__, Fetch.back = counting(Fetch.__call__), counting(Fetch.back)
+    return counter
 
 
 def measure(model, size, kind="gmsh", iterations=8, method="iterative", way="poretop"):
@@ -83,7 +98,7 @@ def measure(model, size, kind="gmsh", iterations=8, method="iterative", way="por
         optimizer = run.optimizer
         optimizer.iterate()  # tapes, and solves from a cold start
         first, solver = time.perf_counter() - started, optimizer.problem.electrodes[0].solver.linear
-        before = solver.iterations
+        before, counter = solver.iterations, counted_exchanges()
         for _ in range(iterations):
             optimizer.iterate()
     return row | {
@@ -91,6 +106,9 @@ def measure(model, size, kind="gmsh", iterations=8, method="iterative", way="por
         "s/iteration": sum(step.seconds for step in optimizer.history[1:]) / iterations,
         "CG/iteration": (solver.iterations - before) / iterations,
         "peak GB": domain.total(harness.peak_mb()) / 1024,
+        "GB/rank": max(domain.comm.allgather(harness.peak_mb())) / 1024,
+        "exchanges": counter["exchanges"] // iterations,
+        "objective": f"{optimizer.history[-1].objective:.7f}",
     }
 
 
@@ -132,11 +150,50 @@ def growth():
 
 
 def multigrid():
-    ways = (("geometric", 1), ("algebraic", 1), ("algebraic", 2))
+    ways = list(itertools.product(("geometric", "algebraic"), (1, 2)))
     return [
         {"model": model, "way": way} | timed(model, 1 / 64, "grid", ranks, way=way, iterations=3)
         for model in MODELS
         for way, ranks in ways
+    ]
+
+
+def _modelled(small, large, crowded):
+    """Yield the time of the larger grid's iteration on more ranks than the machine has.
+
+    The two grids on two ranks give a time for each vertex, and one that more ranks do not shorten.
+    Steps of conjugate gradients grow with each doubling of the ranks as they were seen to.
+    """
+    each = (
+        2 * (large["s/iteration"] - small["s/iteration"]) / (large["vertices"] - small["vertices"])
+    )
+    fixed = max(small["s/iteration"] - each * small["vertices"] / 2, 0.02 * small["s/iteration"])
+    growth = max(crowded["CG/iteration"] / small["CG/iteration"], 1) ** 0.5
+    for ranks in (4, 8, 16, 32, 64):
+        own = large["vertices"] / ranks
+        # Every exchange is charged for the finest rim, and the filter moves a block four times.
+        rim = 4 * large["vertices"] ** (2 / 3) / ranks**0.5
+        messages = large["exchanges"] * (LATENCY * np.log2(ranks) + 16 * rim / LINK)
+        seconds = (each * own + fixed + messages + 4 * 8 * own / LINK) * growth ** np.log2(
+            ranks / 2
+        )
+        yield {
+            "kind": "model",
+            "ranks": ranks,
+            "vertices": large["vertices"],
+            "s/iteration": seconds,
+        }
+
+
+def parallel():
+    """Four and eight ranks share the cores, so only their counts and their memory mean anything."""
+    small = [timed(size=1 / 73, kind="grid", ranks=n, iterations=6) for n in (1, 2, 4, 8)]
+    large = [timed(size=1 / 105, kind="grid", ranks=n, iterations=6) for n in (1, 2)]
+    large += _modelled(small[1], large[1], small[3])
+    return [
+        row | {"speed-up": rows[0]["s/iteration"] / row["s/iteration"]}
+        for rows in (small, large)
+        for row in rows
     ]
 
 
@@ -180,7 +237,9 @@ def solvers():
     ]
 
 
-PARTS = {f.__name__: f for f in (against, growth, multigrid, levels, plain, ranks, solvers)}
+PARTS = {
+    f.__name__: f for f in (against, growth, multigrid, parallel, levels, plain, ranks, solvers)
+}
 
 if __name__ == "__main__":
     words, sys.argv[1:] = sys.argv[1:], []

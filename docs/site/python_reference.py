@@ -24,8 +24,8 @@ INTRODUCTION = """# Python interface
 
 <!-- docs/site/python_reference.py writes this page from the docstrings. -->
 
-These names are imported from `poretop`, and keep working in every later release. So do the keys of a
-study, the commands, the targets and the [outputs](outputs.md). Everything else is private.
+These names are imported from `poretop`, and keep working in every later release. So do the keys of
+a study, the commands, the targets and the [outputs](outputs.md). Everything else is private.
 [Working in Python](../how-to/python.md) and [changing the physics](../how-to/own-physics.md) show
 them in use."""
 

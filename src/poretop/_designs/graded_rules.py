@@ -138,7 +138,18 @@ class GradedRules:
     ) -> Iterator[tuple[Linear, float, float]]:
         """Keep the edges blunt where walls meet the tips or the base, which lie at `surface`."""
         net, unit = self._splines.net, self._limits.feature
-        slopes = [[net(k, surface, by) for by in range(3)] for k in range(3)]
+        # A difference over a span, unlike the net's slope, does not jump as the surface moves.
+        top, span = self._splines.high[2], self._splines.high[2] / self._splines.spans[2]
+        low, high = ((surface[:, 2] + side * span / 2).clip(0, top) for side in (-1, 1))
+        below, above = (np.c_[surface[:, :2], z] for z in (low, high))
+        slopes = [
+            [
+                net(k, surface, 0),
+                net(k, surface, 1),
+                _scaled(1 / (high - low), net(k, above) - net(k, below)),
+            ]
+            for k in range(3)
+        ]
         rises = [net(field, self._floor, axis) for axis in (0, 1)]
         for angle in np.linspace(0, 2 * np.pi, 8 if self._is_round else 2, endpoint=False):
             c, s = np.round([np.cos(angle), np.sin(angle)], 12)  # the wall's outward normal

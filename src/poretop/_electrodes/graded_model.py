@@ -124,7 +124,8 @@ class GradedModel(PrintableModel):
                 part = Graded.of(trial.part, low, high, feature)
                 runs.append(run := Grading(part, limits, self._coarsest()))
                 run.run(first, later=steps - first)
-        run = min(runs, key=lambda each: each.standing[1])
+        # The coarse grid misjudges each family by another amount.
+        run = min(runs, key=lambda each: each.merit_on(self._grid(0)))
         run.run(steps - first - last, later=last)
         run.grid = self._grid(0)
         run.run(last)

@@ -85,6 +85,11 @@ class Grading:
         shortfall = max(-self._linearised.slack.min(), KEPT_SHORTFALL)
         return shortfall, rank(self.values[0], self.values[1:])[1]
 
+    def merit_on(self, grid: GridPart) -> float:
+        """Return the objective's logarithm on another grid, as if its bounds were met there."""
+        values = grid.evaluate(self.part)
+        return float(np.resize(self._prices, len(values)) @ values)
+
     def run(self, steps: int, most: float = LARGEST_MOVE, later: int = 0) -> None:
         """Take `steps`, and end on the best part. They shorten unless more come `later`."""
         self._evaluate()
