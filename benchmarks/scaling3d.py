@@ -201,16 +201,24 @@ def levels():
     rows = []
     for (dimension, across), model in itertools.product(((2, 96), (3, 48)), MODELS):
         objectives = {}
-        for count in (1, 2, 3):
+        for count, regrow in [(1, False), (3, False), *[(3, True)] * (model != "redox")]:
             case = make_case(
-                model, 1 / across, "grid", "auto", 1.04 / across, dimension, levels=count
+                model,
+                1 / across,
+                "grid",
+                "auto",
+                1.04 / across,
+                dimension,
+                levels=count,
+                regrow=regrow,
             )
             result = poretop.optimize(case)
-            objectives[count] = result.objective
+            objectives.setdefault(count, result.objective)
             rows.append(
                 {
                     "model": f"{model} in {dimension}D",
                     "levels": count,
+                    "regrow": regrow,
                     "seconds": result.history["seconds"][1:].sum(),
                     "objective": result.objective,
                     "feasible": result.feasible,

@@ -20,3 +20,4 @@ cases:
     min_energy: 0.5
     time_steps: 20
     ramp_lag: true
+    optimizer: {regrow: true}

@@ -7,7 +7,6 @@ defaults:
   mesh: {kind: grid, dimension: 3, size: 0.028}
   filter_radius: 0.02
   solver: {tolerance: 1e-4}  # the paper's
-  compare: {fins: false}
 
 cases:
   - {name: redox, model: redox, tau: 0.005, delta: 25, mu: 5, as_built: true}

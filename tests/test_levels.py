@@ -42,13 +42,26 @@ def test_coarse_to_fine_comes_within_a_hundredth(kind):
     assert stepped.objective == pytest.approx(alone.objective, rel=0.01)
 
 
-@pytest.mark.parametrize(("model", "kind"), [("redox", "grid"), ("supercapacitor", "gmsh")])
-def test_run_resumes_on_each_mesh_and_between_them(run_until, caplog, model, kind):  # noqa: F811
-    optimizer = {"iterations": 20, "levels": 3, "snapshot_every": 4}
+def test_regrowing_fades_the_design_and_sharpens_it_again():
+    optimizer = {"iterations": 100, "levels": 2, "regrow": True, "snapshot_every": 1}
+    keys = {"mesh": {"kind": "grid", "size": 1 / 24}, "compare": {"fins": False}}
+    result = poretop.optimize(small_case("supercapacitor", optimizer=optimizer, **keys))
+    before, after, last = (result._design.snapshots[number].std() for number in (69, 70, 100))
+    assert after < 0.3 * before
+    assert last > 0.7 * before
+    assert result.feasible
+
+
+@pytest.mark.parametrize(
+    ("model", "kind", "regrow"),
+    [("redox", "grid", False), ("supercapacitor", "gmsh", False), ("supercapacitor", "grid", True)],
+)
+def test_run_resumes_on_each_mesh_and_between_them(run_until, caplog, model, kind, regrow):  # noqa: F811
+    optimizer = {"iterations": 20, "levels": 3, "snapshot_every": 4, "regrow": regrow}
     case = small_case(model, mesh={"kind": kind, "size": 0.06}, optimizer=optimizer)
     whole = poretop.optimize(case.changed(compare=case.compare.changed(fins=False)))
     start = 0
-    for stop in (3, 7, 12, 18):  # The meshes change after 7 and 16.
+    for stop in (3, 7, 13, 18):  # The meshes change after 7 and 16, or after 6 and 13.
         assert run_until(case, stop)[0][0] == start
         start = stop + 1
     seen, resumed = run_until(case)

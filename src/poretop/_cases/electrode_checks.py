@@ -115,6 +115,8 @@ def idle_keys(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
         reasons["geometry.width"] = "the width comes from mesh.file"
         if case.mesh.dimension == 2 and not case.geometry.depth:
             reasons["geometry.width"] += ", and this key only stands in for geometry.depth"
+    if case.optimizer.regrow and not case.regrows:
+        reasons["optimizer.regrow"] = "it needs several optimizer.levels, and no min_feature"
     if case.optimizer.start_from:
         reasons["optimizer.initial_density"] = "the case has optimizer.start_from"
     if not case.is_built:

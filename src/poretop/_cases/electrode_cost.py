@@ -41,7 +41,7 @@ def _optimization(case: ElectrodeKeys, states: int) -> float:
     """In iterations on the case's own mesh."""
     levels = case.levels
     sizes = [(case.mesh.size / level.mesh.size) ** case.dimension for level in levels]
-    mean = sum(a * b for a, b in zip(sizes, level_shares(len(levels)), strict=True))
+    mean = sum(a * b for a, b in zip(sizes, level_shares(len(levels), case.regrows), strict=True))
     return 1 if case.design else float(states * case.optimizer.iterations * mean)
 
 

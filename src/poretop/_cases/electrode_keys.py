@@ -164,6 +164,11 @@ class ElectrodeKeys(Case):
         return [self.changed(mesh=self.mesh.changed(size=size)) for size in sizes]
 
     @property
+    def regrows(self) -> bool:
+        """Whether the design's details form anew on the last of several meshes."""
+        return self.optimizer.regrow and self.is_grey and len(self.levels) > 1
+
+    @property
     def objective_scale(self) -> float:
         """The size of one unit of the objective, by which operating points are compared."""
         return 1.0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from poretop._cases.settings import Fins
 
 FINEST_SHARE = 0.15  # of the iterations, on the last of several meshes
+REGROWING_SHARE = 0.3  # the same, with `optimizer.regrow`
 
 
 class Leg(NamedTuple):
@@ -20,11 +21,12 @@ class Strategy(NamedTuple):
     fins: Fins | None = None  # to start from, in place of a uniform density
 
 
-def level_shares(count: int) -> list[float]:
+def level_shares(count: int, regrows: bool = False) -> list[float]:
     """Of the iterations, for each of `count` meshes, the coarsest first."""
     if count == 1:
         return [1.0]
-    return [(1 - FINEST_SHARE) / (count - 1)] * (count - 1) + [FINEST_SHARE]
+    finest = REGROWING_SHARE if regrows else FINEST_SHARE
+    return [(1 - finest) / (count - 1)] * (count - 1) + [finest]
 
 
 # No one of these wins everywhere.

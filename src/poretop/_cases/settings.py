@@ -111,6 +111,7 @@ class Iteration(Section):
 
 class Optimizer(Iteration):
     levels: int = Field(1, ge=1, le=5)
+    regrow: Flag = False
     search: Annotated[Literal["single", "thorough"], Choice] = "single"
     initial_density: float | None = Field(None, gt=0, le=1)
 

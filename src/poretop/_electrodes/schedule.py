@@ -23,6 +23,10 @@ SHARPENING = (
 # The least β and weight after a start from fins, which a softer step would melt into grey.
 FROM_FINS = (16, 10)
 FIN_PITCH = 2.6  # in features: just wide enough for a wall and a channel to survive the filter
+# With `optimizer.regrow`, the last mesh takes the design this far back towards the start. A low
+# penalty then lets fine channels open, which the coarser meshes could not hold.
+FADE, REGROWING_MOVE = 0.8, 0.2
+REGROWING_PENALTIES = 1.5, 2.2, 3.0
 
 
 def _finest_fins(case: ElectrodeCase) -> Fins | None:
@@ -77,10 +81,12 @@ def stages(case: ElectrodeCase, strategy: Strategy) -> list[Stage]:
     return [stage for stage in planned[:-1] if stage.iterations] + planned[-1:]
 
 
-def by_level(planned: list[Stage], count: int) -> tuple[list[Stage], list[int]]:
+def by_level(
+    planned: list[Stage], count: int, regrows: bool = False
+) -> tuple[list[Stage], list[int]]:
     """The stages, cut where the mesh changes, and the number of each one's mesh."""
     total = sum(stage.iterations for stage in planned)
-    changes = list(itertools.accumulate(_split(total, level_shares(count))))[:-1]
+    changes = list(itertools.accumulate(_split(total, level_shares(count, regrows))))[:-1]
     cut, levels, start = [], [], 0
     for stage in planned:
         end = start + stage.iterations
@@ -91,7 +97,23 @@ def by_level(planned: list[Stage], count: int) -> tuple[list[Stage], list[int]]:
         start = end
     if levels[-1] < count - 1:  # Too few iterations to leave one for the case's own mesh.
         return [*cut, cut[-1]._replace(iterations=0)], [*levels, count - 1]
+    if regrows:
+        first = levels.index(count - 1)
+        again = _regrowing(cut[-1], sum(stage.iterations for stage in cut[first:]))
+        return cut[:first] + again, levels[:first] + [count - 1] * len(again)
     return cut, levels
+
+
+def _regrowing(last: Stage, iterations: int) -> list[Stage]:
+    counts, move = (
+        _split(iterations, [1] * len(REGROWING_PENALTIES)),
+        max(last.move, REGROWING_MOVE),
+    )
+    again = [
+        Stage(count, last.radius, penalty, move, rescale=True)
+        for count, penalty in zip(counts, REGROWING_PENALTIES, strict=True)
+    ]
+    return [stage for stage in again[:-1] if stage.iterations] + again[-1:]
 
 
 def _at_least(stage: Stage, sharpness: float, weight: float) -> Stage:
