@@ -13,7 +13,7 @@ from mpi4py import MPI
 import poretop
 from helpers import physics_of, small_case
 from poretop._designs.features import overhangs, smallest_features
-from poretop._designs.graded import Graded
+from poretop._designs.graded import SHIFT_X, THICKENING, Graded
 from poretop._designs.graded_rules import GradedRules, Limits
 from poretop._designs.patterns import Pattern
 from poretop._designs.solid import Solid
@@ -118,6 +118,17 @@ def test_points_and_grids_see_the_same_part_and_its_record_holds_it():
     for on_lines, at_points in zip(part.depths_on(lines), again.depths(points), strict=True):
         assert on_lines.ravel() == pytest.approx(at_points)
         assert on_lines == pytest.approx(on_lines[::-1])
+
+
+def test_rules_refuse_a_stretch_and_a_taper_that_together_turn_a_wall_inside_out():
+    part = graded("fins")
+    x, step = part.splines.nodes(0)[:, None, None], np.zeros_like(part.variables)
+    for field, slope in ((SHIFT_X, -0.4), (THICKENING, 0.45)):
+        values = np.broadcast_to(slope * np.minimum(x, x[1]), part.splines.shape(field))
+        step[part.splines.variables(field)] = values.ravel()
+    rules = GradedRules(part, LIMITS._replace(feature=0.05))
+    assert rules.at(part.moved(step).variables).slack.min() < -0.1
+    assert rules.at(part.moved(step / 2).variables).slack.min() > 0
 
 
 @pytest.mark.parametrize("family", PATTERNS)

@@ -32,6 +32,8 @@ ANALYSIS_ITERATIONS = {
     "part": (60, 60),
     "metrics": (40, 150),
 }
+# The same on cut cells, where a supercapacitor costs at most twice as much as redox.
+CUT_ITERATIONS = {"baseline": 500, "finish": 400, "as_built": 120, "part": 80, "metrics": 20}
 GRID_RELATIVE_COST = 4  # at most, as geometric multigrid is cheap to apply many times
 ANY_PITCH = 4  # times the baseline's cost, in a unit cell
 WITHOUT_PATTERNS = 0.2  # of the baseline's cost
@@ -57,6 +59,10 @@ def work(case: ElectrodeKeys) -> Work:
     if case.mesh.kind == "grid":
         relative = min(relative, GRID_RELATIVE_COST)
         memory *= relative ** (1 / 3)
+    if case.has_cut_cells:
+        share = min(2 / relative, 1)
+        for rule, count in CUT_ITERATIONS.items():
+            counts[rule] *= share * count / ANALYSIS_ITERATIONS[rule][True]
     if case.is_built:  # A part's mesh is cut and refined, however coarse the design's.
         simplices = cells * (SIMPLICES_IN_A_BOX[dimension] if case.mesh.kind == "grid" else 1)
         memory = PER_CELL["gmsh", dimension].megabytes * max(3 * simplices, PART_CELLS[dimension])
@@ -65,5 +71,5 @@ def work(case: ElectrodeKeys) -> Work:
         START_SECONDS + each.start_seconds * cells,
         each.iteration_seconds * cells * relative * points,
         counts,
-        memory * (2 if is_printable else 1) * (1 + points) / 2,
+        memory * (2 if is_printable and not case.has_cut_cells else 1) * (1 + points) / 2,
     )

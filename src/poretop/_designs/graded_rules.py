@@ -6,6 +6,7 @@ place of any wall. It is convex in the variables.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,6 +20,9 @@ from poretop._geometry.grid import Array
 MOST_STRAIN = 0.6  # any of a shift's, so that the pattern cannot fold
 MOST_TAPER = 0.5  # of the thickening
 MOST_SKEW = 0.65  # of the tips or the base, against the normal of a wall that meets them
+# A shift and a taper together could turn a wall inside out. So the depth within a wall must fall at
+# least this fast outwards, and at most this many times as fast along the wall, or upwards.
+LEAST_SQUEEZE, MOST_TURN = 0.3, 1.0
 STEEPEST, STEEPEST_AT_SIDE = 2.0, 0.4  # of the tips and the base; and of their rise to a side
 
 
@@ -34,6 +38,15 @@ Linear: TypeAlias = sparse.csr_array  # from the variables to a value at each sa
 
 def _scaled(weights: Array | float, rows: Linear) -> Linear:
     return sparse.diags_array(np.broadcast_to(weights, rows.shape[0]) * 1.0) @ rows
+
+
+def _joined(parts: list[Rules], unit: float) -> Rules:
+    slack, slopes = zip(*parts, strict=True)
+    rooms, rows = np.concatenate(slack) / unit, sparse.vstack(slopes, format="csr") / unit
+    # Neighbouring cells repeat many of them.
+    signature = rows @ np.sin(np.arange(rows.shape[1]) ** 2) + np.minimum(rooms, 1e3)
+    kept = np.unique(signature.round(7), return_index=True)[1]
+    return Rules(rooms[kept], rows[kept])
 
 
 class GradedRules:
@@ -111,6 +124,23 @@ class GradedRules:
                     rows = np.sign(side) * shift + thickening
                     yield Rules(abs(place) - outermost - pattern.size / 2 + rows @ variables, rows)
 
+    def _normals(self) -> Array:
+        """Return the outward normals that the plain pattern's walls have."""
+        angles = np.linspace(0, 2 * np.pi, 8 if self._is_round else 2, endpoint=False)
+        return np.round(np.c_[np.cos(angles), np.sin(angles)], 12)
+
+    @cached_property
+    def _turns(self) -> Rules:
+        """Keep each wall facing within 45° of its plain way. The slack is the plain pattern's."""
+        rules = []
+        for c, s in self._normals():
+            x, y, z = (t - c * a - s * b for a, b, t in zip(*self._slopes, strict=True))
+            squeeze, ones = -c * x - s * y, np.ones(len(self._points))
+            rules.append(Rules((1 - LEAST_SQUEEZE) * ones, squeeze))
+            for turn in (c * y - s * x, s * x - c * y, z, -z):
+                rules.append(Rules(MOST_TURN * ones, MOST_TURN * squeeze - turn))
+        return _joined(rules, 1.0)
+
     def _bounded(self, variables: Array) -> Iterator[tuple[Linear, float, float]]:
         """Yield what is linear in the variables, with its least and its most."""
         splines, limits, floor, unit = (
@@ -151,8 +181,7 @@ class GradedRules:
             for k in range(3)
         ]
         rises = [net(field, self._floor, axis) for axis in (0, 1)]
-        for angle in np.linspace(0, 2 * np.pi, 8 if self._is_round else 2, endpoint=False):
-            c, s = np.round([np.cos(angle), np.sin(angle)], 12)  # the wall's outward normal
+        for c, s in self._normals():
             x, y, lean = (t - c * a - s * b for a, b, t in zip(*slopes, strict=True))
             # Where the pattern is stretched, the same shift makes a wall lean further.
             squeeze = -c * x - s * y
@@ -165,10 +194,5 @@ class GradedRules:
         for rows, least, most in self._bounded(variables):
             values = rows @ variables
             parts += [Rules(values - least, rows), Rules(most - values, -rows)]
-        slack, slopes = zip(*parts, strict=True)
-        rows = sparse.vstack(slopes, format="csr") / self._limits.feature
-        rooms = np.concatenate(slack) / self._limits.feature
-        # Neighbouring cells repeat many of them.
-        signature = rows @ np.sin(np.arange(rows.shape[1]) ** 2) + np.minimum(rooms, 1e3)
-        kept = np.unique(signature.round(7), return_index=True)[1]
-        return Rules(rooms[kept], rows[kept])
+        (slack, slopes), (rooms, turns) = _joined(parts, self._limits.feature), self._turns
+        return Rules(np.r_[slack, rooms + turns @ variables], sparse.vstack([slopes, turns], "csr"))

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cache, cached_property, partial
 
 from poretop._cases.electrode import ORDER
-from poretop._cases.metrics import Columns
+from poretop._cases.metrics import Columns, Metrics
 from poretop._designs.design import Design, best_of, continued
 from poretop._designs.features import smallest_features
 from poretop._designs.graded import Graded
@@ -136,9 +136,9 @@ class GradedModel(PrintableModel):
     def _feature(self) -> float:
         return self.case.manufacturing.min_feature or 0.0
 
-    def _is_printable(self, part: Shape, solution: Solution) -> bool:
+    def _is_printable(self, part: Shape, metrics: Metrics) -> bool:
         def measure() -> bool:
-            solid = space.solid(space.fitted(part).grid, solution.metrics)
+            solid = space.solid(space.fitted(part).grid, metrics)
             return min(smallest_features(solid)) >= FEATURE_SHARE * solid.feature
 
         space = self.space
@@ -147,16 +147,21 @@ class GradedModel(PrintableModel):
     def reshaped(
         self, designs: list[Design], plain: list[Trial[Shape]]
     ) -> list[Trial[Shape]] | None:
-        """Grade the plain patterns. A design of densities competes only if it can be printed."""
+        """Grade the plain patterns. No shape competes unless it is measured to be printable."""
         steps = min(SHAPE_STEPS, self.case.optimizer.iterations)
         if not (plain and steps):
             return None
         graded = self._graded(plain, steps)
         trials = [replace(graded, history=continued(best_of(designs).history, graded.history))]
+        if not self._is_printable(graded.part, graded.metrics):
+            log.warning("The graded pattern has too thin a feature, and is left out.")
+            graded, trials = plain[0], [replace(plain[0], history=trials[0].history)]
         for design in designs:
             with contextlib.suppress(NothingToBuild):
                 first = self.solve(part := self.space.threshold(design))
-                if first.metrics.rank < graded.metrics.rank and self._is_printable(part, first):
+                if first.metrics.rank < graded.metrics.rank and self._is_printable(
+                    part, first.metrics
+                ):
                     metrics = evaluate(self, part).metrics
                     trials.append(Trial(part, metrics, design.history, origin=design))
         return trials
