@@ -266,6 +266,14 @@ def test_own_keys_are_checked_like_any(keys, message):
         flow_case(**keys)
 
 
+@pytest.mark.parametrize(
+    ("unit", "in_si"), [("µmol/m", 2e-6), ("mol/dm³", 2e3), ("Ω cm²", 2e-4), ("°C", 275.15)]
+)
+def test_key_may_be_declared_in_a_unit_as_people_type_it(tmp_path, unit, in_si):
+    body = f"    more = poretop.Key(2, '{unit}')\n{REDOX_AGAIN}"
+    assert own_case(tmp_path, body, cell={"thickness": "1 mm"}).more == pytest.approx(in_si)
+
+
 def test_sheet_mixes_own_and_built_in_models(tmp_path):
     shutil.copy(FLOW, tmp_path / "my flow.py")
     (tmp_path / "cases.csv").write_text(

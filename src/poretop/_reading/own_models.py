@@ -12,7 +12,7 @@ from poretop._cases.case import Case
 from poretop._cases.settings import DERIVED, Flag, Unit
 from poretop._errors import PoretopError
 from poretop._formats.python_file import Source
-from poretop._formats.spelling import tidy_key
+from poretop._formats.spelling import tidy_key, tidy_text
 from poretop._models.own.case import Description, OwnCase
 from poretop._models.own.declarations import Key, Unknown
 from poretop._models.own.interface import Model
@@ -53,14 +53,13 @@ def _field(name: str, key: Key) -> tuple[str, tuple[Any, Any]]:
         if key.unit:
             raise PoretopError(f"the key '{name}' has a unit, so its default should be a number")
         return "", (Flag if isinstance(key.default, bool) else str, key.default)
+    unit = tidy_text(key.unit)
     try:
-        wanted = (
-            Unit(units.in_si(key.unit), f"{key.default or 1:g} {key.unit}") if key.unit else None
-        )
+        wanted = Unit(units.in_si(unit), f"{key.default or 1:g} {key.unit}") if unit else None
     except ValueError as error:
         raise PoretopError(f"the key '{name}': {error}") from None
     default, least, most = (
-        None if each is None else units.to_si(each, key.unit, wanted) if wanted else float(each)
+        None if each is None else units.to_si(each, unit, wanted) if wanted else float(each)
         for each in (key.default, key.at_least, key.at_most)
     )
     field = Field(... if default is None else default, ge=least, le=most)

@@ -95,7 +95,8 @@ def is_unit(text: str) -> bool:
     unit = unit[1:-1] if unit[:1] + unit[-1:] == "()" else unit
     if unit == "%" or _CELSIUS.fullmatch(unit):
         return True
-    kinds = ("m", "1/m", "S/m", "A/m^2", "K", "F/m^2", "V/s", "V", "s", "ohm*m", "m^2/g")
+    kinds = ["m", "1/m", "S/m", "A/m^2", "K", "F/m^2", "V/s", "V", "s", "ohm*m", "ohm*m^2", "m^2/g"]
+    kinds += ["m/s", "m^2/s", "mol/m^3", "mol/m^2/s", "Pa*s"]  # for users' own models
     return (
         bool(re.match(r"1?/|[^\W\d]|°", unit))
         and (found := _parsed(unit)) is not None
