@@ -23,6 +23,7 @@ MOST_SKEW = 0.65  # of the tips or the base, against the normal of a wall that m
 # A shift and a taper together could turn a wall inside out. So the depth within a wall must fall at
 # least this fast outwards, and at most this many times as fast along the wall, or upwards.
 LEAST_SQUEEZE, MOST_TURN = 0.3, 1.0
+MOST_OVAL = 2.5  # of a hole or a pillar. A longer one would end in points.
 STEEPEST, STEEPEST_AT_SIDE = 2.0, 0.4  # of the tips and the base; and of their rise to a side
 
 
@@ -132,13 +133,16 @@ class GradedRules:
     @cached_property
     def _turns(self) -> Rules:
         """Keep each wall facing within 45° of its plain way. The slack is the plain pattern's."""
-        rules = []
+        rules, squeezes = [], []
         for c, s in self._normals():
             x, y, z = (t - c * a - s * b for a, b, t in zip(*self._slopes, strict=True))
             squeeze, ones = -c * x - s * y, np.ones(len(self._points))
             rules.append(Rules((1 - LEAST_SQUEEZE) * ones, squeeze))
             for turn in (c * y - s * x, s * x - c * y, z, -z):
                 rules.append(Rules(MOST_TURN * ones, MOST_TURN * squeeze - turn))
+            squeezes.append(squeeze)
+        for own, across in zip(squeezes, squeezes[2:] + squeezes[:2], strict=True):
+            rules += [Rules((MOST_OVAL - 1) * ones, MOST_OVAL * own - across)] * self._is_round
         return _joined(rules, 1.0)
 
     def _bounded(self, variables: Array) -> Iterator[tuple[Linear, float, float]]:

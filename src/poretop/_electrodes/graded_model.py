@@ -107,7 +107,8 @@ class GradedModel(PrintableModel):
             # Two grids can agree by chance, as a wall's place among their lines varies.
             error = max(abs(1 - before.objective / metrics.objective) / (fall - 1), error / fall)
 
-    def _graded(self, plain: list[Trial[Shape]], steps: int) -> Trial[Shape]:
+    def _graded(self, plain: list[Trial[Shape]], steps: int) -> Iterator[Trial[Shape]]:
+        """Give each pattern a few steps, and then finish them in turn, the most promising first."""
         case, points, feature = self.case, self.space.mesh.grid.points, self._feature
         limits = Limits(
             feature, LEAST_GAP * feature, least_base(case, feature), case.geometry.repeat
@@ -125,12 +126,15 @@ class GradedModel(PrintableModel):
                 runs.append(run := Grading(part, limits, self._coarsest()))
                 run.run(first, later=steps - first)
         # The coarse grid misjudges each family by another amount.
-        run = min(runs, key=lambda each: each.merit_on(self._grid(0)))
-        run.run(steps - first - last, later=last)
-        run.grid = self._grid(0)
-        run.run(last)
-        best, solution = confirm(self, run.proposal())
-        return Trial(best.part, solution.metrics, run.history)
+        for run in sorted(runs, key=lambda each: each.merit_on(self._grid(0))):
+            run.run(steps - first - last, later=last)
+            run.grid = self._grid(0)
+            run.run(last)
+            best, solution = confirm(self, run.proposal())
+            if self._is_printable(best.part, solution.metrics):
+                yield Trial(best.part, solution.metrics, run.history)
+            else:
+                log.warning("Graded %s have too thin a feature.", run.part.pattern.family)
 
     @property
     def _feature(self) -> float:
@@ -151,11 +155,8 @@ class GradedModel(PrintableModel):
         steps = min(SHAPE_STEPS, self.case.optimizer.iterations)
         if not (plain and steps):
             return None
-        graded = self._graded(plain, steps)
+        graded = next(self._graded(plain, steps), plain[0])
         trials = [replace(graded, history=continued(best_of(designs).history, graded.history))]
-        if not self._is_printable(graded.part, graded.metrics):
-            log.warning("The graded pattern has too thin a feature, and is left out.")
-            graded, trials = plain[0], [replace(plain[0], history=trials[0].history)]
         for design in designs:
             with contextlib.suppress(NothingToBuild):
                 first = self.solve(part := self.space.threshold(design))
