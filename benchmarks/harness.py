@@ -86,3 +86,24 @@ def print_machine():
         line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line
     )
     print(f"poretop {poretop.__version__} on {cpu.partition(': ')[2]}, {os.cpu_count()} cores")
+
+
+def print_audits(audit):
+    """Audit the cases that the command line names. A row is kept in its case's folder."""
+    import numpy as np
+    import pandas as pd
+
+    from poretop._files import file_hash
+
+    cases, names, rows = Path(sys.argv[1], "cases"), sys.argv[2:], {}
+    del sys.argv[1:]
+    for name in names or sorted(folder.name for folder in cases.iterdir()):
+        saved, stamp = cases / name / "audit.json", file_hash(cases / name / "metrics.json")
+        if not saved.exists() or json.loads(saved.read_text())["stamp"] != stamp:
+            saved.write_text(json.dumps(audit(cases / name) | {"stamp": stamp}))
+        rows[name] = json.loads(saved.read_text())
+    table = pd.DataFrame.from_dict(rows, orient="index").drop(columns="stamp")
+    print(table.to_markdown(floatfmt=".4g"))
+    for half, gains in table["audited_gain_%"].dropna().groupby(lambda name: name[:4]):
+        mean = 1 - np.exp(np.log(1 - gains.astype(float) / 100).mean())
+        print(f"{half}: geometric mean of the audited gain {mean:.1%}")

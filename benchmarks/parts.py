@@ -8,9 +8,6 @@ is kept in its folder, so the table can be made in pieces.
 """
 
 import itertools
-import json
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,12 +15,13 @@ import shapely
 import trimesh
 from scipy.optimize import brentq
 
+import harness
 from poretop._cases.metrics import rank
 from poretop._designs.patterns import Pattern
 from poretop._electrodes.accuracy import simulate_on
 from poretop._electrodes.pattern_tuning import LEAST_GAP
 from poretop._electrodes.surrogates import FinSurrogate
-from poretop._files import file_hash, read_record
+from poretop._files import read_record
 from poretop._models.registry import open_model
 from poretop._presentation.case_files import CaseFiles
 
@@ -82,10 +80,7 @@ def scanned_fins(case):
 
 
 def audit(folder):
-    files, saved = CaseFiles(folder), folder / "audit.json"
-    stamp = file_hash(folder / "metrics.json")
-    if saved.exists() and (row := json.loads(saved.read_text())).pop("stamp") == stamp:
-        return row
+    files = CaseFiles(folder)
     case, numbers = files.case, files.numbers
     fins = Pattern.from_record(read_record(folder / "baseline.json")["patterns"]["fins"])
     scanned, tried = scanned_fins(case)
@@ -93,7 +88,7 @@ def audit(folder):
     part = converged(model, exported(model, folder))
     ours, brute = (converged(model, model.space.outline(each)) for each in (fins, scanned))
     timings = folder.parents[1].glob(f"benchmarks/*/{folder.name}.tsv")
-    row = {
+    return {
         "objective_off_%": 100 * (numbers["objective"] / np.exp(part[0]) - 1),
         "estimate_%": 100 * numbers["objective_error"],
         "fins_over_scan_%": 100 * np.expm1(ours[0] - brute[0]),
@@ -106,16 +101,7 @@ def audit(folder):
         "worst_load": float(np.exp(part[1:].max())) if len(part) > 1 else None,
         "seconds": sum(pd.read_csv(file, sep="\t")["s"][0] for file in timings),
     }
-    saved.write_text(json.dumps(row | {"stamp": stamp}))
-    return row
 
 
 if __name__ == "__main__":
-    cases, names = Path(sys.argv[1], "cases"), sys.argv[2:]
-    del sys.argv[1:]
-    names = names or sorted(folder.name for folder in cases.iterdir())
-    table = pd.DataFrame.from_dict({name: audit(cases / name) for name in names}, orient="index")
-    print(table.to_markdown(floatfmt=".4g"))
-    for half, rows in table.groupby(table.index.str[:4]):
-        mean = 1 - np.exp(np.log(1 - rows["audited_gain_%"] / 100).mean())
-        print(f"{half}: geometric mean of the audited gain {mean:.1%}")
+    harness.print_audits(audit)

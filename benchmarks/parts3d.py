@@ -7,16 +7,12 @@ meshes of tetrahedra that are cut along its facets, and the two values are extra
 cell enters. A case's audit is kept in its folder, so the table can be made in pieces.
 """
 
-import json
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pyvista as pv
 
+import harness
 from poretop._electrodes.accuracy import simulate_on
-from poretop._files import file_hash
 from poretop._geometry.lattice import Lattice
 from poretop._models.registry import open_model
 from poretop._presentation.case_files import CaseFiles
@@ -54,10 +50,7 @@ def converged(case, stl):
 
 
 def audit(folder):
-    files, saved = CaseFiles(folder), folder / "audit.json"
-    stamp = file_hash(folder / "metrics.json")
-    if saved.exists() and (row := json.loads(saved.read_text())).pop("stamp") == stamp:
-        return row
+    files = CaseFiles(folder)
     case, numbers, report = files.case, files.numbers, files.report
     quick = case.changed(solver=case.solver.changed(tolerance=1e-4))
     part, best = converged(quick, folder / "electrode.stl"), report.best_baseline
@@ -66,7 +59,7 @@ def audit(folder):
     jobs = folder.parents[1].glob(f"benchmarks/*/{folder.name}.tsv")
     jobs = {file.parent.name: pd.read_csv(file, sep="\t").iloc[0] for file in jobs}
     first = max(jobs[rule]["s"] for rule in ("optimize", "baseline"))  # These run side by side.
-    row = {
+    return {
         "best_plain": best,
         "gain_%": 100 * report.gain_over(best),
         "audited_gain_%": None if is_cell else -100 * np.expm1(part[0] - plain[0]),
@@ -81,16 +74,7 @@ def audit(folder):
         "seconds": first + sum(jobs[k]["s"] for k in ("finish", "keep_best", "as_built", "part")),
         "GB": max(job["max_rss"] for job in jobs.values()) / 1024,
     }
-    saved.write_text(json.dumps(row | {"stamp": stamp}))
-    return row
 
 
 if __name__ == "__main__":
-    cases, names = Path(sys.argv[1], "cases"), sys.argv[2:]
-    del sys.argv[1:]
-    names = names or sorted(folder.name for folder in cases.iterdir())
-    table = pd.DataFrame.from_dict({name: audit(cases / name) for name in names}, orient="index")
-    print(table.to_markdown(floatfmt=".4g"))
-    for half, rows in table.groupby(table.index.str[:4]):
-        mean = 1 - np.exp(np.log(1 - rows["audited_gain_%"].dropna().astype(float) / 100).mean())
-        print(f"{half}: geometric mean of the audited gain, without unit cells: {mean:.1%}")
+    harness.print_audits(audit)

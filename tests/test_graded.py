@@ -19,6 +19,7 @@ from poretop._designs.patterns import Pattern
 from poretop._designs.solid import Solid
 from poretop._electrodes.grading import Grading
 from poretop._electrodes.grid_part import GridPart
+from poretop._electrodes.model import PrintableModel
 from poretop._models.registry import open_model
 from poretop._optimization.quadratic import best_step, separable_step
 from test_accuracy import SLOW
@@ -88,7 +89,9 @@ def test_cut_cells_agree_with_a_fitted_mesh(family, model):
     on_cells = next(opened.refinements(pattern))
     fitted = on_cells.fitted().metrics.quantities["fitted_objective"]
     area = 2 * 0.23 if family == "fins" else 4 * np.pi * 0.145**2
-    assert fitted == pytest.approx(on_cells.metrics.objective, rel=0.02)
+    refined = next(PrintableModel.refinements(opened, pattern))
+    assert fitted == pytest.approx(on_cells.metrics.objective, rel=0.03)  # Its mesh is coarse.
+    assert refined.metrics.objective == pytest.approx(on_cells.metrics.objective, rel=0.02)
     assert 0 < on_cells.metrics.error < 0.015
     for metrics in (on_cells.metrics, opened.solve(pattern).metrics):
         assert metrics.quantities["material"] == pytest.approx(0.22 + 0.68 * area, rel=3e-3)

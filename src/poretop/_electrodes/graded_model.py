@@ -35,6 +35,7 @@ MOST_CELLS = 450_000  # of a grid that only serves to evaluate
 SHAPE_STEPS = 100
 # Of the steps: those that every start gets, and those on the working grid, which come last.
 TRIAL_SHARE, FINE_SHARE = 0.2, 0.2
+RETREATS = 2
 HOPELESS = 1.25  # times the best plain pattern's objective: no other is graded from beyond this
 
 
@@ -130,11 +131,13 @@ class GradedModel(PrintableModel):
             run.run(steps - first - last, later=last)
             run.grid = self._grid(0)
             run.run(last)
-            best, solution = confirm(self, run.proposal())
-            if self._is_printable(best.part, solution.metrics):
-                yield Trial(best.part, solution.metrics, run.history)
-            else:
+            for _ in range(RETREATS + 1):
+                best, solution = confirm(self, run.proposal())
+                if self._is_printable(best.part, solution.metrics):
+                    yield Trial(best.part, solution.metrics, run.history)
+                    break
                 log.warning("Graded %s have too thin a feature.", run.part.pattern.family)
+                run.retreat()
 
     @property
     def _feature(self) -> float:

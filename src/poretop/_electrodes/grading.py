@@ -28,6 +28,7 @@ FIRST_MOVE, LARGEST_MOVE, SMALLEST_MOVE = 0.15, 0.6, 0.002
 GROWTH, SHRINKAGE = 1.25, 0.75
 MOMENTUM = 0.85  # of the last move, towards which the next is drawn
 CORRECTING_STEPS, CORRECTING_MOVE = 3, 0.01
+RETREAT = 0.25  # of the way back to the plain pattern
 KEPT_SHORTFALL = 0.01  # in features: a part that breaks a rule by more is not kept
 # What the objective's logarithm is charged for a load's, and for a rule broken by a feature.
 LOAD_PRICE, RULE_PRICE = 20.0, 1.0
@@ -41,7 +42,7 @@ class Grading:
         self._last_move, self._prices = np.zeros(len(self._free)), np.ones(1)
         self.offset: Array | float = 0.0  # what a full evaluation adds to the numbers
         self.history: list[Step] = []
-        self.grid = grid
+        self.grid, self._plain = grid, part
 
     def _evaluate(self) -> None:
         self.values = self.grid.evaluate(self.part) + self.offset
@@ -109,6 +110,11 @@ class Grading:
         if best[1] is not self.part and not later:
             self.part = best[1]
             self._evaluate()
+
+    def retreat(self) -> None:
+        """Blunt a corner that is sharp although each rule holds. Convex rules go on holding."""
+        self.part = self.part.moved(RETREAT * (self._plain.variables - self.part.variables))
+        self.run(CORRECTING_STEPS, CORRECTING_MOVE)
 
     def proposal(self) -> Proposal[Shape]:
         def corrected(offset: Array) -> Proposal[Shape]:
