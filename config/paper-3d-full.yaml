@@ -1,5 +1,5 @@
 # The paper's two 3D electrodes (Figure 15) at its filter radius, and with more vertices than its
-# mesh has. It needs 13 GB on two cores.
+# mesh has. It needs 11 GB on two cores.
 study: paper-3d-full
 compare_with_paper: true
 

@@ -25,6 +25,7 @@ MOST_SKEW = 0.65  # of the tips or the base, against the normal of a wall that m
 LEAST_SQUEEZE, MOST_TURN = 0.3, 1.0
 MOST_OVAL = 2.5  # of a hole or a pillar. A longer one would end in points.
 STEEPEST, STEEPEST_AT_SIDE = 2.0, 0.4  # of the tips and the base; and of their rise to a side
+STEEPEST_AT_MIRROR = 1.0  # where they meet their mirror image, in a ridge or a groove
 
 
 class Limits(NamedTuple):
@@ -162,6 +163,9 @@ class GradedRules:
             for axis in (0, 1):
                 rise = splines.net(field, floor, axis)
                 yield unit * rise, -unit * STEEPEST, unit * STEEPEST
+                if not splines.low[axis]:
+                    most = unit * STEEPEST_AT_MIRROR
+                    yield unit * rise[np.flatnonzero(floor[:, axis] == 0)], -most, most
                 for side in filter(None, (splines.low[axis], splines.high[axis])):
                     there = np.flatnonzero(floor[:, axis] == side)
                     yield unit * np.sign(side) * rise[there], -np.inf, unit * STEEPEST_AT_SIDE

@@ -40,7 +40,8 @@ def draw_convergence(axes: Axes, files: CaseFiles) -> None:
     for start in history.groupby("stage")["iteration"].min().iloc[1:]:
         axes.axvline(start, color=style.GREY, linewidth=0.4)
     is_wide = values.max() > 20 * values.min() > 0
-    axes.set(xlabel="iteration", ylabel=shown.label, yscale="log" if is_wide else "linear")
+    label = textwrap.fill(shown.label, 26)  # A user's own name for it can be long.
+    axes.set(xlabel="iteration", ylabel=label, yscale="log" if is_wide else "linear")
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
