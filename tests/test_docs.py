@@ -1,6 +1,7 @@
 import re
 
 import pytest
+import yaml
 
 import poretop
 import python_reference
@@ -39,6 +40,21 @@ def test_reference_gives_the_schemas_defaults():
 def test_python_reference_has_every_public_name_as_its_docstring_stands():
     assert sorted(" ".join(python_reference.SECTIONS.values()).split()) == sorted(poretop.__all__)
     assert python_reference.PAGE.read_text() == python_reference.page(), python_reference.__doc__
+
+
+def test_manuals_rate_law_and_conditions_are_accepted(tmp_path):
+    def blocks(page, language):
+        return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+
+    (tmp_path / "laws.py").write_text(blocks("how-to/own-physics.md", "python")[0])
+    (case,) = yaml.safe_load(blocks("tutorials/datasheet.md", "yaml")[0])["cases"]
+    membrane, _, _, points = map(yaml.safe_load, blocks("how-to/operating-conditions.md", "yaml"))
+    case |= points | {"cell": case["cell"] | membrane["cell"]}
+    read = poretop.make_case(**case, kinetics=f"{tmp_path}/laws.py:two_steps")
+    assert read.membrane_resistance == pytest.approx(0.5e-4 * 30 / 2e-3)
+    assert [point.cell["current_density"] for point in read.operating_points] == pytest.approx(
+        [500, 2000]
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

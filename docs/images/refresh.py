@@ -18,7 +18,7 @@ COPIES = {
     "three-dimensions.png": "paper-3d-full/figures/figure_15.png",
     "part.png": "benchmark-parts/cases/tune-r1/part.png",
     "part-3d.png": "benchmark-3d/cases/held-r1/part.png",
-    "own-model.png": "enzyme/cases/layer_saturation50molm3/sheet.png",  # from the tutorial on models
+    "own-model.png": "enzyme/cases/layer_saturation50molm3/sheet.png",  # a tutorial's
     "sheet.png": "flow-battery/cases/printed-carbon/sheet.png",
     "lithium-ion.png": "fast-charge/cases/anode/sheet.png",
 }

@@ -129,7 +129,7 @@ class GradedRules:
     def _normals(self) -> Array:
         """Return the outward normals that the plain pattern's walls have."""
         angles = np.linspace(0, 2 * np.pi, 8 if self._is_round else 2, endpoint=False)
-        return np.round(np.c_[np.cos(angles), np.sin(angles)], 12)
+        return np.asarray(np.c_[np.cos(angles), np.sin(angles)].round(12))
 
     @cached_property
     def _turns(self) -> Rules:

@@ -1,5 +1,6 @@
 """The panels of which summary figures are made, in the case's own units."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
