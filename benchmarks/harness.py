@@ -68,6 +68,7 @@ def silenced():
 def in_new_process(script, job, ranks=1):
     """Run `script job` afresh, so that its peak memory is its own. It prints one JSON line."""
     launcher = [*shlex.split(local_mpi_launcher()), "-n", str(ranks)] if ranks > 1 else []
+    launcher += ["--oversubscribe"] * (ranks > os.cpu_count())
     command = [*launcher, sys.executable, script, json.dumps(job)]
     output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
     return json.loads(output.splitlines()[-1])

@@ -10,9 +10,10 @@ from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, p
 from pyadjoint import Tape, set_working_tape
 
 from poretop._models.lithium_ion import physics
-from poretop._models.lithium_ion.cell import BARRIER, LEAST_SHARE
+from poretop._models.lithium_ion.cell import BARRIER
 from poretop._models.lithium_ion.chemistry import MAH_PER_CM2
 from poretop._models.lithium_ion.functions import value_at
+from poretop._models.lithium_ion.laws import LEAST_SHARE
 from poretop._solvers.stepping import quadrature
 
 LIBRARY = types.SimpleNamespace(

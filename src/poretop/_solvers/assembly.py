@@ -63,6 +63,15 @@ def kept_vector(form: Form) -> Assembler[Array]:
     )
 
 
+def kept_refill(form: Form, tensor: Any) -> Assembler[None]:
+    """Of a bilinear form on any spaces, into the matrix that it first gave."""
+
+    def public() -> None:
+        fd.assemble(form, tensor=tensor)
+
+    return _fastest(lambda: internals.refiller(form, tensor), lambda: public)
+
+
 class Functional:
     """A form's value over the whole electrode, as an operator on the functions in it."""
 

@@ -15,7 +15,7 @@ from ufl.core.expr import Expr
 
 from poretop._errors import ConvergenceError
 from poretop._geometry.grid import Array
-from poretop._solvers.assembly import constants_in, kept_vector
+from poretop._solvers.assembly import constants_in, kept_refill, kept_vector
 from poretop._solvers.domain import Domain
 from poretop._solvers.stepping import bdf2_weights
 
@@ -64,8 +64,9 @@ class _Jacobian:
     """Factorised by MUMPS, which pivots, and so takes saddle points too."""
 
     def __init__(self, form: Form, fixed: Array) -> None:
-        self._form, self._tensor = form, fd.assemble(form, mat_type="aij")
-        matrix = self._matrix = self._tensor.petscmat
+        tensor = fd.assemble(form, mat_type="aij")
+        matrix = self._matrix = tensor.petscmat
+        self._assemble = kept_refill(form, tensor)
         self._rows = (matrix.getOwnershipRange()[0] + np.flatnonzero(fixed)).astype(PETSc.IntType)
         self._solution, self._load = matrix.createVecs()
         self._factor = PETSc.PC().create(matrix.comm)
@@ -79,7 +80,7 @@ class _Jacobian:
             self._factor.getFactorMatrix().setMumpsIcntl(number, value)
 
     def refresh(self) -> None:
-        fd.assemble(self._form, tensor=self._tensor)
+        self._assemble()
         self._matrix.zeroRowsColumns(self._rows, 1.0)
         self._factor.setUp()
         if self._factor.getFailedReason():
@@ -231,6 +232,28 @@ class GeneralSolver:
     def _by_past(self) -> Callable[[], Array]:
         return kept_vector(self._by(self._past, self.lagrangian, fd.TestFunction))
 
+    @cached_property
+    def _by_state(self) -> Callable[[], Array]:
+        return kept_vector(self._by(self.functions, self.lagrangian, fd.TestFunction))
+
+    def _adjoint(self, seed: Array) -> Array:
+        """After a steady solve, Newton's last factor is so near that a few corrections will do."""
+        load, tests = np.where(self._fixed, 0, seed), [field.test for field in self._fields]
+        if not (self._is_linear or self._equations.steps):
+            adjoint, last = self._jacobian.solve(load, transposed=True), 1.0
+            while True:
+                write(tests, adjoint)
+                defect = np.where(self._fixed, 0, load + self._by_state().ravel())
+                adjoint += (change := self._jacobian.solve(defect, transposed=True))
+                size = (self._largest(change) / (self._largest(adjoint) + 1e-300)).max()
+                if not size < CONTRACTION * last:
+                    break
+                if size * size / last < self._tolerance:  # as the next correction would be
+                    return adjoint
+                last = size
+        self._refresh()
+        return self._jacobian.solve(load, transposed=True)
+
     def pull_back(self, seed: Array, collect: Callable[[Form], None]) -> None:
         """Solve the adjoint of each step, from the last, and pass on its Lagrangian.
 
@@ -241,9 +264,7 @@ class GeneralSolver:
         for number in range(steps, 0, -1) if steps else [0]:
             weights = self._enter_step(number) if steps else None
             write(self.functions, self._states[number])
-            self._refresh()
-            adjoint = self._jacobian.solve(np.where(self._fixed, 0, seeds[0]), transposed=True)
-            write([field.test for field in self._fields], adjoint)
+            write([field.test for field in self._fields], self._adjoint(seeds[0]))
             collect(self.lagrangian)
             if weights:
                 by_past = self._by_past().ravel()

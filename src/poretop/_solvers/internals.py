@@ -75,6 +75,18 @@ def vector_assembler(form: Form) -> Callable[[], Array]:
     return assemble
 
 
+def refiller(form: Form, tensor: Any) -> Callable[[], None]:
+    """Of a matrix that Firedrake has assembled from this form."""
+    from firedrake.assemble import get_assembler
+
+    assembler = get_assembler(form, mat_type="aij")
+
+    def assemble() -> None:
+        assembler.assemble(tensor=tensor)
+
+    return assemble
+
+
 class _Blocks:
     """Where each cell's matrix entries go, for a space with two unknowns at every vertex.
 
