@@ -125,6 +125,7 @@ def test_membrane_adds_its_resistance_in_series(monolith):
 
 @pytest.mark.parametrize("mesh", [{}, {"kind": "grid", "dimension": 3}], ids=["2D", "3D grid"])
 @pytest.mark.parametrize("resistance", [1e-6, 0.2])
+@pytest.mark.long
 def test_both_controls_meet_on_any_design(domain_of, mesh, resistance):
     def numbers(**keys):
         case = small_case(
@@ -136,6 +137,7 @@ def test_both_controls_meet_on_any_design(domain_of, mesh, resistance):
     assert numbers(mu=None, overpotential=overpotential)["driven_mu"] == pytest.approx(3, rel=1e-4)
 
 
+@pytest.mark.long
 def test_great_resistance_evens_the_current_out(domain_of):
     cases = [small_case("redox", membrane_resistance=each) for each in (None, 1e4, 1e-3)]
     domain = domain_of(cases[0])
@@ -166,6 +168,7 @@ def test_given_overpotential_in_units(monolith):
     assert case.display.headline.scale * numbers["objective"] == pytest.approx(1e4 * ohms, rel=1e-3)
 
 
+@pytest.mark.long
 def test_slow_ramp_loses_in_the_membrane_too(monolith):
     keys = {"tau": 2, "xi": 1e-5, "time_steps": 5000, "membrane_resistance": 4}
     loss = monolith(slab(0.025, model="supercapacitor", **keys))["energy_loss"]
@@ -173,6 +176,7 @@ def test_slow_ramp_loses_in_the_membrane_too(monolith):
 
 
 @pytest.mark.parametrize("resistance", [None, 0.5])
+@pytest.mark.long
 def test_constant_current_follows_its_fourier_series(monolith, resistance):
     """With a perfect solid conductor, the slab is a rod that is heated at one end."""
     current, k = 2.0, np.pi * np.arange(1, 4000)
@@ -189,6 +193,7 @@ def test_constant_current_follows_its_fourier_series(monolith, resistance):
     assert numbers["resistance"] == pytest.approx(expected, rel=2e-3)
 
 
+@pytest.mark.long
 def test_slow_constant_current_in_farads_and_ohms(monolith):
     cell = {
         "thickness": "500 um",

@@ -42,6 +42,7 @@ def test_coarse_to_fine_comes_within_a_hundredth(kind):
     assert stepped.objective == pytest.approx(alone.objective, rel=0.01)
 
 
+@pytest.mark.long
 def test_regrowing_fades_the_design_and_sharpens_it_again():
     optimizer = {"iterations": 100, "levels": 2, "regrow": True, "snapshot_every": 1}
     keys = {"mesh": {"kind": "grid", "size": 1 / 24}, "compare": {"fins": False}}

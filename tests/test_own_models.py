@@ -102,6 +102,7 @@ def assert_gradients_are_right(case):
 
 
 @pytest.mark.parametrize("mesh", [{}, {"kind": "grid", "size": 0.025}], ids=["triangles", "grid"])
+@pytest.mark.long
 def test_redox_through_the_public_interface_is_the_built_in_one(tmp_path, domain_of, mesh):
     mesh = {"size": 0.1} | mesh
     cases = own_case(tmp_path, REDOX_AGAIN, mesh=mesh), small_case("redox", mesh=mesh)
