@@ -211,7 +211,7 @@ def test_thermodynamic_factor_may_be_a_number_an_expression_or_a_table():
 @pytest.mark.long
 @pytest.mark.parametrize("kind", ["charge", "discharge"])
 def test_column_of_a_flat_cell_agrees_with_the_general_assembler(tmp_path, monkeypatch, kind):
-    protocol = {"kind": kind, "c_rate": 2, "time": "600 s", "steps": 3}
+    protocol = {"kind": kind, "c_rate": 2, "time": "600 s", "steps": 4}
     file = edited_bpx(tmp_path, with_varying_diffusivity)
     case = poretop.make_case(
         model="lithium-ion", parameters=file, structure="none", protocol=protocol
@@ -232,6 +232,7 @@ def test_compiled_expression_has_the_values_and_slopes_of_a_complex_step(text):
     assert np.array(fast(function)(x)) == pytest.approx(np.array(function(x)), rel=1e-12)
 
 
+@pytest.mark.long
 def test_cell_that_runs_out_of_salt_gives_a_result():
     _, (numbers, *_) = flat(BPX, kind="discharge", c_rate=8)
     assert numbers["min_salt_share"] < 1e-3
