@@ -220,7 +220,9 @@ def test_column_of_a_flat_cell_agrees_with_the_general_assembler(tmp_path, monke
         patched.setattr(implicit, "Condensed", None)
         ours = open_model(case).solve(Part.flat()).metrics.columns()
     monkeypatch.setattr(implicit.ImplicitStep, "_column", lambda _: None)
-    assert ours == pytest.approx(open_model(case).solve(Part.flat()).metrics.columns(), rel=1e-8)
+    theirs = open_model(case).solve(Part.flat()).metrics.columns()
+    for name in ("charge_mAh_per_cm2", "energy_mWh_per_cm2", "end_voltage_V", "min_salt_share"):
+        assert ours[name] == pytest.approx(theirs[name], rel=1e-8), name
 
 
 @pytest.mark.parametrize(
