@@ -5,6 +5,7 @@ are 1 / s as wide. So the minimum feature is a condition at each point, which do
 place of any wall. It is convex in the variables.
 """
 
+import itertools
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -20,6 +21,8 @@ from poretop._geometry.grid import Array
 MOST_STRAIN = 0.6  # any of a shift's, so that the pattern cannot fold
 MOST_TAPER = 0.5  # of the thickening
 MOST_SKEW = 0.65  # of the tips or the base, against the normal of a wall that meets them
+# Where a fin ends at a side, three edges meet in a point. This bounds the sum of their skews.
+MOST_AT_END = 0.5
 # A shift and a taper together could turn a wall inside out. So the depth within a wall must fall at
 # least this fast outwards, and at most this many times as fast along the wall, or upwards.
 LEAST_SQUEEZE, MOST_TURN = 0.3, 1.0
@@ -131,6 +134,12 @@ class GradedRules:
         angles = np.linspace(0, 2 * np.pi, 8 if self._is_round else 2, endpoint=False)
         return np.asarray(np.c_[np.cos(angles), np.sin(angles)].round(12))
 
+    def _ends(self, points: Array) -> Iterator[tuple[float, Array]]:
+        """Yield each side at which fins end, as its sign, with the points that lie on it."""
+        if not (self._is_round or self._limits.repeats):
+            for side in filter(None, (self._splines.low[1], self._splines.high[1])):
+                yield float(np.sign(side)), np.flatnonzero(points[:, 1] == side)
+
     @cached_property
     def _turns(self) -> Rules:
         """Keep each wall facing within 45° of its plain way. The slack is the plain pattern's."""
@@ -141,6 +150,9 @@ class GradedRules:
             rules.append(Rules((1 - LEAST_SQUEEZE) * ones, squeeze))
             for turn in (c * y - s * x, s * x - c * y, z, -z):
                 rules.append(Rules(MOST_TURN * ones, MOST_TURN * squeeze - turn))
+            for side, there in self._ends(self._points):
+                rows = MOST_AT_END * squeeze - side * y
+                rules.append(Rules(MOST_AT_END * ones[there], rows[there]))
             squeezes.append(squeeze)
         for own, across in zip(squeezes, squeezes[2:] + squeezes[:2], strict=True):
             rules += [Rules((MOST_OVAL - 1) * ones, MOST_OVAL * own - across)] * self._is_round
@@ -195,6 +207,12 @@ class GradedRules:
             squeeze = -c * x - s * y
             rise = _scaled(1 + squeeze @ variables, c * rises[0] + s * rises[1])
             yield unit * (lean + rise - MOST_SKEW * squeeze), -np.inf, unit * MOST_SKEW
+            for side, there in self._ends(surface) if field == TIPS else ():
+                edges = lean + rise, side * y, _scaled(side * (1 + squeeze @ variables), rises[1])
+                # A blunt edge does not make up for a sharp one, so each choice of them is held.
+                for chosen in itertools.product((0.0, 1.0), repeat=3):
+                    rows = sum(map(_scaled, chosen, edges)) - MOST_AT_END * squeeze
+                    yield unit * rows[there], -np.inf, unit * MOST_AT_END
 
     def at(self, variables: Array) -> Rules:
         """Return the rules, linearised about a part. Their slack is in features."""
