@@ -16,7 +16,9 @@ if os.environ.pop("PORETOP_JOB", None):
     # Firedrake does without its plotting, which is a fifth of the time of importing it.
     sys.modules["firedrake.pyplot"] = None  # type: ignore[assignment]
     if not any(name.startswith(("PMI", "OMPI_COMM_WORLD")) for name in os.environ):
-        os.environ.setdefault("OMPI_MCA_pml", "ob1")  # A lone rank need not look for networks.
+        # A lone rank need not look for networks, which can take a second.
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+        os.environ.setdefault("OMPI_MCA_btl", "self")
 
 from poretop._kernel_cache import separate_kernel_cache
 
