@@ -46,6 +46,22 @@ def keep_floating_point_mode() -> None:
     compilation.ctypes = SimpleNamespace(**vars(ctypes) | {"CDLL": load})
 
 
+def remember_compiler() -> None:
+    """PyOP2 would run the compiler twice for each kernel that it loads, to ask for its name."""
+    from pyop2 import compilation
+
+    ask, known = compilation.sniff_compiler, dict[str, Any]()
+
+    def sniff(command: str, comm: Any = fd.COMM_WORLD) -> Any:
+        if comm.size > 1:  # Asking is collective, and ranks may differ in what they know.
+            return ask(command, comm)
+        if command not in known:
+            known[command] = ask(command, comm)
+        return known[command]
+
+    compilation.sniff_compiler = sniff
+
+
 def scalar_assembler(form: Form) -> Callable[[], float]:
     from firedrake.assemble import get_assembler
 

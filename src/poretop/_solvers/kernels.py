@@ -7,8 +7,9 @@ from typing import Any
 
 from poretop._solvers import internals
 
-with suppress(ImportError):
+with suppress(ImportError, AttributeError):
     internals.keep_floating_point_mode()
+    internals.remember_compiler()
 
 
 @cache
