@@ -102,53 +102,73 @@ INLINE pair times(const block *a, pair x)
     return ((const pair *)a)[0] * x[0] + ((const pair *)a)[1] * x[1];
 }
 
-INLINE void forward(int width, int first, const int *starts, const int *restrict rows,
-                    const block *restrict factor, const block *restrict inverses, pair *restrict x)
+/* These serve one load or two, as `loads` says. `x` holds each row's pairs side by side. */
+INLINE void forward(int width, int loads, int first, const int *starts, const int *restrict rows,
+                    const block *restrict factor, const block *restrict inverses,
+                    pair x[restrict][loads])
 {
-    block own[4];
-    for (int i = 0; i < width; i++) {
-        const pair value = x[first + i];
-        for (int j = i + 1; j < width; j++)
-            x[first + j] -= times(&factor[starts[i] + j - i - 1], value);
-        x[first + i] = times(&inverses[first + i], value);
-        own[i] = (block){value[0], value[0], value[1], value[1]};
-    }
+    block own[2][4];
+    for (int n = 0; n < loads; n++)
+        for (int i = 0; i < width; i++) {
+            const pair value = x[first + i][n];
+            for (int j = i + 1; j < width; j++)
+                x[first + j][n] -= times(&factor[starts[i] + j - i - 1], value);
+            x[first + i][n] = times(&inverses[first + i], value);
+            own[n][i] = (block){value[0], value[0], value[1], value[1]};
+        }
     const int last = width - 1, start = starts[last], count = starts[width] - start;
-    for (int k = 0; k < count; k++) {
-        block sum = {0};
-        for (int i = 0; i < width; i++) sum += factor[starts[i] + last - i + k] * own[i];
-        x[rows[start + k]] -= (pair){sum[0], sum[1]} + (pair){sum[2], sum[3]};
-    }
+    for (int k = 0; k < count; k++)
+        for (int n = 0; n < loads; n++) {
+            block sum = {0};
+            for (int i = 0; i < width; i++) sum += factor[starts[i] + last - i + k] * own[n][i];
+            x[rows[start + k]][n] -= (pair){sum[0], sum[1]} + (pair){sum[2], sum[3]};
+        }
 }
 
-INLINE void backward(int width, int first, const int *starts, const int *restrict rows,
-                     const block *restrict factor, pair *restrict x)
+INLINE void backward(int width, int loads, int first, const int *starts, const int *restrict rows,
+                     const block *restrict factor, pair x[restrict][loads])
 {
-    block sums[4] = {0};
+    block sums[2][4] = {0};
     const int last = width - 1, start = starts[last];
     /* The nearest row last, as its value is the one that has only just been found. */
-    for (int k = starts[width] - start - 1; k >= 0; k--) {
-        block known = twice((const double *)&x[rows[start + k]]);
-        for (int i = 0; i < width; i++) sums[i] += factor[starts[i] + last - i + k] * known;
-    }
-    for (int j = last; j >= 0; j--) {
-        const pair known = x[first + j] -= (pair){sums[j][0] + sums[j][1], sums[j][2] + sums[j][3]};
-        const block both = {known[0], known[1], known[0], known[1]};
-        for (int i = 0; i < j; i++) sums[i] += factor[starts[i] + j - i - 1] * both;
-    }
+    for (int k = starts[width] - start - 1; k >= 0; k--)
+        for (int n = 0; n < loads; n++) {
+            block known = twice((const double *)&x[rows[start + k]][n]);
+            for (int i = 0; i < width; i++) sums[n][i] += factor[starts[i] + last - i + k] * known;
+        }
+    for (int n = 0; n < loads; n++)
+        for (int j = last; j >= 0; j--) {
+            const block sum = sums[n][j];
+            const pair known = x[first + j][n] -= (pair){sum[0] + sum[1], sum[2] + sum[3]};
+            const block both = {known[0], known[1], known[0], known[1]};
+            for (int i = 0; i < j; i++) sums[n][i] += factor[starts[i] + j - i - 1] * both;
+        }
 }
 
-/* Row i of the factorised matrix is row `order[i]` of the given one. `x` is scratch. */
-void substitute(int size, const int *order, const int *widths, const int *column_starts,
-                const int *restrict rows, const block *restrict factor,
-                const block *restrict inverses, pair *restrict x, const pair *load, pair *solution)
+INLINE void both_ways(int loads, int size, const int *order, const int *widths, const int *starts,
+                      const int *rows, const block *factor, const block *inverses, pair x[][loads],
+                      const pair load[][size], pair solution[][size])
 {
-    for (int i = 0; i < size; i++) x[i] = load[order[i]];
+    for (int i = 0; i < size; i++)
+        for (int n = 0; n < loads; n++) x[i][n] = load[n][order[i]];
     for (int first = 0; first < size; first += widths[first])
-        BY_WIDTH(widths[first], forward, first, column_starts + first, rows, factor, inverses, x);
+        BY_WIDTH(widths[first], forward, loads, first, starts + first, rows, factor, inverses, x);
     for (int first = size; first > 0;) {
         first -= widths[first - 1];
-        BY_WIDTH(widths[first], backward, first, column_starts + first, rows, factor, x);
+        BY_WIDTH(widths[first], backward, loads, first, starts + first, rows, factor, x);
     }
-    for (int i = 0; i < size; i++) solution[order[i]] = x[i];
+    for (int i = 0; i < size; i++)
+        for (int n = 0; n < loads; n++) solution[n][order[i]] = x[i][n];
+}
+
+/* Row i of the factorised matrix is row `order[i]` of the given one. `x` is scratch. Reading the
+   factor takes most of the time, so a second load costs little. */
+void substitute(int loads, int size, const int *order, const int *widths, const int *starts,
+                const int *rows, const block *factor, const block *inverses, void *x,
+                const void *load, void *solution)
+{
+    if (loads == 1)
+        both_ways(1, size, order, widths, starts, rows, factor, inverses, x, load, solution);
+    else
+        both_ways(2, size, order, widths, starts, rows, factor, inverses, x, load, solution);
 }

@@ -84,7 +84,7 @@ class _Factor:
         # The pointers hold only while these arrays live.
         self._arrays = (
             [*given, self._lower, *_integers(by_row.indptr, by_row.indices), *stored, *scratch],
-            [order, *stored, np.empty((size, 2))],
+            [order, *stored, _blocks(size)],
         )
         self._to_factorise, self._to_substitute = (_pointers(*each) for each in self._arrays)
 
@@ -94,7 +94,9 @@ class _Factor:
         kernels("cholesky").factorise(self._size, *self._to_factorise)
 
     def substitute(self, load: Array, solution: Array) -> None:
-        kernels("cholesky").substitute(self._size, *self._to_substitute, *_pointers(load, solution))
+        """For one load, or for two in rows."""
+        loads, arrays = load.size // (2 * self._size), _pointers(load, solution)
+        kernels("cholesky").substitute(loads, self._size, *self._to_substitute, *arrays)
 
 
 class BlockCholesky:
@@ -120,7 +122,7 @@ class BlockCholesky:
     def solve(self, load: Array) -> Array:
         """Without the way through PETSc and back, which takes a fifth as long again."""
         assert self._factor
-        solution = np.empty(len(load))
+        solution = np.empty(load.shape)
         self._factor.substitute(np.ascontiguousarray(load, dtype=float), solution)
         return solution
 

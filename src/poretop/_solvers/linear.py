@@ -106,10 +106,28 @@ class LinearSolver:
             self._spare.refresh()
         return self._spare.solve(load, rtol, atol)
 
+    @property
+    def _is_substitution(self) -> bool:
+        return self.is_direct and self.is_fresh and not self._needs_ksp
+
+    @property
+    def takes_pairs(self) -> bool:
+        """Whether two loads are solved for in little more time than one."""
+        return self._is_substitution and bool(self._own) and not self._given
+
+    def solve_all(self, loads: Array, rtol: float) -> Array:
+        """Solve for each row."""
+        if len(loads) == 2 and self.takes_pairs:
+            solutions: Array = self._own.solve(loads)
+            if np.isfinite(solutions.sum()):
+                self.solves += 2
+                return solutions
+        return np.array([self.solve(load, rtol) for load in loads])
+
     def solve(self, load: Array, rtol: float, atol: float = 0.0) -> Array:
         """The tolerances bound the preconditioned residual, which estimates the error."""
         self.solves += 1
-        is_substitution = self.is_direct and self.is_fresh and not self._needs_ksp
+        is_substitution = self._is_substitution
         if is_substitution and self._own and not self._given:
             solution: Array = self._own.solve(load)
             if np.isfinite(solution.sum()):  # Otherwise the way below names the failure.

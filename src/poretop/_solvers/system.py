@@ -44,6 +44,10 @@ class _FloatingSolver(LinearSolver):
         super().__init__(*arguments)
         self._floating, self._tolerance = floating, tolerance
 
+    @property
+    def takes_pairs(self) -> bool:
+        return False
+
     def solve(self, load: Array, rtol: float, atol: float = 0.0) -> Array:
         floating, level = self._floating, np.resize([0.0, 1.0], len(load))
         if floating.lag is None:

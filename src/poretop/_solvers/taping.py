@@ -1,6 +1,7 @@
 """Puts an operator that keeps its own assemblers and factors on pyadjoint's tape."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import firedrake as fd
@@ -30,7 +31,10 @@ class Operator(Protocol):
     def apply(self, *inputs: Any) -> Any: ...
 
     def pull_back(self, seed: Any) -> Sequence[Any]:
-        """Turn the derivative by the latest output into one by each input."""
+        """Turn the derivative by the latest output into one by each input.
+
+        An operator that is faster for several seeds at once has `pull_back_all` too.
+        """
         ...
 
 
@@ -46,6 +50,24 @@ class _Values(OverloadedType):
 
     def _ad_restore_at_checkpoint(self, checkpoint: "_Values") -> "_Values":
         return checkpoint
+
+
+class _Derivatives:
+    """Those of several numbers by one value on the tape, so that one sweep serves them all."""
+
+    __array_ufunc__ = None  # NumPy's numbers then leave their products to this class.
+
+    def __init__(self, rows: dict[int, Any]) -> None:
+        self.rows = rows  # Those that are zero are left out.
+
+    def __add__(self, other: "_Derivatives") -> "_Derivatives":
+        shared = {k: self.rows[k] + other.rows[k] for k in self.rows.keys() & other.rows.keys()}
+        return _Derivatives(self.rows | other.rows | shared)
+
+    def __mul__(self, factor: float) -> "_Derivatives":
+        return _Derivatives({k: float(factor) * row for k, row in self.rows.items()})
+
+    __rmul__ = __mul__
 
 
 def _plain(value: Any) -> Any:
@@ -70,7 +92,6 @@ class OperatorBlock(Block):
         for value in inputs:
             self.add_dependency(value)
         self._output = None if operator.space is None else fd.Function(operator.space)
-        self._derivatives: dict[int, fd.Cofunction] = {}
 
     def run(self, inputs: Sequence[Any]) -> Any:
         output = self.operator.apply(*map(_plain, inputs))
@@ -81,18 +102,19 @@ class OperatorBlock(Block):
     def recompute_component(self, inputs: Any, _variable: Any, _index: int, _prepared: Any) -> Any:
         return self.run(inputs)
 
-    def prepare_evaluate_adj(self, _inputs: Any, seeds: Any, _relevant: Any) -> Sequence[Any]:
-        return self.operator.pull_back(_plain(seeds[0]))
+    def prepare_evaluate_adj(self, _inputs: Any, seeds: Any, _relevant: Any) -> dict[int, Any]:
+        numbers = sorted(seeds[0].rows)
+        pull_back_all = getattr(
+            self.operator, "pull_back_all", partial(map, self.operator.pull_back)
+        )
+        return dict(zip(numbers, pull_back_all([seeds[0].rows[k] for k in numbers]), strict=True))
 
     def evaluate_adj_component(
-        self, inputs: Any, _seeds: Any, variable: Any, index: int, derivatives: Sequence[Any]
-    ) -> Any:
-        # Between blocks, derivatives stay arrays: adding two Cofunctions takes milliseconds.
-        if derivatives[index] is None or not variable.is_control:
-            return derivatives[index]
-        if index not in self._derivatives:
-            self._derivatives[index] = fd.Cofunction(inputs[index].function_space().dual())
-        return _filled(self._derivatives[index], derivatives[index])
+        self, _inputs: Any, _seeds: Any, _variable: Any, index: int, found: dict[int, Any]
+    ) -> _Derivatives | None:
+        # Derivatives stay arrays: adding two Cofunctions takes milliseconds.
+        rows = {k: each[index] for k, each in found.items() if each[index] is not None}
+        return _Derivatives(rows) if rows else None
 
 
 def taped(operator: Operator, *inputs: Any) -> Any:
@@ -105,29 +127,47 @@ def taped(operator: Operator, *inputs: Any) -> Any:
     return output
 
 
+def _keep_freed_memory() -> None:
+    """The C library returns memory to the system unless it has once freed a larger block, of up to
+    32 MB. Each replay would then wait for its pages anew."""
+    np.empty(30_000_000, dtype=np.uint8)
+
+
 class Replay:
     """Tapes `record` when first called, and replays it after. That returns the numbers wanted."""
 
     def __init__(self, design: fd.Function, record: Callable[[], list[Any]]) -> None:
         self._design, self._record = design, record
-        self._functionals: list[ReducedFunctional] = []
+        self._replay: ReducedFunctional | None = None
+        _keep_freed_memory()
 
     def __call__(self, values: Array) -> None:
         self._design.dat.data_wo[:] = values
-        if self._functionals:
-            self._functionals[0](self._design)  # replays the whole tape, for the others too
+        if self._replay:
+            self._replay(self._design)  # replays the whole tape, for the other numbers too
             return
-        with set_working_tape(Tape()):
+        with set_working_tape(Tape()) as self._tape:
             continue_annotation()
             try:
-                control = Control(self._design)
-                outputs = self._record()
+                self._control = Control(self._design)
+                self._outputs = self._record()
             finally:
                 pause_annotation()
-            self._functionals = [ReducedFunctional(output, control) for output in outputs]
+            self._replay = ReducedFunctional(self._outputs[0], self._control)
 
     def gradients(self) -> Array:
-        return np.array([each.derivative().dat.data_ro.copy() for each in self._functionals])
+        """Return a row for each number, from one sweep back through the tape."""
+        self._tape.reset_variables()
+        for number, output in enumerate(self._outputs):
+            output.block_variable.add_adj_output(_Derivatives({number: 1.0}))
+        with stop_annotating():
+            self._tape.evaluate_adj()
+        found = self._control.block_variable.adj_value
+        gradients = np.zeros((len(self._outputs), *self._design.dat.data_ro.shape))
+        for number, row in found.rows.items() if found else ():
+            gradients[number] = row
+        self._tape.reset_variables()  # which frees what the sweep has left on it
+        return gradients
 
 
 def saved(numbers: Sequence[Any]) -> Array:

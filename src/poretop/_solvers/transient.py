@@ -32,10 +32,15 @@ def _states(stack: fd.Function) -> Iterator[Expr]:
     return (fd.as_vector([stack[i, 0], stack[i, 1]]) for i in range(stack.ufl_shape[0]))
 
 
-def _by_vertex(vectors: Array) -> Array:
-    """Rearrange one flat vector for each state into a stack's layout."""
+def _by_state(stack: Array) -> Array:
+    """Return a view of a stack's values with a row for each state, of a number for each vertex."""
     # Viewing a vertex's two values as one complex number makes this a plain transpose.
-    return np.ascontiguousarray(vectors.view(complex).T).view(float).reshape(-1, len(vectors), 2)
+    return stack.view(complex)[..., 0].T
+
+
+def _fill(stack: fd.Function, vectors: Array) -> None:
+    """From one flat vector for each state."""
+    _by_state(stack.dat.data_wo)[...] = vectors.view(complex)
 
 
 class RampSolver:
@@ -85,10 +90,6 @@ class RampSolver:
         ramps = self._expansion.combinations[1:, 0].tolist()
         return (z - fd.as_vector([0, g]) for z, g in zip(self.modes, ramps, strict=True))
 
-    def _solve(self, load: Array, term: int, slack: float = 1.0) -> Array:
-        load[self._fixed] = 0
-        return self.linear.solve(load, slack * self._tolerances[term])
-
     def apply(self, density: Array) -> Array:
         self._density.dat.data_wo[:] = density
         if self._membrane:
@@ -99,7 +100,8 @@ class RampSolver:
         basis, images = self._basis, self._images
         for j in range(len(images)):
             load = -self._current().ravel() if self._current and not j else self._mass @ basis[j]
-            images[j] = self._solve(load, j)
+            load[self._fixed] = 0
+            images[j] = self.linear.solve(load, self._tolerances[j])
             if j == 0:
                 basis[1] = images[0]
             elif j == 1:
@@ -107,33 +109,46 @@ class RampSolver:
             else:
                 basis[j + 1] = 4 * images[j] - 2 * basis[j] - basis[j - 1]
         self._forward_stacked = False
-        self.response.dat.data_wo[...] = _by_vertex(self._expansion.combinations @ basis)
+        _fill(self.response, self._expansion.combinations @ basis)
         return np.asarray(self.response.dat.data_ro)
 
     def pull_back(self, seed: Array) -> list[Array]:
-        self.lagrangian(seed)
-        return [self._sensitivity()]
+        return self.pull_back_all([seed])[0]
 
-    def lagrangian(self, seed: Array) -> Form:
-        """Run the recurrence backwards with the same matrices.
+    def pull_back_all(self, seeds: list[Array]) -> list[list[Array]]:
+        found, together = [], 2 if self.linear.takes_pairs else 1
+        for start in range(0, len(seeds), together):
+            for multipliers in self._multipliers(seeds[start : start + together]):
+                self._lagrangian_with(multipliers)
+                found.append([self._sensitivity()])
+        return found
 
-        The form's derivative by the density, or by the mesh, is then that of `seed` · response.
-        """
-        by_row = np.ascontiguousarray(seed.view(complex)[..., 0].T).view(float)
-        by_basis = self._expansion.combinations.T @ by_row
-        multipliers = np.empty_like(self._images)
-        for j in reversed(range(len(multipliers))):
-            weight = min(2**j, 4)  # of images[j] in basis[j + 1]
-            multipliers[j] = self._solve(weight * by_basis[j + 1], j, ADJOINT_SLACK)
-            if j >= 1:
-                by_basis[j] += self._mass @ multipliers[j] - weight / 2 * by_basis[j + 1]
-            if j >= 2:
-                by_basis[j - 1] -= by_basis[j + 1]
+    def _multipliers(self, seeds: list[Array]) -> Array:
+        """Run the recurrence backwards with the same matrices, for each of the seeds."""
+        by_basis = np.empty((len(seeds), *self._basis.shape))
+        for seed, own in zip(seeds, by_basis, strict=True):
+            by_row = np.ascontiguousarray(_by_state(seed)).view(float)
+            np.matmul(self._expansion.combinations.T, by_row, out=own)
+        multipliers = np.empty((len(seeds), *self._images.shape))
+        for j in reversed(range(len(self._images))):
+            loads = min(2**j, 4) * by_basis[:, j + 1]  # the weight of images[j] in basis[j + 1]
+            loads[:, self._fixed] = 0
+            multipliers[:, j] = self.linear.solve_all(loads, ADJOINT_SLACK * self._tolerances[j])
+            for own, multiplier in zip(by_basis, multipliers[:, j], strict=True):
+                if j >= 1:
+                    own[j] += self._mass @ multiplier - min(j, 2) * own[j + 1]
+                if j >= 2:
+                    own[j - 1] -= own[j + 1]
+        return multipliers
+
+    def _lagrangian_with(self, multipliers: Array) -> Form:
+        """Return the form whose derivative by the density, or by the mesh, is that of the seed's
+        product with the response."""
         form, adjoint, change, image = self._lagrangian
-        adjoint.dat.data_wo[...] = _by_vertex(multipliers)
+        _fill(adjoint, multipliers)
         if not self._forward_stacked:
-            change.dat.data_wo[...] = _by_vertex(self._basis[:-1] - self._images)
-            image.dat.data_wo[...] = _by_vertex(self._images)
+            _fill(change, self._basis[:-1] - self._images)
+            _fill(image, self._images)
             self._forward_stacked = True
         if self._membrane and self._membrane.is_floating:
             pairs = zip(self._images, multipliers, strict=True)
@@ -141,7 +156,7 @@ class RampSolver:
         return form
 
     def through_state(self, seed: Array, derive: Callable[[Form], list[Array]]) -> list[Array]:
-        return derive(self.lagrangian(seed))
+        return derive(self._lagrangian_with(self._multipliers([seed])[0]))
 
     @cached_property
     def _sensitivity(self) -> Assembler[Array]:
