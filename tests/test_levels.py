@@ -43,14 +43,16 @@ def test_coarse_to_fine_comes_within_a_hundredth(kind):
 
 
 @pytest.mark.long
-def test_regrowing_fades_the_design_and_sharpens_it_again():
-    optimizer = {"iterations": 100, "levels": 2, "regrow": True, "snapshot_every": 1}
-    keys = {"mesh": {"kind": "grid", "size": 1 / 24}, "compare": {"fins": False}}
-    result = poretop.optimize(small_case("supercapacitor", optimizer=optimizer, **keys))
-    before, after, last = (result._design.snapshots[number].std() for number in (69, 70, 100))
-    assert after < 0.3 * before
-    assert last > 0.7 * before
-    assert result.feasible
+def test_regrowing_closes_most_of_the_gap_to_the_fine_mesh_alone():
+    def objective(**optimizer):
+        keys = {"mesh": {"kind": "grid", "size": 1 / 64}, "compare": {"fins": False}}
+        keys |= {"filter_radius": 1 / 64, "optimizer": {"iterations": 300} | optimizer}
+        result = poretop.optimize(small_case("supercapacitor", **keys))
+        assert result.feasible
+        return result.objective
+
+    alone, stepped, regrown = objective(), objective(levels=3), objective(levels=3, regrow=True)
+    assert regrown < min(stepped, 1.01 * alone)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from poretop._designs.space import Shape
 from poretop._electrodes.electrode import Physics
 from poretop._electrodes.goals import Goals
 from poretop._electrodes.problem import DesignProblem, check_regions
-from poretop._electrodes.schedule import FADE, by_level, from_baseline, stages, strategies
+from poretop._electrodes.schedule import by_level, from_baseline, stages, strategies
 from poretop._files import file_hash
 from poretop._geometry import shapes
 from poretop._geometry.grid import Array
@@ -50,9 +50,9 @@ class DensityOptimization:
         self._plan = from_baseline(case) if plain else strategies(case)[start.strategy]
         # A given start has detail that a coarse mesh would lose.
         self._cases = [case] if plain or start.file else case.levels
-        self._regrows = case.regrows and len(self._cases) > 1
+        regrows = case.regrows and len(self._cases) > 1
         planned = stages(case, self._plan)
-        self.stages, self.levels = by_level(planned, len(self._cases), self._regrows)
+        self.stages, self.levels = by_level(planned, len(self._cases), regrows)
 
     def _start(self, domain: Domain) -> Array:
         case, plan = self._case, self._plan
@@ -77,8 +77,7 @@ class DensityOptimization:
         domain = meshed(case.mesh_spec) if is_coarse else self._domain
         mesh = [self._domain.digest, domain.digest] if is_coarse else domain.digest
         self._problem = DesignProblem(self._physics, case, domain, self._goals)
-        fade = FADE if self._regrows and not is_coarse and self.stages[-1].iterations else 0.0
-        return Level(self._problem, self._start(domain), partial(self._identity, mesh), fade)
+        return Level(self._problem, self._start(domain), partial(self._identity, mesh))
 
     def _identity(self, mesh: object) -> list[object]:
         """Files count by content, and not by path."""

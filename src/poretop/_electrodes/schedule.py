@@ -23,10 +23,10 @@ SHARPENING = (
 # The least β and weight after a start from fins, which a softer step would melt into grey.
 FROM_FINS = (16, 10)
 FIN_PITCH = 2.6  # in features: just wide enough for a wall and a channel to survive the filter
-# With `optimizer.regrow`, the last mesh takes the design this far back towards the start. A low
-# penalty then lets fine channels open, which the coarser meshes could not hold.
-FADE, REGROWING_MOVE = 0.8, 0.2
-REGROWING_PENALTIES = 1.5, 2.2, 3.0
+# With `optimizer.regrow`, the last mesh first poses a harsher problem than the case's. The design
+# has to rearrange itself for that and back again, and so leaves the layout of the coarser meshes.
+REGROWING = Leg(1, widening=1.4, penalty=5), Leg(1)
+REGROWING_MOVE = 0.2
 
 
 def _finest_fins(case: ElectrodeCase) -> Fins | None:
@@ -105,13 +105,11 @@ def by_level(
 
 
 def _regrowing(last: Stage, iterations: int) -> list[Stage]:
-    counts, move = (
-        _split(iterations, [1] * len(REGROWING_PENALTIES)),
-        max(last.move, REGROWING_MOVE),
-    )
+    counts = _split(iterations, [leg.share for leg in REGROWING])
+    move = max(last.move, REGROWING_MOVE)
     again = [
-        Stage(count, last.radius, penalty, move, rescale=True)
-        for count, penalty in zip(counts, REGROWING_PENALTIES, strict=True)
+        Stage(count, leg.widening * last.radius, leg.penalty, move, rescale=True)
+        for count, leg in zip(counts, REGROWING, strict=True)
     ]
     return [stage for stage in again[:-1] if stage.iterations] + again[-1:]
 

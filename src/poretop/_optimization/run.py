@@ -54,7 +54,6 @@ class Level(NamedTuple):
     start: Array
     # All that decides its course, for the name of its checkpoints. Only rank 0 asks for it.
     identity: Callable[[], list[object]]
-    fade: float = 0.0  # how far a coarser mesh's design moves back towards `start`
 
 
 class Optimization(Protocol):
@@ -79,7 +78,7 @@ class Run:
         self._enter(optimization.levels[0])
 
     def _enter(self, number: int) -> None:
-        problem, start, identity, self._fade = self._optimization.level(number)
+        problem, start, identity = self._optimization.level(number)
         self._level, self.optimizer = number, Optimizer(problem, self._optimization.stages, start)
         if self._folder:
             domain = problem.domain
@@ -96,9 +95,7 @@ class Run:
             return False
         memory, coarse = self.optimizer.memory(), self.optimizer.problem.domain
         self._enter(self._optimization.levels[self.optimizer.stage])
-        start = self.optimizer.design
         self.optimizer.recall(moved(memory, coarse, self.optimizer.problem.domain))
-        self.optimizer.design = (1 - self._fade) * self.optimizer.design + self._fade * start
         return True
 
     def _resume(self) -> None:
