@@ -76,16 +76,31 @@ def values_of(vector: fd.Cofunction) -> Array:
     return np.concatenate([each.ravel() for each in values]) if is_mixed else np.array(values)
 
 
+def _bare(loop: Any) -> Callable[[], None]:
+    """Return the loop without the halos and counters, for which one rank has no use."""
+    from pyop2.global_kernel import compile_global_kernel
+
+    if loop.comm.size > 1:
+        return lambda: loop()
+    kernel = compile_global_kernel(loop.global_kernel, loop.comm)
+    pointers = loop.arglist
+    return lambda: kernel(0, loop.iterset.size, *pointers)  # `loop` keeps their arrays alive.
+
+
 def vector_assembler(form: Form) -> Callable[[], Array]:
     from firedrake.assemble import get_assembler
+    from pyop2 import op2
 
     assembler = get_assembler(form)
     tensor = assembler.allocate()
+    loops = list(map(_bare, assembler.parloops(tensor)))
 
     def assemble() -> Array:
         # `assemble` would build the dual space anew, only to check the tensor against it.
         tensor.dat.zero()
-        assembler.execute_parloops(tensor)
+        with tensor.dat.frozen_halo(op2.INC):
+            for loop in loops:
+                loop()
         return values_of(tensor)
 
     return assemble
@@ -234,7 +249,7 @@ def matrix_assembler(
     entries = np.ones(rows.size + len(diagonal))
     computed = entries[: rows.size]  # which the kernels write into
     target = op2.Dat(sparsity.entries, computed, dtype=float)
-    loops = _cell_loops(form, target, sparsity)
+    loops = list(map(_bare, _cell_loops(form, target, sparsity)))
     matrix = PETSc.Mat().create(space.comm)
     matrix.setSizes(((fixed.size, None), (fixed.size, None)), bsize=space.value_size)
     matrix.setType("aij")

@@ -24,13 +24,15 @@ LIBRARIES = (
     "islpy",
     "pymbolic",
     "scipy.optimize",
+    "scipy.interpolate",
+    "sympy.codegen.ast",
     "shapely",
     "manifold3d",
     "vtkmodules.vtkCommonDataModel",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
     "poretop._presentation.figures.card",
-    "poretop._geometry.tagged",
+    "poretop._designs.space",
     "poretop._workflow.job",
 )
 # These reach the whole process group, and are for the jobs to answer.

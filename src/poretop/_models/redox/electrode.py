@@ -48,7 +48,7 @@ class RedoxElectrode(TwoPotentials[RedoxCase]):
             domain.fixed_unknowns(electronic=COLLECTOR),
             domain,
             case.solver,
-            lambda: float(self.mu) * steepness,
+            lambda: self.mu.values().item() * steepness,
             membrane,
         )
 
