@@ -52,8 +52,6 @@ def work(case: ElectrodeKeys) -> Work:
     each, is_printable = PER_CELL[case.mesh.kind, dimension], bool(case.manufacturing.min_feature)
     states, points = 3 if is_printable else 1, len(case.operating_points) or 1
     counts = {rule: float(both[is_printable]) for rule, both in ANALYSIS_ITERATIONS.items()}
-    counts["baseline"] *= 1 if case.compare.fins else WITHOUT_PATTERNS
-    counts["baseline"] *= ANY_PITCH if case.geometry.repeat else 1
     counts["optimize"] = _optimization(case, states)
     relative, memory = case.RELATIVE_COST[dimension], each.megabytes * cells
     if case.mesh.kind == "grid":
@@ -61,8 +59,9 @@ def work(case: ElectrodeKeys) -> Work:
         memory *= relative ** (1 / 3)
     if case.has_cut_cells:
         share = min(2 / relative, 1)
-        for rule, count in CUT_ITERATIONS.items():
-            counts[rule] *= share * count / ANALYSIS_ITERATIONS[rule][True]
+        counts |= {rule: share * count for rule, count in CUT_ITERATIONS.items()}
+    counts["baseline"] *= 1 if case.compare.fins else WITHOUT_PATTERNS
+    counts["baseline"] *= ANY_PITCH if case.geometry.repeat else 1
     if case.is_built:  # A part's mesh is cut and refined, however coarse the design's.
         simplices = cells * (SIMPLICES_IN_A_BOX[dimension] if case.mesh.kind == "grid" else 1)
         memory = PER_CELL["gmsh", dimension].megabytes * max(3 * simplices, PART_CELLS[dimension])

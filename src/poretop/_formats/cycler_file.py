@@ -14,7 +14,7 @@ from poretop._formats.decimals import Decimals
 from poretop._formats.spelling import tidy_text
 from poretop._formats.tables import Row, Table, delimited
 from poretop._formats.text import MAX_DATA_BYTES
-from poretop._formats.workbook import worksheets
+from poretop._formats.workbook import WORKBOOKS, worksheets
 
 Array = NDArray[Any]
 PREAMBLE = 300  # rows, within which the headings must come
@@ -125,7 +125,7 @@ def _values(
 
 
 def read_recording(path: Path, notices: list[str]) -> Recording:
-    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
+    is_workbook = path.suffix.lower() in WORKBOOKS
     tables = worksheets(path, notices) if is_workbook else delimited(path, notices, MAX_DATA_BYTES)
     headed = [(table, found) for table in tables if (found := _headings(table))]
     if not headed:

@@ -14,6 +14,7 @@ from poretop._errors import StudyError
 from poretop._formats.tables import MAX_COLUMNS, MAX_ROWS, Exact, Table, Unreadable
 from poretop._formats.text import read_bytes
 
+WORKBOOKS = (".xlsx", ".xlsm")
 MAX_UNPACKED_BYTES = 50_000_000
 MAX_CELLS = 250_000
 _RAISED = str.maketrans("0123456789+-−–", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁻⁻")

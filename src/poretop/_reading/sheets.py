@@ -8,14 +8,13 @@ from poretop._errors import StudyError
 from poretop._formats.decimals import Decimals
 from poretop._formats.spelling import tidy_key, tidy_text
 from poretop._formats.tables import Exact, Row, Table, Unreadable, delimited
-from poretop._formats.workbook import worksheets
+from poretop._formats.workbook import WORKBOOKS, worksheets
 from poretop._reading.headings import TEXT_KEYS, Column
 from poretop._reading.keys import all_keys, find_model, key_hint
 from poretop._reading.layout import Block, blocks_of, table_score
 from poretop._reading.own_models import installed
 from poretop._reading.resolve import Flat
 
-WORKBOOKS = (".xlsx", ".xlsm")
 SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS)
 OTHER_FORMATS = (".xls", ".xlsb", ".ods", ".numbers")
 _NUMBER = re.compile(r"[\d.+-]+([eE][+-]?\d+|\s*[×x*·]\s*10\^[+-]?\d+|\^[+-]?\d+)?")
