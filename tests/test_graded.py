@@ -13,7 +13,7 @@ from mpi4py import MPI
 import poretop
 from helpers import physics_of, small_case
 from poretop._designs.features import overhangs, smallest_features
-from poretop._designs.graded import SHIFT_X, THICKENING, Graded
+from poretop._designs.graded import SHIFT_X, THICKENING, TIPS, Graded
 from poretop._designs.graded_rules import GradedRules, Limits
 from poretop._designs.patterns import Pattern
 from poretop._designs.solid import Solid
@@ -132,6 +132,24 @@ def test_rules_refuse_a_stretch_and_a_taper_that_together_turn_a_wall_inside_out
     rules = GradedRules(part, LIMITS._replace(feature=0.05))
     assert rules.at(part.moved(step).variables).slack.min() < -0.1
     assert rules.at(part.moved(step / 2).variables).slack.min() > 0
+
+
+def test_rules_refuse_edges_that_are_blunt_alone_and_together_end_a_fin_in_a_point():
+    part = graded("fins")
+    x, y = np.ix_(part.splines.nodes(0), part.splines.nodes(1))
+    turn, tilt, rise = np.zeros((3, part.splines.size))
+    shift = 0.35 * (y - 0.5) * (x > 0)
+    turn[part.splines.variables(SHIFT_X)] = shift.repeat(part.splines.shape(SHIFT_X)[2])
+    tilt[part.splines.variables(TIPS)] = (0.35 * (x - 0.5) + 0 * y).ravel()
+    rise[part.splines.variables(TIPS)] = (0 * x + 0.35 * (y - 0.5)).ravel()
+    turn *= 0.4  # The shift also squeezes the pattern beside the plane of symmetry.
+    rules = GradedRules(part, LIMITS._replace(feature=0.05, gap=-1))
+
+    def slack(step):
+        return rules.at(part.moved(step).variables).slack.min()
+
+    assert min(map(slack, (turn, tilt, rise))) > 0
+    assert slack(turn + tilt + rise) < -0.1
 
 
 @pytest.mark.parametrize("family", PATTERNS)

@@ -40,6 +40,18 @@ def test_own_factorisation_is_petscs(domain_of, monkeypatch, model):
     assert solved() == (pytest.approx(objective, rel=1e-9), "cholesky")
 
 
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_loads_that_are_solved_together_each_meet_their_equations(domain_of, count):
+    case = small_case("supercapacitor", mesh={"size": 0.05})
+    electrode = electrode_of(case, domain_of(case))
+    electrode.simulate(wavy(electrode.domain))
+    matrix, linear = electrode.solver._shifted, electrode.solver.linear
+    loads = np.random.default_rng(0).normal(size=(count, matrix.fixed.size))
+    assert linear.takes_pairs
+    products = [matrix @ solution for solution in linear.solve_all(loads, rtol=1)]
+    np.testing.assert_allclose(products, loads, atol=1e-9)
+
+
 @pytest.mark.parametrize("lag", [False, True])
 @pytest.mark.parametrize("eigenvalue", [1e-3, 1, 30, 1e6])
 def test_expansion_repeats_200_backward_euler_steps(eigenvalue, lag):
