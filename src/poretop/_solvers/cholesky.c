@@ -25,6 +25,9 @@ void fill_in(int size, const int *starts, const int *columns, int *parent, int *
 /* A panel is up to four neighbouring columns of L with the same rows below it. They are treated
    together, so that each of those rows is read and written once for all. */
 #define INLINE static inline __attribute__((always_inline))
+/* For the loops over a panel's columns and over the loads. From GCC 15, PyOP2 asks for -O2 only,
+   which would leave them as loops, and take up to twice as long. */
+#define UNROLLED _Pragma("GCC unroll 4")
 #define BY_WIDTH(width, function, ...)                                                             \
     ((width) == 1   ? function(1, __VA_ARGS__)                                                     \
      : (width) == 2 ? function(2, __VA_ARGS__)                                                     \
@@ -47,17 +50,17 @@ INLINE void eliminate(int width, int first, const int *starts, int *restrict end
                       const block *restrict inverses, block *restrict work, block *pivot)
 {
     block scaled[4];
-    for (int i = 0; i < width; i++) {
+    UNROLLED for (int i = 0; i < width; i++) {
         scaled[i] = transposed(work[first + i]);
         work[first + i] = (block){0};
-        for (int j = i + 1; j < width; j++)
+        UNROLLED for (int j = i + 1; j < width; j++)
             work[first + j] -= times_transpose(&factor[starts[i] + j - i - 1], scaled[i]);
     }
     const int last = width - 1, start = starts[last], count = ends[last] - start;
     for (int k = 0; k < count; k++) {
         /* The same product, with its halves added last: moving values between them is slow. */
         block left = {0}, right = {0};
-        for (int i = 0; i < width; i++) {
+        UNROLLED for (int i = 0; i < width; i++) {
             const block below = factor[starts[i] + last - i + k], s = scaled[i];
             left += below * (block){s[0], s[0], s[2], s[2]};
             right += below * (block){s[1], s[1], s[3], s[3]};
@@ -65,7 +68,7 @@ INLINE void eliminate(int width, int first, const int *starts, int *restrict end
         work[rows[start + k]] -= (block){left[0], left[1], right[2], right[3]} +
                                  (block){left[2], left[3], right[0], right[1]};
     }
-    for (int i = 0; i < width; i++) {
+    UNROLLED for (int i = 0; i < width; i++) {
         block *found = &factor[ends[i]++];
         *found = times_transpose(&scaled[i], inverses[i]);
         *pivot -= times_transpose(found, scaled[i]);
@@ -108,19 +111,20 @@ INLINE void forward(int width, int loads, int first, const int *starts, const in
                     pair x[restrict][loads])
 {
     block own[2][4];
-    for (int n = 0; n < loads; n++)
-        for (int i = 0; i < width; i++) {
+    UNROLLED for (int n = 0; n < loads; n++)
+        UNROLLED for (int i = 0; i < width; i++) {
             const pair value = x[first + i][n];
-            for (int j = i + 1; j < width; j++)
+            UNROLLED for (int j = i + 1; j < width; j++)
                 x[first + j][n] -= times(&factor[starts[i] + j - i - 1], value);
             x[first + i][n] = times(&inverses[first + i], value);
             own[n][i] = (block){value[0], value[0], value[1], value[1]};
         }
     const int last = width - 1, start = starts[last], count = starts[width] - start;
     for (int k = 0; k < count; k++)
-        for (int n = 0; n < loads; n++) {
+        UNROLLED for (int n = 0; n < loads; n++) {
             block sum = {0};
-            for (int i = 0; i < width; i++) sum += factor[starts[i] + last - i + k] * own[n][i];
+            UNROLLED for (int i = 0; i < width; i++)
+                sum += factor[starts[i] + last - i + k] * own[n][i];
             x[rows[start + k]][n] -= (pair){sum[0], sum[1]} + (pair){sum[2], sum[3]};
         }
 }
@@ -132,16 +136,17 @@ INLINE void backward(int width, int loads, int first, const int *starts, const i
     const int last = width - 1, start = starts[last];
     /* The nearest row last, as its value is the one that has only just been found. */
     for (int k = starts[width] - start - 1; k >= 0; k--)
-        for (int n = 0; n < loads; n++) {
+        UNROLLED for (int n = 0; n < loads; n++) {
             block known = twice((const double *)&x[rows[start + k]][n]);
-            for (int i = 0; i < width; i++) sums[n][i] += factor[starts[i] + last - i + k] * known;
+            UNROLLED for (int i = 0; i < width; i++)
+                sums[n][i] += factor[starts[i] + last - i + k] * known;
         }
-    for (int n = 0; n < loads; n++)
-        for (int j = last; j >= 0; j--) {
+    UNROLLED for (int n = 0; n < loads; n++)
+        UNROLLED for (int j = last; j >= 0; j--) {
             const block sum = sums[n][j];
             const pair known = x[first + j][n] -= (pair){sum[0] + sum[1], sum[2] + sum[3]};
             const block both = {known[0], known[1], known[0], known[1]};
-            for (int i = 0; i < j; i++) sums[n][i] += factor[starts[i] + j - i - 1] * both;
+            UNROLLED for (int i = 0; i < j; i++) sums[n][i] += factor[starts[i] + j - i - 1] * both;
         }
 }
 
@@ -150,7 +155,7 @@ INLINE void both_ways(int loads, int size, const int *order, const int *widths, 
                       const pair load[][size], pair solution[][size])
 {
     for (int i = 0; i < size; i++)
-        for (int n = 0; n < loads; n++) x[i][n] = load[n][order[i]];
+        UNROLLED for (int n = 0; n < loads; n++) x[i][n] = load[n][order[i]];
     for (int first = 0; first < size; first += widths[first])
         BY_WIDTH(widths[first], forward, loads, first, starts + first, rows, factor, inverses, x);
     for (int first = size; first > 0;) {
@@ -158,7 +163,7 @@ INLINE void both_ways(int loads, int size, const int *order, const int *widths, 
         BY_WIDTH(widths[first], backward, loads, first, starts + first, rows, factor, x);
     }
     for (int i = 0; i < size; i++)
-        for (int n = 0; n < loads; n++) solution[n][order[i]] = x[i][n];
+        UNROLLED for (int n = 0; n < loads; n++) solution[n][order[i]] = x[i][n];
 }
 
 /* Row i of the factorised matrix is row `order[i]` of the given one. `x` is scratch. Reading the
