@@ -4,14 +4,17 @@
 
 The part and the best plain pattern are read back from their STL files. Each is solved on two
 meshes of tetrahedra that are cut along its facets, and the two values are extrapolated. No cut
-cell enters. A case's audit is kept in its folder, so the table can be made in pieces.
+cell enters. The case is also designed in 2D, to see what that part gains if it is merely extruded.
+A case's audit is kept in its folder, so the table can be made in pieces.
 """
 
 import numpy as np
 import pandas as pd
 import pyvista as pv
+import shapely
 
 import harness
+import poretop
 from poretop._electrodes.accuracy import simulate_on
 from poretop._geometry.lattice import Lattice
 from poretop._models.registry import open_model
@@ -49,6 +52,37 @@ def converged(case, stl):
     return values[1] + (values[1] - values[0]) / ((CELLS_ACROSS[1] / CELLS_ACROSS[0]) ** ORDER - 1)
 
 
+class Extruded:
+    """The part of the same case in 2D, as cut cells take it."""
+
+    def __init__(self, case):
+        flat = case.changed(
+            mesh=case.mesh.changed(dimension=2, size=case.manufacturing.min_feature / 5),
+            geometry=case.geometry.changed(symmetry="x"),
+        )
+        space = open_model(flat).space
+        shape = space.threshold(poretop.optimize(flat)._design)
+        self._solid = shape if isinstance(shape, shapely.Geometry) else space.outline(shape)
+        self._surface = self._solid.boundary - space.plane.boundary.buffer(1e-6)
+        self._half_width = case.geometry.width / 2
+
+    def depths_on(self, lines):
+        x, _, z = np.ix_(*lines)
+        x, z = np.abs(x).clip(1e-7, self._half_width - 1e-7), z.clip(1e-7, 1 - 1e-7)
+        depth = shapely.distance(self._surface, shapely.points(*np.broadcast_arrays(x, z)))
+        depth = np.where(shapely.contains_xy(self._solid, x, z), depth, -depth)
+        depth = depth.repeat(len(lines[1]), axis=1)
+        return [depth, np.ones_like(depth), -np.ones_like(depth)]  # no tips, and no base
+
+
+def extrusion(case, objective):
+    metrics = open_model(case)._grid(1).metrics(Extruded(case))
+    return {
+        "extruded_worse_%": 100 * (metrics.objective / objective - 1),
+        "extruded_load": max(metrics.loads, default=None),
+    }
+
+
 def audit(folder):
     files = CaseFiles(folder)
     case, numbers, report = files.case, files.numbers, files.report
@@ -73,7 +107,7 @@ def audit(folder):
         "overhang": numbers["overhang_degrees"],
         "seconds": first + sum(jobs[k]["s"] for k in ("finish", "keep_best", "as_built", "part")),
         "GB": max(job["max_rss"] for job in jobs.values()) / 1024,
-    }
+    } | extrusion(case, numbers["objective"])
 
 
 if __name__ == "__main__":
