@@ -49,7 +49,7 @@ class _AssembledSolver:
         return form + flux * domain.walls - flux * domain.collector(degree=1)
 
     def solve(self, load: Array, radius: float) -> Array:
-        if radius != self._radius.values().item():  # `float` would take UFL's slow way.
+        if radius != self._radius.values().item():  # `float` takes UFL's slow way.
             self._radius.assign(radius)
             fd.assemble(self._form, tensor=self._matrix)
             self.linear.refresh()

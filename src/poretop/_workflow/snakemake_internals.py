@@ -7,6 +7,7 @@ each of them. Whatever is changed here acts on poretop's own jobs only.
 import contextlib
 import logging
 import sys
+import time
 from collections.abc import AsyncIterator, Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -318,23 +319,35 @@ class Workflow:
         self._workflow.scheduler.job_rate_limiter = None
 
 
+SAMPLE_SECONDS = 1.9  # between two readings of a fork, for its benchmark file
+
+
 def count_forks_in_benchmarks(folder: Path) -> None:
     """Snakemake measures a job's descendants. `folder` names the forks that belong to each."""
     from snakemake import benchmark
 
     class WithForks(psutil.Process):
+        has_fork = False
+
         def children(self, recursive: bool = False) -> list[psutil.Process]:
             found = super().children(recursive)
             for command in [self, *found]:
                 with contextlib.suppress(OSError, ValueError, psutil.Error):
                     fork = psutil.Process(int((folder / str(command.pid)).read_text()))
                     found += [fork, *fork.children(recursive)]
+                    self.has_fork = True
             return list(found)
 
     class Timer(benchmark.BenchmarkTimer):
         def __init__(self, pid: int, *more: Any, **named: Any) -> None:
             super().__init__(pid, *more, **named)
-            self.main = WithForks(pid)
+            self.main, self._due = WithForks(pid), 0.0
+
+        def work(self) -> None:
+            """Reading a fork's memory twice a second, as Snakemake would, takes 3% of a core."""
+            if time.monotonic() >= self._due:
+                super().work()
+                self._due = time.monotonic() + SAMPLE_SECONDS * self.main.has_fork
 
     benchmark.BenchmarkTimer = Timer
 
