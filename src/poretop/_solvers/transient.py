@@ -8,6 +8,7 @@ from functools import cached_property
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 from ufl import Form
 from ufl.core.expr import Expr
 
@@ -43,6 +44,28 @@ def _fill(stack: fd.Function, vectors: Array) -> None:
     _by_state(stack.dat.data_wo)[...] = vectors.view(complex)
 
 
+class _Capacitance:
+    """M acts on the gap between the two potentials alone, so a quarter of its entries say all."""
+
+    def __init__(self, form: Form, fixed: Array, domain: Domain) -> None:
+        self._whole = KeptMatrix(form, np.zeros_like(fixed), domain.shared_by_matrices)
+        whole = self._whole.matrix
+        self._rows = PETSc.IS().createStride(len(fixed), whole.owner_range[0], 2, whole.comm)
+        self._matrix = whole.createSubMatrix(self._rows, self._rows)
+        self._gap, self._charge = self._matrix.createVecs()
+
+    def assemble(self) -> None:
+        self._whole.assemble().createSubMatrix(self._rows, self._rows, self._matrix)
+
+    def __matmul__(self, vector: Array) -> Array:
+        np.subtract(vector[0::2], vector[1::2], out=self._gap.array_w)
+        self._matrix.mult(self._gap, self._charge)
+        product = np.empty(len(vector))
+        product[0::2] = charge = self._charge.array_r
+        np.negative(charge, out=product[1::2])
+        return product
+
+
 class RampSolver:
     """The map from density to `response`: the final state, and modes for time integrals."""
 
@@ -66,8 +89,7 @@ class RampSolver:
         if membrane:
             shifted += expansion.shift * membrane.form(trial, test)
         self._current = kept_vector(test[1] * domain.membrane) if at_current else None
-        shared = domain.shared_by_matrices
-        self._mass = KeptMatrix(mass(trial, test) * domain.dx, np.zeros_like(fixed), shared)
+        self._mass = _Capacitance(mass(trial, test) * domain.dx, fixed, domain)
         self._shifted, self.linear = linear_system(
             shifted, fixed, domain, settings, "many", membrane and membrane.scaled(expansion.shift)
         )
