@@ -31,7 +31,7 @@ NAMES = {
     "job_rate_limiter",
     "snakemake.settings.types:ResourceSettings": "_parsed_overwrite_resources",
     "snakemake.logging:LoggerManager": "_default_streamhandler",
-    "snakemake.benchmark:BenchmarkTimer": "main",
+    "snakemake.benchmark:BenchmarkTimer": "main work",
     "snakemake_interface_executor_plugins.executors.base:AbstractExecutor": "run_jobs "
     "report_job_submission report_job_success report_job_error",
     f"{SLURM}:Executor": "_job_submission_executor cancel_jobs",
