@@ -135,13 +135,10 @@ class GradedRules:
         return np.asarray(np.c_[np.cos(angles), np.sin(angles)].round(12))
 
     def _ends(self, points: Array) -> Iterator[tuple[float, Array]]:
-        """Yield each side at which fins end, as its sign, with the points within a feature."""
+        """Yield each side at which fins end, as its sign, with the points that lie on it."""
         if not (self._is_round or self._limits.repeats):
             for side in filter(None, (self._splines.low[1], self._splines.high[1])):
-                yield (
-                    float(np.sign(side)),
-                    np.flatnonzero(np.abs(points[:, 1] - side) < self._limits.feature),
-                )
+                yield float(np.sign(side)), np.flatnonzero(points[:, 1] == side)
 
     @cached_property
     def _turns(self) -> Rules:
@@ -184,29 +181,22 @@ class GradedRules:
                 for side in filter(None, (splines.low[axis], splines.high[axis])):
                     there = np.flatnonzero(floor[:, axis] == side)
                     yield unit * np.sign(side) * rise[there], -np.inf, unit * STEEPEST_AT_SIDE
-            surface = np.c_[floor[:, :2], heights @ variables]
-            # A wall must lean little both at the edge and just behind it, where a ball has to fit.
-            behind = -1.0 if field == TIPS else 1.0
-            for window in ((-0.5, 0.5), (0.0, behind / 2), (0.0, behind)):
-                yield from self._corners(variables, field, surface, window)
+            yield from self._corners(variables, field, np.c_[floor[:, :2], heights @ variables])
 
     def _corners(
-        self, variables: Array, field: int, surface: Array, window: tuple[float, float]
+        self, variables: Array, field: int, surface: Array
     ) -> Iterator[tuple[Linear, float, float]]:
-        """Keep the edges blunt where walls meet the tips or the base, which lie at `surface`.
-
-        A wall's lean is taken between two heights, which `window` gives in spans from there.
-        """
+        """Keep the edges blunt where walls meet the tips or the base, which lie at `surface`."""
         net, unit = self._splines.net, self._limits.feature
-        # A difference, unlike the net's slope, does not jump as the surface moves.
+        # A difference over a span, unlike the net's slope, does not jump as the surface moves.
         top, span = self._splines.high[2], self._splines.high[2] / self._splines.spans[2]
-        low, high = ((surface[:, 2] + end * span).clip(0, top) for end in sorted(window))
+        low, high = ((surface[:, 2] + side * span / 2).clip(0, top) for side in (-1, 1))
         below, above = (np.c_[surface[:, :2], z] for z in (low, high))
         slopes = [
             [
                 net(k, surface, 0),
                 net(k, surface, 1),
-                _scaled(1 / (high - low).clip(1e-9), net(k, above) - net(k, below)),
+                _scaled(1 / (high - low), net(k, above) - net(k, below)),
             ]
             for k in range(3)
         ]
@@ -215,7 +205,7 @@ class GradedRules:
             x, y, lean = (t - c * a - s * b for a, b, t in zip(*slopes, strict=True))
             # Where the pattern is stretched, the same shift makes a wall lean further.
             squeeze = -c * x - s * y
-            rise = _scaled(c - x @ variables, rises[0]) + _scaled(s - y @ variables, rises[1])
+            rise = _scaled(1 + squeeze @ variables, c * rises[0] + s * rises[1])
             yield unit * (lean + rise - MOST_SKEW * squeeze), -np.inf, unit * MOST_SKEW
             for side, there in self._ends(surface) if field == TIPS else ():
                 edges = lean + rise, side * y, _scaled(side * (1 + squeeze @ variables), rises[1])
