@@ -13,6 +13,7 @@ from poretop._solvers import internals, options
 from poretop._solvers.assembly import KeptMatrix
 from poretop._solvers.chebyshev import expand_ramp
 from poretop._solvers.linear import LinearSolver
+from poretop._solvers.transient import _Capacitance
 
 
 def test_kept_matrix_is_firedrakes(domain_of):
@@ -24,6 +25,19 @@ def test_kept_matrix_is_firedrakes(domain_of):
     kept.assemble()
     reference = fd.assemble(form, bcs=fd.DirichletBC(domain.potentials.sub(0), 0, 1)).petscmat
     np.testing.assert_allclose(kept.matrix[:, :], reference[:, :], atol=1e-12)
+
+
+@pytest.mark.parametrize("stray", [0, 1e-3])
+def test_capacitance_is_its_form_whether_or_not_that_acts_on_the_gap_alone(domain_of, stray):
+    domain = domain_of(small_case("supercapacitor"))
+    u, v = fd.TrialFunction(domain.potentials), fd.TestFunction(domain.potentials)
+    form = ((u[0] - u[1]) * (v[0] - v[1]) + stray * u[1] * v[1]) * domain.dx
+    mass = _Capacitance(form, domain.fixed_unknowns(), domain)
+    mass.assemble()
+    whole = fd.assemble(form).petscmat[:, :]
+    vector = np.random.default_rng(1).normal(size=len(whole))
+    assert mass @ vector == pytest.approx(whole @ vector, abs=1e-15)
+    assert mass._acts_on_gap == (not stray)
 
 
 @pytest.mark.parametrize("model", MODELS)

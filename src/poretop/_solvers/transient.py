@@ -45,7 +45,7 @@ def _fill(stack: fd.Function, vectors: Array) -> None:
 
 
 class _Capacitance:
-    """M acts on the gap between the two potentials alone, so a quarter of its entries say all."""
+    """M. If it acts on the gap between the potentials alone, a quarter of its entries say all."""
 
     def __init__(self, form: Form, fixed: Array, domain: Domain) -> None:
         self._whole = KeptMatrix(form, np.zeros_like(fixed), domain.shared_by_matrices)
@@ -53,11 +53,19 @@ class _Capacitance:
         self._rows = PETSc.IS().createStride(len(fixed), whole.owner_range[0], 2, whole.comm)
         self._matrix = whole.createSubMatrix(self._rows, self._rows)
         self._gap, self._charge = self._matrix.createVecs()
+        self._probe = np.random.default_rng(0).random(fixed.size)
+        self._comm, self._acts_on_gap = domain.comm, False
 
     def assemble(self) -> None:
         self._whole.assemble().createSubMatrix(self._rows, self._rows, self._matrix)
+        exact = self._whole @ self._probe
+        miss = np.abs(self._through_gap(self._probe) - exact).max(initial=0)
+        self._acts_on_gap = all(self._comm.allgather(miss <= 1e-10 * np.abs(exact).max(initial=0)))
 
     def __matmul__(self, vector: Array) -> Array:
+        return self._through_gap(vector) if self._acts_on_gap else self._whole @ vector
+
+    def _through_gap(self, vector: Array) -> Array:
         np.subtract(vector[0::2], vector[1::2], out=self._gap.array_w)
         self._matrix.mult(self._gap, self._charge)
         product = np.empty(len(vector))
@@ -153,12 +161,13 @@ class RampSolver:
             np.matmul(self._expansion.combinations.T, by_row, out=own)
         multipliers = np.empty((len(seeds), *self._images.shape))
         for j in reversed(range(len(self._images))):
-            loads = min(2**j, 4) * by_basis[:, j + 1]  # the weight of images[j] in basis[j + 1]
+            weight = min(2**j, 4)  # of images[j] in basis[j + 1]; basis[j] has minus half of it
+            loads = weight * by_basis[:, j + 1]
             loads[:, self._fixed] = 0
             multipliers[:, j] = self.linear.solve_all(loads, ADJOINT_SLACK * self._tolerances[j])
             for own, multiplier in zip(by_basis, multipliers[:, j], strict=True):
                 if j >= 1:
-                    own[j] += self._mass @ multiplier - min(j, 2) * own[j + 1]
+                    own[j] += self._mass @ multiplier - weight / 2 * own[j + 1]
                 if j >= 2:
                     own[j - 1] -= own[j + 1]
         return multipliers
