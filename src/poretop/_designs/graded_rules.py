@@ -210,7 +210,7 @@ class GradedRules:
             for side, there in self._ends(surface) if field == TIPS else ():
                 edges = lean + rise, side * y, _scaled(side * (1 + squeeze @ variables), rises[1])
                 # A blunt edge does not make up for a sharp one, so each choice of them is held.
-                for chosen in itertools.product((0.0, 1.0), repeat=3):
+                for chosen in filter(any, itertools.product((0.0, 1.0), repeat=3)):
                     rows = sum(map(_scaled, chosen, edges)) - MOST_AT_END * squeeze
                     yield unit * rows[there], -np.inf, unit * MOST_AT_END
 

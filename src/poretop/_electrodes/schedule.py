@@ -1,6 +1,7 @@
 """Continuation: the stages that one optimisation goes through."""
 
 import itertools
+from collections.abc import Sequence
 
 from poretop._cases.case import PLAIN
 from poretop._cases.electrode import ElectrodeCase
@@ -58,27 +59,34 @@ def _split(total: int, shares: list[float]) -> list[int]:
     return [end - start for start, end in zip([0, *ends], ends, strict=False)]
 
 
+def _of_legs(legs: Sequence[Leg], whole: Stage, least_radius: float = 0) -> list[Stage]:
+    """Share one stage's iterations among the legs, each with its own radius and penalty."""
+    counts = _split(whole.iterations, [leg.share for leg in legs])
+    return [
+        whole._replace(
+            iterations=count,
+            radius=max(least_radius, leg.widening * whole.radius),
+            penalty=leg.penalty,
+        )
+        for count, leg in zip(counts, legs, strict=True)
+    ]
+
+
+def _without_idle(planned: list[Stage]) -> list[Stage]:
+    return [stage for stage in planned[:-1] if stage.iterations] + planned[-1:]
+
+
 def stages(case: ElectrodeCase, strategy: Strategy) -> list[Stage]:
     """The last stage always poses the case's own problem."""
     move = case.optimizer.move_limit or case.MOVE_LIMIT[case.mesh.dimension]
-    counts = _split(case.optimizer.iterations, [leg.share for leg in strategy.legs])
     feature = case.manufacturing.min_feature
-    least_radius = radius_for_feature(feature or 0)
-    planned = [
-        Stage(
-            count,
-            max(least_radius, leg.widening * case.filter_radius),
-            leg.penalty,
-            move,
-            rescale=strategy.rescale,
-        )
-        for count, leg in zip(counts, strategy.legs, strict=True)
-    ]
+    whole = Stage(case.optimizer.iterations, case.filter_radius, 0, move, rescale=strategy.rescale)
+    planned = _of_legs(strategy.legs, whole, radius_for_feature(feature or 0))
     if feature:
         planned = _sharpened(planned, case.optimizer.iterations)
     if strategy.fins:
         planned = [_at_least(stage, *FROM_FINS) for stage in planned]
-    return [stage for stage in planned[:-1] if stage.iterations] + planned[-1:]
+    return _without_idle(planned)
 
 
 def by_level(
@@ -105,13 +113,8 @@ def by_level(
 
 
 def _regrowing(last: Stage, iterations: int) -> list[Stage]:
-    counts = _split(iterations, [leg.share for leg in REGROWING])
-    move = max(last.move, REGROWING_MOVE)
-    again = [
-        Stage(count, leg.widening * last.radius, leg.penalty, move, rescale=True)
-        for count, leg in zip(counts, REGROWING, strict=True)
-    ]
-    return [stage for stage in again[:-1] if stage.iterations] + again[-1:]
+    whole = Stage(iterations, last.radius, 0, max(last.move, REGROWING_MOVE), rescale=True)
+    return _without_idle(_of_legs(REGROWING, whole))
 
 
 def _at_least(stage: Stage, sharpness: float, weight: float) -> Stage:

@@ -111,9 +111,13 @@ class LinearSolver:
         return self.is_direct and self.is_fresh and not self._needs_ksp
 
     @property
+    def _bypasses_petsc(self) -> bool:
+        return self._is_substitution and bool(self._own) and not self._given
+
+    @property
     def takes_pairs(self) -> bool:
         """Whether two loads are solved for in little more time than one."""
-        return self._is_substitution and bool(self._own) and not self._given
+        return self._bypasses_petsc
 
     def solve_all(self, loads: Array, rtol: float) -> Array:
         """Solve for each row."""
@@ -127,14 +131,13 @@ class LinearSolver:
     def solve(self, load: Array, rtol: float, atol: float = 0.0) -> Array:
         """The tolerances bound the preconditioned residual, which estimates the error."""
         self.solves += 1
-        is_substitution = self._is_substitution
-        if is_substitution and self._own and not self._given:
+        if self._bypasses_petsc:
             solution: Array = self._own.solve(load)
             if np.isfinite(solution.sum()):  # Otherwise the way below names the failure.
                 return solution
         self._load.array_w[:] = load
         with self._petsc_calls():
-            if is_substitution:
+            if self._is_substitution:
                 self._pc.apply(self._load, self._solution)
                 reason = (
                     0
