@@ -7,7 +7,6 @@ import numpy as np
 from mpi4py import MPI
 
 from helpers import cell_case, finned, physics_of, problem_of, run_of, small_case, wavy
-from poretop._electrodes.grading import Grading
 from poretop._electrodes.grid_part import GridPart
 from poretop._errors import Interrupted
 from poretop._models.lithium_ion.optimization import PatternProblem
@@ -15,7 +14,7 @@ from poretop._models.lithium_ion.pixels import Laser
 from poretop._optimization.problem import Stage
 from poretop._solvers.domains import meshed
 from poretop._workflow import job
-from test_graded import LIMITS, graded, printable
+from test_graded import graded, printable
 
 SOLID = {"mesh": {"dimension": 3, "size": 0.2}, "solver": {"method": "iterative"}}
 GRID = SOLID | {"mesh": {"kind": "grid", "dimension": 3, "size": 0.11}}
@@ -59,8 +58,8 @@ def on_a_large_grid():
 def graded_pillars():
     """Return the numbers of a 3D part on cut cells, and their gradients."""
     case = printable()
-    run = Grading(graded("pillars"), LIMITS, GridPart(physics_of(case), case, 0.05, MPI.COMM_WORLD))
-    return np.r_[run.grid.evaluate(run.part), run.gradients().ravel()]
+    part, grid = graded("pillars"), GridPart(physics_of(case), case, 0.05, MPI.COMM_WORLD)
+    return np.r_[grid.evaluate(part), grid.gradients_of(part).ravel()]
 
 
 def resumable(folder, stop):

@@ -102,13 +102,12 @@ def test_cut_cells_agree_with_a_fitted_mesh(family, model):
 def test_gradient_of_a_graded_part_follows_its_finite_differences(model):
     """Values jump a little as a vertex changes sides, so the step spans many such places."""
     part, grid = graded("pillars"), on_grid(printable(model), 0.02)
-    run, random = Grading(part, LIMITS, grid), np.random.default_rng(0)
-    is_free = GradedRules(part, LIMITS).is_free
-    run.part = part.moved(0.01 * is_free * random.normal(size=len(is_free)))
-    grid.evaluate(run.part)
-    gradients = run.gradients()
+    is_free, random = GradedRules(part, LIMITS).is_free, np.random.default_rng(0)
+    part = part.moved(0.01 * is_free * random.normal(size=len(is_free)))
+    grid.evaluate(part)
+    gradients = grid.gradients_of(part)
     step = 0.004 * is_free * np.sign(gradients[0])
-    ahead, behind = (grid.evaluate(run.part.moved(sign * step)) for sign in (1, -1))
+    ahead, behind = (grid.evaluate(part.moved(sign * step)) for sign in (1, -1))
     assert (ahead - behind) / 2 == pytest.approx(gradients @ step, rel=0.1)
 
 
@@ -157,7 +156,7 @@ def test_rules_refuse_edges_that_are_blunt_alone_and_together_end_a_fin_in_a_poi
 def test_grading_gains_and_keeps_the_feature_on_the_solid(family):
     opened = open_model(printable())
     run = Grading(graded(family), LIMITS, on_grid(opened.case, 0.04))
-    before = run.grid.evaluate(run.part)[0]
+    before = run.simulator.evaluate(run.part)[0]
     run.run(15)
     solid = opened.space.solid(opened.space.fitted(run.part).grid, None)
     assert run.values[0] < before - 0.05

@@ -12,7 +12,7 @@ def electrode_model(
     physics: Physics, case: ElectrodeCase, mesh: Path | None, goals: Goals
 ) -> ElectrodeModel:
     if case.has_cut_cells:
-        from poretop._electrodes.graded_model import GradedModel  # Its solver is slow to import.
+        from poretop._electrodes.cut_model import CutCellModel  # Its solver is slow to import.
 
-        return GradedModel(physics, case, mesh, goals)
+        return CutCellModel(physics, case, mesh, goals)
     return (GreyModel if case.is_grey else PrintableModel)(physics, case, mesh, goals)

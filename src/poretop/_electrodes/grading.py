@@ -1,4 +1,4 @@
-"""Shape optimisation of a 3D part: a plain pattern is graded, on a grid with cut cells.
+"""Shape optimisation of a 3D part: a plain pattern is graded.
 
 No cell is grey, and every step keeps the minimum feature, so the optimiser sees the part as it
 will be built.
@@ -6,6 +6,7 @@ will be built.
 
 import logging
 import time
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sparse
@@ -15,7 +16,6 @@ from poretop._designs.design import Step
 from poretop._designs.graded import Graded
 from poretop._designs.graded_rules import GradedRules, Limits
 from poretop._designs.space import Shape
-from poretop._electrodes.grid_part import GridPart
 from poretop._geometry.grid import Array
 from poretop._optimization.quadratic import separable_step
 from poretop._pipeline.model import Proposal
@@ -34,29 +34,33 @@ KEPT_SHORTFALL = 0.01  # in features: a part that breaks a rule by more is not k
 LOAD_PRICE, RULE_PRICE = 20.0, 1.0
 
 
+class Simulator(Protocol):
+    def evaluate(self, part: Graded) -> Array:
+        """Return the logarithms of the objective and of each bound's load."""
+        ...
+
+    def gradients_of(self, part: Graded) -> Array:
+        """Return those of the numbers, by the variables of the part that was evaluated last."""
+        ...
+
+
 class Grading:
-    def __init__(self, part: Graded, limits: Limits, grid: GridPart) -> None:
+    def __init__(self, part: Graded, limits: Limits, simulator: Simulator) -> None:
         self.part, self._rules, self._feature = part, GradedRules(part, limits), limits.feature
         self._free = np.flatnonzero(self._rules.is_free)
         self._limits = np.full(len(self._free), FIRST_MOVE * self._feature)
         self._last_move, self._prices = np.zeros(len(self._free)), np.ones(1)
         self.offset: Array | float = 0.0  # what a full evaluation adds to the numbers
         self.history: list[Step] = []
-        self.grid, self._plain = grid, part
+        self.simulator, self._plain = simulator, part
 
     def _evaluate(self) -> None:
-        self.values = self.grid.evaluate(self.part) + self.offset
+        self.values = self.simulator.evaluate(self.part) + self.offset
         self._linearised = self._rules.at(self.part.variables)
-
-    def gradients(self) -> Array:
-        """Of the logarithms of the objective and each load, by the part's variables."""
-        grid = self.grid
-        own = [self.part.pull_back(grid.middles, each) for each in grid.gradients()]
-        return np.asarray(grid.domain.comm.allreduce(np.array(own)))
 
     def _step(self, most: float) -> None:
         limits, count = np.minimum(self._limits, most * self._feature), len(self.values)
-        gradients = self.gradients()[:, self._free] * limits
+        gradients = self.simulator.gradients_of(self.part)[:, self._free] * limits
         slack, slopes = self._linearised
         slopes = slopes[:, self._free] @ sparse.diags_array(limits)
         at_risk = np.flatnonzero(slack < abs(slopes).sum(axis=1))
@@ -86,9 +90,9 @@ class Grading:
         shortfall = max(-self._linearised.slack.min(), KEPT_SHORTFALL)
         return shortfall, rank(self.values[0], self.values[1:])[1]
 
-    def merit_on(self, grid: GridPart) -> float:
-        """Return the objective's logarithm on another grid, as if its bounds were met there."""
-        values = grid.evaluate(self.part)
+    def merit_on(self, simulator: Simulator) -> float:
+        """Return the objective's logarithm by another simulator, as if its bounds were met."""
+        values = simulator.evaluate(self.part)
         return float(np.resize(self._prices, len(values)) @ values)
 
     def run(self, steps: int, most: float = LARGEST_MOVE, later: int = 0) -> None:

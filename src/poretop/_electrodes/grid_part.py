@@ -6,6 +6,7 @@ from mpi4py import MPI
 
 from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.metrics import Metrics
+from poretop._designs.graded import Graded
 from poretop._electrodes.cut_cells import CutCells, Depths
 from poretop._electrodes.electrode import Physics
 from poretop._electrodes.materials import ionic_conductivity
@@ -97,3 +98,7 @@ class GridPart:
                 )
             )
         return np.array(found)
+
+    def gradients_of(self, part: Graded) -> Array:
+        own = [part.pull_back(self.middles, each) for each in self.gradients()]
+        return np.asarray(self.domain.comm.allreduce(np.array(own)))
