@@ -16,6 +16,7 @@ import scipy.sparse as sparse
 from scipy.interpolate import BSpline, NdBSpline
 
 from poretop._designs.patterns import ABSENT, Pattern
+from poretop._geometry.frame import upright
 from poretop._geometry.grid import Array
 
 DEGREE = 2
@@ -26,7 +27,7 @@ SHIFT_X, SHIFT_Y, THICKENING, TIPS, BASE = range(5)
 
 @dataclass(frozen=True)
 class Splines:
-    """A basis over the computed part of the electrode."""
+    """A basis over the computed part of the electrode: upright, about the pattern's origin."""
 
     low: tuple[float, ...]
     high: tuple[float, ...]
@@ -134,17 +135,43 @@ class Graded:
         walls = self.pattern.across(x + fields[SHIFT_X], y + fields[SHIFT_Y])[0]
         return [walls + fields[THICKENING], fields[TIPS] - z, fields[BASE] - z]
 
+    def _at(self, points: Array) -> tuple[list[Array], list[Array]]:
+        """Return the coordinates and the fields at points of a mesh."""
+        splines, pattern = self.splines, self.pattern
+        coordinates = self._folded(list((upright(points, pattern.up) - pattern.origin).T))
+        knots = tuple(map(splines.knots, range(3)))
+        inside = np.transpose(coordinates).clip(splines.low, splines.high)
+        fields = [NdBSpline(knots[: c.ndim], c, DEGREE)(inside[:, : c.ndim]) for c in self._fields]
+        return coordinates, fields
+
     def depths(self, points: Array) -> list[Array]:
         """How far points lie within the walls, below their tips, and within the base."""
-        splines, (x, y, z) = self.splines, self._folded(list(points.T))
-        knots = tuple(map(splines.knots, range(3)))
-        inside = np.c_[x, y, z].clip(splines.low, splines.high)
-        fields = [NdBSpline(knots[: c.ndim], c, DEGREE)(inside[:, : c.ndim]) for c in self._fields]
+        (x, y, z), fields = self._at(points)
         return self._depths(x, y, z, fields)
+
+    def _by_fields(
+        self, x: Array, y: Array, fields: Sequence[Array], by_depths: Array
+    ) -> list[Array]:
+        """Turn derivatives by the depths into those by the fields, at the same places."""
+        _, *normal = self.pattern.across(x + fields[SHIFT_X], y + fields[SHIFT_Y])
+        walls, tips, base = by_depths
+        return [walls * normal[0], walls * normal[1], walls, tips, base]
+
+    def pull_back(self, points: Array, by_depths: Array) -> Array:
+        """Turn derivatives by the depths at points into those by the variables."""
+        coordinates, fields = self._at(points)
+        x, y, z = (self.splines.along(axis, each) for axis, each in enumerate(coordinates))
+        floor = (x[:, :, None] * y[:, None]).reshape(len(points), -1)
+        seeds = self._by_fields(coordinates[0], coordinates[1], fields, by_depths)
+        return np.concatenate(
+            [floor.T @ (each[:, None] * z) for each in seeds[:TIPS]]
+            + [floor.T @ each for each in seeds[TIPS:]],
+            axis=None,
+        )
 
     def _on(self, lines: Sequence[Array]) -> tuple[Sequence[Array], list[Array], list[Array]]:
         """Return the coordinates and the fields on a grid, and the basis along each of its axes."""
-        lines = self._folded(lines)
+        lines = self._folded(list(map(np.subtract, lines, self.pattern.origin)))
         bases = [self.splines.along(axis, places) for axis, places in enumerate(lines)]
         fields = [np.atleast_3d(_through(c, bases[: c.ndim])) for c in self._fields]
         return np.ix_(*lines), fields, bases
@@ -154,12 +181,11 @@ class Graded:
         (x, y, z), fields, _ = self._on(lines)
         return self._depths(x, y, z, fields)
 
-    def pull_back(self, lines: Sequence[Array], by_depths: Array) -> Array:
+    def pull_back_on(self, lines: Sequence[Array], by_depths: Array) -> Array:
         """Turn derivatives by the depths on a grid into those by the variables."""
         (x, y, _), fields, bases = self._on(lines)
-        _, *normal = self.pattern.across(x + fields[SHIFT_X], y + fields[SHIFT_Y])
-        walls, tips, base = by_depths
-        seeds = [walls * normal[0], walls * normal[1], walls, tips.sum(axis=2), base.sum(axis=2)]
+        seeds = self._by_fields(x, y, fields, by_depths)
+        seeds[TIPS:] = [each.sum(axis=2) for each in seeds[TIPS:]]
         return np.concatenate(
             [_through(each, [basis.T for basis in bases[: each.ndim]]).ravel() for each in seeds]
         )

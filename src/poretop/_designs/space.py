@@ -110,10 +110,11 @@ class Space:
             outline = self.outline(shape) if isinstance(shape, Pattern | Grid) else shape
             return self.plane.mesh(outline, self.part_size)
         if isinstance(shape, Pattern | Graded):
-            return self._fitted_pattern(shape)
+            return self.with_sides(shape)[0]
         return self.cut(shape)[0]
 
-    def _fitted_pattern(self, shape: Pattern | Graded) -> Tagged:
+    def with_sides(self, shape: Pattern | Graded) -> tuple[Tagged, list[Array]]:
+        """Return the mesh of a 3D pattern, and the cells in which each depth is positive."""
         case, plain = self.case, shape if isinstance(shape, Pattern) else shape.pattern
         size = case.grid_size(self.part_size, MOST_BOXES)
         # Round walls are cut a little wide, so that their facets enclose the right volume.
@@ -129,13 +130,13 @@ class Space:
             mesh, sides = Lattice.graded(spec, case.geometry.regions).tagged().cut(levels)
         else:
             mesh, sides = self._cut(self.mesh, levels)
-        return self._black_and_white(mesh, plain.combined(sides) > 0)[0]
+        return self._black_and_white(mesh, plain.combined(sides) > 0)[0], sides
 
     def _monolith(self) -> Tagged:
         if self.is_flat and self.case.geometry.regions:
             return self.plane.mesh(self.plane.confined(self.plane.domain), self.part_size)
         mesh, _ = self._cut(self.mesh, [])
-        density = np.nan_to_num(self._fixed(mesh), nan=1)
+        density = np.nan_to_num(self.fixed(mesh), nan=1)
         return mesh.with_fields({"physical_density": density})
 
     def cut(self, design: Grid) -> tuple[Tagged, dict[str, float]]:
@@ -157,11 +158,12 @@ class Space:
         mesh, sides = mesh.cut([*levels, *faces])
         return mesh, sides[: len(levels)]
 
-    def _fixed(self, mesh: Tagged) -> Array:
+    def fixed(self, mesh: Tagged) -> Array:
+        """Return the density that a region gives each cell, or NaN."""
         return region_values(self.case.geometry.regions, mesh.grid.centroids)
 
     def _black_and_white(self, mesh: Tagged, is_solid: Array) -> tuple[Tagged, dict[str, float]]:
-        fixed, volumes = self._fixed(mesh), mesh.grid.volumes
+        fixed, volumes = self.fixed(mesh), mesh.grid.volumes
         is_solid = np.where(np.isnan(fixed), is_solid, fixed > 0)
         is_loose, islands = loose_pieces(mesh, is_solid)
         if not (is_solid & ~is_loose).any():

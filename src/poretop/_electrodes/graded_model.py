@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
+
 from poretop._cases.metrics import Metrics
 from poretop._designs.design import Design, best_of, continued
 from poretop._designs.features import smallest_features
@@ -14,6 +16,7 @@ from poretop._designs.graded import Graded
 from poretop._designs.graded_rules import Limits
 from poretop._designs.patterns import Pattern
 from poretop._designs.space import Shape
+from poretop._electrodes.fitted_part import FittedPart
 from poretop._electrodes.grading import Grading, Simulator
 from poretop._electrodes.model import PrintableModel
 from poretop._electrodes.pattern_tuning import LEAST_GAP, least_base
@@ -31,19 +34,28 @@ HOPELESS = 1.25  # times the best plain pattern's objective: no other is graded 
 
 
 class GradedModel(PrintableModel):
-    SHAPE_STEPS: ClassVar[int]
+    """Each step cuts the case's own mesh anew, which suits any shape and any physics."""
+
+    SHAPE_STEPS: ClassVar[int] = 50
 
     def _simulators(self) -> tuple[Simulator, Simulator]:
         """Return a quick one for most of the steps, and a finer one for the last."""
-        raise NotImplementedError
+        fitted = FittedPart(self.physics, self.space, self.domain.comm)
+        return fitted, fitted
+
+    def _ungraded(self, plain: Pattern) -> Graded:
+        low, high = (
+            np.round(each - plain.origin, 12) for each in (self.space.low, self.space.high)
+        )
+        low[list(self.case.mirrored_axes)] = 0
+        return Graded.of(plain, low, high, self._feature)
 
     def _graded(self, plain: list[Trial[Shape]], steps: int) -> Iterator[Trial[Shape]]:
         """Give each pattern a few steps, and then finish them in turn, the most promising first."""
-        case, points, feature = self.case, self.space.mesh.grid.points, self._feature
+        case, feature = self.case, self._feature
         limits = Limits(
             feature, LEAST_GAP * feature, least_base(case, feature), case.geometry.repeat
         )
-        low, high = points.min(axis=0).round(12), points.max(axis=0).round(12)
         runs, first, last = (
             list[Grading](),
             round(TRIAL_SHARE * steps),
@@ -53,7 +65,7 @@ class GradedModel(PrintableModel):
         for trial in plain:
             assert isinstance(trial.part, Pattern)
             if not runs or trial.metrics.objective < HOPELESS * plain[0].metrics.objective:
-                part = Graded.of(trial.part, low, high, feature)
+                part = self._ungraded(trial.part)
                 runs.append(run := Grading(part, limits, quick))
                 run.run(first, later=steps - first)
         # The quick one misjudges each family by another amount.

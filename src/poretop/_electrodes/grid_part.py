@@ -100,5 +100,5 @@ class GridPart:
         return np.array(found)
 
     def gradients_of(self, part: Graded) -> Array:
-        own = [part.pull_back(self.middles, each) for each in self.gradients()]
+        own = [part.pull_back_on(self.middles, each) for each in self.gradients()]
         return np.asarray(self.domain.comm.allreduce(np.array(own)))

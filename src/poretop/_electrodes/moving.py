@@ -15,11 +15,16 @@ from poretop._solvers.domain import Domain
 
 
 class MovingPart:
-    """It is 2D and small, so each rank solves all of it. Arrays are in the order of `mesh`."""
+    """Every rank has all of `mesh`, and arrays are in its order.
 
-    def __init__(self, physics: Physics, case: ElectrodeCase, mesh: Tagged) -> None:
+    A 2D part is small, so by default each rank also solves all of it.
+    """
+
+    def __init__(
+        self, physics: Physics, case: ElectrodeCase, mesh: Tagged, comm: MPI.Comm = MPI.COMM_SELF
+    ) -> None:
         self.mesh = mesh
-        domain = self._domain = Domain.of(mesh, case.mirrored_axes, MPI.COMM_SELF)
+        domain = self._domain = Domain.of(None if comm.rank else mesh, case.mirrored_axes, comm)
         self._vertices = search_tree(mesh.grid.points).query(domain.mesh.coordinates.dat.data_ro)[1]
         self._cells = search_tree(mesh.grid.centroids).query(domain.centroids)[1]
         position = fd.SpatialCoordinate(domain.mesh)
@@ -35,5 +40,7 @@ class MovingPart:
 
     def gradients(self) -> Array:
         """Of the last evaluation's numbers, by the position of each vertex."""
-        order = np.argsort(self._vertices)
-        return np.array([by_vertex[order] for (by_vertex,) in self._numbers.gradients()])
+        own = np.array([by_vertex for (by_vertex,) in self._numbers.gradients()])
+        found = np.zeros((len(own), *self.mesh.grid.points.shape))
+        found[:, self._vertices] = own
+        return np.asarray(self._domain.comm.allreduce(found))
