@@ -1,5 +1,5 @@
-# Eight printable 3D cases. Settings of the method were tuned on the half named `tune`, and never on
-# the half named `held`. benchmarks/parts3d.py audits the results.
+# Printable 3D cases, which benchmarks/parts3d.py audits. docs/methods/gains.md says which of them
+# the method was tuned on.
 study: benchmark-3d
 
 defaults:
@@ -29,3 +29,10 @@ cases:
      manufacturing: {min_feature: 0.12}}
   - {name: held-s2, model: supercapacitor, tau: 0.05, xi: 0.02, min_energy: 0.4, mesh.size: 0.033,
      geometry: {width: 0.45, repeat: true}, manufacturing: {min_feature: 0.1}}
+
+  - {name: check-r, model: redox, tau: 0.1, delta: 2, mu: 0.15, mesh.size: 0.043,
+     geometry: {width: 1.4, collector_width: 0.45, membrane_width: 0.45},
+     manufacturing: {min_feature: 0.13}}
+  - {name: check-s, model: supercapacitor, tau: 0.1, xi: 0.015, min_energy: 0.35, mesh.size: 0.042,
+     geometry: {width: 1.25, collector_width: 1.25, membrane_width: 0.4},
+     manufacturing: {min_feature: 0.126}}

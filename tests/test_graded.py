@@ -17,7 +17,7 @@ from poretop._designs.graded import SHIFT_X, THICKENING, TIPS, Graded
 from poretop._designs.graded_rules import GradedRules, Limits
 from poretop._designs.patterns import Pattern
 from poretop._designs.solid import Solid
-from poretop._electrodes.grading import Grading
+from poretop._electrodes.grading import RETREAT, Grading
 from poretop._electrodes.grid_part import GridPart
 from poretop._electrodes.model import PrintableModel
 from poretop._models.registry import open_model
@@ -161,6 +161,21 @@ def test_grading_gains_and_keeps_the_feature_on_the_solid(family):
     solid = opened.space.solid(opened.space.fitted(run.part).grid, None)
     assert run.values[0] < before - 0.05
     assert min(smallest_features(solid)) > 0.93 * FEATURE
+
+
+@pytest.mark.long
+def test_retreat_blunts_the_slopes_and_wins_back_most_of_what_that_costs():
+    run = Grading(graded("fins"), LIMITS, on_grid(printable(), 0.04))
+    plain = run.simulator.evaluate(run.part)[0]
+    run.run(15)
+    first, rules = run.part, GradedRules(run.part, LIMITS)
+    rules.allowance = 1 - RETREAT
+    back = first.moved(RETREAT * (graded("fins").variables - first.variables))
+    bare = run.simulator.evaluate(back)[0]
+    run.retreat(10)
+    assert rules.at(first.variables).slack.min() < -0.05
+    assert rules.at(run.part.variables).slack.min() > -0.01
+    assert plain - run.values[0] > 1.1 * (plain - bare)
 
 
 @pytest.mark.parametrize(("lean", "area"), [(0, 0), (30, 0), (60, 2 * 2)])

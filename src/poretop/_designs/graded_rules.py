@@ -39,6 +39,7 @@ class Limits(NamedTuple):
 
 
 Linear: TypeAlias = sparse.csr_array  # from the variables to a value at each sample
+Bounded: TypeAlias = tuple[Linear, float, float]  # with its least and its most
 
 
 def _scaled(weights: Array | float, rows: Linear) -> Linear:
@@ -70,6 +71,7 @@ class GradedRules:
         self._slopes = [[splines.net(k, self._points, by) for by in range(3)] for k in range(3)]
         self._is_round = part.pattern.family != "fins"
         self._heights = (TIPS, BASE) if part.pattern.base else (TIPS,)
+        self.allowance = 1.0  # the share of each limit on a slope that a part may use
 
     @property
     def is_free(self) -> Array:
@@ -158,20 +160,19 @@ class GradedRules:
             rules += [Rules((MOST_OVAL - 1) * ones, MOST_OVAL * own - across)] * self._is_round
         return _joined(rules, 1.0)
 
-    def _bounded(self, variables: Array) -> Iterator[tuple[Linear, float, float]]:
-        """Yield what is linear in the variables, with its least and its most."""
-        splines, limits, floor, unit = (
-            self._splines,
-            self._limits,
-            self._floor,
-            self._limits.feature,
-        )
+    def _ranges(self) -> Iterator[Bounded]:
+        """Of the tips' height, and the base's."""
+        limits = self._limits
+        least = limits.least_base if BASE in self._heights else limits.feature
+        for field in self._heights:
+            yield self._splines.net(field, self._floor), least, self._splines.high[2] - limits.gap
+
+    def _steepness(self, variables: Array) -> Iterator[Bounded]:
+        """Yield the slopes that are limited. In the plain pattern, each is zero."""
+        splines, floor, unit = self._splines, self._floor, self._limits.feature
         for field, most in enumerate((MOST_STRAIN, MOST_STRAIN * self._is_round, MOST_TAPER)):
             yield from ((unit * r, -unit * most, unit * most) for r in self._slopes[field] if most)
         for field in self._heights:
-            heights = splines.net(field, floor)
-            least = limits.least_base if BASE in self._heights else limits.feature
-            yield heights, least, splines.high[2] - limits.gap
             for axis in (0, 1):
                 rise = splines.net(field, floor, axis)
                 yield unit * rise, -unit * STEEPEST, unit * STEEPEST
@@ -181,11 +182,10 @@ class GradedRules:
                 for side in filter(None, (splines.low[axis], splines.high[axis])):
                     there = np.flatnonzero(floor[:, axis] == side)
                     yield unit * np.sign(side) * rise[there], -np.inf, unit * STEEPEST_AT_SIDE
-            yield from self._corners(variables, field, np.c_[floor[:, :2], heights @ variables])
+            heights = splines.net(field, floor) @ variables
+            yield from self._corners(variables, field, np.c_[floor[:, :2], heights])
 
-    def _corners(
-        self, variables: Array, field: int, surface: Array
-    ) -> Iterator[tuple[Linear, float, float]]:
+    def _corners(self, variables: Array, field: int, surface: Array) -> Iterator[Bounded]:
         """Keep the edges blunt where walls meet the tips or the base, which lie at `surface`."""
         net, unit = self._splines.net, self._limits.feature
         # A difference over a span, unlike the net's slope, does not jump as the surface moves.
@@ -216,9 +216,11 @@ class GradedRules:
 
     def at(self, variables: Array) -> Rules:
         """Return the rules, linearised about a part. Their slack is in features."""
-        parts = list(self._widths(variables))
-        for rows, least, most in self._bounded(variables):
+        parts, share = list(self._widths(variables)), self.allowance
+        slopes = ((r, share * least, share * most) for r, least, most in self._steepness(variables))
+        for rows, least, most in (*self._ranges(), *slopes):
             values = rows @ variables
             parts += [Rules(values - least, rows), Rules(most - values, -rows)]
-        (slack, slopes), (rooms, turns) = _joined(parts, self._limits.feature), self._turns
-        return Rules(np.r_[slack, rooms + turns @ variables], sparse.vstack([slopes, turns], "csr"))
+        (slack, rows), (rooms, turns) = _joined(parts, self._limits.feature), self._turns
+        slack = np.r_[slack, share * rooms + turns @ variables]
+        return Rules(slack, sparse.vstack([rows, turns], "csr"))

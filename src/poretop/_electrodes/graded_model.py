@@ -73,13 +73,14 @@ class GradedModel(PrintableModel):
             run.run(steps - first - last, later=last)
             run.simulator = fine
             run.run(last)
-            for _ in range(RETREATS + 1):
+            for retreats in range(RETREATS + 1):
+                if retreats:
+                    run.retreat(math.ceil(last / 2))
                 best, solution = confirm(self, run.proposal())
                 if self._is_printable(best.part, solution.metrics):
                     yield Trial(best.part, solution.metrics, run.history)
                     break
                 log.warning("Graded %s have too thin a feature.", run.part.pattern.family)
-                run.retreat()
 
     @property
     def _feature(self) -> float:

@@ -115,10 +115,16 @@ class Grading:
             self.part = best[1]
             self._evaluate()
 
-    def retreat(self) -> None:
-        """Blunt a corner that is sharp although each rule holds. Convex rules go on holding."""
+    def retreat(self, steps: int) -> None:
+        """Blunt a corner that is sharp although each rule holds.
+
+        On the way back to the plain pattern, every slope falls in proportion. They stay limited to
+        that, while the steps win back what did not need them.
+        """
         self.part = self.part.moved(RETREAT * (self._plain.variables - self.part.variables))
-        self.run(CORRECTING_STEPS, CORRECTING_MOVE)
+        self._rules.allowance *= 1 - RETREAT
+        self._limits[:], self._last_move[:] = FIRST_MOVE * self._feature, 0
+        self.run(steps)
 
     def proposal(self) -> Proposal[Shape]:
         def corrected(offset: Array) -> Proposal[Shape]:
