@@ -167,6 +167,24 @@ def test_design_must_lead_the_best_of_any_pitch(other, advice):
     assert said.finding.startswith("Plain fins at a geometry.width of 0.7") == (other < 1)
 
 
+@pytest.mark.parametrize(
+    ("walls", "advice"),
+    [
+        ((0.3, 0.3), "Plain fins will do"),
+        ((0.3, 0.2), "Build this design"),
+        ((0.2, 0.2), "Do not build it"),
+    ],
+)
+def test_plain_pattern_that_is_too_thin_is_never_advised(walls, advice):
+    case = small_case("redox", manufacturing={"min_feature": 0.3})
+    sizes = {"pitch": 0.7, "fill": 0.5, "base": 0, "height": 1}
+    measured = dict(zip(("min_solid_feature", "best_plain_min_solid_feature"), walls, strict=True))
+    said = verdict(case, Report(Metrics(1, measured), Metrics(3), {"fins": Metrics(1.01, sizes)}))
+    assert said.advice.startswith(advice)
+    assert ("will do" in said.advice) == (walls[1] == 0.3)
+    assert ("in best_plain/, the thinnest wall" in "".join(said.warnings)) == (walls[1] < 0.3)
+
+
 def test_baseline_that_cannot_be_solved_is_named_and_costs_no_result(tmp_path, monkeypatch):
     def diverging(family, one_period=False):
         raise poretop.ConvergenceError("diverged")

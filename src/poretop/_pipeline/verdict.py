@@ -75,6 +75,11 @@ def _is_design_best(case: Case, report: Report) -> bool:
     )
 
 
+def _is_too_thin(case: Case, report: Report, plain: _Plain) -> bool:
+    """The wall of a user's mesh can clip a plain pattern to slivers."""
+    return plain.family not in case.UNCUT and any(_thin_features(case, report, f"{BEST_PLAIN}_"))
+
+
 def _coarseness(case: Case, report: Report) -> Iterator[str]:
     own = {"design": report.design.error} if case.has_design else {}
     both = own | {case.MONOLITH: report.monolith.error}
@@ -131,7 +136,7 @@ def _advice(case: Case, report: Report, folder: str) -> str:
         refusal = "Do not build it: it breaks manufacturing.min_feature. "
     elif report.gain <= 0 and (not plain or design.gain_over(plain.metrics) >= 0):
         return f"The {case.MONOLITH} will do."
-    if plain and not _is_design_best(case, report):
+    if plain and not (_is_design_best(case, report) or _is_too_thin(case, report, plain)):
         name = case.BASELINES[plain.family].capitalize()
         text = f"{refusal}{name} will do: {case.recipe(plain.family, plain.metrics)}."
         if case.is_built and plain.family not in case.UNCUT:
