@@ -16,10 +16,11 @@ from poretop._designs.features import overhangs, smallest_features
 from poretop._designs.graded import SHIFT_X, THICKENING, TIPS, Graded
 from poretop._designs.graded_rules import GradedRules, Limits
 from poretop._designs.patterns import Pattern
-from poretop._designs.solid import Solid
+from poretop._designs.solid import Solid, carved
 from poretop._electrodes.grading import RETREAT, Grading
 from poretop._electrodes.grid_part import GridPart
 from poretop._electrodes.model import PrintableModel
+from poretop._geometry.grid import Grid
 from poretop._models.registry import open_model
 from poretop._optimization.quadratic import best_step, separable_step
 from test_accuracy import SLOW
@@ -176,6 +177,16 @@ def test_retreat_blunts_the_slopes_and_wins_back_most_of_what_that_costs():
     assert rules.at(first.variables).slack.min() < -0.05
     assert rules.at(run.part.variables).slack.min() > -0.01
     assert plain - run.values[0] > 1.1 * (plain - bare)
+
+
+def test_solid_has_the_same_facets_in_whatever_order_its_mesh_comes():
+    grid = open_model(printable()).space.fitted(graded("pillars")).grid
+    random = np.random.default_rng(0)
+    vertices, cells = (random.permutation(len(each)) for each in (grid.points, grid.cells))
+    corners = np.argsort(vertices)[grid.cells[cells]][:, [1, 2, 0, 3]]
+    density = {"physical_density": grid.cell_data["physical_density"][cells]}
+    meshes = [carved(g).to_mesh64() for g in (grid, Grid(grid.points[vertices], corners, density))]
+    assert np.array_equal(*(np.asarray(m.vert_properties)[m.tri_verts] for m in meshes))
 
 
 @pytest.mark.parametrize(("lean", "area"), [(0, 0), (30, 0), (60, 2 * 2)])

@@ -85,7 +85,15 @@ def extruded(outline: BaseGeometry, depth: float) -> Manifold:
 
 
 def carved(whole: Grid) -> Manifold:
-    """Return the solid cells of a mesh of tetrahedra as one body."""
+    """Return the solid cells of a mesh of tetrahedra as one body, whatever the mesh's order.
+
+    Features are measured at points that follow the order of the facets. So a part that was found
+    printable while it was optimised measures the same once it is exported.
+    """
     facets = boundary_facets(whole.cells[whole.cell_data["physical_density"] > 0.5])
-    used, triangles = np.unique(facets, return_inverse=True)
-    return Manifold(Mesh64(whole.points[used], triangles.reshape(-1, 3).astype(np.uint64)))
+    used, numbers = np.unique(facets, return_inverse=True)
+    order = np.lexsort(whole.points[used].T)
+    points, triangles = whole.points[used[order]], np.argsort(order)[numbers].reshape(-1, 3)
+    turns = (triangles.argmin(axis=1)[:, None] + np.arange(3)) % 3
+    triangles = np.take_along_axis(triangles, turns, axis=1)
+    return Manifold(Mesh64(points, triangles[np.lexsort(triangles.T)].astype(np.uint64)))
