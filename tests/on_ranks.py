@@ -14,6 +14,7 @@ from poretop._models.lithium_ion.pixels import Laser
 from poretop._optimization.problem import Stage
 from poretop._solvers.domains import meshed
 from poretop._workflow import job
+from test_fitted_parts import numbers_of_fins
 from test_graded import graded, printable
 
 SOLID = {"mesh": {"dimension": 3, "size": 0.2}, "solver": {"method": "iterative"}}
@@ -81,7 +82,11 @@ def main(task: str, folder: Path) -> None:
                 np.savez(folder / name, values=values, gradients=gradients)
         resumable(folder, stop=8)
     elif task == "grids":
-        found = {"large": on_a_large_grid(), "graded": graded_pillars()}
+        found = {
+            "large": on_a_large_grid(),
+            "graded": graded_pillars(),
+            "fitted": numbers_of_fins(),
+        }
         if MPI.COMM_WORLD.rank == 0:
             np.savez(folder / "grids", **found)
     else:

@@ -51,6 +51,7 @@ def test_multigrid_and_cut_cells_on_more_ranks(tmp_path, ranks):
     assert parallel["large"][:2] == pytest.approx(values, rel=1e-4)
     assert parallel["large"][2] <= 1.5 * steps
     assert parallel["graded"] == pytest.approx(on_ranks.graded_pillars(), abs=1e-3)
+    assert parallel["fitted"] == pytest.approx(on_ranks.numbers_of_fins(), abs=1e-5)
 
 
 def test_automatic_ranks_share_the_cores_among_large_cases(tmp_path):

@@ -36,7 +36,7 @@ HOPELESS = 1.25  # times the best plain pattern's objective: no other is graded 
 class GradedModel(PrintableModel):
     """Each step cuts the case's own mesh anew, which suits any shape and any physics."""
 
-    SHAPE_STEPS: ClassVar[int] = 50
+    SHAPE_STEPS: ClassVar[int] = 40
 
     def _simulators(self) -> tuple[Simulator, Simulator]:
         """Return a quick one for most of the steps, and a finer one for the last."""
@@ -62,7 +62,7 @@ class GradedModel(PrintableModel):
             math.ceil(FINE_SHARE * steps),
         )
         quick, fine = self._simulators()
-        for trial in plain:
+        for trial in filter(self._is_unclipped, plain):
             assert isinstance(trial.part, Pattern)
             if not runs or trial.metrics.objective < HOPELESS * plain[0].metrics.objective:
                 part = self._ungraded(trial.part)
@@ -93,6 +93,11 @@ class GradedModel(PrintableModel):
 
         space = self.space
         return bool(self.domain.comm.bcast(self.domain.on_root(measure)))
+
+    def _is_unclipped(self, plain: Trial[Shape]) -> bool:
+        """The rules do not know of a wall or a region that clips a pattern to slivers."""
+        may_be_clipped = self.case.mesh.file or self.case.geometry.regions
+        return not may_be_clipped or self._is_printable(plain.part, plain.metrics)
 
     def reshaped(
         self, designs: list[Design], plain: list[Trial[Shape]]

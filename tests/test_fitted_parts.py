@@ -1,0 +1,124 @@
+"""Graded 3D parts in a user's mesh, and of a user's model: cut tetrahedra against other methods."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from poretop._cases.metrics import Metrics
+from poretop._designs.features import smallest_features
+from poretop._designs.graded import Graded
+from poretop._designs.graded_rules import GradedRules
+from poretop._designs.patterns import Pattern
+from poretop._electrodes.fitted_part import FittedPart
+from poretop._models.registry import open_model
+from poretop._pipeline.evaluation import evaluate
+from poretop._pipeline.model import Trial
+from test_graded import LIMITS, ORIGIN, on_grid, printable
+from test_own_models import REDOX_AGAIN, own_case
+
+FEATURE = 0.3
+RULES = {"manufacturing": {"min_feature": FEATURE}}
+PILLARS = Pattern("pillars", 2, 0.68, 0.35, 0.32, 0.9, ORIGIN, "square")
+FINS = Pattern("fins", 2, 0.68, 0.35, 0.32, 0.9, ORIGIN)
+# Both lie away from the origin, with the membrane towards −x.
+CONTACTS = """
+Physical Surface("collector") = Surface In BoundingBox{2.99, -9, -9, 3.01, 9, 9};
+Physical Surface("membrane") = Surface In BoundingBox{1.99, -9, -9, 2.01, 9, 9};
+Physical Volume("electrode") = {1};
+"""
+SHAPES = {
+    "box": "Box(1) = {2, 1.4, 0.4, 1, 1.2, 1.2};",
+    "round": "Cylinder(1) = {3, 2, 1, -1, 0, 0, 0.6};",
+}
+
+
+def in_own_mesh(folder, shape, model="redox", **keys):
+    (folder / "cell.geo").write_text(f'SetFactory("OpenCASCADE"); {SHAPES[shape]} {CONTACTS}')
+    mesh = {"file": folder / "cell.geo", "size": 0.1}
+    return open_model(printable(model, **({"geometry": {}, "mesh": mesh} | RULES | keys)))
+
+
+def built_in(**geometry):
+    mesh = {"dimension": 3, "size": 0.1}
+    return printable(geometry={"width": 1.2} | geometry, mesh=mesh, **RULES)
+
+
+def placed(opened, pattern):
+    """In the middle of the collector's side."""
+    low, high = opened.space.low, opened.space.high
+    origin = (*((low + high)[:2] / 2).tolist(), float(low[2]))
+    return replace(pattern, origin=origin, up=opened.case.mesh.up)
+
+
+def shaken(part):
+    is_free = GradedRules(part, LIMITS).is_free
+    return part.moved(0.01 * is_free * np.random.default_rng(0).normal(size=len(is_free))), is_free
+
+
+def numbers_of_fins():
+    """Return the numbers of a part, and their gradients."""
+    opened = open_model(built_in())
+    part, fitted = opened._ungraded(FINS), FittedPart(opened.physics, opened.space, MPI.COMM_WORLD)
+    return np.r_[fitted.evaluate(part), fitted.gradients_of(part).ravel()]
+
+
+def test_points_and_grids_pull_back_alike():
+    part = shaken(Graded.of(PILLARS, np.zeros(3), np.array([0.6, 0.6, 1]), FEATURE))[0]
+    lines = [np.linspace(-0.6, 0.6, 7), np.linspace(0, 0.6, 4), np.linspace(0, 1, 5)]
+    points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)
+    seeds = np.random.default_rng(1).normal(size=(3, 7, 4, 5))
+    expected = part.pull_back_on(lines, seeds)
+    assert part.pull_back(points, seeds.reshape(3, -1)) == pytest.approx(expected)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ["round", "supercapacitor with a region", "own model"])
+def test_gradient_by_each_field_follows_its_finite_differences(tmp_path, kind):
+    if kind == "own model":
+        # Its open cells conduct a little, and this coarse mesh resolves its reaction's layer.
+        body = REDOX_AGAIN.replace("(rho / 2)", "(rho / 2 + 1e-4)").replace("0.02 **", "1 **")
+        keys = {"mesh": {"dimension": 3, "size": 0.1}, "geometry": {"width": 1.2}}
+        opened = open_model(own_case(tmp_path, body, **keys, **RULES))
+    elif kind == "round":
+        opened = in_own_mesh(tmp_path, "round")
+    else:
+        regions = [{"fill": "open", "x": [2, 2.3], "y": [1.4, 1.7]}]
+        opened = in_own_mesh(tmp_path, "box", "supercapacitor", geometry={"regions": regions})
+    part, is_free = shaken(opened._ungraded(placed(opened, PILLARS)))
+    fitted = opened._simulators()[0]
+    fitted.evaluate(part)
+    gradients = fitted.gradients_of(part)
+    for field in range(5):
+        step, own = np.zeros(len(is_free)), part.splines.variables(field)
+        step[own] = (0.004 * is_free * np.sign(gradients[0]))[own]
+        ahead, behind = (fitted.evaluate(part.moved(sign * step)) for sign in (1, -1))
+        assert (ahead - behind) / 2 == pytest.approx(gradients @ step, rel=0.1, abs=5e-5)
+
+
+@pytest.mark.long
+def test_part_graded_in_a_users_box_is_printable_and_gains_on_cut_cells_too(tmp_path):
+    opened = in_own_mesh(tmp_path, "box")
+    opened.tolerance, fins = 1, placed(opened, FINS)  # One refinement keeps this quick.
+    plain = Trial(fins, evaluate(opened, fins).metrics)
+    best = next(opened._graded([plain], 10))
+    solid = opened.space.solid(opened.space.fitted(best.part).grid, None)
+    assert min(smallest_features(solid)) > 0.93 * FEATURE
+    assert (gain := best.metrics.gain_over(plain.metrics)) > 0.03
+
+    # The same box as the built-in electrode, which shares neither the frame nor the method.
+    case = built_in(symmetry="none", collector_width=1.2, membrane_width=1.2)
+    parts = replace(best.part, pattern=FINS), FINS
+    ours, theirs = map(on_grid(case, 0.025).metrics, parts)
+    assert ours.gain_over(theirs) == pytest.approx(gain, abs=0.02)
+    assert ours.objective == pytest.approx(best.metrics.objective, rel=2 * best.metrics.error)
+
+
+@pytest.mark.long
+def test_pattern_that_a_round_wall_clips_to_slivers_is_not_graded(tmp_path):
+    opened = in_own_mesh(tmp_path, "round")
+    clipped, whole = replace(FINS, pitch=0.8), replace(PILLARS, count=1)
+    trials = [Trial(placed(opened, each), Metrics(1)) for each in (clipped, whole)]
+    assert list(map(opened._is_unclipped, trials)) == [False, True]
+    assert not list(opened._graded(trials[:1], 10))
