@@ -1,20 +1,26 @@
 """Graded 3D parts in a user's mesh, and of a user's model: cut tetrahedra against other methods."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from mpi4py import MPI
 
+from poretop._cases.case import FROM_BASELINE
 from poretop._cases.metrics import Metrics
 from poretop._designs.features import smallest_features
 from poretop._designs.graded import Graded
 from poretop._designs.graded_rules import GradedRules
 from poretop._designs.patterns import Pattern
 from poretop._electrodes.fitted_part import FittedPart
+from poretop._errors import Interrupted
 from poretop._models.registry import open_model
+from poretop._optimization.run import Run
 from poretop._pipeline.evaluation import evaluate
-from poretop._pipeline.model import Trial
+from poretop._pipeline.model import Start, Trial
+from poretop._pipeline.optimize import Runner
+from poretop._pipeline.selection import _finalists
 from test_graded import LIMITS, ORIGIN, on_grid, printable
 from test_own_models import REDOX_AGAIN, own_case
 
@@ -122,3 +128,21 @@ def test_pattern_that_a_round_wall_clips_to_slivers_is_not_graded(tmp_path):
     trials = [Trial(placed(opened, each), Metrics(1)) for each in (clipped, whole)]
     assert list(map(opened._is_unclipped, trials)) == [False, True]
     assert not list(opened._graded(trials[:1], 10))
+
+
+@pytest.mark.long
+def test_checkpoint_of_densities_from_a_plain_pattern_resumes_and_competes(tmp_path, caplog):
+    """Format 1 has those, from the 3D cases that it did not grade."""
+    opened, seen = in_own_mesh(tmp_path, "box", optimizer={"iterations": 4}), []
+    plain = Trial(placed(opened, FINS), Metrics(1), source="fins")
+    restart = opened.optimization(Start(FROM_BASELINE, part=plain.part))
+    with pytest.raises(Interrupted):
+        Run(restart, tmp_path).finish(lambda history: len(history) == 2)
+    opened.reshaped = lambda designs, _: seen.extend(designs) or []
+    runner = Runner(lambda: nullcontext(lambda history: False), tmp_path)
+    with caplog.at_level("INFO"):
+        _finalists(opened, [], [plain], runner)
+    assert "checkpoint at iteration 2" in caplog.text
+    runner.discard_checkpoints()
+    _finalists(opened, [], [plain], runner)
+    assert [design.record["strategy"] for design in seen] == [FROM_BASELINE]

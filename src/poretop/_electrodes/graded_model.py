@@ -37,6 +37,7 @@ class GradedModel(PrintableModel):
     """Each step cuts the case's own mesh anew, which suits any shape and any physics."""
 
     SHAPE_STEPS: ClassVar[int] = 40
+    grades = True
 
     def _simulators(self) -> tuple[Simulator, Simulator]:
         """Return a quick one for most of the steps, and a finer one for the last."""

@@ -85,7 +85,13 @@ class Start(Generic[Part]):
     part: Part | None = None
 
 
-Optimize = Callable[[Optimization], Design]  # runs it, with checkpoints
+class Optimize(Protocol):
+    """Runs an optimisation, with checkpoints."""
+
+    @property
+    def has_checkpoints(self) -> bool: ...
+
+    def __call__(self, optimization: Optimization) -> Design: ...
 
 
 class DesignSpace(Protocol[Part]):
@@ -117,6 +123,7 @@ class Model(ABC, Generic[Part]):
     tolerance: float  # the mesh error at which refinement stops
     has_own_goals = False  # a user's objective or constraints, which no baseline is tuned for
     always_restarts = False  # from the best plain pattern, even if a design has beaten that
+    grades = False  # plain patterns, in place of optimising densities from them
 
     @property
     @abstractmethod

@@ -22,6 +22,11 @@ class Runner:
     checkpoints: Path | None
     _runs: list[Run] = field(default_factory=list)
 
+    @property
+    def has_checkpoints(self) -> bool:
+        folder = self.checkpoints
+        return bool(COMM_WORLD.bcast(bool(folder and any(folder.glob("*.npz")))))
+
     def __call__(self, optimization: Optimization) -> Design:
         with self.watch() as observe:
             self._runs.append(Run(optimization, self.checkpoints))

@@ -34,17 +34,23 @@ def _screened(model: Model[Part], designs: list[Design]) -> Iterator[Trial[Part]
             log.info("Nothing can be built from the start '%s'.", design.record.get("strategy"))
 
 
+def _restarted(model: Model[Part], seed: Trial[Part], optimize: Optimize) -> Design:
+    log.info("Optimising again, from the best plain %s.", seed.source)
+    return optimize(model.optimization(Start(FROM_BASELINE, part=seed.part)))
+
+
 def _finalists(
     model: Model[Part], designs: list[Design], plain: list[Trial[Part]], optimize: Optimize
 ) -> list[Trial[Part]]:
     """Improve on the starts, and on the `plain` patterns, of which the best comes first."""
+    seed = best_trial(plain)
+    if seed and model.grades and optimize.has_checkpoints:  # from a release that did not grade
+        designs = [*designs, _restarted(model, seed, optimize)]
     if (reshaped := model.reshaped(designs, plain)) is not None:
         return reshaped
-    trials, seed = list(_screened(model, designs)), best_trial(plain)
+    trials = list(_screened(model, designs))
     if seed and (model.always_restarts or all(beats(seed.metrics, t.metrics) for t in trials)):
-        log.info("Optimising again, from the best plain %s.", seed.source)
-        again = optimize(model.optimization(Start(FROM_BASELINE, part=seed.part)))
-        trials += _screened(model, [again])
+        trials += _screened(model, [_restarted(model, seed, optimize)])
     best = best_trial(trials)
     return model.finalists(best, optimize) if best else []
 
