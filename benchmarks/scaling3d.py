@@ -185,10 +185,25 @@ def _modelled(small, large, crowded):
         }
 
 
+def _medians(size, repeats=5):
+    """On one rank and on two. The runs alternate, as a machine's speed drifts."""
+    pairs = [
+        [timed(size=size, kind="grid", ranks=n, iterations=6) for n in (1, 2)]
+        for _ in range(repeats)
+    ]
+    print(
+        "Each pair's speed-up:", *(f"{a['s/iteration'] / b['s/iteration']:.2f}" for a, b in pairs)
+    )
+    return [
+        sorted(rows, key=lambda row: row["s/iteration"])[repeats // 2]
+        for rows in zip(*pairs, strict=True)
+    ]
+
+
 def parallel():
     """Four and eight ranks share the cores, so only their counts and their memory mean anything."""
-    small = [timed(size=1 / 73, kind="grid", ranks=n, iterations=6) for n in (1, 2, 4, 8)]
-    large = [timed(size=1 / 105, kind="grid", ranks=n, iterations=6) for n in (1, 2)]
+    small, large = _medians(1 / 73), _medians(1 / 105)
+    small += [timed(size=1 / 73, kind="grid", ranks=n, iterations=6) for n in (4, 8)]
     large += _modelled(small[1], large[1], small[3])
     return [
         row | {"speed-up": rows[0]["s/iteration"] / row["s/iteration"]}
