@@ -4,6 +4,7 @@ import base64
 import itertools
 
 import nbformat
+import numpy as np
 import pytest
 import pyvista
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -13,7 +14,9 @@ from nbclient import NotebookClient
 import poretop
 from helpers import BRIEF, ROOT, small_case
 from poretop._cli import main
+from poretop._geometry.lattice import Lattice
 from poretop._presentation.figures import card, style
+from poretop._presentation.figures.raster import Raster
 
 
 def drawn_labels(figure):
@@ -125,3 +128,15 @@ def test_large_surface_with_slivers_is_thinned_for_the_page(monkeypatch):
         sphere.points[joined] = sphere.points[joined[0]]
     triangles = base64.b64decode(card.packed(sphere)["triangles"])
     assert len(triangles) / 12 == pytest.approx(200, abs=5)
+
+
+@pytest.mark.parametrize("mirrored", [(), (0, 1)])
+@pytest.mark.parametrize("rows", [(-0.3, 0.3), (0,), ()])
+def test_section_passes_through_pillars_wherever_their_rows_are(mirrored, rows):
+    across = np.linspace(0, 0.5, 21) if mirrored else np.linspace(-0.5, 0.5, 41)
+    grid = Lattice((across, across, np.linspace(0, 1, 21)), (1, 1)).grid
+    x, y, z = grid.centroids.T
+    in_row = (np.abs(np.subtract.outer(y, rows)) < 0.1).any(axis=1)
+    density = 1.0 * ((z < 0.2) | (in_row & (np.abs(np.abs(x) - 0.3) < 0.1)))
+    raster = Raster(grid.with_fields({"physical_density": density}), mirrored, 100)
+    assert raster.image(density).mean() == pytest.approx(0.2 + 0.8 * 0.4 * bool(rows), abs=0.01)

@@ -20,6 +20,7 @@ COLOURS = {"physical_density": "gray_r", "current_density": "magma", "energy_den
 _FROM_ZERO = (*COLOURS, "electronic_potential")
 # Height over width. A picture beyond these is stretched, or its labels would have no room.
 FLATTEST, TALLEST = 0.2, 3.2
+DULL = 0.25  # of the contrast of the most varied section, below which that one is shown instead
 OUTSIDE = "#dfe6ee"  # where a user's geometry has no domain
 
 
@@ -51,16 +52,33 @@ def _simplices_in_view(grid: Grid, y: float) -> Grid:
     return Grid(grid.points, grid.cells[cells], {"origin": cells}).in_simplices()
 
 
+def _section(grid: Grid, middle: float) -> float:
+    """Return the y of a 3D section: the middle, unless that runs along a channel or a wall."""
+    if grid.dimension == 2 or "physical_density" not in grid.cell_data:
+        return middle
+    count = max(round(len(grid.cells) ** (1 / 3) / 2), 1)
+    (volumes, lines), (solid, _) = (
+        np.histogramdd(grid.centroids, (count, count, 4), weights=each * grid.volumes)
+        for each in (1, grid.cell_data["physical_density"])
+    )
+    # How much the density varies along x, in each slab of y.
+    contrast = (solid / np.ma.masked_equal(volumes, 0)).var(axis=0).mean(axis=1)
+    places = (lines[1][:-1] + lines[1][1:]) / 2
+    nearest = np.ma.array(np.abs(places - middle), mask=np.ma.getmaskarray(contrast)).argmin()
+    is_dull = contrast[nearest] < DULL * contrast.max() - 1e-3
+    return float(places[contrast.argmax()]) if is_dull else middle
+
+
 class Raster:
-    """A whole 2D electrode, or a section through the middle of a 3D one, sampled on pixels."""
+    """A whole 2D electrode, or a section through a 3D one, sampled on pixels."""
 
     def __init__(self, grid: Grid, mirrored_axes: tuple[int, ...], pixels: int = 900) -> None:
         self._is_mirrored = 0 in mirrored_axes
         self._cell_count = len(grid.cells)
         low = grid.points.min(axis=0)
         high = grid.points.max(axis=0)
-        middle = 1e-6 if 1 in mirrored_axes else (low[1] + high[1]) / 2
-        grid = _simplices_in_view(grid, middle)
+        y = _section(grid, 1e-6 if 1 in mirrored_axes else (low[1] + high[1]) / 2)
+        grid = _simplices_in_view(grid, y)
         self.extent = (-high[0] if self._is_mirrored else low[0], high[0], low[-1], high[-1])
         width = self.extent[1] - self.extent[0]
         self.stretch = float(
@@ -78,7 +96,7 @@ class Raster:
         else:
             from poretop._geometry.vtk import containing_cells
 
-            points = np.stack([x, np.full_like(x, middle), height], axis=-1)
+            points = np.stack([x, np.full_like(x, y), height], axis=-1)
             found = containing_cells(grid, points)
         self._outside, found = found < 0, np.maximum(found, 0)
         self._cells, self._corners = grid.cell_data["origin"][found], grid.cells[found]
