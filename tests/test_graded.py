@@ -179,6 +179,25 @@ def test_retreat_blunts_the_slopes_and_wins_back_most_of_what_that_costs():
     assert plain - run.values[0] > 1.1 * (plain - bare)
 
 
+def test_grading_keeps_its_best_part_when_a_step_cannot_be_solved():
+    class Failing:
+        """Rewards lower tips, and fails below a height."""
+
+        def evaluate(self, part):
+            if (height := part.variables[part.splines.variables(TIPS)].mean()) < 0.8:
+                raise poretop.ConvergenceError("diverged")
+            return np.array([height])
+
+        def gradients_of(self, part):
+            gradients = np.zeros((1, part.splines.size))
+            gradients[0, part.splines.variables(TIPS)] = 1
+            return gradients
+
+    run = Grading(graded("fins"), LIMITS, Failing())
+    run.run(20)
+    assert 0.8 <= run.values[0] == run.simulator.evaluate(run.part)[0] < 0.88
+
+
 def test_solid_has_the_same_facets_in_whatever_order_its_mesh_comes():
     grid = open_model(printable()).space.fitted(graded("pillars")).grid
     random = np.random.default_rng(0)

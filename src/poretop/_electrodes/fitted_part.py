@@ -15,7 +15,7 @@ from poretop._geometry.tagged import boundary_facets
 from poretop._solvers.domain import release_memory
 
 _STEP = 1e-6  # over which the slope of a depth is taken
-# Where two surfaces meet at under about 15°, their edge would otherwise race along them.
+# Where two surfaces meet at under about 10°, their edge would otherwise race along them.
 _DRAG = 0.02
 
 
@@ -46,7 +46,7 @@ class FittedPart:
         self._physics, self._space, self._comm = physics, space, comm
 
     def evaluate(self, part: Graded) -> Array:
-        vars(self).pop("_moving", None)
+        vars(self).pop("_moving", None)  # or two meshes would be held at once
         release_memory(self._comm)
         mesh, self._sides = self._space.with_sides(part)
         self._moving = MovingPart(self._physics, self._space.case, mesh, self._comm)

@@ -16,6 +16,7 @@ from poretop._designs.design import Step
 from poretop._designs.graded import Graded
 from poretop._designs.graded_rules import GradedRules, Limits
 from poretop._designs.space import Shape
+from poretop._errors import ConvergenceError, NothingToBuild
 from poretop._geometry.grid import Array
 from poretop._optimization.quadratic import separable_step
 from poretop._pipeline.model import Proposal
@@ -102,7 +103,13 @@ class Grading:
         for remaining in reversed(range(steps)):
             started = time.perf_counter()
             self._step(min(most, CORRECTING_MOVE * 1.6 ** min(remaining + later, 20)))
-            self._evaluate()
+            try:
+                self._evaluate()
+            except (ConvergenceError, NothingToBuild) as error:
+                log.warning("The pattern cannot be graded further: %s", error)
+                self.part, self._limits = best[1], self._limits / 2
+                self._evaluate()
+                return
             objective, *loads = np.exp(self.values)
             step = Step.of(objective, loads, time.perf_counter() - started)
             self.history.append(step._replace(iteration=len(self.history)))
