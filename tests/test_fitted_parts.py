@@ -1,4 +1,4 @@
-"""Graded 3D parts in a user's mesh, and of a user's model: cut tetrahedra against other methods."""
+"""Patterns in a user's mesh, and of a user's model: cells cut along them, against other methods."""
 
 from contextlib import nullcontext
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
+from helpers import small_case
 from poretop._cases.case import FROM_BASELINE
 from poretop._cases.metrics import Metrics
 from poretop._designs.features import smallest_features
@@ -17,7 +18,7 @@ from poretop._electrodes.fitted_part import FittedPart
 from poretop._errors import Interrupted
 from poretop._models.registry import open_model
 from poretop._optimization.run import Run
-from poretop._pipeline.evaluation import evaluate
+from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.model import Start, Trial
 from poretop._pipeline.optimize import Runner
 from poretop._pipeline.selection import _finalists
@@ -38,6 +39,13 @@ SHAPES = {
     "box": "Box(1) = {2, 1.4, 0.4, 1, 1.2, 1.2};",
     "round": "Cylinder(1) = {3, 2, 1, -1, 0, 0, 0.6};",
 }
+HALF = """
+Point(1) = {0, 0, 0}; Point(2) = {0.5, 0, 0}; Point(3) = {0.5, 1, 0}; Point(4) = {0.2, 1, 0};
+Point(5) = {0, 1, 0}; Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 5};
+Line(5) = {5, 1}; Curve Loop(1) = {1:5}; Plane Surface(1) = {1};
+Physical Curve("collector") = {1}; Physical Curve("membrane") = {4};
+Physical Surface("electrode") = {1};
+"""
 
 
 def in_own_mesh(folder, shape, model="redox", **keys):
@@ -146,3 +154,22 @@ def test_checkpoint_of_densities_from_a_plain_pattern_resumes_and_competes(tmp_p
     runner.discard_checkpoints()
     _finalists(opened, [], [plain], runner)
     assert [design.record["strategy"] for design in seen] == [FROM_BASELINE]
+
+
+@pytest.mark.long
+def test_fins_in_a_users_mesh_are_tuned_as_well_as_in_the_same_built_in_electrode(tmp_path):
+    """On partly filled cells alone, these lose over twice the energy, which flatters a design."""
+    (tmp_path / "half.geo").write_text(HALF)
+    keys = {"bruggeman": "modified", "tau": 0.05, "xi": 0.02, "min_energy": 0.35}
+    keys |= {"manufacturing": {"min_feature": 0.2}}
+    shapes = (
+        ({"file": tmp_path / "half.geo"}, {"symmetry": "x"}),
+        ({}, {"width": 1, "collector_width": 1, "membrane_width": 0.4}),
+    )
+    found = []
+    for mesh, geometry in shapes:
+        case = small_case("supercapacitor", mesh={"size": 0.05} | mesh, geometry=geometry, **keys)
+        opened = open_model(case)
+        found.append(confirm(opened, opened.families()[0].best())[1].metrics)
+    assert all(each.feasible for each in found)
+    assert found[0].objective == pytest.approx(found[1].objective, rel=0.005)

@@ -114,7 +114,7 @@ class Space:
         return self.cut(shape)[0]
 
     def with_sides(self, shape: Pattern | Graded) -> tuple[Tagged, list[Array]]:
-        """Return the mesh of a 3D pattern, and the cells in which each depth is positive."""
+        """Return a mesh cut along a pattern, and the cells in which each depth is positive."""
         case, plain = self.case, shape if isinstance(shape, Pattern) else shape.pattern
         size = case.grid_size(self.part_size, MOST_BOXES)
         # Round walls are cut a little wide, so that their facets enclose the right volume.

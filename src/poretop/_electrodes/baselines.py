@@ -1,5 +1,6 @@
 """What an engineer would build without an optimiser: the best fins, holes and pillars."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,11 +17,12 @@ from poretop._electrodes.surrogates import CoverSurrogate, Surrogate
 from poretop._errors import NothingToBuild
 from poretop._geometry.frame import upright, upright_grid
 from poretop._geometry.grid import Array
-from poretop._pipeline.model import Proposal, Solution
+from poretop._pipeline.model import Proposal
 from poretop._solvers.domain import Domain
 
 FINALISTS = 3
 CLOSE = 0.02  # of the objective: a finalist this near the best may yet be tuned past it
+CLOSE_AFTER_COVER = 0.4  # the same, if it was first tuned on partly filled cells
 Entry = tuple[Candidate, PatternSearch]
 
 
@@ -77,8 +79,7 @@ class PrintablePatterns(_Patterns):
     name: Kind
     space: Space
     surrogate: Callable[[], Surrogate]
-    solve: Callable[[Shape], Solution]  # on a mesh that follows the pattern
-    finer: Callable[[], Surrogate] | None = None  # on which the finalists are tuned again
+    finer: Callable[[], Surrogate]  # on which the finalists are tuned again
 
     def _room(self) -> Room:
         space, case = self.space, self.space.case
@@ -92,28 +93,16 @@ class PrintablePatterns(_Patterns):
             case.manufacturing.min_feature,
         )
 
-    def _best_when_fitted(self, entries: list[Entry]) -> Entry | None:
-        """Partly filled cells misjudge each pattern by another amount, so fitted meshes decide."""
-        seen = []
-        for entry in entries:
-            try:
-                offset = self.solve(entry[0].pattern).metrics.logarithms - entry[0].values
-            except NothingToBuild:
-                continue
-            seen.append((_retuned(entry, offset), offset))
-        if not seen:
-            return None
-        (candidate, search), offset = min(seen, key=lambda each: each[0][0].rank)
-        return Candidate(candidate.pattern, candidate.values - offset), search
-
     def _best_when_finer(self, entries: list[Entry], finer: Surrogate) -> Entry | None:
-        """A coarse grid misjudges each pattern by up to a few percent."""
+        """The quick surrogate misjudges each pattern by another amount."""
         seen: list[Entry] = []
         for (pattern, _), _ in entries:
             search = PatternSearch(self.space.case, finer, self._room(), self.name, pattern.lattice)
-            seen.append((Candidate(pattern, finer.evaluate(pattern)), search))
+            with contextlib.suppress(NothingToBuild):
+                seen.append((Candidate(pattern, finer.evaluate(pattern)), search))
         least = min((entry[0].rank[1] for entry in seen), default=0)
-        close = (_retuned(entry) for entry in seen if entry[0].rank[1] < least + CLOSE)
+        most = least + (CLOSE_AFTER_COVER if finer.is_fitted else CLOSE)
+        close = (_retuned(entry) for entry in seen if entry[0].rank[1] < most)
         return min(close, key=lambda entry: entry[0].rank, default=None)
 
     def best(self, one_period: bool = False) -> Proposal[Shape] | None:
@@ -136,8 +125,6 @@ class PrintablePatterns(_Patterns):
         elif surrogate.is_fitted:
             polished = (_retuned(entry, effort=2) for entry in entries)
             best = min(polished, key=lambda entry: entry[0].rank, default=None)
-        elif self.finer:
-            best = self._best_when_finer(entries, self.finer())
         else:
-            best = self._best_when_fitted(entries)
+            best = self._best_when_finer(entries, self.finer())
         return _proposal(best) if best else None

@@ -1,7 +1,7 @@
 """A printable 3D case of the built-in electrode: its patterns live on grids with cut cells."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property, partial
 
@@ -10,12 +10,11 @@ from poretop._cases.metrics import Columns
 from poretop._designs.graded import Graded
 from poretop._designs.patterns import Kind, Pattern
 from poretop._designs.space import Shape
-from poretop._electrodes.baselines import PrintablePatterns
 from poretop._electrodes.graded_model import GradedModel
 from poretop._electrodes.grid_part import GridPart
 from poretop._electrodes.model import solution_of
 from poretop._electrodes.surrogates import CutSurrogate, FinSurrogate, Surrogate
-from poretop._pipeline.model import Family, Solution
+from poretop._pipeline.model import Solution
 
 log = logging.getLogger(__name__)
 
@@ -51,18 +50,8 @@ class CutCellModel(GradedModel):
             GridPart(self.physics, self.case, self.case.mesh.size, self.domain.comm)
         )
 
-    def families(self) -> Sequence[Family[Shape]]:
-        kinds: list[Kind] = ["fins", "holes", "pillars"]
-        return [
-            PrintablePatterns(
-                kind,
-                self.space,
-                partial(self._surrogate, kind),
-                self.solve,
-                lambda: CutSurrogate(self._grid(0)),
-            )
-            for kind in kinds
-        ]
+    def _finer(self) -> Surrogate:
+        return CutSurrogate(self._grid(0))
 
     def _confirmed(self, part: Shape, solution: Solution) -> Solution:
         """Return it with the mesh and the fields of the very facets that are exported."""

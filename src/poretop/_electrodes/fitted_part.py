@@ -1,4 +1,4 @@
-"""A graded pattern in any 3D mesh, whose tetrahedra are cut along its surface for each evaluation.
+"""A pattern in any mesh, whose cells are cut along its surface for each evaluation.
 
 UFL's shape derivative gives the gradient by the place of each vertex on that surface.
 """
@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from poretop._designs.graded import Graded
+from poretop._designs.patterns import Pattern
 from poretop._designs.space import Space
 from poretop._electrodes.electrode import Physics
 from poretop._electrodes.moving import MovingPart
@@ -32,9 +33,10 @@ def _sliding(grid: Grid, cells: Array) -> Array:
     Facets that differ by only some degrees stand for one curved wall.
     """
     facets = boundary_facets(grid.cells[cells])
-    normals = np.cross(*(grid.points[facets[:, 1:]] - grid.points[facets[:, :1]]).swapaxes(0, 1))
+    edges = (grid.points[facets[:, 1:]] - grid.points[facets[:, :1]]).swapaxes(0, 1)
+    normals = np.cross(*edges) if grid.dimension == 3 else edges[0, :, ::-1] * [1, -1]
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    around = np.zeros((len(grid.points), 3, 3))
+    around = np.zeros((*grid.points.shape, grid.dimension))
     np.add.at(around, facets, np.einsum("fi,fj->fij", normals, normals)[:, None])
     weights, directions = np.linalg.eigh(around)
     is_free = weights <= 0.03 * weights[:, -1:]
@@ -45,15 +47,18 @@ class FittedPart:
     def __init__(self, physics: Physics, space: Space, comm: MPI.Comm) -> None:
         self._physics, self._space, self._comm = physics, space, comm
 
-    def evaluate(self, part: Graded) -> Array:
+    def evaluate(self, part: Pattern | Graded) -> Array:
         vars(self).pop("_moving", None)  # or two meshes would be held at once
         release_memory(self._comm)
         mesh, self._sides = self._space.with_sides(part)
         self._moving = MovingPart(self._physics, self._space.case, mesh, self._comm)
         return self._moving.evaluate(mesh.grid.points, mesh.grid.cell_data["physical_density"])
 
-    def gradients_of(self, part: Graded) -> Array:
-        """As its depths change, a vertex takes the shortest way that keeps it on their zeros."""
+    def by_depths(self, part: Pattern | Graded) -> tuple[Array, Array]:
+        """Return the vertices on the last part's surface, and the gradients by each depth there.
+
+        As the depths change, a vertex takes the shortest way that keeps it on their zeros.
+        """
         mesh = self._moving.mesh
         grid, is_free = mesh.grid, np.isnan(self._space.fixed(mesh))
         is_solid = grid.cell_data["physical_density"] > 0
@@ -62,11 +67,14 @@ class FittedPart:
         is_on = np.array([_between(grid, side, ~side)[surface] for side in self._sides])
         rises = [
             np.subtract(part.depths(points + step), part.depths(points - step))
-            for step in _STEP * np.eye(3)
+            for step in _STEP * np.eye(grid.dimension)
         ]
         # By vertex, depth and axis.
         slopes = (is_on * rises).T @ sliding / (2 * _STEP)
         overlaps = slopes @ slopes.mT
         moves = -np.linalg.solve(overlaps @ overlaps + _DRAG**2 * np.eye(3), overlaps @ slopes)
-        by_depths = np.einsum("vdi,nvi->ndv", moves, self._moving.gradients()[:, surface])
+        return points, np.einsum("vdi,nvi->ndv", moves, self._moving.gradients()[:, surface])
+
+    def gradients_of(self, part: Graded) -> Array:
+        points, by_depths = self.by_depths(part)
         return np.array([part.pull_back(points, each) for each in by_depths])

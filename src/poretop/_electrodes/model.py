@@ -18,11 +18,12 @@ from poretop._designs.space import Monolith, Shape, Space
 from poretop._electrodes import accuracy
 from poretop._electrodes.baselines import GreyFins, PrintablePatterns
 from poretop._electrodes.electrode import Physics
+from poretop._electrodes.fitted_part import FittedPart
 from poretop._electrodes.goals import MODEL_GOALS, Goals
 from poretop._electrodes.optimization import DensityOptimization, mesh_provenance
 from poretop._electrodes.problem import DesignProblem, check_regions
 from poretop._electrodes.simulation import Simulation
-from poretop._electrodes.surrogates import CoverSurrogate, FinSurrogate, Surrogate
+from poretop._electrodes.surrogates import CoverSurrogate, FinSurrogate, FittedSurrogate, Surrogate
 from poretop._errors import NothingToBuild
 from poretop._geometry.grid import Grid
 from poretop._pipeline.evaluation import confirm, evaluate
@@ -110,10 +111,15 @@ class PrintableModel(ElectrodeModel):
             return FinSurrogate(self.physics, case)
         return self._cover
 
+    def _finer(self) -> Surrogate:
+        """Partly filled cells can leave a pattern far from its best sizes."""
+        return FittedSurrogate(FittedPart(self.physics, self.space, self.domain.comm))
+
     def families(self) -> Sequence[Family[Shape]]:
         kinds: list[Kind] = ["fins"] if self.space.is_flat else ["fins", "holes", "pillars"]
         return [
-            PrintablePatterns(k, self.space, partial(self._surrogate, k), self.solve) for k in kinds
+            PrintablePatterns(k, self.space, partial(self._surrogate, k), self._finer)
+            for k in kinds
         ]
 
     def _solved(self, part: Shape) -> accuracy.Solved:

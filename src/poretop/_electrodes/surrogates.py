@@ -11,6 +11,7 @@ import numpy as np
 from poretop._cases.electrode import ElectrodeCase
 from poretop._designs.patterns import Pattern
 from poretop._electrodes.electrode import Physics
+from poretop._electrodes.fitted_part import FittedPart
 from poretop._electrodes.grid_part import GridPart
 from poretop._electrodes.moving import MovingPart
 from poretop._electrodes.problem import DesignProblem
@@ -87,6 +88,26 @@ class CutSurrogate:
         moves = (np.subtract(after, before) for before, after in depths)
         local = np.array([np.tensordot(gradients, move, 4) for move in moves]).T
         return np.asarray(grid.domain.comm.allreduce(local))
+
+
+class FittedSurrogate:
+    """A pattern in any mesh, whose cells are cut along it."""
+
+    step, evaluations, is_fitted = 1e-5, 10, True
+
+    def __init__(self, fitted: FittedPart) -> None:
+        self._fitted = fitted
+
+    def evaluate(self, pattern: Pattern) -> Array:
+        self._last = pattern
+        return self._fitted.evaluate(pattern)
+
+    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
+        points, gradients = self._fitted.by_depths(self._last)
+        moves = [
+            np.subtract(after.depths(points), before.depths(points)) for before, after in pairs
+        ]
+        return np.asarray(np.einsum("ndv,pdv->np", gradients, moves))
 
 
 def _shares(total: int, weights: Array) -> Array:
