@@ -34,7 +34,8 @@ ANALYSIS_ITERATIONS = {
 }
 # The same on cut cells, where a supercapacitor costs at most twice as much as redox.
 CUT_ITERATIONS = {"baseline": 500, "finish": 400, "as_built": 120, "part": 80, "metrics": 20}
-FITTED_GRADING = 2500  # `finish` in 3D without cut cells, where each step needs a new mesh
+# In 3D without cut cells, where each step of a pattern needs a new mesh.
+FITTED_ITERATIONS = {"baseline": 4000, "finish": 2500}
 GRID_RELATIVE_COST = 4  # at most, as geometric multigrid is cheap to apply many times
 ANY_PITCH = 4  # times the baseline's cost, in a unit cell
 WITHOUT_PATTERNS = 0.2  # of the baseline's cost
@@ -61,8 +62,8 @@ def work(case: ElectrodeKeys) -> Work:
     if case.has_cut_cells:
         share = min(2 / relative, 1)
         counts |= {rule: share * count for rule, count in CUT_ITERATIONS.items()}
-    elif is_printable and dimension == 3 and case.is_optimised:
-        counts["finish"] = FITTED_GRADING
+    elif is_printable and dimension == 3 and case.has_design:
+        counts |= FITTED_ITERATIONS
     counts["baseline"] *= 1 if case.compare.fins else WITHOUT_PATTERNS
     counts["baseline"] *= ANY_PITCH if case.geometry.repeat else 1
     if case.is_built:  # A part's mesh is cut and refined, however coarse the design's.
