@@ -5,6 +5,7 @@ set -euo pipefail
 prefix=${1:-$CONDA_PREFIX}
 pins=$(cd "$(dirname "$0")" && pwd)
 export PATH=$prefix/bin:$PATH OMPI_CC=gcc OMPI_CXX=g++ OMPI_FC=gfortran
+export PYTHONNOUSERSITE=1 # or pip would take what is in ~/.local as installed
 unset CC CXX FC CFLAGS CXXFLAGS LDFLAGS PYTHONPATH PYTHONDONTWRITEBYTECODE
 
 from_conda='mpi4py|numpy|petsc4py'

@@ -3,6 +3,7 @@
 
 NEEDED_MB=4000 # the finished environment and PETSc's build folder
 [ "$toolchain" != conda ] || NEEDED_MB=5000
+LEAST_GLIBC=2.28 # of the pinned wheels
 
 check_cache_path() {
     # PETSc's configure and its makefiles do not quote paths.
@@ -16,6 +17,14 @@ check_processor() {
     [ "$(uname -sm)" = "Linux x86_64" ] ||
         fail "Gmsh publishes no Python wheel for $(uname -sm); the set-up needs Linux on x86_64.
 Elsewhere, install Firedrake and Gmsh's Python module yourself, and activate them first."
+}
+
+check_c_library() {
+    local found
+    found=$(getconf GNU_LIBC_VERSION 2>/dev/null || true)
+    [ -n "$found" ] && printf '%s\n' "$LEAST_GLIBC" "${found##* }" | sort --version-sort --check=quiet ||
+        fail "the pinned packages need glibc $LEAST_GLIBC or later, and this machine has ${found:-another C library}.
+Use a container or a newer machine, or install Firedrake yourself and activate it first."
 }
 
 check_disk() {
@@ -45,6 +54,7 @@ Install them, or set PORETOP_PYTHON to a Python that has them."
 check_machine() {
     check_cache_path
     check_processor
+    check_c_library
     [ -e "$venv/complete" ] || check_disk
     [ "$toolchain" = system ] || return 0
     if [ -n "${PORETOP_PYTHON:-}" ]; then

@@ -107,8 +107,11 @@ create_conda_environment() {
     say "taking PETSc, MPI and the compilers from conda-forge (about a minute)"
     [ "${conda##*/}" != conda ] || confirm=() # Its older releases lack the flag, and none asks.
     rm -rf "$venv"
-    "$conda" env create "${confirm[@]}" --prefix "$venv" --file "$conda_file" >>"$log" 2>&1 &
+    # Builds for any x86_64 node, and downloads on the disk whose room was checked.
+    CONDA_OVERRIDE_ARCHSPEC=x86_64 CONDA_OVERRIDE_GLIBC=$LEAST_GLIBC CONDA_PKGS_DIRS=$cache/downloads \
+        "$conda" env create "${confirm[@]}" --prefix "$venv" --file "$conda_file" >>"$log" 2>&1 &
     if wait $!; then
+        rm -rf "$cache/downloads" # The environment has hard links or copies of what it needs.
         touch "$venv/created"
         say "  done in $((SECONDS - start)) s"
         return 0
@@ -135,6 +138,7 @@ if ! flock --nonblock 9; then
     flock 9
 fi
 unset PYTHONDONTWRITEBYTECODE
+[ -n "$active_firedrake" ] || export PYTHONNOUSERSITE=1
 
 if [ -n "$active_firedrake" ]; then
     step "$venv/layered" "adding what the active Firedrake lacks (up to 2 minutes)" \

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import tomllib
 
 import pytest
@@ -17,6 +18,7 @@ DISK = "printf 'heading\\ndisk 9000 8900 100 99%% /\\n'"
     [
         ({}, "my cache", "has a space or another special sign"),
         ({"uname": "echo Linux aarch64"}, "cache", "no Python wheel for Linux aarch64"),
+        ({"getconf": "echo glibc 2.17"}, "cache", "need glibc 2.28 or later, and this machine has"),
         ({"df": DISK}, "cache", "and 100 MB are free"),
         ({"python": "echo Python 3.9.2; exit 1"}, "cache", "is Python 3.9.2"),
         ({"python": "case $2 in *Python.h*) exit 1; esac"}, "cache", "lacks its headers"),
@@ -67,6 +69,15 @@ def test_failed_conda_falls_back_on_the_system_and_says_so(tmp_path):
     )
     assert "built on the system's libraries instead" in printed
     assert "sudo apt-get install" in printed or "need Python 3.11 to 3.13" in printed
+
+
+def test_packages_in_the_home_folder_are_not_imported(tmp_path):
+    site = tmp_path / f"lib/python3.{sys.version_info.minor}/site-packages"
+    site.mkdir(parents=True)
+    (site / "yaml.py").write_text("raise SystemExit('the wrong one')")
+    command = [ROOT / "run", "python", "-c", "import yaml; print(yaml.__file__)"]
+    printed = execute(command, tmp_path, PYTHONUSERBASE=str(tmp_path), PYTHONNOUSERSITE="")
+    assert str(tmp_path) not in printed
 
 
 def test_clone_with_windows_settings_has_scripts_that_run(tmp_path):

@@ -1,8 +1,10 @@
 # All that poretop takes from conda-forge. ./run creates this environment by itself. By hand:
 #
-#     conda env create --file workflow/envs/poretop.yaml
+#     CONDA_OVERRIDE_ARCHSPEC=x86_64 CONDA_OVERRIDE_GLIBC=2.28 \
+#         conda env create --file workflow/envs/poretop.yaml
 #     conda run --name poretop environment/add-to-conda.sh
 #
+# The two variables ask for builds that run on any node, however new the one that installs.
 # The second command adds Firedrake, which conda-forge lacks, and the pinned Python packages.
 name: poretop
 channels:
@@ -12,6 +14,8 @@ dependencies:
   - python=3.11
   - pip
   - uv
+  # conda would choose the C library of the machine that installs, and a cluster's nodes may be older.
+  - sysroot_linux-64=2.28
   # The solvers
   - petsc=3.26.0=real*
   - petsc4py=3.26.0
@@ -36,6 +40,8 @@ dependencies:
   - xorg-libxinerama
   - font-ttf-noto-cjk
 variables:
+  # Python would import from ~/.local ahead of this environment.
+  PYTHONNOUSERSITE: "1"
   # PyOP2 recognises a compiler only by its plain name.
   OMPI_CC: gcc
   OMPI_CXX: g++
