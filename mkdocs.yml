@@ -5,6 +5,7 @@ strict: true
 use_directory_urls: false  # so that the site opens from a folder, with no server
 theme: {name: readthedocs, highlightjs: false, navigation_depth: 2, prev_next_buttons_location: bottom}
 extra_css: [site/style.css]
+extra_javascript: [site/search.js]
 hooks: [docs/site/hooks.py]
 exclude_docs: |
   *.py

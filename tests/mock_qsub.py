@@ -2,7 +2,9 @@
 
 Jobs run on this machine, in another folder and with none of the submitter's variables. The folder
 $MOCK_QSUB holds `calls`, a folder for each job, and `fates`: for each job's name, the shell
-commands that run in place of its next scripts.
+commands that run in place of its next scripts. As by default on a real server, a finished job is
+forgotten at once. While the file `silent` exists the server does not answer, and while `refusing`
+does it takes no job.
 """
 
 import json
@@ -16,6 +18,8 @@ HOME = Path(os.environ["MOCK_QSUB"])
 
 
 def qsub(words):
+    if (HOME / "refusing").exists():
+        sys.exit("qsub: Job violates queue and/or server resource limits")
     name = words[words.index("-N") + 1]
     earlier = [path.read_text() for path in HOME.glob("job*/name")]
     (job := HOME / f"job{len(earlier)}").mkdir()
@@ -41,16 +45,17 @@ def _status(job):
 
 
 def qstat(words):
-    if (status := _status(words[-1])) is None:
-        print("    job_state = R")
-    elif "-x" in words:
-        print(f"    job_state = F\n    Exit_status = {status}")
+    job, is_grid_engine = words[-1], "-j" in words
+    if (HOME / "silent").exists():
+        sys.exit("Connection refused\nqstat: cannot connect to server pbs (errno=15010)")
+    if "-x" in words:
+        sys.exit("qstat: PBS is not configured to maintain job history")
+    if _status(job) is None:
+        print(f"job_number: {job}" if is_grid_engine else "    job_state = R")
+    elif is_grid_engine:
+        sys.exit(f"Following jobs do not exist:\n{job}")
     else:
-        sys.exit(1)
-
-
-def qacct(words):
-    print(f"failed       0\nexit_status  {_status(words[-1])}")
+        sys.exit(f"qstat: Unknown Job Id {job}")
 
 
 def qdel(jobs):

@@ -55,9 +55,16 @@ def sbatch(words):
 
 
 def srun(words):
-    """Runs one task, however many were asked for."""
+    """With PMIx its tasks are connected ranks, and else separate copies. It starts two at most."""
     command = words[next(i for i, word in enumerate(words) if word.startswith("/")) :]
-    os.execv(command[0], command)
+    if int(value(words, "-n") or 1) == 1:
+        os.execv(command[0], command)
+    variables = {k: v for k, v in os.environ.items() if not k.startswith("SLURM_")}
+    variables["PORETOP_JOB_RANKS"] = "2"
+    if "--mpi=pmix" in words:
+        os.execvpe("mpiexec", ["mpiexec", "--bind-to", "none", "-n", "2", *command], variables)
+    copies = [subprocess.Popen(command, env=variables) for _ in range(2)]
+    sys.exit(max(copy.wait() for copy in copies))
 
 
 def squeue(_words):

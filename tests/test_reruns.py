@@ -150,12 +150,12 @@ def test_failed_edit_keeps_the_design_and_shows_no_old_number(tmp_path):
     design = (case / "design.vtu").read_bytes()
 
     write_study(tmp_path, [good, {"name": "a"} | FAILING], defaults=DEFAULTS)
-    assert "DIVERGED_MAX_IT" in snakemake(study, succeeds=False)
+    assert "it met its limit" in snakemake(study, succeeds=False)
     after = summary(tmp_path)
     assert after["objective"]["good"] == before["objective"]["good"]
     assert pd.isna(after["objective"]["a"])
     assert after["status"]["a"].startswith("failed: ")
-    assert "DIVERGED_MAX_IT" in after["status"]["a"]
+    assert "it met its limit" in after["status"]["a"]
     assert (tmp_path / "results/test/figures/gallery.png").exists()
     assert (case / "design.vtu").read_bytes() == design
     assert not [

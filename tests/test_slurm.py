@@ -121,12 +121,20 @@ def test_tasks_for_each_node(cluster):
     assert cluster.calls("srun")[0]["words"][1:3] == ["-n", "6"]
 
 
+def test_launcher_without_pmix_is_named(cluster):
+    launcher = ("--set-resources", "optimize:mpi_launcher='srun --mpi=none'")
+    printed = cluster.run(CASE | {"ranks": 2}, DESIGN, *launcher, succeeds=False)
+    assert "2 separate copies" in printed
+    assert "PMIx" in printed
+    assert len(cluster.submissions("optimize")) == 1
+
+
 def test_no_second_attempt_at_a_cancelled_or_hopeless_job(cluster):
     cluster.end_jobs(baseline=["CANCELLED"])
     printed = cluster.run(CASE | FAILING, SUMMARY, succeeds=False)
     assert len(cluster.submissions("baseline")) == len(cluster.submissions("optimize")) == 1
     assert "baseline/a failed: its Slurm job was cancelled" in printed
-    assert "DIVERGED_MAX_IT" in printed
+    assert "it met its limit" in printed
     assert pd.read_csv(cluster.folder / SUMMARY)["status"][0].startswith("failed")
 
 

@@ -118,9 +118,9 @@ def thin_base(**manufacturing):
 
 def test_given_base_under_min_feature_is_named():
     files = poretop.optimize(thin_base())._analysed()
-    _, advice, said = verdict(files.case, files.report)
-    assert "the thinnest wall has 15% of min_feature" in said
-    assert advice.startswith("Do not build it")
+    said = verdict(files.case, files.report)
+    assert "the thinnest wall has 15% of min_feature" in said.warnings
+    assert said.advice.startswith("Do not build it")
 
 
 def test_on_a_base_plate_the_baseline_may_have_a_thin_base_too(domain_of):

@@ -1,5 +1,6 @@
 """What MkDocs needs to turn the manual's plain files into a site that makes no request."""
 
+import json
 import os
 import re
 from pathlib import Path
@@ -53,3 +54,10 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
         )
 
     return OUTWARD_LINK.sub(link, re.sub(r"```math\n(.*?)```", equation, markdown, flags=re.S))
+
+
+def on_post_build(config: MkDocsConfig) -> None:
+    """Store the search index as a script too, which is all that a page from a folder can load."""
+    folder = Path(config.site_dir, "search")
+    sections = json.loads((folder / "search_index.json").read_text(encoding="utf-8"))["docs"]
+    (folder / "sections.js").write_text(f"const SECTIONS = {json.dumps(sections)};\n")

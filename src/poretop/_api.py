@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -12,13 +13,18 @@ from poretop._cases.electrode import is_meshed
 from poretop._electrodes.goals import Constraint, Fields, Goals
 from poretop._errors import PoretopError
 from poretop._files import read_record
+from poretop._geometry.frame import upright_grid
+from poretop._geometry.shapes import misfit
 from poretop._models.registry import case_from_settings, open_model
 from poretop._presentation.status_line import status_line
+from poretop._reading.inputs import Inputs
 from poretop._result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
     from ufl import Form
+
+log = logging.getLogger(__name__)
 
 
 def _with_chosen_width(case: Case) -> Case:
@@ -54,6 +60,13 @@ def optimize(
         )
 
 
+def _note_misfit(case: Case, design: Result) -> None:
+    if is_meshed(case):
+        grid = upright_grid(design._design.grid, design.case.up)
+        if remark := misfit(grid, *Inputs().box(case)):
+            log.warning("the design %s", remark)
+
+
 def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
     """Simulate the `Result` `design` under the conditions of `case`, and return its numbers.
 
@@ -67,6 +80,9 @@ def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
 
         if design and case.geometry.choose_width and design.case.cell_width:
             case = case.with_width(design.case.cell_width)
+        if design:
+            _note_misfit(case, design)
+            case = case.for_design_of(design.case)
         return metrics_of(
             open_model(_with_chosen_width(case)), design._design if design else None
         ).columns()

@@ -17,8 +17,16 @@ class ConvergenceError(PoretopError):
     """A solve did not converge."""
 
 
-class PassingWriteError(PoretopError):
+class WriteError(PoretopError):
+    """A file could not be written."""
+
+    may_pass = False
+
+
+class PassingWriteError(WriteError):
     """A file could not be written, for a cause that may be gone at the next attempt."""
+
+    may_pass = True
 
 
 class Interrupted(PoretopError):  # noqa: N818

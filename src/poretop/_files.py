@@ -12,9 +12,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from poretop._errors import PassingWriteError, PoretopError
+from poretop._errors import PassingWriteError, PoretopError, WriteError
 
 FORMAT_VERSION = 1
+LEAST_FREE_BYTES = 10_000_000  # A results page alone can take that.
 # As a network file system gives them, or a disk that others fill and clear.
 _PASSING = (errno.EIO, errno.ESTALE, errno.EAGAIN, errno.EBUSY, errno.ETIMEDOUT)
 _FULL = (errno.ENOSPC, errno.EDQUOT)
@@ -33,7 +34,7 @@ def atomic(path: Path) -> Iterator[Path]:
             os.fsync(written.fileno())
         scratch.replace(path)
     except OSError as error:
-        kind = PassingWriteError if error.errno in (*_PASSING, *_FULL) else PoretopError
+        kind = PassingWriteError if error.errno in (*_PASSING, *_FULL) else WriteError
         raise kind(f"could not write {path}: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
@@ -55,6 +56,20 @@ def write_text(path: Path, text: str) -> None:
 def copy_file(source: Path, target: Path) -> None:
     with atomic(target) as scratch:
         shutil.copyfile(source, scratch)
+
+
+def disk_problem(folder: Path) -> str:
+    """Say that the disk of `folder` is read-only or full, or return nothing if it is neither."""
+    place = next(each for each in (folder.resolve(), *folder.resolve().parents) if each.exists())
+    disk = next(each for each in (place, *place.parents) if each.is_mount())
+    facts = os.statvfs(place)
+    if facts.f_flag & os.ST_RDONLY:
+        return f"The disk at {disk} is read-only, so {folder} cannot be written."
+    # A file system that does not count its room reports no blocks, or no files, at all.
+    lacks_bytes = facts.f_blocks and facts.f_bavail * facts.f_frsize < LEAST_FREE_BYTES
+    if lacks_bytes or (facts.f_files and not facts.f_favail):
+        return f"The disk at {disk} is full, so {folder} cannot be written."
+    return ""
 
 
 def look_again(path: Path) -> Path:

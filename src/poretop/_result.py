@@ -142,10 +142,7 @@ class Result:
         lacks_part = (with_part or files.case.is_built) and not (folder / paths.PART).exists()
         is_its_own = self._saved["written"] == written[0] <= written[1]
         # An earlier release's numbers are computed again, if the case's files are still there.
-        is_stale = files.revision < REVISION and (
-            files.case.is_built or files.case.cell_width or not files.case.is_grey
-        )
-        is_stale = is_stale and all(map(os.path.exists, files.case.input_files))
+        is_stale = files.revision < REVISION and all(map(os.path.exists, files.case.input_files))
         return files if is_its_own and not (lacks_part or is_stale) else None
 
     def _analysed(self, with_part: bool = False) -> "CaseFiles":

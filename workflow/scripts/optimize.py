@@ -19,7 +19,7 @@ def main(
     checkpoints: Path,
     design: Path,
 ) -> None:
-    case, folder = case.for_optimization(), design.parent
+    folder = design.parent
     watch = partial(supervised, folder, job.stop_file(), case.optimizer.iterations)
     runner = Runner(watch, checkpoints)
     first_design(open_model(case, mesh), Start(strategy, start), runner).save(folder)

@@ -159,6 +159,11 @@ class Case(Section):
         return [mesh, *self.data_files] if mesh else self.data_files
 
     @property
+    def main_point(self) -> Self:
+        """The conditions whose fields, curves and units are shown."""
+        return self
+
+    @property
     def cell_width(self) -> float | None:
         """The width of its unit cell, in the unit of its own lengths. None if it has none."""
         raise NotImplementedError
@@ -210,6 +215,27 @@ class Case(Section):
             optimizer=optimizer,
         )
 
+    def for_finishing(self) -> Self:
+        """Return this case without the settings that cannot change which design is kept."""
+        case = self.for_optimization()
+        return case.changed(
+            optimizer=case.optimizer.changed(from_rival=self.optimizer.from_rival),
+            compare=case.compare.changed(fins=self.compare.fins),
+        )
+
+    @property
+    def shaping_plate(self) -> float:
+        """The base plate, if it decides the design: on it, a pattern's base may be thinner."""
+        return 0.0
+
+    def for_baselines(self) -> Self:
+        """Return this case without the settings that cannot change its baselines."""
+        return self.changed(optimizer=type(self.optimizer)())
+
+    def for_design_of(self, source: "Case") -> Self:
+        """Return this case as it simulates a design that was made for `source`."""
+        return self
+
     def with_tight_solves(self) -> Self:
         """Return this case with solves that are exact enough for a Taylor test."""
         return self
@@ -230,6 +256,11 @@ class Case(Section):
     @property
     def is_grey(self) -> bool:
         """Whether its numbers are those of densities, and not those of a part."""
+        return False
+
+    @property
+    def gives_plain_pattern(self) -> bool:
+        """Whether its design is a plain pattern that is given by its sizes."""
         return False
 
     @property
@@ -256,7 +287,8 @@ class Case(Section):
     MONOLITH: ClassVar[str] = "monolith"
     BASELINES: ClassVar[dict[str, str]]  # what each is called, by the prefix of its columns
     UNCUT: ClassVar[tuple[str, ...]] = ()  # the baselines that are no pattern, and so no part
-    SHOWS_BASELINE: ClassVar[bool] = False  # the best one's fields and curve, beside the design's
+    SHOWS_BASELINE: ClassVar[bool] = False  # the best one's fields, beside the design's
+    REPORTS_FREE_PITCH: ClassVar[bool] = False  # for each family, and not for the best one alone
     # Numbers that only repeat the settings. The summary has them once, and not for each baseline.
     REPEATED: ClassVar[tuple[str, ...]] = ()
     PRIVATE: ClassVar[tuple[str, ...]] = ()  # numbers that the summary leaves out
@@ -282,9 +314,17 @@ class Case(Section):
         """Name the keys that would make the error `factor` times smaller, if any would."""
         raise NotImplementedError
 
-    def findings(self, report: Report) -> str:
-        """Return what the verdict says besides the headline number, in whole sentences."""
+    def lacking_result(self, report: Report) -> str:
+        """Return what the verdict says in place of the headline number, if that has no meaning."""
         return ""
+
+    def terms_of_gain(self, report: Report) -> str:
+        """Return the words that follow "better than the monolith", if the gain needs any."""
+        return ""
+
+    def findings(self, report: Report) -> Iterator[str]:
+        """Yield what the verdict says besides the headline number, in whole sentences."""
+        yield from ()
 
     def remarks(self, report: Report) -> Iterator[str]:
         """Yield the warnings that only this model has."""

@@ -29,6 +29,8 @@ class Curve(NamedTuple):
     y: Shown
     log_x: bool = False
     file: str = paths.CURVE
+    level: float | None = None  # a value of y that is marked by a line
+    event: Shown | None = None  # a column of the results, whose x is marked on each line
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,9 @@ class ElectrodeCase(ElectrodeKeys):
     def idle_keys(self, written: Collection[str]) -> Iterator[Fault]:
         return electrode_checks.idle_keys(self, written)
 
+    def notices(self) -> Iterator[str]:
+        return electrode_checks.notices(self)
+
     @property
     def work(self) -> Work:
         return electrode_cost.work(self)
@@ -58,6 +61,8 @@ class ElectrodeCase(ElectrodeKeys):
         """With several operating points, designs are compared by what those give together."""
         if not self.operating_points:
             return display
+        if len(self.operating_points) == 1:
+            return self.main_point.display
         name = f"{'worst' if self.combine == 'worst' else 'weighted'} {display.objective.name}"
         objective = display.objective._replace(name=name)
         conditions = f"{display.conditions}, {len(self.operating_points)} operating points"

@@ -104,6 +104,18 @@ def _unused_quantities(case: ElectrodeKeys, written: Collection[str]) -> Iterato
             yield key, "the groups that depend on it are given as numbers"
 
 
+def notices(case: ElectrodeKeys) -> Iterator[str]:
+    weights = [point.weight for point in case.operating_points]
+    if len(weights) == 1 and weights[0]:
+        yield "operating_points.1.weight: has no effect: there is no other point"
+    elif any(weights) and None in weights:
+        listed = ", ".join(f"{weight or case.default_weight:.3g}" for weight in weights)
+        yield (
+            f"operating_points: a weight that is left out counts as {case.default_weight:.3g}, so "
+            f"the weights are {listed}. Give each point its own"
+        )
+
+
 def idle_keys(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
     file, reasons = (case.mesh.file or "").lower(), {}
     if not file:
@@ -126,8 +138,12 @@ def idle_keys(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
             reasons["geometry.depth"] = "the case has neither a part nor results in joules"
     if case.manufacturing.min_feature and not case.as_built:
         reasons["as_built"] = "a case with min_feature is always built"
-    if not case.operating_points:
-        reasons["combine"] = "the case has no operating_points"
+    if len(case.operating_points) < 2:
+        reasons["combine"] = "it needs two or more operating_points"
+    if len(case.operating_points) == 1:
+        (point,) = case.operating_points
+        replaced = [*point.keys, *(f"cell.{key}" for key in point.cell)]
+        reasons |= dict.fromkeys(replaced, "the only operating point replaces it")
     if not case.compare.fins:
         reasons["optimizer.from_rival"] = "without compare.fins there is no baseline"
     if case.design:

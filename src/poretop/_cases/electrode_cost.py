@@ -51,7 +51,7 @@ def _optimization(case: ElectrodeKeys, states: int) -> float:
 
 def work(case: ElectrodeKeys) -> Work:
     dimension, cells = case.dimension, case.estimated_cells
-    each, is_printable = PER_CELL[case.mesh.kind, dimension], bool(case.manufacturing.min_feature)
+    each, is_printable = PER_CELL[case.mesh.kind, dimension], not case.is_grey
     states, points = 3 if is_printable else 1, len(case.operating_points) or 1
     counts = {rule: float(both[is_printable]) for rule, both in ANALYSIS_ITERATIONS.items()}
     counts["optimize"] = _optimization(case, states)
@@ -66,7 +66,9 @@ def work(case: ElectrodeKeys) -> Work:
         counts |= FITTED_ITERATIONS
     counts["baseline"] *= 1 if case.compare.fins else WITHOUT_PATTERNS
     counts["baseline"] *= ANY_PITCH if case.geometry.repeat else 1
-    if case.is_built:  # A part's mesh is cut and refined, however coarse the design's.
+    if (
+        case.is_built or is_printable
+    ):  # A part's mesh is cut and refined, however coarse the design's.
         simplices = cells * (SIMPLICES_IN_A_BOX[dimension] if case.mesh.kind == "grid" else 1)
         memory = PER_CELL["gmsh", dimension].megabytes * max(3 * simplices, PART_CELLS[dimension])
     return Work(

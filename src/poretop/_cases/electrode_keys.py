@@ -173,15 +173,27 @@ class ElectrodeKeys(Case):
         """The size of one unit of the objective, by which operating points are compared."""
         return 1.0
 
+    def _at(self, point: settings.OperatingPoint) -> Self:
+        return self.changed(**point.keys, cell=self.cell.changed(**point.cell), operating_points=())
+
+    @property
+    def main_point(self) -> Self:
+        """A case with one operating point is that point. Among several, it shows its own keys."""
+        points = self.operating_points
+        return self._at(points[0]) if len(points) == 1 else self
+
+    @property
+    def default_weight(self) -> float:
+        return 1.0 if self.combine == "worst" else 1 / len(self.operating_points)
+
     def points(self) -> list[tuple[float, Self]]:
         """Return the case at each operating point, with the weight on its objective there."""
-        if not self.operating_points:
-            return [(1.0, self)]
-        share, found = 1 if self.combine == "worst" else 1 / len(self.operating_points), []
+        if len(self.operating_points) < 2:
+            return [(1.0, self.main_point)]
+        found = []
         for point in self.operating_points:
-            case = self.changed(**point.keys, cell=self.cell.changed(**point.cell))
-            weight = (point.weight or share) * case.objective_scale / self.objective_scale
-            found.append((weight, case.changed(operating_points=())))
+            case, weight = self._at(point), point.weight or self.default_weight
+            found.append((weight * case.objective_scale / self.objective_scale, case))
         return found
 
     @property
@@ -190,7 +202,7 @@ class ElectrodeKeys(Case):
         return (
             self.dimension == 3
             and self.CUTS_CELLS
-            and not (self.is_grey or self.mesh.file or self.design)
+            and not (self.is_grey or self.mesh.file or self.design_file)
         )
 
     def grid_size(self, wanted: float, most_cells: float) -> float:
@@ -200,7 +212,24 @@ class ElectrodeKeys(Case):
 
     @property
     def is_grey(self) -> bool:
-        return self.manufacturing.min_feature is None
+        return self.manufacturing.min_feature is None and not self.gives_plain_pattern
+
+    @property
+    def gives_plain_pattern(self) -> bool:
+        return bool(self.design and self.design.fins)
+
+    @property
+    def gives_black_and_white(self) -> bool:
+        """Whether it gives fins or an image. A cell that those fill partly is not grey."""
+        return bool(self.design) and not (self.design_file or "").lower().endswith(".vtu")
+
+    @property
+    def has_selection(self) -> bool:
+        is_taken_as_given = self.design and not self.manufacturing.min_feature
+        return super().has_selection and not is_taken_as_given
+
+    def for_design_of(self, source: Case) -> Self:
+        return self.changed(design=source.design) if isinstance(source, ElectrodeKeys) else self
 
     def with_tight_solves(self) -> Self:
         return self.changed(solver=self.solver.changed(tolerance=1e-10, petsc_options={}))
@@ -212,3 +241,15 @@ class ElectrodeKeys(Case):
         mesh = self.mesh if self.design else self.mesh.changed(up=None)
         rules = self.manufacturing.changed(base_plate=0.0)
         return super().for_optimization().changed(as_built=False, mesh=mesh, manufacturing=rules)
+
+    def for_finishing(self) -> Self:
+        rules = self.manufacturing.changed(base_plate=self.shaping_plate)
+        return super().for_finishing().changed(mesh=self.mesh, manufacturing=rules)
+
+    def for_baselines(self) -> Self:
+        return super().for_baselines().changed(as_built=False)
+
+    @property
+    def shaping_plate(self) -> float:
+        is_shaped = self.manufacturing.min_feature and self.is_optimised and self.compare.fins
+        return self.manufacturing.base_plate if is_shaped else 0.0

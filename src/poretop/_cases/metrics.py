@@ -9,10 +9,39 @@ Columns = dict[str, Any]  # numbers by their names in `summary.csv`
 
 # Raise this when a release corrects the numbers that are computed from a design. They are then
 # computed again, and the designs are kept.
-REVISION = 5
+REVISION = 6
 FEASIBLE_LOAD = 1.002  # A bound counts as met to within 0.2%.
 LEAST_DOUBT = 0.002  # Tuning alone scatters by this much.
 TOLERANCE_PRICE = 4  # what a bound typically costs: the objective's share for each share of load
+
+
+# The logarithms of negative numbers are put so far down that none is mistaken for a positive one's.
+_NEGATIVE_SHIFT, _TINY = 500.0, 1e-100
+
+
+def signed_log(value: float) -> float:
+    """Return a logarithm that rises with `value`, whatever its sign. Its slope is 1 / |value|.
+
+    Tuners and shape steps work on these, as a change of one is a share of the objective.
+    """
+    size = math.log(max(abs(value), _TINY))
+    return size if value >= 0 else -size - _NEGATIVE_SHIFT
+
+
+def from_signed_log(logarithm: float) -> float:
+    is_positive = logarithm > -_NEGATIVE_SHIFT / 2
+    return math.exp(logarithm) if is_positive else -math.exp(-logarithm - _NEGATIVE_SHIFT)
+
+
+def scaled_log(logarithm: float, factor: float) -> float:
+    """Return the `signed_log` of a number times a positive `factor`, given that of the number."""
+    is_positive = logarithm > -_NEGATIVE_SHIFT / 2
+    return logarithm + math.log(factor) * (1 if is_positive else -1)
+
+
+def compared_loss(quantities: Mapping[str, Any]) -> float:
+    """Return the loss by which a design is set against a monolith that stores as much."""
+    return float(quantities.get("combined_energy_loss", quantities["energy_loss"]))
 
 
 def rank(merit: float, loads: Iterable[float]) -> tuple[float, float]:
@@ -50,9 +79,8 @@ class Metrics:
 
     @property
     def logarithms(self) -> list[float]:
-        """Of the objective and each load. That of a negative objective also falls with it."""
-        sizes = [math.log(abs(each) or 1e-300) for each in (self.objective, *self.loads)]
-        return [sizes[0] if self.objective >= 0 else -sizes[0], *sizes[1:]]
+        """The `signed_log` of the objective and of each load."""
+        return [signed_log(each) for each in (self.objective, *self.loads)]
 
     @property
     def rank(self) -> tuple[bool, float, float]:
@@ -60,6 +88,8 @@ class Metrics:
 
     def gain_over(self, other: "Metrics") -> float:
         """Return the share by which this improves on the objective of `other`."""
+        if not other.objective:
+            return math.copysign(math.inf, -self.objective) if self.objective else 0.0
         return round((other.objective - self.objective) / abs(other.objective), 7) + 0
 
     def clearly_beats(self, other: "Metrics") -> bool:
@@ -103,7 +133,7 @@ class Report:
     def gain(self) -> float:
         """Over the monolith: at equal stored energy, if the model matches the two."""
         if self.matched:
-            return float(1 - self.design.quantities["energy_loss"] / self.matched.objective)
+            return 1 - compared_loss(self.design.quantities) / self.matched.objective
         return self.design.gain_over(self.monolith)
 
     @property
@@ -173,7 +203,7 @@ class Report:
             Metrics.of(monolith),
             baselines,
             Metrics.of(built) if built else None,
-            Metrics(matched["energy_loss"], matched) if matched else None,
+            Metrics(compared_loss(matched), matched) if matched else None,
             Metrics.of(other) if other else None,
             source,
         )

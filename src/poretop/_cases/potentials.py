@@ -1,12 +1,12 @@
 """The keys that the paper's two models share: their materials, and their membrane."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
 from poretop._cases import settings
-from poretop._cases.case import Group
+from poretop._cases.case import Fault, Group
 from poretop._cases.display import Curve, Display, Shown
 from poretop._cases.electrode import ElectrodeCase
 from poretop._cases.electrode_keys import Cell
@@ -77,6 +77,24 @@ class PotentialsCase(ElectrodeCase):
     @property
     def conducts_when_open(self) -> bool:
         return self.second_material.porosity < 1
+
+    @property
+    def second_area(self) -> float:
+        """Pure electrolyte has no surface, whatever the study says."""
+        return self.second_material.specific_area if self.conducts_when_open else 0.0
+
+    @property
+    def has_cut_cells(self) -> bool:
+        # All operating points share the conductivities of the cells that a surface cuts.
+        cases = [self.main_point, *(case for _, case in self.points())]
+        materials = {(c.porosity, c.tortuosity_factor, c.bruggeman_exponent) for c in cases}
+        return super().has_cut_cells and len(materials) == 1
+
+    def idle_keys(self, written: Collection[str]) -> Iterator[Fault]:
+        yield from super().idle_keys(written)
+        if "second_material.specific_area" in written and not self.conducts_when_open:
+            reason = "at a second_material.porosity of 1, the channels hold no solid"
+            yield "second_material.specific_area", reason
 
     @property
     def shown_groups(self) -> tuple[str, ...]:

@@ -2,13 +2,21 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.electrode_keys import ElectrodeKeys
+from poretop._cases.paths import RECORD
 from poretop._cases.settings import Fins
 from poretop._designs.images import image_density
 from poretop._designs.patterns import Pattern
+from poretop._errors import PoretopError
+from poretop._files import read_record
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Array, Grid
 from poretop._geometry.shapes import saved_density
+
+_OF_FINS = ("model", "design", "mesh", "geometry")  # the keys that decide where given fins are
 
 
 def fin_density(case: ElectrodeCase, fins: Fins, grid: Grid) -> Array:
@@ -25,3 +33,20 @@ def given_density(case: ElectrodeCase, grid: Grid, collector: Array | None) -> A
     if file.suffix.lower() == ".vtu":
         return saved_density(file, ("physical_density", "density"), grid.centroids)
     return image_density(case, grid, collector)
+
+
+def stored_fins(file: Path) -> Fins | None:
+    """Return the fins that a result's `design.vtu` samples, if it does and has not been edited."""
+    try:
+        settings = read_record(file.with_name(RECORD))["settings"]
+        keys = ElectrodeKeys.model_validate({key: settings[key] for key in _OF_FINS})
+        grid = Grid.read(file)
+        density = grid.cell_data["physical_density"]
+    except (OSError, KeyError, ValueError, PoretopError):
+        return None
+    if not (keys.design and keys.design.fins) or keys.mesh.file:
+        return None
+    box = grid.box(tuple(axis for axis in keys.mirrored_axes if grid.points[:, axis].min() >= 0))
+    cover = Pattern.of_fins(keys.design.fins, *box, None).cover(grid.centroids, grid.edge_width)
+    # A part's cells are black or white, and so up to a half from their cover.
+    return keys.design.fins if np.abs(density - cover).max() < 0.501 else None

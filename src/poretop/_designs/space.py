@@ -70,6 +70,8 @@ class Space:
         self.is_flat = mesh.grid.dimension == 2
         feature = case.manufacturing.min_feature
         self.part_size = min(feature / CELLS_ACROSS, 0.05) if feature else mesh.grid.cell_size
+        #: Of a plain pattern's walls and channels.
+        self.thinnest = feature or 2 * mesh.grid.cell_size
 
     @cached_property
     def plane(self) -> Plane:
@@ -239,6 +241,8 @@ class Space:
             return {"greyness": 0.0, "disconnected_share": 0.0, "islands_removed": 0}
         grid, density = design.grid, design.grid.cell_data["physical_density"]
         greyness = float(np.average(4 * density * (1 - density), weights=grid.volumes))
+        if design.case.gives_plain_pattern:
+            greyness = 0.0
         return {"greyness": greyness} | self.cut(grid)[1]
 
     def _sampled(self, shape: Pattern | Graded | BaseGeometry, grid: Grid) -> Grid:

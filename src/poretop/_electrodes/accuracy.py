@@ -87,9 +87,9 @@ def _one_refinement(coarse: Solved) -> tuple[Solved, float]:
     """Return the solution on a finer mesh, and the coarse one's estimated error."""
     simulation = coarse.simulation
     domain, electrode = simulation.domain, simulation.electrode
-    roughness, solved = domain.cells.gather(electrode.roughness()), electrode.solved()
+    roughness, solved = domain.cells.gather(simulation.roughness()), electrode.solved()
     made = domain.on_root(
-        lambda: _refined(domain.tagged.on(solved), roughness, electrode.thinnest_layer)
+        lambda: _refined(domain.tagged.on(solved), roughness, simulation.thinnest_layer)
     )
     fine = simulate_on(simulation.physics, simulation.case, domain.comm, made and made[0])
     change = fine.metrics.objective - coarse.metrics.objective
@@ -108,6 +108,17 @@ def with_error(simulation: Simulation, metrics: Metrics) -> Metrics:
     if simulation.domain.densities.dim() > MAX_ESTIMATED_CELLS:
         return metrics
     return _off_by(metrics, _one_refinement(Solved(simulation, metrics))[1])
+
+
+def with_error_of_edges(simulation: Simulation, metrics: Metrics) -> Metrics:
+    """Add to the last solve's error that of the cells which a black-and-white design fills partly.
+
+    Such cells let current through the skin of a wall, and refining them keeps them grey.
+    """
+    stepped = Simulation(simulation.physics, simulation.case, simulation.domain)
+    other = stepped.run(simulation.electrode.density.dat.data_ro.round())
+    change = _off_by(metrics, other.objective - metrics.objective).error or 0
+    return replace(metrics, error=(metrics.error or 0) + change)
 
 
 def refinements(solved: Solved) -> Iterator[Solved]:

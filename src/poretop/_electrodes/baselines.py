@@ -74,7 +74,7 @@ class GreyFins(_Patterns):
 
 @dataclass
 class PrintablePatterns(_Patterns):
-    """Fins, holes or pillars that keep to `min_feature`."""
+    """Black-and-white fins, holes or pillars, which keep to any `min_feature`."""
 
     name: Kind
     space: Space
@@ -83,14 +83,13 @@ class PrintablePatterns(_Patterns):
 
     def _room(self) -> Room:
         space, case = self.space, self.space.case
-        assert case.manufacturing.min_feature
         collector = upright(space.mesh.grid.points, case.up)[space.mesh.contacts["collector"], 0]
         middle = (space.low + space.high)[0] / 2
         return Room(
             space.low,
             space.high,
             2 * np.abs(collector - middle).max(),
-            case.manufacturing.min_feature,
+            space.thinnest,
         )
 
     def _best_when_finer(self, entries: list[Entry], finer: Surrogate) -> Entry | None:

@@ -45,7 +45,7 @@ class CutCellModel(GradedModel):
     def _surrogate(self, kind: Kind) -> Surrogate:
         geometry = self.case.geometry
         if kind == "fins" and geometry.repeat and not geometry.regions:
-            return FinSurrogate(self.physics, self.case)
+            return FinSurrogate(self.physics, self.case, self.space.thinnest)
         return CutSurrogate(
             GridPart(self.physics, self.case, self.case.mesh.size, self.domain.comm)
         )

@@ -33,7 +33,7 @@ class Fields:
     activity: Expr
     """The transfer current for each volume, or the supercapacitor's stored energy for each."""
     objective: Form
-    """The model's own objective."""
+    """The model's own objective. For redox at a given overpotential it is minus the current."""
     dx: Measure
     """The measure of the electrode's volume."""
     collector: Measure
@@ -43,7 +43,7 @@ class Fields:
 
     def __init__(self, electrode: TwoPotentials[Any]) -> None:
         self._electrode, domain = electrode, electrode.domain
-        self.density, self.objective = electrode.density, electrode.objective()
+        self.density, self.objective = electrode.density, electrode.to_minimise()
         self.electronic, self.ionic = electrode.state[0], electrode.state[1]
         self.activity = electrode.activity()
         self.dx, self.collector, self.membrane = domain.dx, domain.collector, domain.membrane
@@ -111,6 +111,13 @@ class Goals:
     def __bool__(self) -> bool:
         return bool(self.objective or self.constraints)
 
+    def keeps_objective(self, electrode: Any) -> bool:
+        """Whether the objective is the model's own, be it by the user's choice."""
+        if not self.objective:
+            return True
+        fields = Fields(electrode)
+        return self.objective(fields) is fields.objective
+
     def of(self, electrode: Any) -> tuple[Form, list[Bound]]:
         if not self:
             return electrode.objective(), electrode.bounds()
@@ -121,8 +128,9 @@ class Goals:
             for limit, sign in ((constraint.at_most, 1), (constraint.at_least, -1))
             if limit is not None
         ]
-        own = self.objective and _checked(self.objective(fields), "the objective")
-        return fields.objective if own is None else own, electrode.bounds() + bounds
+        if self.objective and not self.keeps_objective(electrode):
+            return _checked(self.objective(fields), "the objective"), electrode.bounds() + bounds
+        return electrode.objective(), electrode.bounds() + bounds
 
 
 MODEL_GOALS = Goals()

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 # Of the steps: those that every start gets, and those on the finer simulator, which come last.
 TRIAL_SHARE, FINE_SHARE = 0.2, 0.2
 RETREATS = 2
-HOPELESS = 1.25  # times the best plain pattern's objective: no other is graded from beyond this
+HOPELESS = 0.25  # No pattern is graded that is worse than the best one by this share.
 
 
 class GradedModel(PrintableModel):
@@ -65,7 +65,7 @@ class GradedModel(PrintableModel):
         quick, fine = self._simulators()
         for trial in filter(self._is_unclipped, plain):
             assert isinstance(trial.part, Pattern)
-            if not runs or trial.metrics.objective < HOPELESS * plain[0].metrics.objective:
+            if not runs or trial.metrics.gain_over(plain[0].metrics) > -HOPELESS:
                 part = self._ungraded(trial.part)
                 runs.append(run := Grading(part, limits, quick))
                 run.run(first, later=steps - first)

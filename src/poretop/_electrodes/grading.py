@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse as sparse
 
-from poretop._cases.metrics import rank
+from poretop._cases.metrics import from_signed_log, rank
 from poretop._designs.design import Step
 from poretop._designs.graded import Graded
 from poretop._designs.graded_rules import GradedRules, Limits
@@ -110,7 +110,7 @@ class Grading:
                 self.part, self._limits = best[1], self._limits / 2
                 self._evaluate()
                 return
-            objective, *loads = np.exp(self.values)
+            objective, *loads = map(from_signed_log, self.values)
             step = Step.of(objective, loads, time.perf_counter() - started)
             self.history.append(step._replace(iteration=len(self.history)))
             log.info(

@@ -65,8 +65,8 @@ def change_on_refining(simulation: Simulation, objective: float, share: float) -
     domain, electrode = simulation.domain, simulation.electrode
     assert isinstance(domain, GridDomain)
     lattice, solved = domain.lattice, electrode.solved()
-    density, layer = solved.cell_data["physical_density"], electrode.thinnest_layer
-    roughness = [electrode.roughness(axis) + 1e-300 for axis in range(domain.dimension)]
+    density, layer = solved.cell_data["physical_density"], simulation.thinnest_layer
+    roughness = [simulation.roughness(axis) + 1e-300 for axis in range(domain.dimension)]
     totals = np.array([domain.total(each.sum()) for each in roughness])
     change = 0.0
     for axis in np.flatnonzero(totals >= NEGLIGIBLE * totals.sum()).tolist():

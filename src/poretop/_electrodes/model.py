@@ -7,9 +7,11 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from poretop._cases import paths
 from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.metrics import Columns, Metrics
+from poretop._cases.metrics import Columns, Metrics, compared_loss
 from poretop._designs.design import Design, Step, continued
 from poretop._designs.given import given_density
 from poretop._designs.patterns import Kind, Pattern
@@ -26,6 +28,7 @@ from poretop._electrodes.simulation import Simulation
 from poretop._electrodes.surrogates import CoverSurrogate, FinSurrogate, FittedSurrogate, Surrogate
 from poretop._errors import NothingToBuild
 from poretop._geometry.grid import Grid
+from poretop._geometry.shapes import region_values
 from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.model import Family, Model, Solution, Start, Trial
 from poretop._solvers.domain import Domain
@@ -74,7 +77,12 @@ class ElectrodeModel(Model[Shape]):
             lambda grid: given_density(case, grid, domain.tagged.on(grid).contacts["collector"])
         )
         step = Step.of(*problem.evaluate(density)[2:], time.perf_counter() - started)
-        return Design(case, problem.design_grid(), [step], mesh_provenance(domain))
+        design = Design(case, problem.design_grid(), [step], mesh_provenance(domain))
+        if case.is_grey or case.has_selection or self._goals:
+            return design
+        exact = evaluate(self, self.space.threshold(design)).metrics  # The cells only sample it.
+        step = Step.of(exact.objective, exact.loads, time.perf_counter() - started)
+        return replace(design, history=[step])
 
     def _monolith_simulation(self, folder: Path) -> Simulation:
         domain = Domain(folder / paths.MONOLITH_MESH, self.case.mirrored_axes)
@@ -84,9 +92,8 @@ class ElectrodeModel(Model[Shape]):
         if not self.case.is_matched:
             return None
         simulation = self._monolith_simulation(folder)
-        simulation.electrode.density.dat.data_wo[:] = simulation.monolith
-        found = simulation.electrode.match(design.quantities)
-        return solution_of(simulation, Metrics(found["energy_loss"], found)) if found else None
+        found = simulation.matched_monolith(design.quantities)
+        return solution_of(simulation, Metrics(compared_loss(found), found)) if found else None
 
 
 class PrintableModel(ElectrodeModel):
@@ -108,7 +115,7 @@ class PrintableModel(ElectrodeModel):
         # In a unit cell, fins are the same in every section.
         is_planar = kind == "fins" and (case.dimension == 2 or case.geometry.repeat)
         if is_planar and not (case.mesh.file or case.geometry.regions):
-            return FinSurrogate(self.physics, case)
+            return FinSurrogate(self.physics, case, self.space.thinnest)
         return self._cover
 
     def _finer(self) -> Surrogate:
@@ -116,7 +123,8 @@ class PrintableModel(ElectrodeModel):
         return FittedSurrogate(FittedPart(self.physics, self.space, self.domain.comm))
 
     def families(self) -> Sequence[Family[Shape]]:
-        kinds: list[Kind] = ["fins"] if self.space.is_flat else ["fins", "holes", "pillars"]
+        has_arrays = self.case.manufacturing.min_feature and not self.space.is_flat
+        kinds: list[Kind] = ["fins", "holes", "pillars"] if has_arrays else ["fins"]
         return [
             PrintablePatterns(k, self.space, partial(self._surrogate, k), self._finer)
             for k in kinds
@@ -195,6 +203,8 @@ class GreyModel(ElectrodeModel):
         if not isinstance(grid, Grid):
             return accuracy.Solved(simulation, simulation.run(simulation.monolith))
         density = self.domain.cell_data(grid, "physical_density")
+        fixed = region_values(self.case.geometry.regions, self.domain.centroids)
+        density = np.where(np.isnan(fixed), density, fixed)  # It may come from another case.
         return accuracy.Solved(simulation, simulation.run(density))
 
     def solve(self, part: Shape) -> Solution:
@@ -203,10 +213,11 @@ class GreyModel(ElectrodeModel):
     def refinements(self, part: Shape) -> Iterator[Solution]:
         """Densities belong to their mesh, so a finer one only gives the error. Fins go without."""
         simulation, metrics = self._solved(part)
-        is_plain = isinstance(part, Pattern)
-        yield solution_of(
-            simulation, metrics if is_plain else accuracy.with_error(simulation, metrics)
-        )
+        if not isinstance(part, Pattern):
+            metrics = accuracy.with_error(simulation, metrics)
+        if isinstance(part, Grid) and self.case.gives_black_and_white:
+            metrics = accuracy.with_error_of_edges(simulation, metrics)
+        yield solution_of(simulation, metrics)
 
     def screen(self, part: Shape, design: Design) -> Metrics:
         missed = "" if design.feasible else f"a bound, by {design.history[-1].violation:.1%}"

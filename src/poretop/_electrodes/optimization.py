@@ -77,7 +77,9 @@ class DensityOptimization:
         domain = meshed(case.mesh_spec) if is_coarse else self._domain
         mesh = [self._domain.digest, domain.digest] if is_coarse else domain.digest
         self._problem = DesignProblem(self._physics, case, domain, self._goals)
-        return Level(self._problem, self._start(domain), partial(self._identity, mesh))
+        cells = domain.densities.dim()
+        suits = (lambda design: len(design) == cells) if self._plain else None
+        return Level(self._problem, self._start(domain), partial(self._identity, mesh), suits)
 
     def _identity(self, mesh: object) -> list[object]:
         """Files count by content, and not by path."""

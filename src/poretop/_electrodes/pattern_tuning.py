@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from poretop._cases.electrode import ElectrodeCase
-from poretop._cases.metrics import rank
+from poretop._cases.metrics import from_signed_log, rank
 from poretop._designs.patterns import Kind, Pattern
 from poretop._electrodes.surrogates import Surrogate
 from poretop._geometry.grid import Array
@@ -165,7 +165,7 @@ class PatternTuner:
             )
         fitting = (c for c in tried.values() if self._slack(c.pattern).min() > -self._gap / 4)
         best = min(fitting, key=lambda candidate: candidate.rank)
-        log.info("%s: %s", best.pattern.numbers(), np.exp(best.values))
+        log.info("%s: %s", best.pattern.numbers(), list(map(from_signed_log, best.values)))
         return best
 
     def _slopes(self, pattern: Callable[[Array], Pattern], x: Array) -> Array:

@@ -7,14 +7,13 @@ import numpy as np
 
 from poretop._cases.electrode import ElectrodeCase
 from poretop._electrodes.electrode import Electrode, Physics
-from poretop._errors import PoretopError
 from poretop._solvers.domain import Domain
 
 POWER = 32  # of the norm that stands for the worst of several: at most 3.5% above that of three
 
 
 class Combined:
-    """An operator: the p-norm of positive numbers, each times its weight."""
+    """An operator: the sum, the largest or a smooth maximum of numbers, each times its weight."""
 
     space = None
 
@@ -26,15 +25,15 @@ class Combined:
         if self._power == 1 or len(values) == 1:
             self._slopes = self._weights * np.ones(len(values))
             return float(values.sum())
-        if self._power == np.inf:
+        largest = values.max()
+        if self._power == np.inf or not largest:
             self._slopes = self._weights * (np.arange(len(values)) == values.argmax())
-            return float(values.max())
-        if values.min() <= 0:
-            raise PoretopError(
-                "with manufacturing.min_feature or combine: worst, the objective must be positive"
-            )
-        norm = values.max() * np.linalg.norm(values / values.max(), self._power)
-        self._slopes = self._weights * (values / norm) ** (self._power - 1)
+            return float(largest)
+        # Among negative numbers, the largest is the one nearest to 0. Beside a positive one, they
+        # count for nothing.
+        power = self._power if largest > 0 else -self._power
+        norm = largest * np.linalg.norm((values / largest).clip(0), power)
+        self._slopes = self._weights * (values / norm).clip(0) ** (power - 1)
         return float(norm)
 
     def pull_back(self, seed: float) -> list[float]:
@@ -47,6 +46,8 @@ class Points:
     def __init__(self, physics: Physics, case: ElectrodeCase, domain: Domain, **how: bool) -> None:
         self._weights, cases = zip(*case.points(), strict=True)
         self.electrodes: list[Electrode[Any]] = [physics(each, domain, **how) for each in cases]
+        # What puts each point's objective into the unit of the case's.
+        self.scales = [each.objective_scale / case.main_point.objective_scale for each in cases]
         self._is_worst = case.combine == "worst"
 
     def combiners(self, bounds: int, is_smooth: bool = True) -> list[Combined]:

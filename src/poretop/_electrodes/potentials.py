@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import firedrake as fd
 import numpy as np
+from ufl import Form
 from ufl.core.expr import Expr
 
 from poretop._cases.potentials import PotentialsCase
@@ -33,13 +34,17 @@ class TwoPotentials(Electrode[CaseT]):
             porosity=fd.Constant(case.porosity),
             ionic_porosity=fd.Constant(pore_factor * case.porosity),
             second_porosity=fd.Constant(case.second_material.porosity),
-            second_area=fd.Constant(case.second_material.specific_area),
+            second_area=fd.Constant(case.second_area),
             exponent=case.bruggeman_exponent,
         )
         self.medium = blended(self.density, self.materials)
         if is_cut:
             parallel = side_by_side(self.density, self.materials)
             self.medium = parallel._replace(kappa=domain.along_edges)
+
+    def to_minimise(self) -> Form:
+        """Return an integral that is least where the objective is."""
+        return self.objective()
 
     @abstractmethod
     def activity(self) -> Expr:

@@ -26,6 +26,22 @@ def check_regions(case: ElectrodeCase, domain: Domain) -> None:
             raise PoretopError(f"geometry.regions.{index}: holds the centre of no cell of the mesh")
 
 
+class _Worsened:
+    """An operator: an objective of either sign, made worse by a factor of at least 1."""
+
+    space = None
+
+    def apply(self, objective: float, factor: float) -> float:
+        if objective >= 0:
+            self._slopes = factor, objective
+            return objective * factor
+        self._slopes = 1 / factor, -objective / factor**2
+        return objective / factor
+
+    def pull_back(self, seed: float) -> list[float]:
+        return [seed * slope for slope in self._slopes]
+
+
 class DesignProblem:
     """design → Helmholtz filter → Heaviside projection → state → objective and constraints.
 
@@ -47,12 +63,12 @@ class DesignProblem:
         self.projections = [projection.Projection(domain, t) for t in thresholds if is_robust]
         self._variants = [Points(physics, case, domain) for _ in range(len(self.projections) or 1)]
         self.electrodes = [each for points in self._variants for each in points.electrodes]
-        self._is_scored = not goals.objective
         self.filter = (
             DensityFilter(domain, case.filter_radius, case.solver, is_robust) if filtered else None
         )
         self._thin_features = ThinFeaturePenalty(domain) if is_robust else None
         self.goals = [goals.of(electrode) for electrode in self.electrodes]
+        self._is_scored = goals.keeps_objective(self.electrodes[0])
         self.bounds = self.goals[0][1]
         self._fixed = region_values(case.geometry.regions, domain.centroids)
         self._design = fd.Function(domain.densities)
@@ -96,7 +112,7 @@ class DesignProblem:
         rows = []
         for density, points in zip(map(self._fix, densities), self._variants, strict=True):
             row, *more = (self._record_point(each, density) for each in points.electrodes)
-            if self.case.operating_points:
+            if more:
                 columns = zip(points.combiners(len(self.bounds)), row, *more, strict=True)
                 row = [taped(*column) for column in columns]
             rows.append(row)
@@ -107,7 +123,8 @@ class DesignProblem:
             for robust, column in zip(is_robust, zip(*rows, strict=True), strict=True)
         ]
         if self._thin_features:
-            self._outputs[0] = self._outputs[0] * taped(self._thin_features, self._filtered)
+            factor = taped(self._thin_features, self._filtered)
+            self._outputs[0] = taped(_Worsened(), self._outputs[0], factor)
         return self._outputs
 
     def evaluate(self, design: Array) -> Evaluation:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sparse
 from shapely.geometry.base import BaseGeometry
 
-from poretop._cases.metrics import rank
+from poretop._cases.metrics import from_signed_log, rank
 from poretop._designs.contour import Contour, Setting
 from poretop._designs.design import Step
 from poretop._designs.motion import Motion
@@ -148,7 +148,7 @@ class Reshaping:
             self._stride *= 0.5
         elif surprise < 0.3 and share == 1 and np.mean(np.abs(move) > 0.9 * limit) < 0.05:
             self._stride *= 1.5
-        objective, *loads = np.exp(self.values)
+        objective, *loads = map(from_signed_log, self.values)
         step = Step.of(objective, loads, time.perf_counter() - started)
         self.history.append(step._replace(iteration=len(self.history)))
         log.info(

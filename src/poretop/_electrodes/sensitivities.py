@@ -7,6 +7,7 @@ import numpy as np
 from ufl import Form
 from ufl.algorithms import expand_derivatives
 
+from poretop._cases.metrics import signed_log
 from poretop._electrodes.electrode import Electrode
 from poretop._electrodes.points import Points
 from poretop._geometry.grid import Array
@@ -57,11 +58,11 @@ class Sensitivities:
         """Solve, and return the logarithms of the objective and of each bound's load."""
         columns = zip(self._combiners, *(p.evaluate(density) for p in self._points), strict=True)
         self._values = [combined.apply(*values) for combined, *values in columns]
-        return np.log(self._values)
+        return np.array([signed_log(value) for value in self._values])
 
     def gradients(self) -> Iterator[list[Array]]:
         """Yield each of the derivatives, for each number of the last evaluation."""
         for number, (combined, value) in enumerate(zip(self._combiners, self._values, strict=True)):
-            seeds = zip(self._points, combined.pull_back(1 / value), strict=True)
+            seeds = zip(self._points, combined.pull_back(1 / abs(value)), strict=True)
             shares = (point.pull_back(number, seed) for point, seed in seeds if seed)
             yield [np.asarray(sum(each)) for each in zip(*shares, strict=True)]

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from poretop._cases.electrode import ElectrodeCase
+from poretop._cases.metrics import scaled_log, signed_log
 from poretop._designs.patterns import Pattern
 from poretop._electrodes.electrode import Physics
 from poretop._electrodes.fitted_part import FittedPart
@@ -63,12 +64,12 @@ class CoverSurrogate:
     def evaluate(self, pattern: Pattern) -> Array:
         objective, loads, *_ = self._problem.evaluate(self._cover(pattern))
         self._values = np.array([objective, *loads]) + 1e-30
-        return np.asarray(np.log(self._values))
+        return np.array([signed_log(value) for value in self._values])
 
     def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
         moves = np.array([self._cover(after) - self._cover(before) for before, after in pairs])
         local = self._problem.gradients() @ moves.T
-        return np.asarray(self._domain.comm.allreduce(local) / self._values[:, None])
+        return np.asarray(self._domain.comm.allreduce(local) / np.abs(self._values[:, None]))
 
 
 class CutSurrogate:
@@ -143,9 +144,8 @@ class FinSurrogate:
 
     step, evaluations, is_fitted = 1e-6, 30, True
 
-    def __init__(self, physics: Physics, case: ElectrodeCase) -> None:
-        feature = case.manufacturing.min_feature
-        assert feature
+    def __init__(self, physics: Physics, case: ElectrodeCase, feature: float) -> None:
+        """`feature` is the thinnest wall or channel that the fins can have."""
         self._depth = case.geometry.width if case.dimension == 3 else 1.0
         case = case.changed(
             mesh=case.mesh.changed(dimension=2),
@@ -195,7 +195,7 @@ class FinSurrogate:
             [depth > 0 for depth in replace(pattern, origin=(0.0, 0.0)).depths(grid.centroids)]
         )
         values = self._part.evaluate(grid.points, density)
-        values[0] += math.log(self._depth)
+        values[0] = scaled_log(values[0], self._depth)
         return values
 
     def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:

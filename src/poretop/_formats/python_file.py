@@ -5,10 +5,10 @@ import importlib
 import importlib.util
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, wraps
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
@@ -94,7 +94,13 @@ class Source:
             raise PoretopError(f"{self.place} cannot be read: {error}") from None
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def running(self, digest: str) -> Iterator[None]:
+        """Run the user's code with its own helpers, and name its line in any error."""
+        with self._blamed(), _own_imports(self, digest):
+            yield
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
         """Turn any error into one that names the innermost line of the user's own code."""
         try:
             yield
@@ -108,6 +114,19 @@ class Source:
             where = [f"{file}, line {line}" for file, line in lines if file in own] or [self.place]
             raise PoretopError(f"{where[-1]}: {cause[:400]}") from None
 
+    def function(self, digest: str) -> Callable[..., Any]:
+        """Return the function that it names, which then always runs with its own helpers."""
+        function = self.load(digest)
+        if not callable(function):
+            raise PoretopError(f"{self.place}: {self.name} should be a function")
+
+        @wraps(function)
+        def call(*arguments: Any, **named: Any) -> Any:
+            with self.running(digest):
+                return function(*arguments, **named)
+
+        return call
+
     def load(self, digest: str) -> Any:
         """Run the file, which must still be the one with this digest, and return what it names."""
         if self.digest() != digest:
@@ -119,28 +138,50 @@ class Source:
 
 
 @lru_cache(32)
-def _module(source: Source, digest: str) -> ModuleType:
+def _helpers(source: Source, digest: str) -> dict[str, ModuleType]:
+    """The modules that one version of a user's file has imported from its own folder."""
+    return {}
+
+
+@contextmanager
+def _own_imports(source: Source, digest: str) -> Iterator[None]:
+    """Let a file import from its folder, at its top or inside its functions.
+
+    Python knows a module by its name alone. So a file's helpers are in `sys.modules` only while it
+    runs, which keeps them apart from those of another folder, and from their own earlier versions.
+    """
     if not source.is_file:
-        with source.blamed():
-            return importlib.import_module(source.place)
-    file = Path(source.place)
-    # Helpers that were edited, or those of the same name in another folder, must load anew.
-    helpers = {f.relative_to(file.parent).parts[0].removesuffix(".py") for f in source.files[1:]}
-    for name in [name for name in sys.modules if name.partition(".")[0] in helpers & _helpers]:
-        del sys.modules[name]
-    _helpers.update(helpers - sys.modules.keys())
-    module = sys.modules[f"poretop_user_{digest[:12]}"] = ModuleType(f"poretop_user_{digest[:12]}")
-    module.__file__, was_writing = str(file), sys.dont_write_bytecode
-    sys.path.insert(0, str(file.parent))
+        yield
+        return
+    folder, helpers = Path(source.place).parent, _helpers(source, digest)
+    beside = [file.relative_to(folder) for file in source.files[1:] if file.is_relative_to(folder)]
+    names = {file.parts[0].removesuffix(".py") for file in beside}
+
+    def take_out() -> dict[str, ModuleType]:
+        found = [name for name in sys.modules if name.partition(".")[0] in names]
+        return {name: sys.modules.pop(name) for name in found}
+
+    others, was_writing = take_out(), sys.dont_write_bytecode
+    sys.modules.update(helpers)
+    sys.path.insert(0, str(folder))
     sys.dont_write_bytecode = True  # Cached code goes by the second, and could miss an edit.
     importlib.invalidate_caches()
     try:
-        with source.blamed():
-            exec(compile(file.read_bytes(), file, "exec"), vars(module))
+        yield
     finally:
         sys.dont_write_bytecode = was_writing
-        sys.path.append(sys.path.pop(0))  # for imports inside its functions
-    return module
+        sys.path.remove(str(folder))
+        helpers.update(take_out())
+        sys.modules.update(others)
 
 
-_helpers: set[str] = set()
+@lru_cache(32)
+def _module(source: Source, digest: str) -> ModuleType:
+    with source.running(digest):
+        if not source.is_file:
+            return importlib.import_module(source.place)
+        name = f"poretop_user_{digest[:12]}"
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = source.place
+        exec(compile(Path(source.place).read_bytes(), source.place, "exec"), vars(module))
+        return module

@@ -40,6 +40,22 @@ def transferred(source: Grid, name: str, points: Array) -> Array:
     return np.asarray(source.cell_data[name][search_tree(source.centroids).query(points)[1]])
 
 
+def misfit(design: Grid, low: Array, high: Array) -> str:
+    """Say that an upright design was made for another box than that of a whole electrode."""
+    if not len(design.cells):
+        return ""
+    start, end = design.points.min(axis=0), design.points.max(axis=0)
+    for axis, verb in ((0, "wide"), (-1, "thick")):
+        is_half = axis == 0 and abs(start[0]) < 1e-9 < -low[0]
+        own, wanted = (end - start)[axis] * (2 if is_half else 1), (high - low)[axis]
+        if abs(own - wanted) > 0.01 * wanted:
+            return (
+                f"was made for an electrode that is {own:.4g} {verb}, and this one is {wanted:.4g} "
+                f"{verb}. It is not stretched, but cut off or carried on from its edge"
+            )
+    return ""
+
+
 def saved_density(path: Path, names: Sequence[str], points: Array) -> Array:
     """The first of the cell fields `names` that the `.vtu` file has, at `points`."""
     source = Grid.read(path)

@@ -8,6 +8,7 @@ import numpy as np
 from poretop._cases.metrics import FEASIBLE_LOAD
 from poretop._designs.design import Step
 from poretop._geometry.grid import Array
+from poretop._optimization.checkpoints import OUTDATED
 from poretop._optimization.mma import MIN_DENSITY, MMA, MMAState
 from poretop._optimization.problem import Evaluation, Problem, Stage
 from poretop._solvers.domain import Memory
@@ -127,6 +128,8 @@ class Optimizer:
         progress = json.loads(memory.shared["progress"].item())
         self.design = memory.cells["design"]
         self._kept, self._best = memory.cells.get("last_feasible"), progress.get("best", np.inf)
+        if memory.shared.get(OUTDATED):
+            self._best = np.inf  # Today's objectives may not compare with it.
         self.stage, self._scale = progress["stage"], progress["scale"]
         arrays = memory.part("mma").cells
         self._mma_state = MMAState(progress["steps"], progress["multiplier"], arrays)

@@ -6,6 +6,7 @@ import platform
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -54,6 +55,9 @@ class Level(NamedTuple):
     start: Array
     # All that decides its course, for the name of its checkpoints. Only rank 0 asks for it.
     identity: Callable[[], list[object]]
+    # For a start from a baseline, which is the last item of `identity`: whether a design of the
+    # whole mesh can be one of this run's. Its checkpoints then outlive a change of that baseline.
+    suits: Callable[[Array], bool] | None = None
 
 
 class Optimization(Protocol):
@@ -69,6 +73,12 @@ class Optimization(Protocol):
         ...
 
 
+def _digests(identity: Callable[[], list[object]]) -> tuple[str, ...]:
+    """Return that of the whole identity, and that of all but its last item."""
+    parts = identity()
+    return tuple(text_hash(json.dumps(each, sort_keys=True)) for each in (parts, parts[:-1]))
+
+
 class Run:
     """One optimisation, on each of its meshes in turn. With a `folder`, it keeps checkpoints."""
 
@@ -78,12 +88,14 @@ class Run:
         self._enter(optimization.levels[0])
 
     def _enter(self, number: int) -> None:
-        problem, start, identity = self._optimization.level(number)
+        problem, start, identity, suits = self._optimization.level(number)
         self._level, self.optimizer = number, Optimizer(problem, self._optimization.stages, start)
         if self._folder:
             domain = problem.domain
-            digest = domain.on_root(lambda: text_hash(json.dumps(identity(), sort_keys=True)))
-            self._checkpoints.append(Checkpoints(self._folder, domain.comm.bcast(digest), domain))
+            whole, without_start = domain.comm.bcast(domain.on_root(partial(_digests, identity)))
+            self._checkpoints.append(Checkpoints(self._folder, whole, domain, without_start))
+            if suits:
+                self._checkpoints[-1].inherit(suits)
 
     @property
     def _has_outgrown_mesh(self) -> bool:

@@ -63,7 +63,7 @@ def write_metrics(model: Model[Part], design: Design, folder: Path) -> None:
         write_fields(solution, folder / paths.FIELDS)
         own, curve, course = solution.metrics, solution.curve(), solution.course
     against, measured = model.against_measurement(course)
-    own = own.including(against)
+    own = own.including(against | model.remarks())
     if baselines.failed:
         own = own.including({"failed_baselines": " and ".join(baselines.failed)})
     if other := baselines.any_pitch:

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from poretop._cases import paths
-from poretop._cases.metrics import Columns, Metrics, Report
+from poretop._cases.metrics import Columns, Metrics, Report, from_signed_log
 from poretop._errors import ConvergenceError
 from poretop._files import read_record, write_record
 from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.model import Model, Part, Proposal, Solution, Trial
-from poretop._pipeline.pitch import best_of_any_pitch
+from poretop._pipeline.pitch import Pitch, best_of_any_pitch, best_pitches
 from poretop._solvers.domain import on_first_rank
 
 log = logging.getLogger(__name__)
@@ -87,36 +87,64 @@ def write_fields(solution: Solution, path: Path) -> None:
     on_first_rank(lambda: grid.write(path))
 
 
+def _predicted(proposal: Proposal[Part]) -> Metrics:
+    assert proposal.predicted is not None
+    return Metrics(from_signed_log(proposal.predicted[0]))
+
+
+def _with_free_pitch(found: Baselines, own: Proposal[Part], free: Pitch[Part]) -> None:
+    """Add to a family's numbers its best pitch in any cell, and what the surrogate gains by it."""
+    best = min(own, free.proposal or own, key=lambda each: _predicted(each).objective)
+    numbers = {
+        "free_pitch_um": best.sizes["pitch_um"],
+        "free_pitch_gain": _predicted(best).gain_over(_predicted(own)),
+    }
+    found.plain[free.family] = found.plain[free.family].including(numbers)
+
+
+def _with_any_pitch(
+    model: Model[Part], found: Baselines, proposals: dict[str, Proposal[Part]], folder: Path
+) -> Baselines:
+    """Search over every pitch, and not only over those that fit the case's unit cell."""
+    case, choices = model.case, []
+    if own := found.report().best_pattern(case.UNCUT):
+        about = {"family": own, "cell_width": case.cell_width} | proposals[own].sizes
+        choices.append(replace(found.plain[own], quantities=about))
+    with _excused("plain patterns of other pitches", found.failed):
+        pitches = best_pitches(model)
+        for pitch in pitches:
+            if case.REPORTS_FREE_PITCH and pitch.family in proposals:
+                _with_free_pitch(found, proposals[pitch.family], pitch)
+        if other := best_of_any_pitch(model, pitches):
+            choices.append(other[0])
+            write_fields(other[1].fitted(), folder / paths.OTHER_PITCH)
+    return replace(found, any_pitch=min(choices, key=lambda each: each.objective, default=None))
+
+
 def write_baselines(model: Model[Part], folder: Path) -> None:
     case, monolith = model.case, evaluate(model, model.space.monolith())
     write_fields(monolith, folder / paths.MONOLITH)
     if not case.is_grey:
         on_first_rank(lambda: monolith.domain.tagged.write(folder / paths.MONOLITH_MESH))
     found = Baselines(monolith.metrics, {}, {}, {}, {"monolith": monolith.course})
-    found.curves["monolith"], curves, sizes = monolith.curve(), {}, {}
-    unconfirmed = {}
+    found.curves["monolith"] = monolith.curve()
+
+    proposals: dict[str, Proposal[Part]] = {}
+    leaders: dict[str, Solution] = {}  # Only these stay in memory, with their meshes.
     for trial, proposal, solution in tuned(model, found.failed):
         name = trial.source
         write_fields(solution, folder / f"{name}.vtu")
         found.plain[name], found.patterns[name] = trial.metrics, proposal.record
-        found.courses[name], sizes[name] = solution.course, proposal.sizes
+        found.courses[name], proposals[name] = solution.course, proposal
+        best = found.report().best_baseline, found.report().best_pattern(case.UNCUT)
+        leaders = {key: each for key, each in (leaders | {name: solution}).items() if key in best}
+    for name, solution in leaders.items():
         if solution.confirmed:
-            unconfirmed[name] = solution.confirmed
-        if case.SHOWS_BASELINE:
-            curves[name] = solution.curve
-    if (winner := found.report().best_pattern(case.UNCUT) or "") in unconfirmed:
-        write_fields(solution := unconfirmed[winner](), folder / f"{winner}.vtu")
-        found.plain[winner] = solution.metrics.including(sizes[winner])
-    if curves and (best := found.report().best_baseline):
-        found.curves[best] = curves[best]()
+            fitted = solution.confirmed()
+            write_fields(fitted, folder / f"{name}.vtu")
+            found.plain[name] = fitted.metrics.including(proposals[name].sizes)
+        found.curves[name] = solution.curve()
+
     if case.cell_width and case.compare.fins and case.has_design:
-        choices = []
-        if own := found.report().best_pattern(case.UNCUT):
-            about = {"family": own, "cell_width": case.cell_width} | sizes[own]
-            choices.append(replace(found.plain[own], quantities=about))
-        with _excused("plain patterns of other pitches", found.failed):
-            if other := best_of_any_pitch(model):
-                choices.append(other[0])
-                write_fields(other[1].fitted(), folder / paths.OTHER_PITCH)
-        found = replace(found, any_pitch=min(choices, key=lambda m: m.objective, default=None))
+        found = _with_any_pitch(model, found, proposals, folder)
     found.write(folder)

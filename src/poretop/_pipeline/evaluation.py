@@ -32,6 +32,8 @@ def confirm(model: Model[Part], proposal: Proposal[Part]) -> tuple[Proposal[Part
             break
         actual = np.array(solution.metrics.logarithms)
         miss, is_active = actual - proposal.predicted, proposal.predicted[1:] > -5 * ON_BOUND
+        if abs(miss[0]) > 1:  # The two objectives lie so near to 0 that their ratio means nothing.
+            miss[0] = 0
         if not ((np.abs(miss[1:]) > ON_BOUND) & (is_active | (actual[1:] > 0))).any():
             break
         proposal = proposal.corrected(offset := offset + miss)
@@ -44,5 +46,8 @@ def metrics_of(model: Model[Part], design: Design | None) -> Metrics:
     case = model.case
     if not design and case.has_design and not case.is_optimised:
         design = model.given()
+    if design and case.is_grey and not design.case.is_grey:  # Its cells only sample its part.
+        built = model.as_built()
+        return evaluate(built, built.space.threshold(design)).metrics
     part = model.space.threshold(design) if design else model.space.monolith()
     return (model.solve(part) if case.is_grey else evaluate(model, part)).metrics

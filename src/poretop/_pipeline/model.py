@@ -172,6 +172,10 @@ class Model(ABC, Generic[Part]):
         """Return what meets the baselines, given the trial that screened best."""
         return [best]
 
+    def remarks(self) -> Columns:
+        """Return what the verdict must know of the case's files, which may be gone by then."""
+        return {}
+
     def against_measurement(self, course: list[Columns]) -> tuple[Columns, list[Columns]]:
         """Compare a course with the case's measurement. Return the errors, and its own rows."""
         return {}, []

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Generic
 
-from poretop._cases.metrics import Metrics, rank
+from poretop._cases.metrics import Metrics, rank, scaled_log
 from poretop._errors import NothingToBuild, PoretopError
 from poretop._pipeline.evaluation import confirm
 from poretop._pipeline.model import Model, Part, Proposal, Solution
@@ -38,7 +38,8 @@ def _tuned(model: Model[Part], family: str, width: float) -> Pitch[Part]:
         return Pitch(family, model, None, math.inf)
     miss, merit = rank(proposal.predicted[0], proposal.predicted[1:])
     log.info("%s at a pitch of %.4g: %.5f, missing by %.2g", family, width, merit, miss)
-    return Pitch(family, model, proposal, merit - math.log(model.case.area) + MISS_PRICE * miss)
+    per_area = scaled_log(merit, 1 / model.case.area)
+    return Pitch(family, model, proposal, per_area + MISS_PRICE * miss)
 
 
 def _search(model: Model[Part], family: str, least: float, most: float) -> Pitch[Part]:
@@ -74,13 +75,20 @@ def _search(model: Model[Part], family: str, least: float, most: float) -> Pitch
             return best
 
 
-def best_of_any_pitch(model: Model[Part]) -> tuple[Metrics, Solution] | None:
-    """Return the best plain pattern, with its objective on the area of the case's own cell."""
-    case, best = model.case, None
+def best_pitches(model: Model[Part]) -> list[Pitch[Part]]:
+    """Return the best pitch of each family by its surrogate, the best family first."""
+    case = model.case
     if not (case.cell_width and (pitches := case.pitch_range)):
-        return None
+        return []
     names = [family.name for family in model.families() if family.name not in case.UNCUT]
-    found = sorted((_search(model, name, *pitches) for name in names), key=lambda each: each.cost)
+    return sorted((_search(model, name, *pitches) for name in names), key=lambda each: each.cost)
+
+
+def best_of_any_pitch(
+    model: Model[Part], found: list[Pitch[Part]]
+) -> tuple[Metrics, Solution] | None:
+    """Return the best of `best_pitches`, with its objective on the area of the case's own cell."""
+    case, best = model.case, None
     for pitch in found:
         # Surrogates are a few percent off, so each family that comes close is evaluated.
         if not pitch.proposal or (best and pitch.cost > found[0].cost + 2 * CLEARLY_WORSE):
@@ -101,6 +109,6 @@ def best_of_any_pitch(model: Model[Part]) -> tuple[Metrics, Solution] | None:
 
 def best_width(model: Model[Part]) -> float:
     """Return the width for `geometry.width: best`: the pitch of the best plain pattern."""
-    if not (best := best_of_any_pitch(model)):
+    if not (best := best_of_any_pitch(model, best_pitches(model))):
         raise PoretopError("geometry.width: no plain pattern meets the bounds, so none is best")
     return float(best[0].quantities["cell_width"])

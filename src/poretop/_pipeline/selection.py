@@ -44,7 +44,7 @@ def _finalists(
 ) -> list[Trial[Part]]:
     """Improve on the starts, and on the `plain` patterns, of which the best comes first."""
     seed = best_trial(plain)
-    if seed and model.grades and optimize.has_checkpoints:  # from a release that did not grade
+    if seed and model.grades and optimize.has_checkpoints:  # of a release that did not grade
         designs = [*designs, _restarted(model, seed, optimize)]
     if (reshaped := model.reshaped(designs, plain)) is not None:
         return reshaped

@@ -1,5 +1,6 @@
 """A case's answer in words: what was found, what to build, and what to know before acting."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,10 +15,16 @@ LOOSE_SHARE = 0.005  # of the material, above which the islands that were remove
 FEATURE_SHARE = 0.9  # of `min_feature`, below which a wall or a channel is too thin
 
 
+# What a verdict advises: the design, a baseline by its family, the monolith, or nothing at all.
+DESIGN, MONOLITH, NOTHING = "design", "monolith", ""
+
+
 class Verdict(NamedTuple):
     finding: str
     advice: str  # what to build
     warnings: list[str]
+    details: list[str]  # more sentences on the result
+    advised: str
 
 
 def _thin_features(case: Case, report: Report, prefix: str = "") -> Iterator[str]:
@@ -116,68 +123,112 @@ def warnings(case: Case, report: Report) -> Iterator[str]:
         yield "no plain pattern meets the bounds" + " in this unit cell" * bool(case.cell_width)
     if report.part_source in case.BASELINES:
         yield f"no design beat the best {case.BASELINES[report.part_source]}, so those are the part"
-    if case.is_optimised and not case.is_grey and report.gain <= 0:
+    if case.is_optimised and not case.is_grey and report.gain <= 0 and report.monolith.feasible:
         yield f"no pattern beats the {case.MONOLITH}"
     yield from _coarseness(case, report)
 
 
 def _against(gain: float, other: str) -> str:
+    if math.isinf(gain):  # The other's objective is 0.
+        return f"{'better' if gain > 0 else 'worse'} than {other}"
     if abs(gain) < 0.0005:
         return f"as good as {other}"
     return f"{abs(gain):.1%} {'better' if gain > 0 else 'worse'} than {other}"
 
 
-def _advice(case: Case, report: Report, folder: str) -> str:
-    design, plain = report.design, _best_plain(case, report)
-    refusal = ""
-    if not design.feasible:
-        refusal = "Do not build it: it misses a bound. "
-    elif any(_thin_features(case, report)):
-        refusal = "Do not build it: it breaks manufacturing.min_feature. "
-    elif report.gain <= 0 and (not plain or design.gain_over(plain.metrics) >= 0):
-        return f"The {case.MONOLITH} will do."
-    if plain and not (_is_design_best(case, report) or _is_too_thin(case, report, plain)):
-        name = case.BASELINES[plain.family].capitalize()
-        text = f"{refusal}{name} will do: {case.recipe(plain.family, plain.metrics)}."
-        if case.is_built and plain.family not in case.UNCUT:
-            text += f" Their files are in {folder}{BEST_PLAIN}/."
-        return text + " Set manufacturing.min_feature to compare parts as built." * case.is_grey
-    if refusal:
-        return refusal.strip()
-    if case.is_grey:
-        return (
-            "Grey material flatters it: set manufacturing.min_feature for a part."
-            * case.is_optimised
+def _refusal(case: Case, report: Report) -> str:
+    """Say why the design must not be built, if it must not."""
+    if not report.design.feasible:
+        return "Do not build it: it misses a bound."
+    if any(_thin_features(case, report)):
+        return "Do not build it: it breaks manufacturing.min_feature."
+    return ""
+
+
+def _advised(case: Case, report: Report) -> str:
+    """Choose what to build, from all that meets the case's bounds and rules."""
+    is_allowed, plain = not _refusal(case, report), _best_plain(case, report)
+    if plain and _is_too_thin(case, report, plain):
+        plain = None
+    if plain and not _is_design_best(case, report):
+        is_beaten = plain.metrics.gain_over(report.monolith) <= 0 or (
+            is_allowed and report.gain <= 0 <= report.design.gain_over(plain.metrics)
         )
-    is_compared = report.best_pattern(case.UNCUT) or report.any_pitch
-    advice = "Build this design." if is_compared else "It was not compared with a plain pattern."
-    if is_compared and "failed_baselines" in design.quantities:
+        return MONOLITH if is_beaten and report.monolith.feasible else plain.family
+    if report.gain <= 0 and report.monolith.feasible:
+        return MONOLITH
+    return DESIGN if is_allowed else NOTHING
+
+
+def _advice_on_plain(case: Case, report: Report, folder: str) -> str:
+    plain = _best_plain(case, report)
+    assert plain
+    name = case.BASELINES[plain.family].capitalize()
+    advice = f"{name} will do: {case.recipe(plain.family, plain.metrics)}."
+    if case.is_built and plain.family not in case.UNCUT:
+        advice += f" Their files are in {folder}{BEST_PLAIN}/."
+    if case.is_grey:
+        advice += " Set manufacturing.min_feature to compare parts as built."
+    return advice
+
+
+def _advice_on_design(case: Case, report: Report, folder: str) -> str:
+    if case.is_grey and case.is_optimised:
+        return "Grey material flatters it: set manufacturing.min_feature for a part."
+    if case.is_grey or not case.is_built:
+        return ""
+    if not (report.best_pattern(case.UNCUT) or report.any_pitch):
+        advice = "" if case.gives_plain_pattern else "It was not compared with a plain pattern."
+    elif "failed_baselines" in report.design.quantities:
         advice = "It beats the plain patterns that could be solved."
-    return advice + f" Its files are in {folder}." * bool(folder)
+    else:
+        advice = "Build this design."
+    return f"{advice} Its files are in {folder}.".strip() if folder else advice
+
+
+def _advice(case: Case, report: Report, advised: str, folder: str) -> str:
+    if advised == DESIGN:
+        return _advice_on_design(case, report, folder)
+    if advised == MONOLITH:
+        other = f"The {case.MONOLITH} will do."
+    else:
+        other = _advice_on_plain(case, report, folder) if advised else ""
+    return f"{_refusal(case, report)} {other}".strip()
+
+
+def _headline(case: Case, report: Report) -> str:
+    if lacking := case.lacking_result(report):
+        return lacking
+    shown, design = case.display.headline, report.design
+    text = f"{shown.name[0].upper()}{shown.name[1:]} {shown.text(design.columns()[shown.key])}"
+    if design.error is not None:
+        text += f" (estimated error {100 * design.error:.2g}%)"
+    return text
+
+
+def _gains(case: Case, report: Report) -> Iterator[str]:
+    monolith = f"the {case.MONOLITH}"
+    if report.matched:
+        monolith += " at equal energy"
+    elif not report.monolith.feasible:
+        monolith += " (which misses a bound)"
+    yield _against(report.gain, monolith + case.terms_of_gain(report))
+    if (family := report.best_baseline) and (lead := report.gain_over(family)) is not None:
+        is_held_to_cell = report.other_pitch(case.UNCUT) and family not in case.UNCUT
+        yield _against(lead, case.BASELINES[family] + (" in this cell" if is_held_to_cell else ""))
 
 
 def verdict(case: Case, report: Report, folder: str = "") -> Verdict:
-    """`folder` is where the case's files are, as the reader sees it, with a closing slash."""
-    headline, design = case.display.headline, report.design
-    finding = f"{headline.name.capitalize()} {headline.text(design.columns()[headline.key])}"
-    if design.error is not None:
-        finding += f" (estimated error {100 * design.error:.2g}%)"
-    found, more = list(warnings(case, report)), case.findings(report)
+    """Put a report into words. `folder` is where the reader finds its files, with a final slash."""
+    headline = _headline(case, report)
+    found, details = list(warnings(case, report)), list(case.findings(report))
     if not case.has_design:
-        return Verdict(f"{finding} for the {case.MONOLITH}. {more}".strip(), "", found)
-    gains = [
-        _against(report.gain, f"the {case.MONOLITH}" + " at equal energy" * bool(report.matched))
-    ]
-    other = _better_width(case, report)
-    if (family := report.best_baseline) and (lead := report.gain_over(family)) is not None:
-        in_cell = " in this cell" * bool(
-            report.other_pitch(case.UNCUT) and family not in case.UNCUT
-        )
-        gains.append(_against(lead, case.BASELINES[family] + in_cell))
-    finding = f"{finding}: {', and '.join(gains)}. {more}".strip()
-    if other:
+        return Verdict(f"{headline} for the {case.MONOLITH}.", "", found, details, NOTHING)
+    finding = f"{headline}: {', and '.join(_gains(case, report))}."
+    if other := _better_width(case, report):
         finding = (
             f"{case.BASELINES[other.family].capitalize()} at a geometry.width of {other.width} do "
-            f"{other.metrics.gain_over(design):.1%} better than this design. {finding}"
+            f"{other.metrics.gain_over(report.design):.1%} better than this design. {finding}"
         )
-    return Verdict(finding, _advice(case, report, folder), found)
+    advised = _advised(case, report)
+    return Verdict(finding, _advice(case, report, advised, folder), found, details, advised)

@@ -15,6 +15,7 @@ from poretop._files import read_record
 from poretop._geometry.frame import upright_grid
 from poretop._geometry.grid import Array, Grid
 from poretop._models.registry import case_from_settings
+from poretop._pipeline.verdict import DESIGN, MONOLITH, verdict
 
 # The settings and the status of each case that has no results, by its folder's name.
 Marks = dict[str, dict[str, Any]] | None
@@ -24,6 +25,14 @@ class Unfinished(NamedTuple):
     folder: Path
     case: Case
     status: str
+
+
+class Electrode(NamedTuple):
+    """One of a case's electrodes, by the files that show it."""
+
+    name: str
+    fields: str
+    stl: str = ""  # if it was exported
 
 
 class CaseFiles:
@@ -53,6 +62,43 @@ class CaseFiles:
     @property
     def length(self) -> Shown:
         return self.case.length(self.report.design)
+
+    @property
+    def own(self) -> Electrode:
+        """The design, which is a plain pattern if none did better."""
+        name = self.case.BASELINES.get(self.report.part_source, "design")
+        return Electrode(name, paths.FIELDS, paths.STL if self.case.is_built else "")
+
+    @property
+    def best_plain(self) -> Electrode | None:
+        """The pattern in the folder of that name, which may need a unit cell of another width."""
+        case, report = self.case, self.report
+        stl = f"{paths.BEST_PLAIN}/{paths.STL}" if case.is_built else ""
+        if other := report.other_pitch(case.UNCUT):
+            width = case.width_unit.text(other.quantities["cell_width"])
+            name = f"{case.BASELINES[other.quantities['family']]} in a cell of {width}"
+            is_stored = (self.folder / paths.OTHER_PITCH).exists()
+            return Electrode(name, paths.OTHER_PITCH, stl) if is_stored else None
+        family = report.best_pattern(case.UNCUT)
+        return Electrode(case.BASELINES[family], f"{family}.vtu", stl) if family else None
+
+    @cached_property
+    def advised(self) -> Electrode | None:
+        """What the verdict says to build, if anything."""
+        advised = verdict(self.case, self.report).advised
+        if advised == MONOLITH:
+            return Electrode(self.case.MONOLITH, paths.MONOLITH)
+        if advised in self.case.UNCUT:
+            return Electrode(self.case.BASELINES[advised], f"{advised}.vtu")
+        if advised in self.case.BASELINES:
+            return self.best_plain
+        return self.own if advised == DESIGN else None
+
+    def events(self, curve: Curve) -> dict[str, float]:
+        """The x of a curve's event on each line that has it, in its unit."""
+        keys = {prefix: f"{prefix}{curve.event.key}" for prefix in self.plotted if curve.event}
+        found = {prefix: self.numbers.get(key) for prefix, key in keys.items()}
+        return {prefix: curve.x.scale * x for prefix, x in found.items() if x is not None}
 
     @property
     def compared(self) -> dict[str, str]:
@@ -95,6 +141,8 @@ class CaseFiles:
         bars = {name: numbers[prefix + headline.key] for prefix, name in self.compared.items()}
         if matched := self.report.matched:
             bars[f"{self.case.MONOLITH}, equal energy"] = matched.objective
+        if (rate := numbers.get("equal_charge_flat_c_rate")) is not None:
+            bars[f"{self.case.MONOLITH}, equal charge"] = rate
         return {name: headline.scale * value for name, value in bars.items()}
 
     @property

@@ -36,14 +36,18 @@ def print_notices(notices: Iterable[str]) -> None:
 
 
 def _print_verdict(outcome: Outcome, results: Path, console: Console) -> None:
-    name, case, _, report, problem, _ = outcome
-    if report:
-        finding, advice, warnings = verdict(case, report, f"{results}/cases/{name}/")
-        line = Text.assemble((name, "bold"), f": {finding} {advice}".rstrip())
+    name, problem = outcome.name, outcome.cause
+    if outcome.report:
+        said = verdict(outcome.case, outcome.report, f"{results}/cases/{name}/")
+        line = Text.assemble((name, "bold"), f": {said.finding} {said.advice}".rstrip())
         console.print(line, soft_wrap=True)
-        problem = "; ".join(warnings)
+        if said.details:
+            console.print(f"  {' '.join(said.details)}", soft_wrap=True)
+        problem = "; ".join(said.warnings)
     if problem:
         console.print(f"Warning: {name}: {problem}", style="yellow", soft_wrap=True)
+    if step := outcome.failed_step:
+        console.print(f"  {step.explanation} The log is {results / step.log}.", soft_wrap=True)
 
 
 def _print_leading_cases(reports: list[tuple[Outcome, Report]], console: Console) -> None:

@@ -108,6 +108,8 @@ class Agreement(NamedTuple):
     numbers: int
     ratios: str  # of ours to the printed ones
     notes: list[str]
+    extremes: list[dict[str, str]]  # the rows with the lowest and the highest ratio, if they differ
+    is_objective: bool  # whether a ratio under 1 is a better result than the paper's
 
 
 def agreement(results: Path) -> list[Agreement]:
@@ -124,8 +126,12 @@ def agreement(results: Path) -> list[Agreement]:
     found, compared = [], read_comparison(results)
     for title, pattern in parts.items():
         if rows := [row for row in compared if re.fullmatch(pattern, row["item"])]:
-            ratios = sorted(float(row["ratio"]) for row in rows)
-            ends = dict.fromkeys(f"{ratio:.3f}" for ratio in (ratios[0], ratios[-1]))
+            rows.sort(key=lambda row: float(row["ratio"]))
+            ends = {f"{float(row['ratio']):.3f}": row for row in (rows[0], rows[-1])}
             notes = list(dict.fromkeys(filter(None, (row.get("note", "") for row in rows))))
-            found.append(Agreement(title, len(rows), " to ".join(ends), notes))
+            extremes = list(ends.values()) if len(ends) > 1 else []
+            is_objective = all(row["quantity"] == "Optimised objective" for row in rows)
+            found.append(
+                Agreement(title, len(rows), " to ".join(ends), notes, extremes, is_objective)
+            )
     return found

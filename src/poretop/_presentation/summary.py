@@ -55,7 +55,7 @@ def _row(files: CaseFiles | Unfinished) -> dict[str, Any]:
     case = files.case
     return (
         _results(files)
-        | case.model_dump(include=set(FIXED_COLUMNS))
+        | case.main_point.model_dump(include=set(FIXED_COLUMNS))
         | {"case": files.folder.name, "name": _as_text(case.name), "notes": _as_text(case.notes)}
         | {"format_version": FORMAT_VERSION}
     )

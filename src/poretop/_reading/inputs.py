@@ -8,12 +8,14 @@ import numpy as np
 
 from poretop._cases.case import Case, Fault
 from poretop._cases.electrode import ElectrodeCase, is_meshed
-from poretop._cases.electrode_checks import unresolved_features
+from poretop._cases.electrode_checks import CELLS_PER_FEATURE, unresolved_features
 from poretop._cases.electrode_keys import MAX_CELLS, Survey
+from poretop._cases.paths import DESIGN
 from poretop._cases.settings import GivenDesign
 from poretop._errors import PoretopError
-from poretop._geometry.frame import axis_of, upright
-from poretop._geometry.grid import Array
+from poretop._geometry.frame import axis_of, upright, upright_grid
+from poretop._geometry.grid import Array, Grid
+from poretop._geometry.shapes import misfit, saved_density
 from poretop._reading.surveyor import MeshFacts, survey
 
 if TYPE_CHECKING:
@@ -79,7 +81,7 @@ class Inputs:
         is_usual = axis_of(up, dimension) == axis_of(None, dimension)
         mesh = case.mesh.changed(dimension=dimension, up=None if is_usual else up)
         case = case.changed(mesh=mesh)
-        low, high = self._box(case)
+        low, high = self.box(case)
         if dimension == 2 and not written & {"geometry.depth", "geometry.width"}:
             depth = float(f"{high[0] - low[0]:.12g}")
             case = case.changed(geometry=case.geometry.changed(depth=depth))
@@ -90,7 +92,7 @@ class Inputs:
         self._describe_mesh(case, facts)
         return case
 
-    def _box(self, case: ElectrodeCase) -> tuple[Array, Array]:
+    def box(self, case: ElectrodeCase) -> tuple[Array, Array]:
         """Around the whole electrode, upright."""
         if not case.mesh.file:
             half = np.full(case.mesh.dimension - 1, case.geometry.width / 2)
@@ -198,11 +200,27 @@ class Inputs:
             self.design_faults[str(error)] = None
 
     def _vet_saved(self, case: ElectrodeCase, design: GivenDesign) -> None:
-        from poretop._geometry.shapes import saved_density
+        file = Path(design.file or "")
+        saved_density(file, ("physical_density", "density"), self._collector(case)[0])
+        self._note_misfit(case, file)
 
-        saved_density(
-            Path(design.file or ""), ("physical_density", "density"), self._collector(case)[0]
-        )
+    def _note_misfit(self, case: ElectrodeCase, file: Path) -> None:
+        if remark := misfit(upright_grid(Grid.read(file), case.up), *self.box(case)):
+            self.notices.append(f"{file}: {remark}")
+
+    def with_stored_fins(self, case: ElectrodeCase) -> ElectrodeCase:
+        """Return the case with the exact fins, if its design.vtu only samples those of a result."""
+        file = Path(case.design_file or "")
+        if not (case.design and file.name == DESIGN) or case.mesh.file:
+            return case
+        from poretop._designs.given import stored_fins  # Its libraries are slow to import.
+
+        fins = stored_fins(file)
+        if not fins or fins.pitch < CELLS_PER_FEATURE * case.mesh.size:
+            return case
+        self.notices.append(f"{file}: holds given fins, which are simulated by their sizes")
+        self._note_misfit(case, file)
+        return case.changed(design=case.design.changed(file=None, fins=fins))
 
     def _vet_image(self, case: ElectrodeCase, design: GivenDesign) -> None:
         from poretop._designs import images
@@ -210,7 +228,7 @@ class Inputs:
         if not self._picture or self._picture[0] != design:
             self._picture = design, images.read_picture(design)
         picture = self._picture[1]
-        (low, high) = self._box(case)
+        (low, high) = self.box(case)
         (points, size) = self._collector(case)
         remarks = picture.remarks + images.vet(
             picture, case, images.whole_collector(points, case, size), low, high

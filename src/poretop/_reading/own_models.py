@@ -71,7 +71,7 @@ def _case_type(name: str, source: Source, digest: str) -> type[Case]:
     from poretop._models.own.posing import declared
 
     model = source.load(digest)
-    with source.blamed():
+    with source.running(digest):
         if not (isinstance(model, type) and issubclass(model, Model)):
             raise PoretopError(f"{source.name} should be a subclass of poretop.Model")
         keys = {key: _field(key, each) for key, each in declared(model, Key).items()}

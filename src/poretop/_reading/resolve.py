@@ -36,6 +36,7 @@ from poretop._reading.own_models import installed
 Flat = dict[str, Any]
 PETSC_OPTIONS = "solver.petsc_options"
 OWN_MODEL = " A model of your own is given as FILE.py:CLASS."
+MAX_POINTS = 100  # Each has a solver of its own, which stays in memory.
 TABLES = ("thermodynamic_factor",)  # the keys that can hold a table of x and y
 
 
@@ -270,17 +271,20 @@ class Resolved(NamedTuple):
     case: Case | None  # None if there are faults
     faults: list[Fault]
     understood: dict[str, str]
+    idle: list[Fault]  # the keys that cannot act, each with the reason
 
 
-def _point(case: Case, flat: Flat, own: Flat, folder: Path, inputs: Inputs) -> OperatingPoint:
-    """Read an operating point as a case of its own, and keep what differs."""
+def _point(
+    case: Case, flat: Flat, own: Flat, folder: Path, inputs: Inputs
+) -> tuple[OperatingPoint, list[Fault]]:
+    """Read an operating point as a case of its own. Return what differs, and its idle keys."""
     own = dict(own)
     try:
         weight, unit = units.split_quantity(own.pop("weight")) if "weight" in own else (None, "")
         point = OperatingPoint(weight=-1 if unit else weight)
     except ValueError:
         raise KeyFault("weight", "should be a positive number") from None
-    other, faults, _ = _resolve_one(flat | own, folder, inputs)
+    other, faults, _, idle = _resolve_one(flat | own, folder, inputs)
     if not other:
         raise KeyFault(*faults[0])
     ours, theirs = (flatten(each.model_dump(), []) for each in (case, other))
@@ -292,7 +296,8 @@ def _point(case: Case, flat: Flat, own: Flat, folder: Path, inputs: Inputs) -> O
             raise KeyFault(key, "all operating points must be of the case's own kind")
     changed = {key: value for key, value in theirs.items() if value != ours.get(key)}
     cell = {k.removeprefix("cell."): v for k, v in changed.items() if k.startswith("cell.")}
-    return point.changed(keys={k: v for k, v in changed.items() if "." not in k}, cell=cell)
+    point = point.changed(keys={k: v for k, v in changed.items() if "." not in k}, cell=cell)
+    return point, [(key, reason) for key, reason in idle if key in own]
 
 
 def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
@@ -301,29 +306,36 @@ def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     if listed is None or not (isinstance(kind, type) and POINTS in fields_of(kind)):
         return _resolve_one(flat, folder, inputs)
     flat = {key: value for key, value in flat.items() if key != POINTS}
-    case, faults, understood = _resolve_one(flat, folder, inputs)
+    case, faults, understood, idle = _resolve_one(flat, folder, inputs)
     if not (isinstance(listed, list) and listed and all(isinstance(p, Mapping) for p in listed)):
         faults.append((POINTS, "should be a list such as [{mu: 0.5}, {mu: 2, weight: 0.1}]"))
+    elif len(listed) > MAX_POINTS:
+        faults.append((POINTS, f"has {len(listed):,} points, and the limit is {MAX_POINTS}"))
     elif case:
-        points, written = [], [flatten(each, faults) for each in listed]
+        points, idle, written = [], [], [flatten(each, faults) for each in listed]
         for number, own in enumerate(written, 1):
             try:
-                points.append(_point(case, flat, own, folder, inputs))
+                point, unused = _point(case, flat, own, folder, inputs)
+                points.append(point)
+                idle += [(f"{POINTS}.{number}.{key}", reason) for key, reason in unused]
             except KeyFault as fault:
                 faults.append((f"{POINTS}.{number}.{fault.args[0]}", fault.args[1]))
         case = case.changed(operating_points=tuple(points))
         texts = (" and ".join(f"{key} {value}" for key, value in own.items()) for own in written)
         understood[POINTS] = "; ".join(texts)
-    return Resolved(None if faults else case, faults, understood)
+        if not faults:
+            idle += case.idle_keys(flat)
+            inputs.notices += case.notices()
+    return Resolved(None if faults else case, faults, understood, idle)
 
 
 def _resolve_one(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     kind = find_model(flat.get("model", ""))
     if isinstance(kind, PoretopError):
-        return Resolved(None, [("model", str(kind))], {})
+        return Resolved(None, [("model", str(kind))], {}, [])
     if kind is None:
-        return Resolved(None, list(_faults_without_model(flat)), {})
-    resolver = _Resolver(kind, folder)
+        return Resolved(None, list(_faults_without_model(flat)), {}, [])
+    resolver, written = _Resolver(kind, folder), list(flat)
     flat = {kind.SYNONYMS.get(key, key): value for key, value in flat.items()}
     flat["model"] = _name_of(kind)
     for (key, word), flag in kind.KEYWORDS.items():
@@ -334,14 +346,14 @@ def _resolve_one(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     resolver.derive_groups(flat)
     if case := resolver.build(flat):
         if is_meshed(case):
-            case = inputs.with_mesh(case, set(flat), resolver.faults)
+            case = inputs.with_stored_fins(inputs.with_mesh(case, set(flat), resolver.faults))
         if case.geometry.choose_width and (pitches := case.pitch_range):
             # Until a job has chosen, a likely width stands in for checks and costs.
             case = case.changed(geometry=case.geometry.changed(width=1.5 * pitches[0]))
         try:
             case = case.completed(flat)
         except KeyFault as fault:
-            return Resolved(None, [*resolver.faults, (fault.args[0], fault.args[1])], {})
+            return Resolved(None, [*resolver.faults, (fault.args[0], fault.args[1])], {}, [])
         if case.code:
             source = Source.of(case.code)
             inputs.files[source.place] = list(map(str, source.files))
@@ -352,5 +364,7 @@ def _resolve_one(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
             for fault in case.faults()
             if not any(k.startswith(f"{fault[0]}.") for k in unread)
         ]
-        inputs.notices += [] if resolver.faults else case.notices()
-    return Resolved(None if resolver.faults else case, resolver.faults, resolver.understood())
+    if resolver.faults or not case:
+        return Resolved(None, resolver.faults, resolver.understood(), [])
+    inputs.notices += case.notices()
+    return Resolved(case, [], resolver.understood(), list(case.idle_keys(written)))

@@ -240,10 +240,10 @@ class _Reader:
         ]
         return {key: value for key, value in row.items() if key not in remarks}
 
-    def _note_idle_keys(self, source: str, case: Case, flat: Flat, own: Flat) -> None:
+    def _note_idle_keys(self, source: str, idle: list[Fault], own: Flat) -> None:
         """A default need only act in one case."""
-        for key, reason in case.idle_keys(flat):
-            if key in own:
+        for key, reason in idle:
+            if key in own or key.partition(".")[0] in own:
                 self.notices.append(f"{source}: {key}: has no effect: {reason}")
             else:
                 self.idle_defaults.setdefault(key, []).append(reason)
@@ -262,7 +262,8 @@ class _Reader:
                 single["name"] = name.strip() + suffix
             # The paper's study keeps the paper's method.
             method = {"optimizer.from_rival": False} if self.with_paper else {}
-            case, faults, understood = resolve(method | single, self.path.parent, self.inputs)
+            resolved = resolve(method | single, self.path.parent, self.inputs)
+            case, faults, understood, idle = resolved
             try:
                 folder = folder_name(str(name), suffix)
                 if folder.lower() in self.sources:
@@ -270,7 +271,9 @@ class _Reader:
                 self.sources[folder.lower()] = source
                 if case:
                     self.cases[folder], self.understood[folder] = case, understood
-                    self._note_idle_keys(source, case, flat, own)
+                    self._note_idle_keys(
+                        source, [each for each in idle if each[0] not in method], own
+                    )
             except ValueError as error:
                 faults.append(("name", str(error)))
             self.report(source, faults)
@@ -326,12 +329,12 @@ def make_case(**keys: Any) -> Case:
     faults: list[Fault] = []
     inputs, flat = Inputs(), flatten(keys, faults)
     with with_own_models(Path.cwd()):
-        case, more, _ = resolve(flat, Path.cwd(), inputs)
+        case, more, _, idle = resolve(flat, Path.cwd(), inputs)
     if case is None or faults:
         raise StudyError(*(f"{key}: {message}" for key, message in faults + more))
-    for key, reason in case.idle_keys(flat):
+    for key, reason in idle:
         log.warning("%s: has no effect: %s", key, reason)
     inputs.vet_design(case)
-    for notice in inputs.notices:
+    for notice in dict.fromkeys(inputs.notices):
         log.warning("%s", notice)
     return case

@@ -12,6 +12,7 @@ import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
+from pyadjoint import stop_annotating
 from ufl.core.expr import Expr
 
 from poretop._errors import PoretopError
@@ -21,6 +22,7 @@ from poretop._geometry.nearest import search_tree
 from poretop._geometry.shapes import transferred
 from poretop._geometry.tagged import Tagged
 from poretop._geometry.tags import COLLECTOR, MEMBRANE
+from poretop._solvers import kernels  # noqa: F401 (It prepares the compiler for the first kernel.)
 
 T = TypeVar("T")
 
@@ -228,7 +230,8 @@ class Domain:
 
     @cached_property
     def membrane_area(self) -> float:
-        return self.copies * float(fd.assemble(1 * self.membrane))
+        with stop_annotating():  # It may first be asked for while a tape is being recorded.
+            return self.copies * float(fd.assemble(1 * self.membrane))
 
     @cached_property
     def centres(self) -> fd.Function:

@@ -62,6 +62,22 @@ def remember_compiler() -> None:
     compilation.sniff_compiler = sniff
 
 
+def compile_on_each_rank() -> None:
+    """Have each rank compile the kernels that its own cache lacks.
+
+    PyOP2 would wait for all ranks to miss the cache together. On nodes with different caches, or
+    while another job fills the same one, only some of them do, and the job hangs.
+    """
+    from pyop2 import compilation
+
+    make = compilation.make_so
+
+    def make_alone(compiler: Any, code: str, extension: str, comm: Any) -> Any:
+        return make(compiler, code, extension, fd.COMM_SELF)
+
+    compilation.make_so = make_alone
+
+
 def scalar_assembler(form: Form) -> Callable[[], float]:
     from firedrake.assemble import get_assembler
 

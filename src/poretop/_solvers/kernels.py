@@ -10,6 +10,7 @@ from poretop._solvers import internals
 with suppress(ImportError, AttributeError):
     internals.keep_floating_point_mode()
     internals.remember_compiler()
+    internals.compile_on_each_rank()
 
 
 @cache

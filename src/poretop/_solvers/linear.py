@@ -18,6 +18,11 @@ log = logging.getLogger(__name__)
 MAX_ITERATIONS = 1000
 _DIRECT = ("cholesky", "lu")
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+_IN_WORDS = {
+    "DIVERGED_MAX_IT": "it met its limit",
+    "DIVERGED_DTOL": "its error grew",
+    "DIVERGED_NANORINF": "a value was not finite",
+}
 _prefixes = (f"poretop{number}_" for number in itertools.count())
 
 
@@ -157,8 +162,11 @@ class LinearSolver:
         if reason < 0 and self._may_fall_back and np.isfinite(self._load.norm()):
             return self._fallen_back(load, rtol, atol, _REASONS[reason])
         if reason < 0:
-            raise ConvergenceError(
-                f"the linear solver for the {self._name} did not converge: {_REASONS[reason]} "
+            what = _IN_WORDS.get(_REASONS[reason], "it broke down")
+            error = ConvergenceError(
+                f"the linear solver for the {self._name} did not converge: {what} "
                 f"after {self._ksp.getIterationNumber()} iterations"
             )
+            error.add_note(f"PETSc's reason is {_REASONS[reason]}.")
+            raise error
         return np.array(self._solution.array_r)

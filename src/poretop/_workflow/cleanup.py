@@ -80,7 +80,7 @@ def clear_outdated(plan: Plan, forced: Iterable[Job]) -> list[str]:
         plan.ledger.enter(job.id, job.key, job.outputs)
     # What follows from a forced job is out of date, even if this run does not get to it.
     following = plan.following(job for job in forced if job.id not in plan.outdated)
-    for id in following:
+    for id in following | plan.on_other_plates:
         plan.ledger.strike(id)
     plan.outdated |= following
     for id in plan.outdated:

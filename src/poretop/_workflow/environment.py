@@ -8,6 +8,7 @@ _PACKAGE = Path(__file__).parents[1]
 OF_A_JOB = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMEXPR_NUM_THREADS", "PORETOP_JOB"), "1"
 )
+RANKS_VARIABLE = "PORETOP_JOB_RANKS"  # how many the launcher was asked for
 
 
 def workflow_root() -> Path:
@@ -23,6 +24,16 @@ def shipped_profile(name: str) -> Path:
 def local_mpi_launcher() -> str:
     # Unbound, or concurrent jobs would all be pinned to the first cores.
     return os.environ.get("PORETOP_MPIEXEC", "mpiexec --bind-to none")
+
+
+def on_one_machine() -> dict[str, str]:
+    """Return the variables for ranks that share a machine, and so need no network.
+
+    Open MPI would try every interface, and warn of each one that it cannot use.
+    """
+    if "PORETOP_MPIEXEC" in os.environ or "OMPI_MCA_btl" in os.environ:
+        return {}
+    return {"OMPI_MCA_btl": "^tcp"}
 
 
 def job_environment() -> dict[str, str]:

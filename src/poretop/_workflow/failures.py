@@ -8,6 +8,7 @@ import sys
 from dataclasses import replace
 from functools import partial
 
+from poretop._presentation.failure import FailedStep, Failure
 from poretop._presentation.paper import GRID_FIGURES
 from poretop._workflow.environment import job_environment
 from poretop._workflow.frozen import settings_of
@@ -26,6 +27,7 @@ _SLURM_CAUSES = {
     "NODE_FAIL": "its node failed",
     "BOOT_FAIL": "its node failed",
 }
+_NOT_SUBMITTED = "Error submitting jobscript"  # as cluster-generic says it
 _GRIDS = [f"figure_{number}" for number in GRID_FIGURES]
 _SIGNAL_CAUSES = {
     signal.SIGKILL: "it was killed, most likely for lack of memory",
@@ -57,18 +59,23 @@ class Watcher:
             f"it ended with status {status}" if status else "it was killed, or did not start"
         )
         by_signal = {128 + number: cause for number, cause in _SIGNAL_CAUSES.items()}
-        self._ledger.enter_failure(
-            job.id,
+        failure = Failure(
             _SLURM_CAUSES[state] if state else by_signal.get(status, f"{unexplained}; see its log"),
             is_final=state in ("CANCELLED", "DEADLINE"),
             lacks_memory=is_killed or state == "OUT_OF_MEMORY",
         )
+        self._ledger.enter_failure(job.id, failure)
 
     def failed(self, files: list[str], message: str) -> bool:
         """Return whether to try the job, or the group of jobs, again."""
         jobs, ledger = self._own(files), self._ledger
         if not jobs or self.is_stopping:
             return not jobs
+        if _NOT_SUBMITTED in message:
+            answer = " ".join(message.partition("\n")[2].split())
+            for job in jobs:
+                ledger.enter_failure(job.id, Failure(f"it could not be submitted: {answer}"))
+            return True
         state = next(iter(re.findall("|".join(_SLURM_CAUSES), message)), None)
 
         def culprits() -> list[Job]:
@@ -77,11 +84,14 @@ class Watcher:
         ledger.await_entry(jobs[0].id, culprits, 0 if state else self._latency)
         if not (found := culprits() or jobs * (bool(state) or len(jobs) == len(files))):
             return True  # Another rule of its group has failed.
+        is_final = False
         for job in found:
             if state or not ledger.failure(job.id):
                 self._enter_cause(job, state)
-            self._requests.shortages[job.id] += ledger.failure(job.id)["lacks_memory"]
-        return not any(ledger.failure(job.id)["is_final"] for job in found)
+            if failure := ledger.failure(job.id):
+                self._requests.shortages[job.id] += failure.lacks_memory
+                is_final |= failure.is_final
+        return not is_final
 
     def started(self, files: list[str]) -> None:
         """The next attempt's failure must not be taken for this one's."""
@@ -89,28 +99,38 @@ class Watcher:
             self._ledger.forget_failure(job.id)
 
 
-def causes(plan: Plan) -> dict[str, str]:
-    """Why each job that is not current is so, by its id. Empty if it merely has not run."""
-    found: dict[str, str] = {}
+def _failed_step(job: Job, failure: Failure) -> FailedStep:
+    folder = "mesh" if job.task == "mesh" else job.rule
+    return FailedStep(job.task, f"logs/{folder}/{job.name}.log", failure)
+
+
+def _inherited(step: FailedStep, need: Job, job: Job) -> FailedStep:
+    """Return the failure of `need`, as it is told of the job that waited for it."""
+    if need.case and job.case and need.case != job.case:
+        cause = f"it starts from {need.case}, which failed"
+        return replace(step, failure=replace(step.failure, cause=cause))
+    return step
+
+
+def unfinished_cases(plan: Plan) -> dict[str, FailedStep | None]:
+    """Return the failure of each case that lacks some numbers, or None if it merely has not run."""
+    lacking: dict[str, FailedStep | None] = {}
     for job in plan.jobs.values():
         if not plan.is_current(job):
-            found[job.id] = plan.ledger.failure(job.id).get("cause", "")
-            for need in job.needs:
-                if (cause := found.get(need.id)) and not found[job.id]:
-                    is_other = need.case and job.case and need.case != job.case
-                    found[job.id] = (
-                        f"it starts from {need.case}, which failed" if is_other else cause
-                    )
-    return found
-
-
-def unfinished_cases(plan: Plan) -> dict[str, str]:
-    """The status of each case that lacks some of its numbers."""
-    why, statuses = causes(plan), {}
+            failure = plan.ledger.failure(job.id)
+            earlier = (
+                _inherited(step, need, job) for need in job.needs if (step := lacking.get(need.id))
+            )
+            lacking[job.id] = _failed_step(job, failure) if failure else next(earlier, None)
+    cases = {}
     for name in plan.cases:
-        if lacking := [why[job.id] for job in plan.jobs.records(name) if job.id in why]:
-            statuses[name] = f"failed: {max(lacking)}" if any(lacking) else UNFINISHED
-    return statuses
+        if steps := [lacking[job.id] for job in plan.jobs.records(name) if job.id in lacking]:
+            cases[name] = next(filter(None, steps), None)
+    return cases
+
+
+def status_of(step: FailedStep | None) -> str:
+    return f"failed: {step.failure.cause}" if step else UNFINISHED
 
 
 def make_overviews(

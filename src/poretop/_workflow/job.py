@@ -13,10 +13,13 @@ from pathlib import Path
 from typing import IO, Any
 
 from poretop._cases.mesh_spec import MeshSpec
-from poretop._errors import Interrupted, PassingWriteError, PoretopError
+from poretop._errors import Interrupted, PoretopError
 from poretop._files import file_hash, look_again, read_record, try_lock
 from poretop._models.redox.keys import RedoxCase
 from poretop._models.registry import case_from_settings
+from poretop._presentation.failure import Failure
+from poretop._workflow.environment import RANKS_VARIABLE
+from poretop._workflow.jobs import case_for
 from poretop._workflow.ledger import Ledger
 
 log = logging.getLogger("poretop")
@@ -36,10 +39,12 @@ _CONVERTERS: dict[Any, Callable[[Any], Any]] = {
 }
 
 
-def _arguments(main: Callable[..., None], given: dict[str, Any], study: Any) -> dict[str, Any]:
+def _arguments(
+    main: Callable[..., None], rule: str, given: dict[str, Any], study: Any
+) -> dict[str, Any]:
     """Return those that `main` names, each as the type that it asks for."""
     if "case" in given:
-        case = case_from_settings(study["cases"][given["case"]])
+        case = case_for(rule, case_from_settings(study["cases"][given["case"]]))
         chosen = _path(given.get("width", []))
         given = given | {"case": case.with_width(read_record(chosen)["width"]) if chosen else case}
     return {
@@ -81,6 +86,17 @@ def _check_unchanged(files: dict[str, str]) -> None:
             raise PoretopError(f"{file} has changed since this run began; run the study again")
 
 
+def _check_ranks(world: Any) -> None:
+    """Without PMIx, a launcher starts copies that know nothing of one another."""
+    asked = int(os.environ.get(RANKS_VARIABLE, 1))
+    if world and world.size < asked:
+        raise PoretopError(
+            f"the launcher started {asked} separate copies in place of {asked} connected ranks. "
+            "Open MPI needs PMIx: see whether `srun --mpi=list` offers it, and set the resource "
+            "mpi_launcher to a launcher that has it, such as mpiexec"
+        )
+
+
 def _perform(main: Callable[..., None]) -> None:
     ledger, name, world = _ledger(), sys.argv[2], _communicator()
     try:
@@ -88,6 +104,11 @@ def _perform(main: Callable[..., None]) -> None:
     except FileNotFoundError:
         raise Interrupted("a later run has taken the place of this job's") from None
     job, is_leader = record["jobs"][name], not world or world.rank == 0
+    try:
+        _check_ranks(world)
+    except PoretopError as error:
+        ledger.enter_failure(name, Failure(str(error), is_final=True))
+        raise
     if is_leader:
         _locks.append(_take_over())
         ledger.strike(name)
@@ -95,14 +116,12 @@ def _perform(main: Callable[..., None]) -> None:
         world.barrier()
     try:
         _check_unchanged(job["files"])
-        main(**_arguments(main, job["arguments"], record["study"]))
+        main(**_arguments(main, name.partition("/")[0], job["arguments"], record["study"]))
         _check_unchanged(job["files"])
     except Interrupted:
         raise
     except Exception as error:
-        cause = str(error) if isinstance(error, PoretopError) else repr(error)
-        may_pass = isinstance(error, (MemoryError, OSError, PassingWriteError))
-        ledger.enter_failure(name, cause, not may_pass, isinstance(error, MemoryError))
+        ledger.enter_failure(name, Failure.of(error))
         raise
     if is_leader:
         ledger.enter(name, job["key"], job["outputs"])
@@ -123,7 +142,8 @@ def guarded(task: Callable[[], None]) -> None:
         task()
     except BaseException as error:
         if isinstance(error, PoretopError):
-            print(f"error: {error}", file=sys.stderr, flush=True)
+            notes = getattr(error, "__notes__", [])  # such as the solver's own code for it
+            print(f"error: {error}", *notes, sep="\n", file=sys.stderr, flush=True)
         else:
             traceback.print_exc()
         if world and world.size > 1:

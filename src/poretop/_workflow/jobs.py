@@ -20,8 +20,17 @@ from poretop._workflow.frozen import FrozenStudy
 from poretop._workflow.rules import Rule, Wildcards
 
 _PACKAGE = Path(__file__).parents[1]
-_DRAWING_CODE = ("_presentation/figures/*.py", "_models/*/case.py", "_models/*/keys.py")
-_PAGE_CODE = ("_presentation/page/*.py", "_presentation/page/templates/*", "_pipeline/verdict.py")
+_LABELLING_CODE = (
+    "_cases/display.py",
+    "_cases/electrode.py",
+    "_cases/potentials.py",
+    "_models/*/case.py",
+    "_models/*/keys.py",
+    "_presentation/case_files.py",
+)
+_VERDICT_CODE = (*_LABELLING_CODE, "_models/*/findings.py", "_pipeline/verdict.py")
+_DRAWING_CODE = (*_VERDICT_CODE, "_presentation/figures/*.py")
+_PAGE_CODE = ("_presentation/page/*.py", "_presentation/page/templates/*")
 
 
 class UserFile(str):
@@ -35,6 +44,7 @@ class Job:
     rule: str
     wildcards: Wildcards
     key: str
+    released_key: str  # as the releases computed it that left the base plate out
     outputs: list[str]
     arguments: dict[str, Any]  # from which its script's `main` takes those that it names
     needs: list["Job"] = field(repr=False)
@@ -73,10 +83,32 @@ def _without(settings: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if name not in names}
 
 
+def case_for(rule: str, case: Case) -> Case:
+    """Return what a rule's job is given of its case. It cannot read what its key leaves out."""
+    match rule:
+        case "optimize" | "optimize_start":
+            return case.for_optimization()
+        case "finish":
+            return case.for_finishing()
+        case "baseline":
+            return case.for_baselines()
+        case "width":
+            posed = case.for_optimization().for_baselines()
+            return posed.changed(manufacturing=case.manufacturing)
+    return case
+
+
 def _design_key(
-    rule: str, case: Case, strategy: str, needs: dict[str, list[Job]], digests: Iterable[str]
+    rule: str,
+    case: Case,
+    strategy: str,
+    needs: dict[str, list[str]],
+    digests: Iterable[str],
+    with_plate: bool,
 ) -> str | None:
     """Return the key of a job that leads to a design, or None for any other.
+
+    `needs` has the keys of the jobs before it.
 
     Stored designs are recognised by these, so no release may change how they are computed.
     """
@@ -88,9 +120,10 @@ def _design_key(
             earlier = (*needs["mesh"], *needs["width"], *needs["start"])
             return key_of(case.for_optimization().identity(), strategy, *earlier, *digests)
         case "finish":  # Without the baseline's key, so that a corrected analysis keeps the design.
-            return key_of(*needs["starts"], case.compare.fins, case.starts_from_baseline, case.up)
+            key = key_of(*needs["starts"], case.compare.fins, case.starts_from_baseline, case.up)
+            return key_of(key, case.shaping_plate) if with_plate and case.shaping_plate else key
         case "keep_best":
-            return needs["selected"][0].key if needs["selected"] else key_of(*needs["starts"])
+            return needs["selected"][0] if needs["selected"] else key_of(*needs["starts"])
     return None
 
 
@@ -98,13 +131,17 @@ def _settings(rule: str, case: Case | None, params: dict[str, Any]) -> object:
     """Return what a job that analyses or draws depends on, besides its inputs."""
     match rule:
         case "baseline" if case:
-            return REVISION, _without(case.identity(), "optimizer", "as_built")
+            return REVISION, case_for(rule, case).identity()
+        case "as_built" | "part" if case:
+            return case.identity()
         case "metrics" if case:
             return case.identity(), case.name, case.notes
         case "sheet" | "part_figure" | "animation" | "gallery" | "paper_figure" | "ratios":
             return _code(_DRAWING_CODE)
         case "page":
-            return _code(_PAGE_CODE)
+            return _code(_PAGE_CODE), _code(_VERDICT_CODE), params
+        case "summary":
+            return _code(_VERDICT_CODE)
     return params
 
 
@@ -158,13 +195,24 @@ class Jobs(dict[str, Job]):
 
         case = self._frozen.study.cases.get(wildcards.get("case", ""))
         strategy = str(arguments.get("strategy", ""))
+
+        def design_key(with_plate: bool) -> str | None:
+            keys = {
+                name: [job.key if with_plate else job.released_key for job in jobs]
+                for name, jobs in needs.items()
+            }
+            if not case:
+                return None
+            return _design_key(rule.name, case, strategy, keys, digests.values(), with_plate)
+
         key = (
             wildcards.get("mesh")  # Its name says all that a mesh depends on.
-            or (case and _design_key(rule.name, case, strategy, needs, digests.values()))
+            or design_key(with_plate=True)
             or key_of(
                 _settings(rule.name, case, params),
                 [(job.id, job.key) for job in earlier],
                 *digests.values(),
             )
         )
-        return Job(rule.name, wildcards, key, list(outputs.values()), arguments, earlier, digests)
+        released_key, files = design_key(with_plate=False) or key, list(outputs.values())
+        return Job(rule.name, wildcards, key, released_key, files, arguments, earlier, digests)

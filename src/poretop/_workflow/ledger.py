@@ -3,14 +3,19 @@
 import json
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from poretop._cases import paths
+from poretop._errors import WriteError
 from poretop._files import file_hash, look_again, write_text
+from poretop._presentation.failure import Failure
 
 # These are checked by content too, so that no kill can leave a design under another one's key.
 _SEALED = (paths.DESIGN, paths.RECORD)
+COUNTS_PLATE = "counts_plate"  # An entry without this may have a `Job.released_key`.
 
 
 def _seal(outputs: Iterable[str]) -> list[str]:
@@ -36,7 +41,8 @@ class Ledger:
         return is_whole and entry["seal"] == _seal(outputs)
 
     def enter(self, job: str, key: str, outputs: list[str]) -> None:
-        write_text(self.path(job), json.dumps({"key": key, "seal": _seal(outputs)}))
+        entry = {"key": key, "seal": _seal(outputs), COUNTS_PLATE: True}
+        write_text(self.path(job), json.dumps(entry))
 
     def strike(self, job: str) -> None:
         self.path(job).unlink(missing_ok=True)
@@ -46,10 +52,9 @@ class Ledger:
         for suffix in (".failed", ".exit"):
             self.path(job, suffix).unlink(missing_ok=True)
 
-    def enter_failure(self, job: str, cause: str, is_final: bool, lacks_memory: bool) -> None:
-        """`is_final` if another attempt would fail in the same way."""
-        entry = {"cause": cause, "is_final": is_final, "lacks_memory": lacks_memory}
-        write_text(self.path(job, ".failed"), json.dumps(entry))
+    def enter_failure(self, job: str, failure: Failure) -> None:
+        with suppress(WriteError):  # The run names a full disk by itself.
+            write_text(self.path(job, ".failed"), json.dumps(asdict(failure)))
 
     def exit_status(self, job: str) -> int | None:
         """Return that of a failed job's command, if its shell has lived to note it."""
@@ -65,5 +70,6 @@ class Ledger:
             time.sleep(0.2)
             look_again(self.path(job))
 
-    def failure(self, job: str) -> dict[str, Any]:
-        return self.read(job, ".failed")
+    def failure(self, job: str) -> Failure | None:
+        entry = self.read(job, ".failed")
+        return Failure(**entry) if entry else None

@@ -22,7 +22,11 @@ from poretop._workflow.ledger import Ledger
 from poretop._workflow.paper_items import PaperItems
 from poretop._workflow.rules import Rule
 from poretop._workflow.snakemake_internals import declared_rules
-from poretop._workflow.upgrade import released_designs
+from poretop._workflow.upgrade import (
+    finished_on_other_plates,
+    released_designs,
+    under_released_keys,
+)
 
 GALLERY_PAGE = 24  # cases
 
@@ -120,13 +124,21 @@ class Plan:
 
     @cached_property
     def adopted(self) -> list[Job]:
-        """Jobs whose design an earlier release made, with no ledger."""
-        return released_designs(self.jobs, self.cases, self.ledger)
+        """Jobs whose design an earlier release made, with no ledger or under another key."""
+        found = released_designs(self.jobs, self.cases, self.ledger)
+        found += under_released_keys(self.jobs, self.ledger)
+        return [job for job in found if job.id not in self.on_other_plates]
+
+    @cached_property
+    def on_other_plates(self) -> set[str]:
+        """The jobs that are out of date although an earlier release's key says otherwise."""
+        return self.following(finished_on_other_plates(self.jobs, self.cases, self.ledger))
 
     @cached_property
     def outdated(self) -> set[str]:
         adopted = {job.id for job in self.adopted}
-        return {k for k, job in self.jobs.items() if k not in adopted and not self.is_current(job)}
+        stale = {k for k, job in self.jobs.items() if k not in adopted and not self.is_current(job)}
+        return stale | self.on_other_plates
 
     def following(self, jobs: Iterable[Job]) -> set[str]:
         """Return their ids, and those of all that is made from them.

@@ -10,7 +10,13 @@ from typing import Any
 
 from poretop._cases import cost
 from poretop._cases.case import Case
-from poretop._workflow.environment import OF_A_JOB, job_environment, local_mpi_launcher
+from poretop._workflow.environment import (
+    OF_A_JOB,
+    RANKS_VARIABLE,
+    job_environment,
+    local_mpi_launcher,
+    on_one_machine,
+)
 from poretop._workflow.jobs import Job
 from poretop._workflow.plan import Plan
 from poretop._workflow.preloading import server_variables
@@ -19,6 +25,7 @@ from poretop._workflow.snakemake_internals import Workflow
 
 TIME_SAFETY, MEMORY_SAFETY = 2.0, 1.5  # on the estimates that a scheduler enforces
 SNAKEMAKE_MB = 300  # for the two Snakemake processes that run beside a job on its first node
+RANKS_ON_A_NODE = 16  # the most that `ranks: auto` asks of one node, so that any node can start it
 SLURM_LAUNCHER = "srun --mpi=pmix"
 _PARALLEL_TASKS = ("optimize", "finish", "baseline", "metrics", "as_built", "width")
 
@@ -42,9 +49,11 @@ class Requests:
     @cached_property
     def _cores_for_a_case(self) -> float:
         """On one machine, the cases that have work to do share the cores."""
-        flags, plan = self._workflow.flags, self._plan
+        flags, plan, record = self._workflow.flags, self._plan, self._record
         if not flags.is_local or self._workflow.is_on_node:
-            return math.inf
+            executor = record.executor if self._workflow.is_on_node else flags.executor
+            spans_nodes = executor == "slurm" and not (record.grouped or flags.grouped)
+            return math.inf if spans_nodes else RANKS_ON_A_NODE
         jobs = (plan.jobs[id] for id in plan.outdated)
         return flags.cores / max(len({job.case for job in jobs if job.task in _PARALLEL_TASKS}), 1)
 
@@ -120,6 +129,10 @@ class Requests:
             launcher = launcher or SLURM_LAUNCHER
         ranks = ((launcher and tasks) or threads) if job.task in _PARALLEL_TASKS else 1
         variables = (self._record.variables if is_on_node else {}) | job_environment() | OF_A_JOB
+        if ranks > 1:
+            variables = variables | {RANKS_VARIABLE: str(ranks)}
+            if not launcher:
+                variables = on_one_machine() | variables
         python = [sys.executable]
         if ranks == 1 and (server := server_variables()):
             variables, python = (

@@ -12,7 +12,14 @@ from poretop._workflow.frozen import FrozenStudy
 from poretop._workflow.jobs import Job
 
 # Some schedulers start a job with none of the variables of whoever submitted it.
-_FOR_NODES = ("PATH", "LD_LIBRARY_PATH", "XDG_CACHE_HOME", "VIRTUAL_ENV", "SLURM_CONF")
+_FOR_NODES = (
+    "PATH",
+    "LD_LIBRARY_PATH",
+    "XDG_CACHE_HOME",
+    "VIRTUAL_ENV",
+    "SLURM_CONF",
+    "PYTHONNOUSERSITE",
+)
 _PREFIXES = ("PETSC_", "OMPI_", "PRTE_", "PYOP2_", "FIREDRAKE_", "PORETOP_", "FONTCONFIG_")
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from poretop._errors import PoretopError, StudyError
-from poretop._files import try_lock
+from poretop._files import disk_problem, try_lock
 from poretop._presentation import console
 from poretop._presentation.page.study import Outcome, write_page
 from poretop._workflow import failures, refusals
@@ -53,6 +53,8 @@ def _refusing() -> Iterator[None]:
         sys.exit(f"The study cannot run:\n{error}")
     except PoretopError as error:
         sys.exit(str(error))
+    except OSError as error:
+        sys.exit(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}")
 
 
 class Session:
@@ -61,7 +63,8 @@ class Session:
         self.is_whole_workflow = workflow.is_whole_workflow
         self.plan = Plan(record.frozen, workflow_root())
         self.requests = Requests(self.plan, workflow, record)
-        self.variables_for_nodes = [_RUNS_VARIABLE, *["PYTHONPATH"] * ("PYTHONPATH" in os.environ)]
+        of_python = [name for name in ("PYTHONPATH", "PYTHONNOUSERSITE") if name in os.environ]
+        self.variables_for_nodes = [_RUNS_VARIABLE, *of_python]
         self._forced: list[Job] = []
         self._starting: list[Job] = []
         self._progress: Progress | None = None
@@ -96,6 +99,8 @@ class Session:
             jobs = list(map(plan.producer, planned))
             self._starting = [job for job in jobs if planned[job.outputs[0]]]
             refusals.check_flags(plan, flags, self._starting)
+        if self._starting and flags.executor and not flags.is_dry:
+            self._check_disk()
         workflow.explain(self._outputs(plan.outdated))
         workflow.also_delete(lambda: optional_files(plan, jobs))
         if not flags.executor or flags.is_dry or flags.is_touch:
@@ -108,6 +113,13 @@ class Session:
         elif launch.is_calm:
             self._conclude()
 
+    def _check_disk(self) -> None:
+        """End the run if its results cannot be written. Any job would fail for that alone."""
+        if problem := disk_problem(Path(self.plan.results)):
+            if self._progress:
+                self._progress.end()
+            sys.exit(f"{problem} Nothing is lost: once it can be, run the same command again.")
+
     def _serve_other_rules(self) -> None:
         """Their jobs may read the Snakefile again. The results stay as they are."""
         self.record.file = f".snakemake/poretop-{uuid.uuid4().hex}.json"
@@ -115,11 +127,13 @@ class Session:
         atexit.register(Path(self.record.file).unlink, missing_ok=True)
         _announce_runs()
 
+    @_refusing()
     def _begin(self) -> None:
         plan, workflow, results = self.plan, self.workflow, Path(self.plan.results)
         if not (lock := try_lock(results / ".lock")):
             sys.exit(f"Another run is working on {results}. Wait for it, or stop it.")
         atexit.register(lock.close)
+        workflow.quote_cluster_commands()
         watcher = failures.Watcher(plan, self.requests, workflow.flags)
         workflow.watch_jobs(watcher.started, watcher.succeeded, watcher.failed)
         stop_on_signals(plan, workflow, self.record.file, watcher, lambda: self._conclude(False))
@@ -142,26 +156,31 @@ class Session:
                 workflow.drop_rate_limit()
             start_fork_server()
 
+    @_refusing()
     def _end(self, has_succeeded: bool) -> None:
         plan = self.plan
         if not has_succeeded:
-            statuses = failures.unfinished_cases(plan)
+            self._check_disk()
+            unfinished = failures.unfinished_cases(plan)
+            statuses = {name: failures.status_of(step) for name, step in unfinished.items()}
             failures.make_overviews(plan, self.record, self._starting, statuses)
             for job in plan.jobs.values():
                 in_verdict = statuses.get(job.case or "", "") if launch.is_calm else ""
-                if (failure := plan.ledger.failure(job.id)) and failure["cause"] not in in_verdict:
-                    print(f"{job.id} failed: {failure['cause']}", file=sys.stderr, flush=True)
+                if (failure := plan.ledger.failure(job.id)) and failure.cause not in in_verdict:
+                    print(f"{job.id} failed: {failure.cause}", file=sys.stderr, flush=True)
         self._conclude()
 
     def _outcomes(self) -> Iterator[Outcome]:
-        plan, causes = self.plan, failures.unfinished_cases(self.plan)
+        plan, unfinished = self.plan, failures.unfinished_cases(self.plan)
         for name, written in plan.frozen.study._understood.items():
-            if name in causes:
-                yield Outcome(name, plan.cases[name], written, None, causes[name])
+            if name in unfinished:
+                step = unfinished[name]
+                yield Outcome(name, plan.cases[name], written, None, failures.status_of(step), step)
             else:
                 is_drawn = plan.is_current(plan.jobs[f"sheet/{name}"])
                 yield Outcome.read(Path(plan.results), name, written)._replace(is_drawn=is_drawn)
 
+    @_refusing()
     def _conclude(self, with_verdicts: bool = True) -> None:
         if self._progress:
             self._progress.end()

@@ -6,6 +6,8 @@ each of them. Whatever is changed here acts on poretop's own jobs only.
 
 import contextlib
 import logging
+import os
+import shlex
 import sys
 import time
 from collections.abc import AsyncIterator, Callable, Collection, Iterator
@@ -120,8 +122,23 @@ class Workflow:
         given = self._workflow.resource_settings._parsed_overwrite_resources.get(rule, {})
         return {name: None if v.is_evaluable() else v.value for name, v in given.items()}
 
+    def typed_config(self) -> dict[str, str]:
+        """Return each `--config KEY=VALUE` as it was typed, before Snakemake guessed its type."""
+        pairs = (word.partition("=") for word in self._workflow.config_settings.config_args or ())
+        return {key.strip(): value.strip() for key, _, value in pairs}
+
     def keep_config_from_nodes(self) -> None:
         self._workflow.config_settings.configfiles = []
+
+    def quote_cluster_commands(self) -> None:
+        """Quote the paths of a profile's scripts, which cluster-generic gives to a shell."""
+        settings = self._workflow.executor_settings
+        for name in ("submit_cmd", "status_cmd"):
+            command = getattr(settings, name, None)
+            if command and os.path.isfile(command):
+                if name == "submit_cmd":  # It is also searched for wildcards.
+                    command = command.replace("{", "{{").replace("}", "}}")
+                setattr(settings, name, shlex.quote(command))
 
     # Planning.
 

@@ -1,5 +1,6 @@
 """Finds the study in Snakemake's `config`, which may be a module's, and may have other keys."""
 
+import contextlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from poretop._reading.keys import all_keys
 from poretop._reading.study import STUDY_KEYS, Changes, read_changed_study
 from poretop._workflow.frozen import FrozenStudy
 from poretop._workflow.snakemake_internals import Workflow, load_config
+from poretop._workflow.upgrade import keep_results_of_number
 
 # How `poretop run` names its study. Snakemake's own --configfile reads UTF-8 YAML only.
 STUDY_VARIABLE = "PORETOP_STUDY"
@@ -44,6 +46,17 @@ def _study_file(
     return (files[0], loaded.get(files[0], {})) if files else (None, {})
 
 
+def _read_as_numbers(workflow: Workflow, config: Mapping[str, Any]) -> dict[str, str]:
+    """Return the values of --config that lost something as numbers, such as 1.10 or 2024_01."""
+    found: dict[str, str] = {}
+    for key, typed in workflow.typed_config().items():
+        value = config.get(key)
+        if isinstance(value, int | float) and str(value) != typed:
+            with contextlib.suppress(ValueError):
+                found |= {key: typed} if float(typed) == value else {}
+    return found
+
+
 def read_configured_study(
     workflow: Workflow, config: Mapping[str, Any], default: Path
 ) -> FrozenStudy:
@@ -53,6 +66,8 @@ def read_configured_study(
         for key in (*config, *(key for key in from_file if key in STUDY_KEYS))
         if key != FILE_KEY and config.get(key) != from_file.get(key)
     }
+    as_numbers = _read_as_numbers(workflow, config)
+    given |= {key: typed for key, typed in as_numbers.items() if key in ("study", "name", "notes")}
     sections = {key.partition(".")[0] for key in all_keys()}
     # Another workflow's keys may share a name with a case's, so only a module's own are taken.
     is_shared = not (workflow.is_whole_workflow or workflow.is_module)
@@ -65,4 +80,7 @@ def read_configured_study(
     if not file and "cases" not in config:
         file = default
     path = file or Path("config")  # Paths in the study are relative to its folder.
-    return FrozenStudy.of(read_changed_study(path, changes, is_file=bool(file)), path)
+    study = read_changed_study(path, changes, is_file=bool(file))
+    if "study" in as_numbers:
+        keep_results_of_number(study.name, str(config["study"]).strip("-"))
+    return FrozenStudy.of(study, path)

@@ -1,4 +1,4 @@
-"""Recognises the designs that a release without a ledger made, so that they are kept."""
+"""Recognises the designs that earlier releases made, so that they are kept."""
 
 import shutil
 import tempfile
@@ -16,7 +16,7 @@ from poretop._models.registry import case_from_settings
 from poretop._reading.names import released_folder_name
 from poretop._reading.study import Study
 from poretop._workflow.jobs import Job, Jobs
-from poretop._workflow.ledger import Ledger
+from poretop._workflow.ledger import COUNTS_PLATE, Ledger
 
 
 def _record(job: Job, ledger: Ledger) -> dict[str, Any]:
@@ -113,3 +113,34 @@ def released_designs(jobs: Jobs, cases: dict[str, Case], ledger: Ledger) -> list
         ):
             found[job.id] = job
     return list(found.values())
+
+
+def under_released_keys(jobs: Jobs, ledger: Ledger) -> list[Job]:
+    """Return the jobs that are current by a key that left the base plate out."""
+    return [
+        job
+        for job in jobs.values()
+        if (job.released_key != job.key or job.rule == "finish")
+        and COUNTS_PLATE not in ledger.read(job.id)
+        and ledger.is_current(job.id, job.released_key, job.outputs)
+    ]
+
+
+def finished_on_other_plates(jobs: Jobs, cases: dict[str, Case], ledger: Ledger) -> list[Job]:
+    """Return the designs under such a key whose plate was edited after they were measured."""
+    found = []
+    for job in jobs.of_rule("finish"):
+        entry, measured = ledger.read(job.id), Path(job.outputs[0]).parents[1] / paths.METRICS
+        if entry and COUNTS_PLATE not in entry and measured.exists():
+            earlier = case_from_settings(read_record(measured)["settings"])
+            if earlier.shaping_plate != cases[job.wildcards["case"]].shaping_plate:
+                found.append(job)
+    return found
+
+
+def keep_results_of_number(typed: str, number: str) -> None:
+    """Copy to a study's folder what earlier releases put into that of its name read as a number."""
+    old, new = Path("results", number), Path("results", typed)
+    entries = [Ledger(old).read(f"keep_best/{case.name}") for case in old.glob("cases/*")]
+    if entries and not new.exists() and not any(COUNTS_PLATE in entry for entry in entries):
+        shutil.copytree(old, new)

@@ -4,8 +4,10 @@
 import json
 import os
 import re
+import shlex
 import subprocess
 import sys
+import uuid
 from pathlib import Path
 
 LOGS = Path(".snakemake", "cluster_logs")
@@ -29,12 +31,41 @@ def options(threads: int, resources: "dict[str, object]") -> list[str]:
     return words
 
 
-if __name__ == "__main__":
-    script = sys.argv[1]
-    line = re.search(r"^# properties = (.*)", Path(script).read_text(), re.MULTILINE)
+def with_exit_note(script: Path, note: Path) -> str:
+    """Return a script that runs `script`, and writes its exit status into `note` for status.py."""
+    return (
+        "#!/bin/sh\n"
+        "trap 'exit 143' TERM\n"
+        f"note={shlex.quote(str(note))}\n"
+        """trap 'echo $? >"$note"' EXIT\n"""
+        f"/bin/sh {shlex.quote(str(script.resolve()))}\n"
+    )
+
+
+def submit(script: Path) -> str:
+    """Return the job's id, or end with what qsub has said."""
+    line = re.search(r"^# properties = (.*)", script.read_text(), re.MULTILINE)
     assert line, f"{script} is no job script of Snakemake's"
     job = json.loads(line[1])
     LOGS.mkdir(exist_ok=True)
+    note = LOGS.resolve() / f"{uuid.uuid4().hex}.exit"
+    wrapper = note.with_suffix(".sh")
+    wrapper.write_text(with_exit_note(script, note))
     named = ["-N", f"job_{job.get('rule') or job['groupid']}", "-o", f"{LOGS.resolve()}/"]
-    command = ["qsub", *named, *options(job["threads"], job["resources"]), script]
-    sys.exit(subprocess.run(command, check=False).returncode)
+    command = ["qsub", *named, *options(job["threads"], job["resources"]), str(wrapper)]
+    try:
+        found = subprocess.run(command, capture_output=True, text=True, check=False)
+    except FileNotFoundError:
+        print("there is no qsub on the PATH")
+        sys.exit(1)
+    if found.returncode or not found.stdout.strip():
+        print(found.stderr.strip() or "qsub gave no job id")  # Snakemake passes this on.
+        sys.exit(1)
+    identifier = found.stdout.split()[-1]
+    (LOGS / f"{identifier}.job").write_text(str(note))
+    (LOGS / f"{identifier}.left").unlink(missing_ok=True)  # Ids start again with a new server.
+    return identifier
+
+
+if __name__ == "__main__":
+    print(submit(Path(sys.argv[1])))

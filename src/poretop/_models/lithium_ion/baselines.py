@@ -77,7 +77,9 @@ class _Surrogate:
         if self._simulation is None:
             self._simulation = Simulation(part, chemistry, case.width, case.resolution, alone=True)
         self._simulation.change(part, chemistry)
-        return self._simulation.objective(case.protocol_for(self._chemistry), self._safe_rate)
+        if case.protocol.kind == "cc-cv":
+            return self._simulation.safe_rate(case, self._safe_rate)["objective"]
+        return self._simulation.run(case.protocol_for(self._chemistry)).numbers["objective"]
 
 
 class Patterns:
@@ -119,7 +121,7 @@ class Patterns:
         def objective(x: Array) -> float:
             cut = self._cut(blank, x)
             tried.append((self._surrogate(cut), cut))
-            return tried[-1][0] / abs(tried[0][0])
+            return tried[-1][0] / (abs(tried[0][0]) or 1)
 
         sizes = [0.0] if blank else []
         start = np.array([1.0] * len(self._case.structured) + sizes)

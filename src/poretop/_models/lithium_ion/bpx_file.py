@@ -31,7 +31,11 @@ _OCP, _ENTROPIC = "OCP [V]", "Entropic change coefficient [V.K-1]"
 _FUNCTIONS = {"Electrolyte": (_DIFFUSIVITY, _CONDUCTIVITY)} | dict.fromkeys(
     _COATINGS, (_DIFFUSIVITY, _OCP, _ENTROPIC)
 )
-_HYSTERESIS = re.compile("hysteresis|lithiation", re.I)
+# The keys with which the schema, or PyBaMM under User-defined, gives an electrode's two branches.
+_HYSTERESIS = re.compile(
+    r"(Negative|Positive) electrode: (OCP \((de)?lithiation\) \[V\]|OCP hysteresis decay constant)"
+    r"|User-defined: (Negative|Positive) electrode (de)?lithiation OCP \[V\]"
+)
 USUAL_CONCENTRATION, USUAL_TEMPERATURE = 1000.0, 298.15
 
 
@@ -92,18 +96,20 @@ def _refuse_other_models(document: dict[str, Any]) -> None:
         )
     for place, value in _entries({key: document.get(key) for key in ("Parameterisation", "State")}):
         place = place.partition(": ")[2]
-        if ": Particle: " in place:
+        if place.startswith(tuple(f"{name}: Particle: " for name in _COATINGS)):
             raise ValueError(
                 f"{place.partition(':')[0]}: is a blend of materials, and blends are not modelled"
             )
-        # Version 1.1.0 requires a hysteresis state in every file, which without branches is idle.
-        if _HYSTERESIS.search(place) and value is not None and not place.startswith("Initial"):
+        if _HYSTERESIS.match(place) and value is not None:
             raise ValueError(
                 f"{place}: hysteresis is not modelled. {_without_hysteresis(document)}"
             )
         if place.startswith("Degradation") and value:
             raise ValueError(f"{place}: degradation is not modelled")
-        if isinstance(value, bool) or (isinstance(value, float) and not math.isfinite(value)):
+        is_no_number = isinstance(value, bool) or (
+            isinstance(value, float) and not math.isfinite(value)
+        )
+        if is_no_number and not place.startswith("User-defined"):
             raise ValueError(f"{place}: should be a finite number, not {value}")
 
 

@@ -32,16 +32,15 @@ _FIELDS = [
     _MARGIN,
 ]
 _CURVES = [
-    *(
-        Curve(_TIME, y, file=paths.COURSE)
-        for y in (Shown("voltage_V", "voltage", "V"), _CURRENT, _MARGIN)
-    ),
+    Curve(_TIME, Shown("voltage_V", "voltage", "V"), file=paths.COURSE),
+    Curve(_TIME, _CURRENT, file=paths.COURSE),
+    Curve(_TIME, _MARGIN, file=paths.COURSE, level=0.0, event=Shown("plating_onset_s", "onset")),
     Curve(Shown("c_rate", "rate", "C"), _CHARGE._replace(name="capacity")),
 ]
 
 
 class LithiumIonCase(CellKeys):
-    SHOWS_BASELINE = True
+    SHOWS_BASELINE = REPORTS_FREE_PITCH = True
     MONOLITH = "flat cell"
     BASELINES: ClassVar[dict[str, str]] = {
         "fins": "plain grooves",
@@ -52,7 +51,7 @@ class LithiumIonCase(CellKeys):
     }
     UNCUT = ("porous",)
     REPEATED = ("current_density_A_per_m2", "c_rate", "temperature_K")
-    PRIVATE = ("thickness_m", "shape", "doubts", "coarsest")
+    PRIVATE = ("thickness_m", "shape", "doubts", "coarsest", "shallow_cuts")
 
     def completed(self, written: Collection[str]) -> Self:
         """A given pattern brings its own unit cell, and removes what it removes."""
@@ -116,6 +115,8 @@ class LithiumIonCase(CellKeys):
         conditions += [f"{keys.time / 60:.4g} min"] if keys.time else []
         conditions += [f"unit cell {1e6 * self.width:.4g} µm"] if self.structured else []
         headline = {"charge": _CHARGE, "cc-cv": _SAFE_RATE, "discharge": _ENERGY}[keys.kind]
+        if keys.kind == "cc-cv" and keys.plating_margin < 0:  # Lithium plates at such a rate.
+            headline = headline._replace(name="highest rate that keeps the margin")
         costs = [
             Shown(f"{name}_removed", f"{name} electrode removed", "%", 100)
             for name in self.structured
@@ -149,8 +150,14 @@ class LithiumIonCase(CellKeys):
     def refinement_advice(self, report: Report, factor: float) -> str:
         return findings.refinement_advice(self, report)
 
-    def findings(self, report: Report) -> str:
-        return " ".join(findings.sentences(self, report))
+    def lacking_result(self, report: Report) -> str:
+        return findings.lacking_result(self, report)
+
+    def terms_of_gain(self, report: Report) -> str:
+        return " at equal charge" if "equal_charge_flat_c_rate" in report.design.quantities else ""
+
+    def findings(self, report: Report) -> Iterator[str]:
+        return findings.sentences(self, report)
 
     def remarks(self, report: Report) -> Iterator[str]:
         return findings.warnings(self, report)

@@ -10,13 +10,13 @@ from poretop._cases.case import Fault
 from poretop._errors import PoretopError
 from poretop._models.lithium_ion.bpx_file import read_bpx
 from poretop._models.lithium_ion.chemistry import ELECTRODES, Chemistry
-from poretop._models.lithium_ion.depth_maps import SUFFIXES
+from poretop._models.lithium_ion.depth_maps import SUFFIXES, named_electrodes
 from poretop._models.lithium_ion.given import given_shape
 from poretop._models.lithium_ion.given_keys import GivenPattern, Holes
 from poretop._models.lithium_ion.keys import CellKeys
 from poretop._models.lithium_ion.measured import measurement_of
 from poretop._models.lithium_ion.plausibility import layer_doubts
-from poretop._models.lithium_ion.relief import DepthMap
+from poretop._models.lithium_ion.relief import DepthMap, Pattern
 
 MAX_CELLS = 150_000
 
@@ -27,8 +27,6 @@ def faults(case: CellKeys) -> Iterator[Fault]:
         faults.append(("design", "with structure: none, there is no pattern"))
     if not case.geometry.repeat:
         faults.append(("geometry.repeat", "a lithium-ion cell always repeats"))
-    if case.geometry.depth and case.dimension == 3 and case.structured:
-        faults.append(("geometry.depth", "applies to 2D designs only"))
     if case.optimizer.snapshot_every:
         faults.append(("optimizer.snapshot_every", "is not available for this model"))
     for name, axis in itertools.product(("negative", "separator", "positive"), ("", "in_plane_")):
@@ -164,12 +162,38 @@ def doubts(case: CellKeys) -> Iterator[str]:
         )
 
 
+def shallow_cuts(case: CellKeys) -> Iterator[str]:
+    """Say where the sloping walls of a given pattern meet above the depth that was asked for."""
+    if not (case.design and case.runs):
+        return
+    shape = given_shape(case)
+    for name, height in case.heights.items():
+        if isinstance(shape, Pattern) and case.cuts:
+            asked, reached = case.cuts.share_of(height), shape.depths[name]
+        elif isinstance(shape, DepthMap) and name in shape.depths:
+            asked, reached = float(shape.depths[name].max()), shape.deepest(name)
+        else:
+            continue
+        if reached < 0.98 * asked:
+            yield (
+                f"at a wall_angle of {case.manufacturing.wall_angle:g}°, the cuts in the {name} "
+                f"electrode close at a depth of {1e6 * height * reached:.3g} µm, and not at the "
+                f"{1e6 * height * asked:.3g} µm that were asked for"
+            )
+
+
 def notices(case: CellKeys) -> Iterator[str]:
     file, of_measurement = read_bpx(case.parameters), list[str]()
     yield from file.notices
     yield from (f"{case.parameters}: {doubt}" for doubt in doubts(case))
     measurement_of(case, of_measurement)
     yield from of_measurement
+    yield from shallow_cuts(case)
+    if case.design_file and (named := named_electrodes(Path(case.design_file))):
+        yield (
+            f"{case.design_file}: by its name, it is taken to cut the {' and the '.join(named)} "
+            "electrode. Without such a word in its name, it cuts those of structure"
+        )
     start = case.protocol_for(case.chemistry).state_of_charge
     if case.protocol.from_soc is None and file.initial_state_of_charge not in (None, start):
         yield (
@@ -193,9 +217,16 @@ def idle_keys(case: CellKeys, written: Collection[str]) -> Iterator[Fault]:
             yield key, "with structure: none, nothing is designed"
         elif case.design and key.startswith("optimizer."):
             yield key, "a given design is not optimised"
-        elif key == "compare.electrode_area" and not (
-            case.measured_file or case.compare.validation
-        ):
-            yield key, "there is no measurement"
+        elif key == "geometry.depth" and case.dimension == 3:
+            yield key, "it applies to 2D designs only"
+        elif key == "optimizer.from_rival" and not case.compare.fins:
+            yield key, "without compare.fins there is no baseline"
+        elif key == "compare.fins" and not case.structured:
+            yield key, "with structure: none, there is nothing to compare"
+        elif key == "compare.electrode_area":
+            if not (measurement := measurement_of(case, [])):
+                yield key, "there is no measurement"
+            elif measurement.is_per_area:
+                yield key, "the measurement gives a current density already"
         elif key == "protocol.plating_margin" and case.protocol.kind == "discharge":
             yield key, "a discharge does not plate"

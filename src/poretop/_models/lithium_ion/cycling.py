@@ -10,7 +10,14 @@ import numpy as np
 from poretop._geometry.grid import Array
 from poretop._models.lithium_ion.cell import SHARP, Cell
 from poretop._models.lithium_ion.chemistry import MAH_PER_CM2
-from poretop._models.lithium_ion.protocol import CURRENT, HIGHEST_RATE, LIMITS, Protocol, Resolution
+from poretop._models.lithium_ion.protocol import (
+    CURRENT,
+    HIGHEST_RATE,
+    LIMITS,
+    LOWEST_RATE,
+    Protocol,
+    Resolution,
+)
 from poretop._solvers.stepping import Moment, Stepper, accumulated, quadrature
 
 SOFTNESS = 5e-4  # volts, of the plating margin while optimising
@@ -25,7 +32,7 @@ SWITCH_PRECISION = 4  # The change to constant voltage is found so many times le
 AT_LIMIT = 2e-4  # volts, by which a plating margin that is held can stray
 # The search for the highest safe rate: its range in C, its precision, and its first guess of how
 # many volts of margin a rise of the rate by a factor of e costs.
-SAFE_RATES, RATE_PRECISION, USUAL_SLOPE = (0.01, HIGHEST_RATE), 2e-3, 0.06
+SAFE_RATES, RATE_PRECISION, USUAL_SLOPE = (LOWEST_RATE, HIGHEST_RATE), 2e-3, 0.06
 TIME_SOFTNESS = 2e-3  # volts, of the least margin over time while optimising
 
 
@@ -111,8 +118,8 @@ class Cycler:
         }
         if protocol.to_soc is not None and has_ended:
             numbers["time_to_soc_s"] = float(np.interp(protocol.to_soc, charged, times))
-        # A margin that is held below 0 prevents nothing.
-        limit = protocol.margin if protocol.is_cc_cv else max(protocol.margin, 0) - AT_LIMIT
+        # A margin below 0 prevents nothing.
+        limit = max(protocol.margin, 0) - (0 if protocol.is_cc_cv else AT_LIMIT)
         onset = _first_below(limit, margins, times, charged) if protocol.is_charge else []
         numbers |= dict(zip(("plating_onset_s", "plating_onset_soc"), onset, strict=False))
         columns = {
@@ -137,15 +144,17 @@ class SafeRate:
     def __init__(self) -> None:
         self.rate: float | None = None
         self.slope = USUAL_SLOPE
+        self.charge = 0.0  # in mAh/cm², that passes at the last answer
 
     def find(self, run: Callable[[Protocol], Outcome], protocol: Protocol) -> float:
+        """Return the rate in C, which is 0 if even the lowest breaks the margin."""
         low, high = np.log(SAFE_RATES)
         at = float(np.clip(np.log(self.rate or protocol.current / protocol.one_c), low, high))
         last: tuple[float, float] | None = None
         for _ in range(20):
             current = math.exp(at) * protocol.one_c
-            room = run(replace(protocol, current=current)).numbers["min_plating_margin_V"]
-            room -= protocol.margin
+            numbers = run(replace(protocol, current=current)).numbers
+            room = numbers["min_plating_margin_V"] - protocol.margin
             low, high = (at, high) if room > 0 else (low, at)
             if last and abs(at - last[0]) > 5 * RATE_PRECISION:
                 self.slope = max((last[1] - room) / (at - last[0]), USUAL_SLOPE / 100)
@@ -156,8 +165,12 @@ class SafeRate:
             # So short a step is as good as another run would make it.
             if abs(at - last[0]) < 10 * RATE_PRECISION:
                 break
+        assert last
         self.rate = math.exp(at)
-        return self.rate
+        # In a given time, the charge follows the last small step of the rate.
+        growth = 1.0 if protocol.to_soc else math.exp(at - last[0])
+        self.charge = growth * numbers["charge_mAh_per_cm2"]
+        return 0.0 if room < 0 and self.rate < (1 + 1e-9) * LOWEST_RATE else self.rate
 
 
 class SmoothObjective:

@@ -2,7 +2,7 @@
 
 import itertools
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,6 +89,17 @@ def _table(file: Path, electrodes: list[str]) -> tuple[list[Array], dict[str, Ar
     return [1e-6 * each for each in lines], {k: 1e-6 * each for k, each in depths.items()}
 
 
+def _pixels(page: Any, file: Path) -> Array:
+    """tifffile needs another package for some compressions, such as LZW, which Pillow has."""
+    from PIL import Image
+
+    try:
+        return np.asarray(page.asarray())
+    except (ValueError, ImportError):
+        with file.open("rb") as stream, Image.open(stream) as image:
+            return np.asarray(image)
+
+
 def _picture(file: Path, electrodes: list[str]) -> tuple[list[Array], dict[str, Array]]:
     import tifffile
 
@@ -96,7 +107,7 @@ def _picture(file: Path, electrodes: list[str]) -> tuple[list[Array], dict[str, 
         page = tiff.pages.first
         if len(tiff.pages) > 1 or len(page.shape) != 2 or page.size > MOST_PIXELS:
             raise ValueError(f"should be one grey picture of up to {MOST_PIXELS:,} pixels")
-        depths, unit = page.asarray().T, _METRES.get(int(page.resolutionunit))
+        depths, unit = _pixels(page, file).T, _METRES.get(int(page.resolutionunit))
         if (tiff.imagej_metadata or {}).get("unit") in ("um", "micron", "µm", "\\u00B5m"):
             unit = 1e-6
         if depths.dtype.kind != "f":
@@ -107,8 +118,13 @@ def _picture(file: Path, electrodes: list[str]) -> tuple[list[Array], dict[str, 
             raise ValueError("does not give the size of its pixels, which is under 50 µm")
         pairs = zip(depths.shape, page.resolution, strict=True)
         lines = [np.arange(count + 1) * unit / density for count, density in pairs]
-    named = [name for name in ELECTRODES if name in file.stem.lower()]
-    return lines, dict.fromkeys(named or electrodes, 1e-6 * depths.astype(float))
+    return lines, dict.fromkeys(named_electrodes(file) or electrodes, 1e-6 * depths.astype(float))
+
+
+def named_electrodes(file: Path) -> list[str]:
+    """Return the electrodes that a picture's name holds, as those of exported ones do."""
+    is_picture = file.suffix.lower() in (".tif", ".tiff")
+    return [name for name in ELECTRODES if is_picture and name in file.stem.lower()]
 
 
 def _folded(lines: list[Array], depths: dict[str, Array]) -> tuple[list[Array], dict[str, Array]]:

@@ -9,7 +9,7 @@ from poretop._errors import PoretopError
 from poretop._files import read_record
 from poretop._geometry.grid import Grid
 from poretop._models.lithium_ion.chemistry import ELECTRODES
-from poretop._models.lithium_ion.depth_maps import SUFFIXES, read_depth_map
+from poretop._models.lithium_ion.depth_maps import SUFFIXES, named_electrodes, read_depth_map
 from poretop._models.lithium_ion.keys import CellKeys
 from poretop._models.lithium_ion.part import Part
 from poretop._models.lithium_ion.relief import DepthMap, Pattern, decoded
@@ -24,6 +24,12 @@ def sloped(case: CellKeys, part: Part) -> Part | DepthMap:
         return part
     lines = [case.width / 2 * each for each in part.lines[:-1]]
     return DepthMap(lines, {name: part.depths(name) for name in case.structured}, case.runs)
+
+
+def check_fit(case: CellKeys, shape: Shape, name: str) -> None:
+    """Refuse a shape that the case cannot hold. `name` begins the message."""
+    if cut := [n for n in ELECTRODES if shape.removed(n) and n not in case.structured]:
+        raise PoretopError(f"{name} cuts the {cut[0]} electrode, and structure does not")
 
 
 def _record_beside(file: Path) -> dict[str, object]:
@@ -64,8 +70,7 @@ def given_shape(case: CellKeys) -> Shape:
         shape = saved(case, file)
     else:
         shape = read_depth_map(file, case.structured).relief(case.chemistry, case.runs)
-    if cut := [n for n in ELECTRODES if shape.removed(n) and n not in case.structured]:
-        raise PoretopError(f"{file}: cuts the {cut[0]} electrode, and structure does not")
+    check_fit(case, shape, f"{file}:")
     return shape
 
 
@@ -81,6 +86,9 @@ def with_own_cell(case: CaseT, written: Collection[str]) -> CaseT:
         width, is_solid = float(f"{relief.sides[0]:.6g}"), len(relief.lines) == 2
         if "structure" not in written:
             case = case.changed(structure="both" if len(relief.depths) > 1 else min(relief.depths))
+        elif case.design and len(named := named_electrodes(file)) == 1 < len(case.structured):
+            # A file counts by its content, so what its name decides must be among the settings.
+            case = case.changed(design=case.design.changed(named=named[0]))
     if width and not case.geometry.width:
         case = case.changed(geometry=case.geometry.changed(width=width))
     if is_solid and "mesh.dimension" not in written:

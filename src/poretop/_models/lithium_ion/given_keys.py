@@ -4,7 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from poretop._cases.settings import FILE, LENGTH, SHARE_OR_LENGTH, Choice, Positive, Section
+from poretop._cases.settings import (
+    DERIVED,
+    FILE,
+    LENGTH,
+    SHARE_OR_LENGTH,
+    Choice,
+    Positive,
+    Section,
+)
 from poretop._models.lithium_ion.relief import Pattern
 
 
@@ -91,3 +99,4 @@ class GivenPattern(Section):
     file: Annotated[str | None, FILE] = None
     grooves: Grooves | None = None
     holes: Holes | None = None
+    named: Annotated[str, DERIVED] = ""  # the one of two electrodes that its file is named after

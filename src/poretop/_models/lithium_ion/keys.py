@@ -197,6 +197,10 @@ class CellKeys(Case):
         return self.design.grooves or self.design.holes if self.design else None
 
     @property
+    def gives_plain_pattern(self) -> bool:
+        return bool(self.cuts)
+
+    @property
     def has_rules(self) -> bool:
         """Whether it says what can be made, so that plain patterns can be tuned."""
         return bool(self.manufacturing.min_feature)

@@ -26,6 +26,7 @@ class Step(NamedTuple):
     times: Array  # from its start
     currents: Array  # their sizes, for each area
     voltages: Array
+    is_per_area: bool  # whether the file gave densities, and not currents
 
     @property
     def is_charge(self) -> bool:
@@ -73,7 +74,8 @@ def _steps(recording: Recording, area: float, least: float) -> Iterator[Step]:
                     f"from {times[0]:g} to {times[-1]:g} s, while the voltage rises and falls. "
                     "Give charge and discharge opposite signs, or keep only one of them"
                 )
-            yield Step(recording.source, times - times[0], np.abs(currents[rows]), voltages)
+            sizes = np.abs(currents[rows])
+            yield Step(recording.source, times - times[0], sizes, voltages, recording.is_per_area)
 
 
 def _validation(case: CellKeys) -> Iterator[Recording]:

@@ -13,9 +13,10 @@ from poretop._designs.solid import Solid
 from poretop._geometry.grid import Grid
 from poretop._models.lithium_ion.baselines import Patterns
 from poretop._models.lithium_ion.case import LithiumIonCase
+from poretop._models.lithium_ion.checks import shallow_cuts
 from poretop._models.lithium_ion.cut_cells import as_start
 from poretop._models.lithium_ion.export import solid_of
-from poretop._models.lithium_ion.given import Shape, given_shape, saved, sloped
+from poretop._models.lithium_ion.given import Shape, check_fit, given_shape, saved, sloped
 from poretop._models.lithium_ion.measured import measurement_of
 from poretop._models.lithium_ion.optimization import PatternOptimization, stored
 from poretop._models.lithium_ion.part import Part
@@ -56,7 +57,8 @@ class CellModel(Model[Cut]):
 
     def optimization(self, start: Start[Cut]) -> PatternOptimization:
         cut = saved(self.case, start.file) if start.file else start.part
-        return PatternOptimization(self.case, Laser, self._start(cut) if cut else None)
+        first = self._start(cut) if cut else None
+        return PatternOptimization(self.case, Laser, first, is_restart=start.part is not None)
 
     def given(self) -> Design:
         case, started = self.case, time.perf_counter()
@@ -82,7 +84,8 @@ class CellModel(Model[Cut]):
         """Let channels be undercut, if the process can do that. The flat cell competes too."""
         case, flat = self.case, self.monolith()
         if case.manufacturing.process != "laser" and case.optimizer.iterations:
-            design = optimize(PatternOptimization(case, AnyTool, self._start(best.part)))
+            start = self._start(best.part)
+            design = optimize(PatternOptimization(case, AnyTool, start, is_restart=True))
             part, history = self.threshold(design), continued(best.history, design.history)
             undercut: Trial[Cut] = Trial(part, self.screen(part, design), history)
             best = min(best, undercut, key=lambda trial: trial.metrics.rank)
@@ -90,6 +93,10 @@ class CellModel(Model[Cut]):
         if best.metrics.feasible or not case.compare.fins:
             trials.append(replace(best, metrics=evaluate(self, best.part).metrics))
         return trials
+
+    def remarks(self) -> Columns:
+        cuts = "; ".join(shallow_cuts(self.case))
+        return {"shallow_cuts": cuts} if cuts else {}
 
     def against_measurement(self, course: list[Columns]) -> tuple[Columns, list[Columns]]:
         measurement = measurement_of(self.case, [])
@@ -99,9 +106,13 @@ class CellModel(Model[Cut]):
         return Part.flat()
 
     def threshold(self, design: Design) -> Shape:
-        if shape := design.record.get("shape"):
-            return decoded(shape).stretched(self.case.width / (design.case.cell_width or 1))
-        return sloped(self.case, COMM_WORLD.bcast(on_first_rank(lambda: Part.of(design.grid))))
+        if text := design.record.get("shape"):
+            relief = decoded(text).stretched(self.case.width / (design.case.cell_width or 1))
+            check_fit(self.case, relief, "the design")
+            return relief
+        part: Part = COMM_WORLD.bcast(on_first_rank(lambda: Part.of(design.grid)))
+        check_fit(self.case, part, "the design")
+        return sloped(self.case, part)
 
     def design_of(self, part: Cut, like: Design) -> Design:
         return stored(self.case, _shape(part), like.history)

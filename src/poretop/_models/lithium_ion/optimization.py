@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 
 from poretop._designs.design import Design, Step
 from poretop._files import file_hash
@@ -16,7 +17,7 @@ from poretop._models.lithium_ion.cycling import Cycler, SafeRate, SmoothObjectiv
 from poretop._models.lithium_ion.first_guess import first_guess
 from poretop._models.lithium_ion.given import Shape
 from poretop._models.lithium_ion.part import Part
-from poretop._models.lithium_ion.pixels import Pixels, Tool
+from poretop._models.lithium_ion.pixels import Laser, Pixels, Tool
 from poretop._models.lithium_ion.relief import encoded
 from poretop._models.lithium_ion.simulation import divided
 from poretop._optimization.problem import Evaluation, Stage
@@ -26,6 +27,7 @@ from poretop._solvers.grid_domain import GridDomain
 from poretop._solvers.taping import Replay, saved, taped
 
 ROUGHNESS = 0.4  # of the first guess
+ALIKE = 1e-3  # the most by which the variables in one of a laser's columns differ
 MOVE_LIMIT = 0.15
 # Of that limit, by stage. A long step moves the spot that plates first, and overshoots.
 MOVES = (1, 0.3, 0.08)
@@ -133,7 +135,11 @@ def stored(case: LithiumIonCase, shape: Shape, history: list[Step]) -> Design:
 
 
 class PatternOptimization:
-    def __init__(self, case: LithiumIonCase, kind: type[Tool], start: Part | None) -> None:
+    def __init__(
+        self, case: LithiumIonCase, kind: type[Tool], start: Part | None, is_restart: bool = False
+    ) -> None:
+        """With `is_restart`, the start is a baseline, or a design that came from one."""
+        self._is_restart = is_restart
         self.problem, optimizer = PatternProblem(case, kind), case.optimizer
         tool, move = self.problem.tool, optimizer.move_limit or MOVE_LIMIT
         self._start = tool.start(start) if start else tool.start(first_guess(case), ROUGHNESS)
@@ -150,7 +156,18 @@ class PatternOptimization:
         return [posed, file_hash(Path(case.parameters)), tool, start]
 
     def level(self, number: int) -> Level:
-        return Level(self.problem, self.problem.domain.cells.scatter(self._start), self._identity)
+        start = self.problem.domain.cells.scatter(self._start)
+        return Level(self.problem, start, self._identity, self._suits if self._is_restart else None)
+
+    def _suits(self, variables: Array) -> bool:
+        """Both tools keep checkpoints in one folder, but only a laser's are alike in depth."""
+        if len(variables) != len(self._start):
+            return False
+        pixels = self.problem.tool.pixels
+        spread = max(
+            np.ptp(pixels.by_row(variables)[r], axis=0).max() for r in pixels.rows.values()
+        )
+        return bool(spread < ALIKE) == isinstance(self.problem.tool, Laser)
 
     def design(self, history: list[Step], snapshots: dict[int, Array]) -> Design:
         problem, domain = self.problem, self.problem.domain

@@ -10,7 +10,7 @@ from poretop._geometry.grid import Array
 CURRENT, VOLTAGE, MARGIN = range(3)  # the limits
 LIMITS = ("current", "voltage", "plating margin")
 GRADING = 1.3  # Steps grow with time, as the start is the fastest part.
-HIGHEST_RATE = 30  # C, where the search for a safe rate ends
+LOWEST_RATE, HIGHEST_RATE = 0.01, 30  # C, where the search for a safe rate ends
 LONGEST = 100  # A charge to a state of charge gives up after so many times its shortest time.
 
 

@@ -213,6 +213,12 @@ class DepthMap(Relief):
         middles = [(each[1:] + each[:-1]) / 2 for each in lines]
         return float(np.average(self.depths_at(electrode, middles), weights=areas))
 
+    def deepest(self, electrode: str) -> float:
+        """Return the greatest depth that its sloping walls leave."""
+        count = SAMPLES[len(self.lines)]
+        places = [np.linspace(0, each[-1], count) for each in self.lines]
+        return float(self.depths_at(electrode, places).max())
+
     def stretched(self, factor: float) -> Self:
         return replace(self, lines=[factor * each for each in self.lines])
 

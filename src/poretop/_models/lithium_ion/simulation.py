@@ -1,15 +1,17 @@
 """Simulates a patterned cell on grids that follow its edges, from coarse to converged."""
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from firedrake import COMM_SELF, COMM_WORLD
 
 from poretop._cases.metrics import FEASIBLE_LOAD, Columns, Metrics
+from poretop._models.lithium_ion.bpx_file import BpxFile, read_bpx
 from poretop._models.lithium_ion.case import LithiumIonCase
 from poretop._models.lithium_ion.cell import Cell
 from poretop._models.lithium_ion.checks import doubts
@@ -32,6 +34,7 @@ MORE_STEPS = 2
 # That leaves a third of the change if the error is of second order, as it is but at corners.
 ERROR_OVER_CHANGE = 0.5
 SUSPECT = 0.005  # A larger change of the objective may come from the particles.
+SAME_CHARGE = 1e-4  # Two charges that differ by less than this share count as equal.
 MAX_CELLS = 5000  # beyond which cells are not halved again
 RATES = (0.1, 0.25, 0.5, 1, 1.5)  # times the case's
 
@@ -94,10 +97,62 @@ class Simulation:
         self.cell.facing.dat.data_wo[...] = cells.scatter(self.part.normals)
         return self.cycler.run(protocol, cells.scatter(self.part.density))
 
-    def objective(self, protocol: Protocol, safe_rate: SafeRate) -> float:
-        if protocol.is_cc_cv:
-            return -safe_rate.find(self.run, protocol)
-        return self.run(protocol).numbers["objective"]
+    def safe_rate(self, case: LithiumIonCase, search: SafeRate) -> dict[str, float]:
+        """Return the highest safe rate, and the objective that it gives at equal charge."""
+        protocol = case.protocol_for(case.chemistry)
+        rate = search.find(self.run, protocol)
+        numbers = {"objective": -rate, "max_safe_c_rate": rate}
+        if not rate or self.cell.capacity > (1 - SAME_CHARGE) * case.chemistry.capacity:
+            return numbers
+        flat = _flat_cell(case.changed(geometry=type(case.geometry)()), read_bpx(case.parameters))
+        charge = search.charge
+        if protocol.to_soc:
+            charge = (protocol.to_soc - protocol.state_of_charge) * self.cell.capacity / MAH_PER_CM2
+        if charge > (1 - SAME_CHARGE) * flat.charge or not (matched := flat.rate_for(charge)):
+            return numbers
+        # Against the flat cell's own objective, this then gives the gain over the matched one.
+        objective = rate * flat.rate / matched if flat.rate else max(rate - matched, 0.0)
+        return numbers | {"objective": -objective, "equal_charge_flat_c_rate": matched}
+
+
+class _FlatCell:
+    """The flat cell in CC-CV, which can stop early to pass no more charge than a patterned one.
+
+    A cell that has lost capacity fills its anode less, and so could be charged faster even if its
+    pattern did nothing. That is no gain.
+    """
+
+    def __init__(self, case: LithiumIonCase) -> None:
+        self._chemistry = chemistry = case.chemistry
+        self._protocol = protocol = case.protocol_for(chemistry)
+        base = case.resolution
+        resolution = base._replace(steps=2 * MORE_STEPS * base.steps, particles=base.particles + 1)
+        part = divided(case, Part.flat(), 2)
+        self._simulation = Simulation(part, chemistry, case.width, resolution, alone=True)
+        self._search = SafeRate()
+        self.rate = self._rate(self._search, protocol)
+        self.charge = self._search.charge
+        if protocol.to_soc:
+            self.charge = (protocol.to_soc - protocol.state_of_charge) * self._capacity
+
+    @property
+    def _capacity(self) -> float:
+        return self._chemistry.capacity / MAH_PER_CM2
+
+    def rate_for(self, charge: float) -> float:
+        """Return its highest safe rate, if it stops after `charge` in mAh/cm²."""
+        end = self._protocol.state_of_charge + charge / self._capacity
+        # Each search starts alike, so that its answer does not depend on those before it.
+        return self._rate(copy.copy(self._search), replace(self._protocol, to_soc=end))
+
+    def _rate(self, search: SafeRate, protocol: Protocol) -> float:
+        search.find(self._simulation.run, protocol)
+        return search.find(self._simulation.run, protocol)  # The second run sharpens the first.
+
+
+@lru_cache(2)
+def _flat_cell(case: LithiumIonCase, _file: BpxFile) -> _FlatCell:
+    return _FlatCell(case)
 
 
 def divided(case: LithiumIonCase, cut: Cut, factor: int) -> Part:
@@ -130,7 +185,8 @@ class _Level(NamedTuple):
 
 
 def _change(one: Solution, other: Solution) -> float:
-    return abs(one.metrics.objective / other.metrics.objective - 1)
+    first, second = one.metrics.objective, other.metrics.objective
+    return abs(first / second - 1) if second else float(bool(first))
 
 
 class Evaluation:
@@ -151,8 +207,7 @@ class Evaluation:
         simulation = self._simulation(level or _Level())
         outcome = simulation.run(self._protocol)
         if self._protocol.is_cc_cv:
-            rate = self._safe_rate.find(simulation.run, self._protocol)
-            outcome.numbers.update(objective=-rate, max_safe_c_rate=rate)
+            outcome.numbers.update(simulation.safe_rate(self._case, self._safe_rate))
         fields = partial(simulation.cell.fields, outcome.state)
         metrics = self._metrics(outcome)
         return Solution(metrics, simulation.domain, fields, self._curve, outcome.course)

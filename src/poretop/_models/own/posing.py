@@ -22,7 +22,7 @@ def declared(model: type, kind: type[T]) -> dict[str, T]:
 def posed(posing: Posing, site: Site, density: Expr) -> Problem:
     source, digest, keys, thickness, mirrored_axes = posing
     kind = source.load(digest)
-    with source.blamed():
+    with source.running(digest):
         model, problem = (
             kind(),
             Problem(site, density, declared(kind, Unknown), thickness, mirrored_axes),

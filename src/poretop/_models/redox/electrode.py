@@ -1,6 +1,8 @@
 """The redox electrode: least overpotential at a given current, or most current at a given one."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -13,14 +15,16 @@ from poretop._electrodes.electrode import Results
 from poretop._electrodes.potentials import TwoPotentials
 from poretop._errors import ConvergenceError
 from poretop._geometry.tags import COLLECTOR
-from poretop._models.redox import physics
+from poretop._models.redox import kinetics, physics
 from poretop._models.redox.keys import RedoxCase
+from poretop._solvers.assembly import Functional
 from poretop._solvers.domain import Domain
 from poretop._solvers.membrane import Membrane
 from poretop._solvers.newton import SteadySolver
 
 CURVE_CURRENTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2])  # times the case's
 LEAST_RESISTANCE = 1e-6  # stands for none, at a given overpotential
+MOST_LEAK = 1e-3  # of the current: a design that leaks more cannot carry it
 OWN_LAW_STEEPNESS = 4  # at most how fast the logarithm of a user's slope is taken to grow with x
 
 
@@ -28,9 +32,11 @@ class RedoxElectrode(TwoPotentials[RedoxCase]):
     def __init__(self, case: RedoxCase, domain: Domain, is_cut: bool = False) -> None:
         super().__init__(case, domain, is_cut)
         self.mu, self.potential = fd.Constant(case.mu), fd.Constant(case.overpotential or 0)
-        self.groups = physics.Groups(
-            self.tau, fd.Constant(case.delta), self.mu, case.law, case.kinetics == "butler-volmer"
-        )
+        law, is_usual = case.law, case.kinetics == "butler-volmer"
+        self._plateau = None if is_usual or case.overpotential else kinetics.plateau_of(law)
+        if self._plateau:
+            law = self._plateau.with_leak(law)
+        self.groups = physics.Groups(self.tau, fd.Constant(case.delta), self.mu, law, is_usual)
         self.state = self.unknown = fd.Function(domain.potentials)
         test, membrane = fd.TestFunction(domain.potentials), None
         self.residual = physics.balance(self.state, test, self.medium, self.groups) * domain.dx
@@ -59,6 +65,9 @@ class RedoxElectrode(TwoPotentials[RedoxCase]):
         beyond = self.state[IONIC] + (self._resistance if self.case.membrane_resistance else 0)
         return beyond * self.domain.membrane
 
+    def to_minimise(self) -> Form:
+        return -self.objective() if self.case.overpotential else self.objective()
+
     def scored(self, value: Any) -> Any:
         """At a given overpotential, θ0 is that for each unit of the current that it drives."""
         if not self.case.overpotential:
@@ -82,13 +91,32 @@ class RedoxElectrode(TwoPotentials[RedoxCase]):
         # The last is the overpotential in units of RT / (αF), which do not vary with the current.
         return {"mu": mu, "mean_potential": mean, "scaled_overpotential": mu * mean} | driven
 
+    @cached_property
+    def _leaking(self) -> Functional:
+        assert self._plateau
+        groups = replace(self.groups, law=self._plateau.leak)
+        return self.functional(-physics.reaction(self.state, self.medium, groups) * self.domain.dx)
+
+    def _is_over_limit(self) -> bool:
+        """Whether the last solve has passed its current only by the leak."""
+        return bool(self._plateau) and self._leaking() > MOST_LEAK * self.domain.membrane_area
+
+    def missed_bounds(self) -> str:
+        missed = [super().missed_bounds()]
+        if self._is_over_limit():
+            missed.append("the current is above its limiting current, so it has no overpotential")
+        return "; ".join(filter(None, missed))
+
     def sweep(self) -> Iterator[Results]:
         control = self.potential if self.case.overpotential else self.mu
         own = float(control)
         try:
             for factor in CURVE_CURRENTS:
                 control.assign(factor * own)
-                yield self.resolve()
+                results = self.resolve()
+                if self._is_over_limit():
+                    return
+                yield results
         except ConvergenceError:
             if self.groups.is_butler_volmer or factor <= 1:
                 raise  # Another law's curve can end at a limiting current.

@@ -1,8 +1,8 @@
 """The redox model's keys, dimensionless groups and results in units."""
 
+import inspect
 import math
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -104,11 +104,19 @@ class RedoxCase(PotentialsCase):
         return super().file_keys | ({"kinetics": True} if self.code else {})
 
     @property
-    def law(self) -> "Law":
+    def _function(self) -> Callable[..., Any]:
+        """The rate law as it is written, which may take some of the case's keys."""
         from poretop._models.redox import kinetics  # Planning needs no UFL.
 
-        own = self.code and Source.of(self.code).load(self.code_digest)
-        return kinetics.with_keys(own or kinetics.LAWS[self.kinetics], vars(self))
+        if not self.code:
+            return kinetics.LAWS[self.kinetics]
+        return Source.of(self.code).function(self.code_digest)
+
+    @property
+    def law(self) -> "Law":
+        from poretop._models.redox import kinetics
+
+        return kinetics.with_keys(self._function, vars(self))
 
     def _law_faults(self) -> Iterator[Fault]:
         from poretop._models.redox import kinetics
@@ -121,21 +129,28 @@ class RedoxCase(PotentialsCase):
             return
         try:
             law = self.law
-            with Source.of(self.code).blamed() if self.code else nullcontext():
-                *_, before, most = (-each for each in reversed(kinetics.sampled(law)))
+            kinetics.check_law(law)
+            plateau = kinetics.plateau_of(law)
         except PoretopError as error:
             yield "kinetics", str(error)
             return
-        if most < 1.001 * before and not (self.overpotential or self.mesh.file):
-            width, membrane = self.geometry.width, self.geometry.contact_widths[1]
-            needed = self.mu * (1 + self.tau) * (membrane / width) ** (self.dimension - 1)
-            start = self.optimizer.initial_density or self.INITIAL_DENSITY
-            if (share := needed / (self.delta * most)) >= (start if self.is_optimised else 1):
-                yield (
-                    "kinetics",
-                    f"the current is {share:.0%} of a solid electrode's limiting current, and a "
-                    "design has less material. Lower it, or give an overpotential in its place",
-                )
+        if plateau and not (self.overpotential or self.mesh.file):
+            yield from self._limiting_faults(plateau.rate)
+
+    def _limiting_faults(self, most: float) -> Iterator[Fault]:
+        """Refuse a current that no design can carry, if the law's rate is at `most` that."""
+        width, membrane = self.geometry.width, self.geometry.contact_widths[1]
+        needed = self.mu * (1 + self.tau) * (membrane / width) ** (self.dimension - 1)
+        share = needed / (self.delta * most)
+        material = (self.is_optimised and self.manufacturing.max_material) or 1.0
+        said = f"the current is {share:.0%} of a solid electrode's limiting current"
+        if share >= 1:
+            yield "kinetics", f"{said}. Lower it, or give an overpotential in its place"
+        elif share >= material + (1 - material) * self.second_area:
+            yield (
+                "manufacturing.max_material",
+                f"{said}, so {material:.0%} of material is too little",
+            )
 
     def faults(self) -> Iterator[Fault]:
         yield from super().faults()
@@ -144,9 +159,12 @@ class RedoxCase(PotentialsCase):
 
     def idle_keys(self, written: Collection[str]) -> Iterator[Fault]:
         yield from super().idle_keys(written)
-        if not self.code and self.kinetics != "limiting-current":
-            limits = {"limiting_current", "cell.limiting_current_density"} & set(written)
-            yield from ((key, "it needs kinetics: limiting-current") for key in limits)
+        for name in ("cathodic_ratio", "limiting_current"):
+            given = [key for key in (name, f"cell.{self.GROUPS[name].own[0]}") if key in written]
+            if given and name not in inspect.signature(self._function).parameters:
+                needs = "it needs kinetics: limiting-current"
+                reason = f"your law has no argument named {name}" if self.code else needs
+                yield from ((key, reason) for key in given)
 
     @property
     def shown_groups(self) -> tuple[str, ...]:
@@ -215,12 +233,17 @@ class RedoxCase(PotentialsCase):
         )
 
     def remarks(self, report: Report) -> Iterator[str]:
-        fins = self.design and self.design.fins
+        fins, point = self.design and self.design.fins, self.main_point
+        if min(report.design.objective, report.monolith.objective) <= 0:
+            yield (
+                "the overpotential is negative, as this rate law gives a current at rest. It does "
+                "not hold at so low a current, and gains mean little: use butler-volmer"
+            )
         if (
             fins
             and fins.height >= 1
             and fins.fill < 1
-            and not (self.mesh.file or self.membrane_resistance or self.overpotential)
+            and not (self.mesh.file or point.membrane_resistance or self.overpotential)
         ):
             yield (
                 "the fins touch the membrane, which forces current into their tips: "

@@ -5,17 +5,21 @@ the membrane. A law may also name the case's `cathodic_ratio` or `limiting_curre
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from ufl import as_ufl, exp
+from ufl import as_ufl, exp, max_value
 from ufl.core.expr import Expr
 
 from poretop._errors import PoretopError
 
 Law = Callable[[Expr], Expr]
+LEAK = 1e-6  # of the limiting current, for each unit of x
+_HUGE = 1e300  # stands for a rate that overflows
 _SAMPLES = np.linspace(-20, 20, 161)
 
 
@@ -50,26 +54,67 @@ LAWS: dict[str, Callable[..., Expr]] = {
 }
 
 
+def keys_of(law: Callable[..., Expr]) -> list[str]:
+    """Return the names of the arguments that a law takes besides x."""
+    return list(inspect.signature(law).parameters)[1:]
+
+
 def with_keys(law: Callable[..., Expr], keys: Mapping[str, Any]) -> Law:
     """Return the law as a function of x alone."""
-    wanted = list(inspect.signature(law).parameters)[1:]
-    return partial(law, **{name: keys[name] for name in wanted if keys.get(name) is not None})
+    return partial(law, **{name: keys[name] for name in keys_of(law) if keys.get(name) is not None})
 
 
-def sampled(law: Law) -> list[float]:
-    """Return the law from x = −20 to 20, once it is known to suit the solver."""
+class Plateau(NamedTuple):
+    """Where a law has levelled off at its limiting current."""
+
+    start: float  # The rate is the same at every x below this.
+    rate: float  # its size there
+
+    def leak(self, x: Expr) -> Expr:
+        """Return a tiny linear rate, through which any design can pass any current.
+
+        Without it, a design with too little material has no solution, and so no gradient by which
+        an optimiser could leave it.
+        """
+        return LEAK * self.rate * x
+
+    def with_leak(self, law: Law) -> Law:
+        # Far out, the law's own exponentials would overflow.
+        return lambda x: law(max_value(x, self.start)) + self.leak(x)
+
+
+def plateau_of(law: Law) -> Plateau | None:
+    """Return None if the cathodic rate grows without bound."""
+    places = -(2.0 ** np.arange(-2, 12))
+    rates = list(itertools.takewhile(lambda rate: abs(rate) < _HUGE, _values(law, places)))
+    for number, rate in enumerate(rates[:-1]):
+        if rate < 0 and np.allclose(rates[number:], rate, rtol=1e-9, atol=0):
+            return Plateau(float(places[number]), -rate)
+    return None
+
+
+def _values(law: Law, places: Iterable[float]) -> Iterator[float]:
     import finat.ufl
     import ufl
 
     mesh = ufl.Mesh(finat.ufl.VectorElement("Lagrange", ufl.triangle, 1))
     if as_ufl(rate := law(x := ufl.Constant(mesh))).ufl_shape:
         raise PoretopError("the law should return one number")
-    values = []
-    for place in _SAMPLES:
+    for place in places:
         try:
-            values.append(float(ufl.replace(as_ufl(rate), {x: as_ufl(float(place))})(())))
+            yield float(ufl.replace(as_ufl(rate), {x: as_ufl(float(place))})(()))
         except OverflowError:
-            values.append(float(np.copysign(1e300, place)))
+            yield math.copysign(_HUGE, place)
+        except (ArithmeticError, ValueError, TypeError):  # as for a root of a negative number
+            yield math.nan
+
+
+def check_law(law: Law) -> None:
+    """Refuse a law that does not suit the solver, as seen from x = −20 to 20."""
+    values = list(_values(law, _SAMPLES))
+    if np.isnan(values).any():
+        place = _SAMPLES[np.isnan(values).argmax()]
+        raise PoretopError(f"the rate has no real value at x = {place:g}")
     if (falls := np.diff(values) < -1e-9 * np.abs(values[1:])).any():
         raise PoretopError(
             f"the rate must rise with x, and it falls at x = {_SAMPLES[falls.argmax()]:g}. "
@@ -77,4 +122,3 @@ def sampled(law: Law) -> list[float]:
         )
     if values[0] >= 0:
         raise PoretopError("the rate must be negative where x is, or no current could enter")
-    return values

@@ -31,9 +31,10 @@ class SupercapacitorElectrode(TwoPotentials[SupercapacitorCase]):
         self.xi = fd.Constant(case.xi)
         density, medium = self.density, self.medium
         # The paper's penalties on grey material: conductivities that are linear in ρ overstate
-        # its loss, and ρ^p understates its energy. A cut cell is not grey.
-        self._lossy = medium if is_cut or case.current else side_by_side(density, self.materials)
-        self._storing = medium if is_cut else blended(density**self.penalty, self.materials)
+        # its loss, and ρ^p understates its energy. A cell that a surface cuts is not grey.
+        is_sharp = is_cut or case.gives_black_and_white
+        self._lossy = medium if is_sharp or case.current else side_by_side(density, self.materials)
+        self._storing = medium if is_sharp else blended(density**self.penalty, self.materials)
         self._resistance, self._membrane = fd.Constant(case.membrane_resistance or 0), None
         # The solver counts time in charging times, 1 / ξ.
         if case.membrane_resistance:

@@ -106,7 +106,7 @@ class SupercapacitorCase(PotentialsCase):
 
     @property
     def is_matched(self) -> bool:
-        return not (self.current or self.operating_points)
+        return not self.current
 
     @property
     def objective_scale(self) -> float:
@@ -162,21 +162,21 @@ class SupercapacitorCase(PotentialsCase):
         energy = Shown(self.ACTIVITY, "stored energy")
         return self._display(headline, objective, energy, volts, *curves)
 
-    def findings(self, report: Report) -> str:
+    def findings(self, report: Report) -> Iterator[str]:
         if not self.current:
-            return ""
+            return
         shown = (
             f"{c.y.name} is {c.y.text(report.design.quantities[c.y.key])}"
             for c in self.display.curves
         )
-        return f"Its {', and its '.join(shown)}."
+        yield f"Its {', and its '.join(shown)}."
 
     @property
     def display(self) -> Display:
         if self.current:
             return self._display_at_current()
-        # The penalty vanishes on a part that is black and white.
-        loss = Shown("objective", "penalised loss" if self.is_grey else "energy lost")
+        is_penalised = self.is_grey and not self.gives_black_and_white
+        loss = Shown("objective", "penalised loss" if is_penalised else "energy lost")
         density, stored = (Shown(key, "stored energy") for key in (self.ACTIVITY, "energy_stored"))
         rate, efficiency = Shown("xi", "scan rate ξ"), Shown("efficiency", "efficiency", "%", 100)
         if self._joules:
@@ -195,4 +195,4 @@ class SupercapacitorCase(PotentialsCase):
     @property
     def relaxed_start(self) -> bool:
         # The paper finds that it helps at a bound of 0.5 and harms at 0.2.
-        return self.min_energy > 0.35 and not self.current
+        return self.main_point.min_energy > 0.35 and not self.current

@@ -92,6 +92,11 @@ def _plots(files: CaseFiles) -> list[Record]:
             "x": curve.x.label,
             "y": curve.y.label,
             "logX": curve.log_x,
+            "level": None if curve.level is None else curve.y.scale * curve.level,
+            "events": [
+                {"x": x, "colour": colours[prefix], "name": curve.event and curve.event.name}
+                for prefix, x in files.events(curve).items()
+            ],
             "lines": [
                 _line(files.plotted[k], colours[k], *xy) for k, xy in files.lines(curve).items()
             ],
@@ -122,47 +127,62 @@ def packed(surface: Any) -> Record:
     }
 
 
-def _solid(files: CaseFiles) -> Record:
-    """A 3D design's surface, and a picture of it."""
+def _solids(files: CaseFiles) -> Record:
+    """Return the surfaces of a 3D case, the advised one first, and a picture of that."""
     from poretop._presentation.figures import rendering  # PyVista takes a second to import.
     from poretop._presentation.figures.part import part_surface
 
-    case = files.case
-    surface = (
-        part_surface(files)
-        if case.is_built
-        else rendering.electrode_surface(files.grid(paths.DESIGN), case.mirrored_axes)
-    )
-    if not surface.n_cells:
+    case, advised = files.case, files.advised
+    if case.is_built:
+        shown = [advised] if advised and advised.stl and advised.name != files.own.name else []
+        surfaces = {each.name: part_surface(files, each.stl) for each in (*shown, files.own)}
+    else:
+        design = rendering.electrode_surface(files.grid(paths.DESIGN), case.mirrored_axes)
+        surfaces = {files.own.name: design} if design.n_cells else {}
+    if not surfaces:
         return {}
-    image = data_uri(Image.fromarray(rendering.render(surface)), 900)
-    return {"rendering": image, "surface": packed(surface)}
+    found: Record = {
+        "surfaces": [
+            {"title": _title(files, name)} | packed(each) for name, each in surfaces.items()
+        ]
+    }
+    name, first = next(iter(surfaces.items()))
+    if not advised or advised.name == name or case.is_grey:
+        found["rendering"] = data_uri(Image.fromarray(rendering.render(first)), 900)
+    return found
+
+
+def _title(files: CaseFiles, name: str) -> str:
+    is_advised = files.advised and files.advised.name == name and files.case.has_design
+    return f"{name} (advised)" if is_advised and not files.case.is_grey else name
+
+
+def _cover(files: CaseFiles) -> Record:
+    """Return the picture that stands beside the verdict, which shows what that advises."""
+    shown = files.advised or files.own
+    if files.case.is_grey:  # Its advice is provisional, and its picture is what was asked for.
+        shown = files.own
+    drawn = picture(raster_of(files, shown.fields), files.grid(shown.fields), files.length)
+    return drawn | {"title": _title(files, shown.name) if files.case.has_design else ""}
 
 
 def write_card(files: CaseFiles, path: Path) -> None:
     case, is_designed = files.case, files.case.has_design
     design, *others = _maps(files, list(files.compared) if is_designed else [""], MATERIAL)
-    card = {
+    colours = [*style.colours(files.compared).values(), style.ORANGE]
+    bars = list(zip(files.bars, files.bars.values(), colours, strict=False))
+    card: Record = {
         "design": design,
         "baselines": others,
         "fields": [
             each for field in case.display.fields for each in _maps(files, files.mapped, field)
         ],
-        "bars": list(
-            zip(
-                files.bars,
-                files.bars.values(),
-                [*style.colours(files.compared).values(), style.ORANGE],
-                strict=False,
-            )
-        )
-        * is_designed,
+        "bars": bars if is_designed else [],
         "plots": _plots(files),
     }
-    write_text(
-        path,
-        json.dumps(
-            card | (_solid(files) if case.dimension == 3 and is_designed else {}),
-            separators=(",", ":"),
-        ),
-    )
+    cover = _cover(files)
+    # Most often it is the design's picture again, which the page need not hold twice.
+    card["cover"] = {"title": cover["title"]} if cover["image"] == design["image"] else cover
+    if case.dimension == 3 and is_designed:
+        card |= _solids(files)
+    write_text(path, json.dumps(card, separators=(",", ":")))

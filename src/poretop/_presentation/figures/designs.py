@@ -41,5 +41,5 @@ def draw_gallery(cases: Sequence[CaseFiles | Unfinished]) -> Figure:
         details = f"{case.model}, {case.display.conditions}" + ", section" * (case.dimension == 3)
         axes.set_title(f"{style.plain(case.name, 30)}\n{title}")
         axes.set_xlabel(style.wrapped(details, 40), fontsize=6.5)
-    figure.set_figheight(rows * (min(tallest, 1.2) * width / columns + 0.8))
+    figure.set_figheight(rows * (min(tallest, 1.2) * width / columns + 0.95))
     return figure

@@ -1,5 +1,6 @@
 """The panels of which summary figures are made, in the case's own units."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -52,11 +53,13 @@ def draw_gain(axes: Axes, files: CaseFiles) -> None:
     names = [name.replace(", ", ",\n") for name in bars]
     drawn = axes.barh(names, list(bars.values()), color=[*colours.values(), style.ORANGE])
     axes.bar_label(drawn, fmt="%.4g", padding=2, fontsize=7)
-    axes.set(xlim=(0, 1.6 * max(bars.values()) or 1), xticks=[])
+    low, high = min(0, *bars.values()), max(0, *bars.values())
+    axes.set(xlim=(1.6 * low, 1.6 * high if high or low else 1), xticks=[])
     axes.set_xlabel(headline.label, loc="right")
     axes.invert_yaxis()
     axes.spines["bottom"].set_visible(False)
-    axes.set_title(f"{files.report.gain:.1%} over the {files.case.MONOLITH}", loc="right")
+    if math.isfinite(gain := files.report.gain):
+        axes.set_title(f"{gain:.1%} over the {files.case.MONOLITH}", loc="right")
 
 
 def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]) -> None:
@@ -66,6 +69,12 @@ def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]
             look: dict[str, Any] = {"color": colours[prefix], "marker": "o" * (len(x) < 12)}
             # Wider, so that it shows under a baseline that does as well.
             axes.plot(x, y, label=files.plotted[prefix], linewidth=1.2 if prefix else 2.2, **look)
+        if curve.level is not None:
+            axes.axhline(curve.y.scale * curve.level, color=style.GREY, linewidth=0.6)
+        for prefix, place in files.events(curve).items():
+            axes.axvline(place, color=colours[prefix], linestyle=":", linewidth=0.9)
+        if curve.event and files.events(curve):
+            axes.set_title(f"dotted: {curve.event.name}", loc="right", fontsize=7)
         if curve.file == paths.CURVE:  # the design point
             axes.axvline(
                 curve.x.scale * files.numbers[curve.x.key], color=style.GREY, linestyle=":"
@@ -78,5 +87,7 @@ def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]
         else:
             axes.xaxis.set_major_locator(MaxNLocator(4))
     if plots:
-        handles = plots[0].get_legend_handles_labels()
-        plots[0].figure.legend(*handles, loc="outside lower center", ncols=5)
+        named = {
+            line.get_label(): line for axes in plots for line in axes.get_legend_handles_labels()[0]
+        }
+        plots[0].figure.legend(handles=list(named.values()), loc="outside lower center", ncols=5)

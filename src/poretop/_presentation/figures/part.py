@@ -15,9 +15,9 @@ from poretop._presentation.figures.rendering import render
 PIXELS = 1200
 
 
-def part_surface(files: CaseFiles) -> pv.PolyData:
+def part_surface(files: CaseFiles, stl: str = paths.STL) -> pv.PolyData:
     """With z from the collector to the membrane."""
-    surface, dimension = pv.read(files.folder / paths.STL), files.case.dimension
+    surface, dimension = pv.read(files.folder / stl), files.case.dimension
     surface.points[:, :dimension] = upright(np.array(surface.points[:, :dimension]), files.case.up)
     return surface.rotate_x(90) if dimension == 2 else surface
 
@@ -44,22 +44,37 @@ def draw_part(files: CaseFiles) -> Figure:
         _draw(second, files, paths.DESIGN)
         second.set_title(f"(b) as optimised: {score('')}, greyness {numbers['greyness']:.0%}")
     else:
-        prefix = f"{files.report.best_baseline or 'monolithic'}_"
-        _draw(first, files, files.fields_file(prefix))
-        first.set_title(f"(a) {files.compared[prefix]}: {score(prefix)}")
+        plain = files.best_plain
+        if plain and plain.fields == paths.OTHER_PITCH:
+            gain = files.numbers["best_pitch_gain"]
+            _draw(first, files, plain.fields)
+            first.set_title(
+                f"(a) {plain.name}:\n{abs(gain):.1%} {'better' if gain > 0 else 'worse'} than (c)"
+            )
+        else:
+            # A pattern that has become the part need not be shown twice.
+            family = files.report.best_baseline
+            prefix = f"{family if family and family != files.report.part_source else 'monolithic'}_"
+            _draw(first, files, files.fields_file(prefix))
+            first.set_title(f"(a) {files.compared[prefix]}: {score(prefix)}")
         field = case.display.fields[0]
         image = raster_of(files, pixels=PIXELS).show_field(second, files.grid(), field.key)
         panels.add_colour_bar(second, image, field)
         second.set_title(f"(b) the part's {field.label}")
     _draw(as_built, files, paths.CUT_DESIGN if is_cut else paths.FIELDS)
-    as_built.set_title(f"(c) as built: {score('as_built_')}")
+    as_built.set_title(f"(c) {files.own.name}, as built: {score('as_built_')}")
     length = files.length
     wall, channel = (length.scale * numbers[f"min_{p}_feature"] for p in ("solid", "open"))
     unit = length.unit or "thicknesses"
     angle = numbers.get("overhang_degrees")
-    overhang = "" if angle is None else f"\nsteepest overhang {angle:.0f}°"
+    overhang = "" if angle is None else f"\nsteepest overhang {round(angle)}°"
     as_built.set_xlabel(f"thinnest wall {wall:.3g} and channel {channel:.3g} {unit}{overhang}")
-    solid.imshow(render(part_surface(files)))
-    solid.set_title(f"(d) {paths.STL}")
+    advised = files.advised
+    if advised and advised.stl:
+        solid.imshow(render(part_surface(files, advised.stl)))
+        solid.set_title(f"(d) advised: {advised.name}\n{advised.stl}")
+    else:
+        solid.imshow(render(part_surface(files)))
+        solid.set_title(f"(d) {paths.STL}")
     solid.set_axis_off()
     return figure

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from poretop._cases import paths
@@ -152,7 +153,7 @@ class Raster:
             axis.set_ticks(values / length.scale, [f"{value:g}" for value in values])
 
     def add_scale_bar(self, axes: Axes, length: Shown) -> None:
-        """Where the case has a unit. A picture that is stretched says so in any case."""
+        """Draw it under the picture, if the case has a unit or the picture is stretched."""
         if length.unit or self.stretch != 1:
             size = round_length(length.scale * (self.extent[1] - self.extent[0]))
             label = ", ".join([f"{size:g} {length.unit}".strip(), *self.remarks])
@@ -160,13 +161,19 @@ class Raster:
                 axes.transData,
                 size / length.scale,
                 label,
-                "lower right",
-                pad=0.2,
-                sep=2,
+                "upper right",
+                pad=0,
+                borderpad=0,
+                sep=1.5,
+                frameon=False,
                 fontproperties={"size": 6},
+                bbox_to_anchor=(1, 0),
+                bbox_transform=axes.transAxes
+                + ScaledTranslation(0, -0.05, axes.figure.dpi_scale_trans),
             )
-            bar.patch.set(linewidth=0, alpha=0.85)
+            bar.set_clip_on(False)
             axes.add_artist(bar)
+            axes.xaxis.labelpad = 16  # so that the label passes under the bar
 
 
 def raster_of(files: CaseFiles, name: str = paths.FIELDS, pixels: int = 600) -> Raster:

@@ -21,8 +21,9 @@ def as_html(design: Design, case: Case, files: CaseFiles | None) -> str:
         "iterations": len(design.history) - 1,
     }
     if files:
-        finding, advice, warnings = verdict(files.case, files.report)
-        rows |= {"verdict": f"{finding} {advice}", "warnings": "; ".join(warnings) or "none"}
+        said = verdict(files.case, files.report)
+        rows["verdict"] = " ".join([said.finding, said.advice, *said.details])
+        rows["warnings"] = "; ".join(said.warnings) or "none"
     grid = upright_grid(design.grid, case.up)
     drawn = picture(Raster(grid, case.mirrored_axes, 600), grid, Shown("", ""))
     return templates().get_template("result.html").render(picture=drawn, numbers=rows)

@@ -1,6 +1,7 @@
 """Gathers a study's cases and the paper's items into its results page."""
 
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import resources
@@ -14,15 +15,16 @@ from poretop._cases import paths
 from poretop._cases.case import Case
 from poretop._cases.metrics import Report
 from poretop._files import write_text
-from poretop._pipeline.verdict import verdict
+from poretop._pipeline.verdict import DESIGN, verdict
 from poretop._presentation.case_files import CaseFiles
+from poretop._presentation.failure import FailedStep
 from poretop._presentation.figures.embedding import data_uri
 from poretop._presentation.paper import IN_ORDER, agreement, read_comparison
 from poretop._versions import VERSION
 
 # Beyond this, these parts of the cards are left out in turn, so that the page can still be sent.
 MOST_BYTES = 20e6
-_DISPENSABLE = ("surface", "fields", "baselines", "rendering")
+_DISPENSABLE = ("surfaces", "fields", "baselines", "rendering")
 Record = dict[str, Any]
 
 
@@ -32,6 +34,7 @@ class Outcome(NamedTuple):
     settings: Mapping[str, str]  # as they were written
     report: Report | None
     cause: str = ""  # of its having no report
+    failed_step: FailedStep | None = None
     is_drawn: bool = False
 
     @classmethod
@@ -53,6 +56,19 @@ def _shown(setting: str) -> str:
     return re.sub(r" \(\S+ thicknesses\)", "", setting).replace("^2", "²").replace("^3", "³")
 
 
+def _finite(number: float | None) -> float | None:
+    """JSON has no infinity."""
+    return number if number is not None and math.isfinite(number) else None
+
+
+def _advised_file(advised: str, case: Case, files: list[str]) -> str | None:
+    """Return the solid of what the verdict says to build, among a case's `files`."""
+    is_pattern = advised in case.BASELINES and advised not in case.UNCUT
+    file = f"{paths.BEST_PLAIN}/{paths.STL}" if is_pattern else paths.STL
+    is_advised = is_pattern or (advised == DESIGN and not case.is_grey)
+    return file if is_advised and file in files else None
+
+
 def _row(outcome: Outcome, results: Path) -> Record:
     name, case, report = outcome.name, outcome.case, outcome.report
     # A group that follows from the datasheet was not swept itself.
@@ -69,25 +85,30 @@ def _row(outcome: Outcome, results: Path) -> Record:
         "settings": {key: _shown(text) for key, text in outcome.settings.items()},
         "derived": sorted(derived),
         "files": files if report else [],
-        "logs": sorted(
-            str(f.relative_to(results)) for f in (results / "logs").glob(f"*/{name}.log")
-        )
-        if not report
-        else [],
     }
     if not report:
-        return row | {"finding": "", "advice": "", "warnings": [outcome.cause], "failed": True}
+        step = outcome.failed_step
+        return row | {
+            "finding": "",
+            "advice": step.explanation if step else "",
+            "details": [],
+            "warnings": [outcome.cause],
+            "log": step.log if step and (results / step.log).exists() else None,
+            "failed": True,
+        }
+    said = verdict(case, report, f"cases/{name}/")
     headline = case.display.headline
     value = report.design.columns()[headline.key]
     return (
         row
-        | verdict(case, report, f"cases/{name}/")._asdict()
+        | said._asdict()
         | {
+            "part": _advised_file(said.advised, case, files),
             "quantity": headline.label,
             "value": headline.scale * value,
             "text": headline.text(value),
-            "gain": report.gain if case.has_design else None,
-            "lead": report.lead,
+            "gain": _finite(report.gain) if case.has_design else None,
+            "lead": _finite(report.lead),
             "error": report.design.error,
             "feasible": report.design.feasible,
             "monolith": case.MONOLITH,
@@ -132,6 +153,9 @@ def _paper(results: Path) -> Iterator[Record]:
 
 def write_page(outcomes: Sequence[Outcome], results: Path) -> Path:
     rows = [_row(outcome, results) for outcome in outcomes]
+    compared = read_comparison(results)
+    for row in rows:
+        row["items"] = sorted({each["item"] for each in compared if each["case"] == row["id"]})
     first = max(
         range(len(rows)),
         key=lambda i: (

@@ -1,22 +1,26 @@
 // One case, and two side by side.
 
-const section = (title, ...content) => [make("h2", {}, title), ...content];
+const section = (title, ...content) => make("section", {}, make("h2", {}, title), ...content);
 
 function heading(row) {
-  return [
+  return make("div", {},
     make("h1", { tabindex: -1 }, row.name),
     make("p", { class: "quiet" }, `${row.model}, ${row.conditions}`),
     make("p", { class: "finding" }, row.finding),
-    make("p", { class: "advice" }, row.advice),
-    ...row.warnings.map((warning) => make("p", { class: "warning" }, warning)),
-  ];
+    row.failed && make("p", { class: "warning" }, row.warnings[0]),
+    make("p", { class: "advice" }, row.advice, " ", partLink(row)),
+    row.log && make("p", {}, make("a", { href: href(row.log) }, "The log of that step")),
+    row.details.length > 0 && make("ul", { class: "details" }, row.details.map((each) => make("li", {}, each))),
+    row.failed ? [] : row.warnings.map((warning) => make("p", { class: "warning" }, warning)));
 }
 
-function bars(row, card) {
-  const most = Math.max(...card.bars.map(([, value]) => value));
-  return make("div", { class: "bars" }, card.bars.flatMap(([name, value, colour]) => [
+// Two cases that give the same quantity share a scale.
+function bars(row, other) {
+  const sizes = (each) => cardOf(each)?.bars.map(([, value]) => Math.abs(value)) ?? [];
+  const most = Math.max(...sizes(row), ...(other?.quantity === row.quantity ? sizes(other) : [])) || 1;
+  return make("div", { class: "bars" }, cardOf(row).bars.flatMap(([name, value, colour]) => [
     make("span", {}, name),
-    make("span", {}, make("i", { style: `width: ${(65 * value) / most}%; background: ${colour}` }), value.toPrecision(4)),
+    make("span", {}, make("i", { style: `width: ${(65 * Math.abs(value)) / most}%; background: ${colour}` }), value.toPrecision(4)),
   ]));
 }
 
@@ -26,24 +30,21 @@ function settings(row, other) {
     make("tr", {}, make("th", { scope: "row" }, key), make("td", {}, differs(key) ? make("mark", {}, value) : value)))));
 }
 
+// Always the same number of sections, some of them empty, so that two cases stay in line.
 function details(row, other) {
-  const card = cardOf(row), parts = row.notes ? [make("p", {}, row.notes)] : [];
+  const card = cardOf(row) ?? { bars: [], plots: [] }, hasBars = card.bars.length > 0;
   const pictures = (list) => make("div", { class: list[0].aspect > 1.2 ? "tiles tall" : "tiles" }, list.map((each) => picture(each)));
-  if (card) {
-    if (card.surface) parts.push(section("In three dimensions", make("p", { class: "quiet" }, "Drag to turn it."), solid(card.surface)));
-    if (card.bars.length) {
-      const designs = pictures([card.design, ...(card.baselines ?? [])]);
-      parts.push(section("Beside its baselines", designs, make("h3", {}, row.quantity), bars(row, card)));
-    }
-    if (card.fields) parts.push(section("Fields", pictures(card.fields)));
-    if (card.isAbridged) parts.push(make("p", { class: "quiet" }, "To keep this page small, more pictures are only in sheet.png."));
-    if (card.plots.length) parts.push(section("Curves and convergence", make("div", { class: "plots" }, card.plots.map(plot))));
-  }
-  const link = (path, text) => make("a", { href: path.split("/").map(encodeURIComponent).join("/") }, text);
-  const links = [...row.files.map((file) => link(`cases/${row.id}/${file}`, file)), ...row.logs.map((log) => link(log, log))];
-  parts.push(section("Settings", settings(row, other)));
-  if (links.length) parts.push(section("Files", make("div", { class: "files" }, links)));
-  return parts.flat();
+  const abridged = card.isAbridged && make("p", { class: "quiet" }, "To keep this page small, more pictures are only in sheet.png.");
+  return [
+    row.notes && make("p", {}, row.notes),
+    card.surfaces && section("In three dimensions", make("p", { class: "quiet" }, "Drag to turn it."), card.surfaces.map(solid)),
+    hasBars && section("Beside its baselines", pictures([card.design, ...(card.baselines ?? [])])),
+    hasBars && make("div", {}, make("h3", {}, row.quantity), bars(row, other)),
+    card.fields ? section("Fields", pictures(card.fields), abridged) : abridged,
+    card.plots.length > 0 && section("Curves and convergence", make("div", { class: "plots" }, card.plots.map(plot))),
+    section("Settings", settings(row, other)),
+    row.files.length > 0 && section("Files", make("div", { class: "files" }, row.files.map((file) => fileLink(row, file)))),
+  ].map((part) => part || make("div"));
 }
 
 function caseView(chosen) {

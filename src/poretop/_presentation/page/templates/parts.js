@@ -20,6 +20,17 @@ function make(tag, attributes = {}, ...children) {
   return node;
 }
 
+const href = (path) => path.split("/").map(encodeURIComponent).join("/");
+
+// Every case's solids have the same name, so each is saved under one that says what it is.
+function fileLink(row, file, text = file) {
+  const isSolid = /\.(stl|dxf|svg)$/.test(file);
+  const download = isSolid && `${row.id}-${file.replace("/", "-")}`;
+  return make("a", { href: href(`cases/${row.id}/${file}`), download }, text);
+}
+
+const partLink = (row) => row.part && fileLink(row, row.part, "Download the advised part");
+
 function picture(drawn, caption = drawn.title, alt = caption) {
   const colours = drawn.colours && make("i", { style: `background: linear-gradient(90deg, ${drawn.colours})` });
   return make("figure", {},
@@ -31,9 +42,12 @@ function picture(drawn, caption = drawn.title, alt = caption) {
 }
 
 function cover(row, caption) {
-  const card = cardOf(row), alt = `The design of ${row.name}`;
+  const card = cardOf(row);
   if (!card) return make("figure", {}, make("figcaption", {}, caption));
-  if (!card.rendering) return picture(card.design, caption, alt);
+  const title = card.cover?.title ?? "", alt = `${row.name}: ${title || "the electrode"}`;
+  // In the gallery, only what is not the design needs its name.
+  caption = !caption ? title : /^(design|$)/.test(title) ? caption : [...caption, make("small", {}, `, ${title}`)];
+  if (!card.rendering) return picture(card.cover?.image ? card.cover : card.design, caption, alt);
   return make("figure", {}, make("figcaption", {}, caption), make("img", { class: "rendering", src: card.rendering, alt }));
 }
 
@@ -43,7 +57,17 @@ function whenPlaced(node, draw) {
   return node;
 }
 
-function plot({ x, y, logX, lines, onPoint }) {
+// Plotly would label both 0.005 and 0.5 as 5.
+function logTicks(numbers) {
+  const [low, high] = [Math.min(...numbers), Math.max(...numbers)].map(Math.log10);
+  const steps = high - low > 3 ? [1] : high - low > 1.5 ? [1, 3] : [1, 2, 5], tickvals = [];
+  for (let power = Math.floor(low); power <= Math.ceil(high); power++) {
+    tickvals.push(...steps.map((step) => Number(`${step}e${power}`)));
+  }
+  return { type: "log", tickvals, ticktext: tickvals.map(String) };
+}
+
+function plot({ x, y, logX, lines, onPoint, level, events = [] }) {
   const node = make("div", { class: "plot", role: "img", "aria-label": `${y} against ${x}` });
   const traces = lines.map((line) => ({
     x: line.x, y: line.y, name: inert(line.name ?? ""), text: line.text?.map(inert), customdata: line.rows,
@@ -55,7 +79,14 @@ function plot({ x, y, logX, lines, onPoint }) {
   if (hasLongLegend) node.style.height = `${17 + 1.2 * lines.length}rem`;
   const axis = (text) => ({ title: { text: inert(text), standoff: 8 }, automargin: true, zeroline: false });
   const layout = {
-    xaxis: { ...axis(x), ...(logX && { type: "log" }) }, yaxis: axis(y),
+    xaxis: { ...axis(x), ...(logX && logTicks(lines.flatMap((line) => line.x).filter((each) => each > 0))) }, yaxis: axis(y),
+    shapes: [
+      ...(level == null ? [] : [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: level, y1: level, line: { color: "#566270", width: 1 } }]),
+      ...events.map((event) => ({
+        type: "line", yref: "paper", x0: event.x, x1: event.x, y0: 0, y1: 1, line: { color: event.colour, width: 1.5, dash: "dot" },
+        label: { text: inert(event.name), textposition: "end", xanchor: "right", font: { color: event.colour, size: 11 } },
+      })),
+    ],
     showlegend: lines.length > 1, legend: { orientation: hasLongLegend ? "v" : "h", x: 0, y: 1.02, yanchor: "bottom", maxheight: 0.6, font: { size: 11 } },
     margin: { l: 10, r: 10, t: 20, b: 10 }, font: { family: "system-ui, sans-serif", size: 12 }, dragmode: false,
   };
@@ -70,6 +101,8 @@ function columnsOf(text, Type) {
   return [0, 1, 2].map((n) => values.subarray((n * values.length) / 3, ((n + 1) * values.length) / 3));
 }
 
+const EYE = { x: 1.1, y: -1.9, z: 1.5 };
+
 function solid(surface) {
   const node = make("div", { class: "solid", tabindex: 0, role: "img", "aria-label": "The part. Drag it, or use the arrow keys, to turn it." });
   // Plotly's lighting needs coordinates near 1.
@@ -80,7 +113,7 @@ function solid(surface) {
     lighting: { ambient: 0.35, diffuse: 0.75, specular: 0.1, facenormalsepsilon: 0 },
     lightposition: { x: 1e4, y: 2e4, z: 3e4 },
   };
-  const hidden = { visible: false }, eye = { x: 1.1, y: -1.9, z: 1.5 };
+  const hidden = { visible: false }, eye = { ...EYE };
   const scene = { xaxis: hidden, yaxis: hidden, zaxis: hidden, aspectmode: "data", dragmode: "turntable", camera: { eye } };
   node.onkeydown = (event) => {
     const [turn, lift] = { ArrowLeft: [0.2, 0], ArrowRight: [-0.2, 0], ArrowUp: [0, -0.3], ArrowDown: [0, 0.3] }[event.key] ?? [];
@@ -89,8 +122,17 @@ function solid(surface) {
     const { x, y, z } = node.layout.scene.camera.eye, cos = Math.cos(turn), sin = Math.sin(turn);
     Plotly.relayout(node, { "scene.camera.eye": { x: cos * x - sin * y, y: sin * x + cos * y, z: z + lift } });
   };
-  return whenPlaced(node, () =>
-    Plotly.newPlot(node, [mesh], { scene, margin: { l: 0, r: 0, t: 0, b: 0 } }, { displayModeBar: false, responsive: true }));
+  // The wheel scrolls the page, so buttons zoom. Plotly would take it even when it does not zoom.
+  node.addEventListener("wheel", (event) => event.stopPropagation(), { capture: true });
+  const moveEye = (move) => Plotly.relayout(node, { "scene.camera.eye": move(node.layout.scene.camera.eye) });
+  const zoom = (factor) => moveEye(({ x, y, z }) => ({ x: factor * x, y: factor * y, z: factor * z }));
+  const controls = make("div", { class: "controls" },
+    make("button", { onclick: () => zoom(0.8) }, "Closer"),
+    make("button", { onclick: () => zoom(1.25) }, "Further"),
+    make("button", { onclick: () => moveEye(() => ({ ...EYE })) }, "Reset the view"));
+  const settings = { displayModeBar: false, responsive: true, scrollZoom: false };
+  whenPlaced(node, () => Plotly.newPlot(node, [mesh], { scene, margin: { l: 0, r: 0, t: 0, b: 0 } }, settings));
+  return make("div", {}, make("h3", {}, surface.title), controls, node);
 }
 
 function replace(node, ...children) {

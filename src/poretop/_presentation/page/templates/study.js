@@ -2,7 +2,8 @@
 
 const PAGE = 48, MOST_PLOTS = 12, MOST_LINES = 18;
 const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000"]; // Okabe and Ito's
-const view = { order: null, sign: 1, page: 0, ticked: [] };
+const GREEK = { τ: "tau", δ: "delta", μ: "mu", µ: "mu", ξ: "xi", σ: "min_energy", η: "overpotential" };
+const view = { order: null, sign: 1, page: 0, ticked: [], scroll: 0 };
 
 function groupBy(list, keyOf) {
   const groups = new Map();
@@ -52,6 +53,11 @@ function valueNamed(word) {
 
 // Returns a test of rows, or the reason why the term is not understood.
 function understood(term) {
+  const [, kind, number, panel] = term.match(/^(fig|table)(?:ure)?\.?(\d+)([a-d]?)$/) ?? [];
+  if (kind && rows.some((row) => row.items.length)) {
+    const item = new RegExp(`^${kind}\\w* ${number}${panel || "[a-z]?"}$`, "i");
+    return (row) => row.items.some((each) => item.test(each));
+  }
   if (!/[<>=]/.test(term)) {
     return (row) => (row.words ??= [row.name, row.model, row.notes, row.advice, ...row.warnings,
       ...Object.values(row.settings)].join(" ").toLowerCase()).includes(term);
@@ -71,7 +77,9 @@ function understood(term) {
 
 function filterTests() {
   return byId("filter").value.toLowerCase().replace(/≥/g, ">=").replace(/≤/g, "<=")
-    .replace(/\s*([<>=]+|!=)\s*/g, "$1").split(/\s+/).map(understood);
+    .replace(/\s*([<>=]+|!=)\s*/g, "$1").replace(/[τδμµξση](?=[<>=!])/g, (letter) => GREEK[letter])
+    .replace(/\b(fig\.?|figure|table) +(?=\d)/g, (words, word) => (rows.some((row) => row.items.length) ? word : words))
+    .split(/[\s;]+|,(?!\d)/).map(understood);
 }
 
 function listed() {
@@ -93,6 +101,8 @@ function tick(row, isTicked) {
 
 function showCases() {
   const all = listed(), start = PAGE * view.page, shown = all.slice(start, start + PAGE);
+  view.ticked = view.ticked.filter((row) => all.includes(row));
+  byId("compare").disabled = view.ticked.length < 2;
   replace(byId("cases").tBodies[0], shown.map((row) => make("tr", {},
     make("td", {}, make("input", {
       type: "checkbox", value: row.index, checked: view.ticked.includes(row), "aria-label": `Compare ${row.name}`,
@@ -164,15 +174,35 @@ function showSweeps() {
   replace(byId("sweep-plots"), plots);
 }
 
+// The view outlives a reload, where the browser allows a page from a file to store anything.
+const STORED = `poretop ${location.pathname}`;
+
+function storeView() {
+  const stored = { ...view, order: view.order?.title, ticked: [], filter: byId("filter")?.value };
+  try { sessionStorage.setItem(STORED, JSON.stringify(stored)); } catch { /* It starts afresh. */ }
+}
+
+function restoreView() {
+  try {
+    const { filter, order, ...rest } = JSON.parse(sessionStorage.getItem(STORED));
+    Object.assign(view, rest, { order: columns.find((column) => column.title === order) });
+    if (byId("filter")) byId("filter").value = filter ?? "";
+    if (PAGE * view.page >= rows.length) view.page = 0;
+  } catch { /* It starts afresh. */ }
+}
+
 function setUpTable() {
-  const sortBy = (column, cell) => {
+  const showOrder = () => cells.forEach((cell, index) => {
+    if (columns[index] === view.order) cell.setAttribute("aria-sort", view.sign > 0 ? "ascending" : "descending");
+    else cell.removeAttribute("aria-sort");
+  });
+  const sortBy = (column) => {
     Object.assign(view, { sign: view.order === column ? -view.sign : 1, order: column, page: 0 });
-    cells.forEach((each) => each.removeAttribute("aria-sort"));
-    cell.setAttribute("aria-sort", view.sign > 0 ? "ascending" : "descending");
+    showOrder();
     showCases();
   };
   const cells = columns.map((column) => make("th", { scope: "col", class: column.kind === "number" && "number" },
-    make("button", { onclick: (event) => sortBy(column, event.target.parentNode) }, column.title)));
+    make("button", { onclick: () => sortBy(column) }, column.title)));
   byId("cases").append(make("thead", {}, make("tr", {}, make("td"), cells)), make("tbody"));
   const turnTo = (page) => { view.page = page; showCases(); };
   byId("filter").oninput = () => turnTo(0);
@@ -180,6 +210,7 @@ function setUpTable() {
   byId("later").onclick = () => turnTo(view.page + 1);
   byId("measure").onchange = showSweeps;
   byId("compare").onclick = () => (location.hash = `#case/${view.ticked.map((row) => encodeURIComponent(row.id)).join("/")}`);
+  showOrder();
   showCases();
 }
 
@@ -192,10 +223,27 @@ function route(event) {
   replace(byId("detail"), isDetail ? caseView(chosen) : []);
   if (!isDetail && rows.length > 1) showSweeps();
   if (!isDetail && rows.length === 1) replace(byId("only-case"), details(rows[0]));
-  if (event && !byId(kind)) byId(isDetail ? "detail" : "study").querySelector("h1").focus();
+  if (event && !byId(kind)) byId(isDetail ? "detail" : "study").querySelector("h1").focus({ preventScroll: true });
+  if (isDetail) scrollTo(0, 0);
+  else if (!event || !byId(kind)) scrollTo(0, view.scroll);
+}
+
+function enlarge(button) {
+  const dialog = byId("enlarged");
+  dialog.querySelector("img")?.remove();
+  dialog.append(button.firstChild.cloneNode());
+  dialog.showModal();
 }
 
 replace(byId("answer-picture"), cover(rows[first], ""));
+replace(byId("answer-part"), partLink(rows[first]));
+document.querySelectorAll(".enlarge").forEach((button) => (button.onclick = () => enlarge(button)));
+history.scrollRestoration = "manual";
+restoreView();
 if (rows.length > 1) setUpTable();
+const isInStudy = () => !byId("study").hidden && !location.hash.startsWith("#case/");
+addEventListener("scroll", () => isInStudy() && (view.scroll = scrollY));
+addEventListener("click", () => isInStudy() && (view.scroll = scrollY), { capture: true });
+addEventListener("pagehide", storeView);
 addEventListener("hashchange", route);
 route();
