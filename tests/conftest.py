@@ -15,6 +15,8 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """Tests that share a slow fixture run in one process."""
     for item in items:
+        if item.path.stem in ("test_combinations", "test_manual"):
+            continue  # Each of these has a process of its own anyway.
         group = "mixed" if "mixed_study" in item.fixturenames else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
 

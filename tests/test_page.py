@@ -7,11 +7,12 @@ import sys
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import poretop
-from helpers import BRIEF, MARKUP, REDOX, execute, write_study
+from helpers import BRIEF, LITHIUM_ION, MARKUP, REDOX, ROOT, execute, snakemake, write_study
 from poretop._cases.metrics import Metrics
 from poretop._pipeline.verdict import verdict
 from poretop._presentation.case_files import CaseFiles
@@ -231,6 +232,201 @@ def test_thousand_cases_fit_one_file_and_a_phone(visit, results, tmp_path):
     page.locator("#gallery a").click()
     expect(page.locator("#detail .js-plotly-plot")).to_have_count(5)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def many_cases(results, folder, count, settings=lambda number: {}):
+    """Return outcomes with the lithium-ion case's pictures, whose gains rise."""
+    files = CaseFiles(results / "cases/cell")
+    (folder / "cases").mkdir()
+    outcomes = []
+    for number in range(count):
+        (folder / f"cases/c{number}").symlink_to(files.folder)
+        case = files.case.changed(name=f"c{number}")
+        outcomes.append(Outcome(f"c{number}", case, settings(number), files.report, is_drawn=True))
+    return outcomes
+
+
+def test_failed_case_says_which_step_whose_fault_and_what_to_try(visit, results):
+    page = visit(results / "index.html")
+    page.locator("#cases").get_by_role("link", name="broken").click()
+    detail = page.locator("#detail")
+    expect(detail).to_contain_text("It failed while making the design. The input is valid")
+    expect(detail).to_contain_text("Try it without solver.petsc_options")
+    expect(detail).not_to_contain_text("DIVERGED")
+    (log,) = detail.locator("a[href$='.log']").all()
+    assert "DIVERGED_MAX_IT" in (results / log.get_attribute("href")).read_text()
+
+
+def test_back_and_reload_keep_the_place_the_filter_and_the_order(visit, results, tmp_path):
+    page = visit(write_page(many_cases(results, tmp_path, 40), tmp_path))
+    page.locator("#filter").fill("c")
+    for _ in range(2):
+        page.get_by_role("button", name="Case", exact=True).click()
+    link = page.locator("#gallery a").last
+    link.scroll_into_view_if_needed()
+    place = page.evaluate("scrollY")
+    link.click()
+    expect(page.locator("#detail h1")).to_have_text("c0")
+    assert page.evaluate("scrollY") == 0 < place - 1000
+    for move in (page.go_back, page.reload):
+        move()
+        page.wait_for_function(f"() => Math.abs(scrollY - {place}) < 5", timeout=5000)
+        expect(page.locator("#filter")).to_have_value("c")
+        assert names(page)[0] == "c39"
+
+
+def test_only_visible_ticks_count(page):
+    page.get_by_role("checkbox", name="Compare cell").check()
+    page.locator("#filter").fill("flow")
+    page.get_by_role("checkbox", name="Compare flow").first.check()
+    expect(page.locator("#compare")).to_be_disabled()
+
+
+def test_wheel_over_the_part_scrolls_the_page_and_the_view_can_be_reset(page):
+    page.locator("#cases").get_by_role("link", name="solid").click()
+    solid = page.locator(".solid")
+    expect(solid.locator("canvas")).to_be_visible()
+
+    def eye():
+        return solid.evaluate("node => node.layout.scene.camera.eye")
+
+    solid.hover()
+    first, place = eye(), page.evaluate("scrollY")
+    page.mouse.wheel(0, 200)
+    page.wait_for_function(f"() => scrollY > {place} + 100", timeout=5000)
+    assert eye() == first
+    page.get_by_role("button", name="Closer").click()
+    assert eye()["x"] < first["x"]
+    page.get_by_role("button", name="Reset the view").click()
+    assert eye() == pytest.approx(first)
+
+
+def test_compared_cases_are_in_line_and_on_one_scale(page, results):
+    for box in page.get_by_role("checkbox", name="Compare flow").all():
+        box.check()
+    page.locator("#compare").click()
+    page.locator("#detail .advice").first.evaluate("node => node.append('more '.repeat(90))")
+    for title in ("Fields", "Settings"):
+        headings = page.get_by_role("heading", name=title).all()
+        assert headings[0].bounding_box()["y"] == headings[1].bounding_box()["y"]
+    widths = [
+        each.locator("i").first.bounding_box()["width"] for each in page.locator(".bars").all()
+    ]
+    volts = poretop.read_results(results)["overpotential_V"].dropna().tolist()
+    assert widths[0] / widths[1] == pytest.approx(volts[0] / volts[1], rel=0.03)
+
+
+@pytest.fixture
+def paper_page(visit, results, tmp_path):
+    taus = ("0.005", "0.05", "0.5", "0.005")
+    outcomes = many_cases(results, tmp_path, 4, lambda number: {"tau": taus[number]})
+    outcomes = [each._replace(name=f"fig12_tau0.005_xi0.0{n}") for n, each in enumerate(outcomes)]
+    for number, outcome in enumerate(outcomes):
+        (tmp_path / f"cases/c{number}").rename(tmp_path / "cases" / outcome.name)
+    rows = {"7a": 1.0, "7b": 1.001, "12a": 0.874, "12b": 1.078}
+    table = pd.DataFrame({"item": [f"Figure {panel}" for panel in rows], "ratio": rows.values()})
+    table = table.assign(case=[each.name for each in outcomes], quantity="Optimised objective")
+    (tmp_path / "tables").mkdir()
+    table.assign(published=0.00123, computed=0.0012345).to_csv(tmp_path / "tables/comparison.csv")
+    (tmp_path / "figures").mkdir()
+    shutil.copy(results / "cases/cell/sheet.png", tmp_path / "figures/figure_12.png")
+    return visit(write_page(outcomes, tmp_path))
+
+
+def test_papers_ratios_fit_a_phone_lead_to_their_cases_and_figures_enlarge(paper_page):
+    page = paper_page
+    page.set_viewport_size({"width": 390, "height": 800})
+    for cell in page.locator("#paper td.number:visible").all():
+        box = cell.bounding_box()
+        assert box["x"] + box["width"] <= 390 - 15
+    expect(page.locator("#agreement")).to_contain_text("Under 1 is better")
+    expect(page.locator("#paper td.name").last).to_have_text("(b) fig12_tau0.005_xi0.03")
+    page.locator(".enlarge").click()
+    assert page.locator("#enlarged img").bounding_box()["width"] > 900
+    page.keyboard.press("Escape")
+    page.locator("#agreement").get_by_role("link", name="1.078").click()
+    expect(page.locator("#detail h1")).to_have_text("c3")
+
+
+@pytest.mark.parametrize(
+    ("terms", "found"),
+    [
+        ("lithium, tau=0.005", ["c0", "c3"]),
+        ("τ=0.005", ["c0", "c3"]),
+        ("figure 7", ["c0", "c1"]),
+        ("Fig. 12b", ["c3"]),
+    ],
+)
+def test_filter_takes_commas_symbols_and_figures(paper_page, terms, found):
+    paper_page.locator("#filter").fill(terms)
+    assert names(paper_page) == found
+
+
+def test_ticks_of_a_log_axis_can_be_told_apart(paper_page):
+    ticks = paper_page.get_by_role("img", name="against tau").locator(".xtick")
+    expect(ticks).to_have_text(["0.01", "0.03", "0.1", "0.3"])
+
+
+@pytest.fixture(scope="module")
+def plain_wins(tmp_path_factory):
+    """Given holes that lose to tuned ones, in CC-CV."""
+    folder = tmp_path_factory.mktemp("plain")
+    keys = {
+        "name": "a",
+        "protocol": {"kind": "cc-cv", "c_rate": 1.5, "from_soc": 0.1, "to_soc": 0.6, "steps": 4},
+        "design": {"holes": {"pitch": "50 um", "diameter": "22 um", "depth": 0.2}},
+        "mesh": {"layers": 4, "size": "7 um"},
+        "geometry": {},
+    }
+    snakemake(write_study(folder, [LITHIUM_ION | keys]))
+    return folder / "results/test"
+
+
+@pytest.mark.long
+def test_page_shows_and_links_the_part_that_it_advises(visit, plain_wins):
+    page = visit(plain_wins / "index.html")
+    advised = page.locator("#answer .advice").inner_text().partition(" will do")[0].lower()
+    expect(page.locator("#answer figcaption")).to_contain_text(advised)
+    expect(page.locator("#answer figcaption")).to_contain_text("(advised)")
+    titles = page.locator("#only-case h3").all_inner_texts()
+    assert (titles[0].startswith(advised), titles[1]) == (True, "design")
+    names = set()
+    for link in ("Download the advised part", "electrode.stl"):
+        with page.expect_download() as download:
+            page.get_by_role("link", name=link, exact=True).click()
+        names.add(download.value.suggested_filename)
+        folder = "best_plain" if "advised" in link else ""
+        file = plain_wins / "cases/a" / folder / "electrode.stl"
+        assert download.value.path().read_bytes() == file.read_bytes()
+    assert len(names) == 2
+
+
+@pytest.mark.long
+def test_cc_cv_has_a_short_answer_and_marks_the_onset_of_plating(visit, plain_wins):
+    page = visit(plain_wins / "index.html")
+    expect(page.locator("#answer .finding")).not_to_contain_text("reaches")
+    expect(page.locator("#answer .details li").first).to_contain_text("At 1.5C it reaches 60%")
+    plot = page.get_by_role("img", name="plating margin (mV) against time")
+    expect(plot).to_contain_text("onset")
+    level, onset, *_ = plot.evaluate("node => node.layout.shapes")
+    assert level["y0"] == 0
+    assert onset["x0"] == pytest.approx(
+        poretop.read_results(plain_wins)["plating_onset_s"]["a"] / 60
+    )
+
+
+@pytest.mark.long
+def test_manual_is_searched_from_its_folder(browser, tmp_path):
+    execute([sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path], ROOT)
+    page = browser.new_page(offline=True)
+    page.goto((tmp_path / "index.html").as_uri())
+    page.locator("#rtd-search-form input[name=q]").fill("Base plate")
+    page.keyboard.press("Enter")
+    hits = page.locator("#mkdocs-search-results a")
+    expect(hits.first).to_be_visible()
+    hits.first.click()
+    expect(page.get_by_role("main")).to_contain_text("plate")
+    page.close()
 
 
 def test_run_is_calm_and_ends_on_the_pages_path(mixed_study, results):

@@ -71,21 +71,20 @@ def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
     """Simulate the `Result` `design` under the conditions of `case`, and return its numbers.
 
     Without `design`, this takes the one that the case gives, or else the monolith. The keys are
-    those of `summary.csv`. A printable case simulates its part as built.
+    those of `summary.csv`. A part is simulated as built. `status` has the summary's
+    warnings, but for those on plain patterns, which `Result.summary` adds.
     """
     if design and is_meshed(design.case) != is_meshed(case):
         raise PoretopError(f"a {design.case.model} design does not fit a {case.model} case")
     with status_line(case, "Simulating…"):
-        from poretop._pipeline.evaluation import metrics_of
+        from poretop._pipeline.assessment import assess
 
         if design and case.geometry.choose_width and design.case.cell_width:
             case = case.with_width(design.case.cell_width)
         if design:
             _note_misfit(case, design)
             case = case.for_design_of(design.case)
-        return metrics_of(
-            open_model(_with_chosen_width(case)), design._design if design else None
-        ).columns()
+        return assess(open_model(_with_chosen_width(case)), design._design if design else None)
 
 
 def read_results(folder: str | os.PathLike[str]) -> pd.DataFrame:

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 class Result:
     """An optimised or given design. A notebook shows it as a picture with its numbers.
 
-    `plot`, `compare` and `export` simulate it and its baselines once, or not at all if the workflow
-    has done that. Under MPI, only rank 0 has the mesh and its fields.
+    `plot`, `compare`, `summary` and `export` simulate it and its baselines once, or not at all if
+    the workflow has done that. Under MPI, only rank 0 has the mesh and its fields.
     """
 
     _design: Design
@@ -95,6 +95,16 @@ class Result:
     def compare(self) -> "pd.DataFrame":
         """Return a row for the design, each baseline that meets the bounds, and the monolith."""
         return self._analysed().comparison()
+
+    def summary(self) -> dict[str, Any]:
+        """Return its row of `summary.csv`, with the verdict's `finding` and `advice`."""
+        from poretop._pipeline.verdict import verdict
+        from poretop._presentation.summary import summary_row
+
+        files = self._analysed()
+        said = verdict(files.case, files.report)
+        row = summary_row(files) | {"case": files.case.name}
+        return row | {"finding": " ".join([said.finding, *said.details]), "advice": said.advice}
 
     def export(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the part as STL, with its drawings. A grey design is cut to black and white."""

@@ -219,7 +219,7 @@ class Case(Section):
         """Return this case without the settings that cannot change which design is kept."""
         case = self.for_optimization()
         return case.changed(
-            optimizer=case.optimizer.changed(from_rival=self.optimizer.from_rival),
+            optimizer=case.optimizer.changed(from_rival=self.starts_from_baseline),
             compare=case.compare.changed(fins=self.compare.fins),
         )
 

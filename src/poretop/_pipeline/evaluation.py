@@ -4,8 +4,6 @@ import logging
 
 import numpy as np
 
-from poretop._cases.metrics import Metrics
-from poretop._designs.design import Design
 from poretop._pipeline.model import Model, Part, Proposal, Solution
 
 log = logging.getLogger(__name__)
@@ -39,15 +37,3 @@ def confirm(model: Model[Part], proposal: Proposal[Part]) -> tuple[Proposal[Part
         proposal = proposal.corrected(offset := offset + miss)
         tried.append((proposal, solution := evaluate(model, proposal.part)))
     return min(tried, key=lambda each: each[1].metrics.rank)
-
-
-def metrics_of(model: Model[Part], design: Design | None) -> Metrics:
-    """Simulate a design or, without one, the design that the case gives, or else the monolith."""
-    case = model.case
-    if not design and case.has_design and not case.is_optimised:
-        design = model.given()
-    if design and case.is_grey and not design.case.is_grey:  # Its cells only sample its part.
-        built = model.as_built()
-        return evaluate(built, built.space.threshold(design)).metrics
-    part = model.space.threshold(design) if design else model.space.monolith()
-    return (model.solve(part) if case.is_grey else evaluate(model, part)).metrics

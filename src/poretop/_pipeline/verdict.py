@@ -1,7 +1,7 @@
 """A case's answer in words: what was found, what to build, and what to know before acting."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -126,6 +126,20 @@ def warnings(case: Case, report: Report) -> Iterator[str]:
     if case.is_optimised and not case.is_grey and report.gain <= 0 and report.monolith.feasible:
         yield f"no pattern beats the {case.MONOLITH}"
     yield from _coarseness(case, report)
+
+
+def monolith_warnings(case: Case, monolith: Metrics) -> Iterator[str]:
+    """Yield the warnings on a monolith that is simulated by itself."""
+    report = Report(replace(monolith, error=None), monolith)
+    if not monolith.feasible:
+        yield monolith.missed
+    yield from case.remarks(report)
+    yield from _coarseness(case, report)
+
+
+def status(said: Iterable[str]) -> str:
+    """Join warnings, as the summary's column of that name holds them."""
+    return "; ".join(said) or "ok"
 
 
 def _against(gain: float, other: str) -> str:

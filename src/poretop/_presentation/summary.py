@@ -10,7 +10,7 @@ import pandas as pd
 from poretop._cases.case import Case
 from poretop._files import FORMAT_VERSION, write_text
 from poretop._models.registry import case_types
-from poretop._pipeline.verdict import warnings
+from poretop._pipeline.verdict import status, warnings
 from poretop._presentation.case_files import CaseFiles, Unfinished
 
 # These lead every summary, and stay empty where a model has no such value.
@@ -48,10 +48,10 @@ def _results(files: CaseFiles | Unfinished) -> dict[str, Any]:
     left_out = _left_out(type(files.case))
     shown = {key: value for key, value in files.numbers.items() if key not in left_out}
     shown |= {"geometry.width": width} if (width := files.case.cell_width) else {}
-    return shown | {"status": "; ".join(warnings(files.case, files.report)) or "ok"}
+    return shown | {"status": status(warnings(files.case, files.report))}
 
 
-def _row(files: CaseFiles | Unfinished) -> dict[str, Any]:
+def summary_row(files: CaseFiles | Unfinished) -> dict[str, Any]:
     case = files.case
     return (
         _results(files)
@@ -62,7 +62,7 @@ def _row(files: CaseFiles | Unfinished) -> dict[str, Any]:
 
 
 def summarise(cases: Sequence[CaseFiles | Unfinished]) -> pd.DataFrame:
-    table = pd.DataFrame([_row(files) for files in cases])
+    table = pd.DataFrame([summary_row(files) for files in cases])
     last = ["name", "notes", "format_version"]
     groups = ("", *_prefixes())
     rest = sorted(

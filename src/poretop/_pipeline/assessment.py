@@ -1,0 +1,34 @@
+"""One design's numbers and warnings, with no plain pattern tuned and no file written."""
+
+from poretop._cases.metrics import Columns, Report
+from poretop._designs.design import Design
+from poretop._pipeline.evaluation import evaluate
+from poretop._pipeline.export import measured
+from poretop._pipeline.model import Model, Part, Solution
+from poretop._pipeline.verdict import monolith_warnings, status, warnings
+from poretop._solvers.domain import on_first_rank
+
+
+def _features(model: Model[Part], solution: Solution) -> Columns:
+    solution = solution.fitted()
+    space, cells = model.space, solution.fields()
+    found = on_first_rank(lambda: measured(space.solid(cells, solution.metrics)))
+    return dict(solution.domain.comm.bcast(found) or {})
+
+
+def assess(model: Model[Part], design: Design | None) -> Columns:
+    """Simulate a design or, without one, the design that the case gives, or else the monolith."""
+    case = model.case
+    if not design and case.has_design and not case.is_optimised:
+        design = model.given()
+    if design and not design.case.is_grey:  # Its cells only sample its part.
+        model = model.as_built()
+    monolith = evaluate(model, model.space.monolith()).metrics
+    if not design:
+        return monolith.columns() | {"status": status(monolith_warnings(case, monolith))}
+    solution = evaluate(model, model.space.threshold(design))
+    own = solution.metrics.including(model.remarks())
+    if case.is_built and not case.is_grey:
+        own = own.including(_features(model, solution))
+    alone = case.changed(compare=case.compare.changed(fins=False))
+    return own.columns() | {"status": status(warnings(alone, Report(own, monolith)))}
