@@ -19,6 +19,7 @@ import pandas as pd
 import combinations
 import poretop
 from helpers import SUMMARY, snakemake, write_study
+from poretop._reading.inputs import Inputs
 
 LABELS = ("case", "name", "notes")
 # They say how a case is computed, and must leave what it gives.
@@ -45,6 +46,9 @@ def read(keys):
         case = poretop.make_case(**keys)
     finally:
         logger.removeHandler(notes)
+    (inputs := Inputs()).vet_design(case)
+    if inputs.design_faults:  # `poretop check` refuses these too.
+        raise poretop.StudyError(*inputs.design_faults)
     return case, {line.partition(": has no effect")[0] for line in notes.lines}
 
 

@@ -162,7 +162,6 @@ def test_plain_patterns_in_3d_keep_the_rules_and_beat_the_flat_cell(family):
         ({"holes": HOLES | {"depth": "120 um"}}, {}, "more than the electrode's 100 µm"),
         ({"holes": HOLES | {"depth": 80}}, {}, "or a length with its unit"),
         ({"holes": HOLES}, {"mesh.dimension": 2}, "should be 3"),
-        ({"holes": HOLES}, {"geometry.depth": "173 um"}, "applies to 2D designs only"),
         ({"holes": HOLES, "grooves": GROOVES}, {}, "give one of"),
     ],
 )

@@ -85,7 +85,8 @@ def test_image_of_fins_matches_fins(tmp_path, mode):
     )
     assert fins["material"] == pytest.approx(0.6, abs=0.01)
     assert image["material"] == pytest.approx(0.6, abs=0.02)
-    assert image["objective"] == pytest.approx(fins["objective"], rel=0.05)
+    # The cells that the image fills partly flatter it, and its error says by how much.
+    assert 0 < 1 - image["objective"] / fins["objective"] < image["objective_error"] < 0.2
 
 
 def test_lopsided_image_needs_the_whole_domain(tmp_path):

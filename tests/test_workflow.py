@@ -95,7 +95,9 @@ def test_case_files(finished):
     ):
         assert (roots / name).stat().st_size > 5000
     curve = pd.read_csv(roots / "curve.csv").groupby("electrode")["scaled_overpotential"]
-    assert curve.is_monotonic_increasing.to_dict() == {"design": True, "monolith": True}
+    assert curve.is_monotonic_increasing.to_dict() == dict.fromkeys(
+        ("design", "fins", "monolith"), True
+    )
 
 
 def test_search_keeps_its_best_feasible_start(finished):

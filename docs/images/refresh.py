@@ -23,11 +23,14 @@ COPIES = {
     "lithium-ion.png": "fast-charge/cases/anode/sheet.png",
 }
 PAGE = "paper/index.html"
+TITLE_PIXELS = 38
 MAX_PIXELS = (1600, 1600)  # enough for a screen, and light in the repository
 
 
 def keep(source: Path | IO[bytes], name: str) -> None:
     with Image.open(source) as image:
+        if name.startswith("part"):  # The title is only the name of a benchmark's case.
+            image = image.crop((0, TITLE_PIXELS, *image.size))
         image.thumbnail(MAX_PIXELS, Image.Resampling.LANCZOS)
         image.convert("RGB").save(Path(__file__).with_name(name), optimize=True)
     print(f"Renewed {name}")

@@ -53,9 +53,10 @@ def _results(files: CaseFiles | Unfinished) -> dict[str, Any]:
 
 def summary_row(files: CaseFiles | Unfinished) -> dict[str, Any]:
     case = files.case
+    # At a given potential, the results have the current that stands in the place of a setting.
     return (
-        _results(files)
-        | case.main_point.model_dump(include=set(FIXED_COLUMNS))
+        case.main_point.model_dump(include=set(FIXED_COLUMNS))
+        | _results(files)
         | {"case": files.folder.name, "name": _as_text(case.name), "notes": _as_text(case.notes)}
         | {"format_version": FORMAT_VERSION}
     )

@@ -217,6 +217,10 @@ def idle_keys(case: CellKeys, written: Collection[str]) -> Iterator[Fault]:
             yield key, "with structure: none, nothing is designed"
         elif case.design and key.startswith("optimizer."):
             yield key, "a given design is not optimised"
+        elif ".in_plane_" in key and not case.structured:
+            yield key, "in a flat cell, nothing moves along the layers"
+        elif key == "manufacturing.process" and case.design and not case.runs:
+            yield key, "a given pattern is simulated as it is"
         elif key == "geometry.depth" and case.dimension == 3:
             yield key, "it applies to 2D designs only"
         elif key == "optimizer.from_rival" and not case.compare.fins:
