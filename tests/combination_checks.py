@@ -14,6 +14,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import combinations
@@ -76,15 +77,14 @@ class Run:
     def everything(self):
         """Return its row, with all else that a user gets of it."""
         folder, history = self.result._analysed().folder, self.result.history
-        files = {
-            str(file.relative_to(folder)): file.stat().st_size if "electrode" in file.name else 0
-            for file in folder.rglob("*.*")
-        }
+        files = [str(file.relative_to(folder)) for file in folder.rglob("*.*")]
+        fields = self.result._analysed().grid()
         volumes = {name: volume_of(folder / name) for name in files if name.endswith(".stl")}
         more = {
             "labels": [self.row[key] for key in LABELS],
             "files": sorted(files),
             "curves": (folder / "curve.csv").read_text().count("\n"),
+            "fields": sum(np.nansum(each) for each in fields.point_data.values()),
             "course": history["objective"].sum(),
             "iterations": len(history),
             "snapshots": len(self.result._design.snapshots),
@@ -192,6 +192,9 @@ def edit_faults(run, numbers, key):
     if NEUTRAL.fullmatch(key):
         yield from same(f"{key} edited", numbers, poretop.evaluate(case, run.result), 2e-3)
     elif key not in idle and not CONDITIONAL.fullmatch(key):
+        has_other_starts = case.compare.fins or len(case.starts) > 1
+        if has_other_starts and key in ("optimizer.start_from", "optimizer.initial_density"):
+            return  # Another start may win both times.
         is_physical = not key.startswith(("design", "optimizer", "compare", "mesh.dim", "struct"))
         if is_physical and differences(numbers, poretop.evaluate(case, run.result), 1e-6):
             return

@@ -14,6 +14,7 @@ from poretop._cases.settings import Flag, Section
 
 Fault = tuple[str, str]  # a dotted key, and what is wrong with it
 PLAIN = "plain"  # the start that every case has
+CONVERGENCE_WINDOW = 10  # iterations over which `optimizer.tolerance` is tested
 FROM_BASELINE = "rival"  # the start from the best plain pattern, as checkpoints name it
 
 
@@ -94,6 +95,11 @@ class Case(Section):
     def idle_keys(self, written: Collection[str]) -> Iterator[Fault]:
         """Yield those of the keys `written` that change nothing, each with the reason."""
         raise NotImplementedError
+
+    def idle_tolerance(self, written: Collection[str]) -> Iterator[Fault]:
+        is_brief = self.is_optimised and self.optimizer.iterations <= CONVERGENCE_WINDOW
+        if is_brief and "optimizer.tolerance" in written:
+            yield "optimizer.tolerance", f"it needs more than {CONVERGENCE_WINDOW} iterations"
 
     def notices(self) -> Iterator[str]:
         """Yield what was guessed or passed over in the case's files."""

@@ -150,4 +150,5 @@ def idle_keys(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
         given = [key for key in written if key.startswith(("optimizer.", "filter_radius"))]
         reasons |= dict.fromkeys(given, "a given design is neither optimised nor filtered")
     yield from ((key, reason) for key, reason in reasons.items() if key in written)
+    yield from case.idle_tolerance(written)
     yield from _unused_quantities(case, written)

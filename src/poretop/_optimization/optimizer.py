@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from poretop._cases.case import CONVERGENCE_WINDOW
 from poretop._cases.metrics import FEASIBLE_LOAD
 from poretop._designs.design import Step
 from poretop._geometry.grid import Array
@@ -13,7 +14,6 @@ from poretop._optimization.mma import MIN_DENSITY, MMA, MMAState
 from poretop._optimization.problem import Evaluation, Problem, Stage
 from poretop._solvers.domain import Memory
 
-CONVERGENCE_WINDOW = 10  # iterations over which `optimizer.tolerance` is tested
 # A printable design follows the gradient of its worst variant, which keeps it in one piece when
 # eroded. But only the nominal one is built, so a bound is eased by this share of the gap between
 # the two. The rest of the gap is a margin for the part as built.

@@ -211,6 +211,7 @@ def notices(case: CellKeys) -> Iterator[str]:
 
 
 def idle_keys(case: CellKeys, written: Collection[str]) -> Iterator[Fault]:
+    yield from case.idle_tolerance(written)
     for key in written:
         is_of_design = key.startswith(("manufacturing.", "optimizer.", "geometry.", "mesh.size"))
         if is_of_design and not case.structured:
