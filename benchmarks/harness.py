@@ -36,8 +36,8 @@ def peak_mb():
 def workflow_run(case, domain, start=None):
     """A run as the workflow sets it up, with its log, progress file and checkpoints."""
     from poretop._models.registry import open_model
-    from poretop._optimization.run import Run
-    from poretop._pipeline.model import Start
+    from poretop._optimization.density.run import Run
+    from poretop._optimization.proposals import Start
 
     model = open_model(case)
     model.domain = domain

@@ -15,15 +15,15 @@ import numpy as np
 import harness
 import poretop
 from plain import PlainProblem
-from poretop._electrodes.problem import DesignProblem
 from poretop._models.registry import open_model
-from poretop._optimization.filter import DensityFilter
-from poretop._optimization.mma import MMA
-from poretop._solvers.assembly import Functional
-from poretop._solvers.cholesky import _Factor
-from poretop._solvers.domains import meshed
-from poretop._solvers.newton import SteadySolver
-from poretop._solvers.transient import RampSolver
+from poretop._optimization.density.mma import MMA
+from poretop._simulators.grey.design_chain import DesignProblem
+from poretop._simulators.grey.filter import DensityFilter
+from poretop._solvers.assembly.assemblers import Functional
+from poretop._solvers.domain.opening import meshed
+from poretop._solvers.linear.cholesky import _Factor
+from poretop._solvers.nonlinear.convex_newton import SteadySolver
+from poretop._solvers.time.ramp import RampSolver
 
 CASES = {"redox": (harness.REDOX, 10), "supercapacitor": (harness.SUPERCAPACITOR, 1)}
 PARTS = {

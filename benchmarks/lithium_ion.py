@@ -15,11 +15,11 @@ import harness
 import poretop
 import pybamm_cell
 from plain_cell import PlainCharge
-from poretop._models.lithium_ion.optimization import PatternOptimization
-from poretop._models.lithium_ion.part import Part
-from poretop._models.lithium_ion.pixels import Laser
+from poretop._models.lithium_ion.design.optimization import PatternOptimization
+from poretop._models.lithium_ion.design.pixels import Laser
+from poretop._models.lithium_ion.shapes.boxes import Part
 from poretop._models.registry import open_model
-from poretop._optimization.run import Run
+from poretop._optimization.density.run import Run
 from poretop._pipeline.evaluation import evaluate
 
 EXAMPLES = Path(__file__).parents[1] / "config" / "examples"

@@ -21,7 +21,7 @@ MARKS = (10, 100, 500, 1000)
 
 
 def measure(keys, mesh):
-    from poretop._solvers.domain import Domain
+    from poretop._solvers.domain.distributed import Domain
 
     case = poretop.make_case(**keys)
     domain = Domain(Path(mesh), case.mirrored_axes)
@@ -44,7 +44,7 @@ def measure(keys, mesh):
 
 
 def row(model, iterations, size=PAPER_SIZE, **keys):
-    from poretop._geometry.meshing import write_mesh
+    from poretop._meshes.meshing import write_mesh
 
     case = MODELS[model] | keys | {"mesh": {"size": size}, "optimizer": {"iterations": iterations}}
     with tempfile.TemporaryDirectory() as folder:

@@ -17,10 +17,10 @@ from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, p
 import harness
 import poretop
 from plain import LU
-from poretop._electrodes.problem import DesignProblem
 from poretop._models.registry import open_model
-from poretop._optimization.run import Run
-from poretop._pipeline.model import Start
+from poretop._optimization.density.run import Run
+from poretop._optimization.proposals import Start
+from poretop._simulators.grey.design_chain import DesignProblem
 
 STUDY, ITERATIONS = Path(__file__).parents[1] / "examples/flow/study.yaml", 30
 NEWTON = LU | {"mat_type": "aij", "snes_rtol": 1e-6, "snes_linesearch_type": "secant"}

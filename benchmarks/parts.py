@@ -17,13 +17,13 @@ from scipy.optimize import brentq
 
 import harness
 from poretop._cases.metrics import rank
-from poretop._designs.patterns import Pattern
-from poretop._electrodes.accuracy import simulate_on
-from poretop._electrodes.pattern_tuning import LEAST_GAP
-from poretop._electrodes.surrogates import FinSurrogate
 from poretop._files import read_record
 from poretop._models.registry import open_model
+from poretop._optimization.patterns.tuning import LEAST_GAP
 from poretop._presentation.case_files import CaseFiles
+from poretop._shapes.patterns import Pattern
+from poretop._simulators.accuracy import simulate_on
+from poretop._simulators.surrogates import FinSurrogate
 
 CELLS_ACROSS = 6  # a feature, on the coarser mesh
 ORDER = 1.5  # of convergence: the re-entrant corners keep it under 2

@@ -15,10 +15,10 @@ import shapely
 
 import harness
 import poretop
-from poretop._electrodes.accuracy import simulate_on
-from poretop._geometry.lattice import Lattice
+from poretop._meshes.box_grid import Lattice
 from poretop._models.registry import open_model
 from poretop._presentation.case_files import CaseFiles
+from poretop._simulators.accuracy import simulate_on
 
 CELLS_ACROSS = 3, 4.5  # a feature
 ORDER = 1.5  # of convergence, as in parts.py

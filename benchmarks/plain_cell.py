@@ -9,12 +9,12 @@ import firedrake as fd
 from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, pause_annotation
 from pyadjoint import Tape, set_working_tape
 
-from poretop._models.lithium_ion import physics
-from poretop._models.lithium_ion.cell import BARRIER
-from poretop._models.lithium_ion.chemistry import MAH_PER_CM2
-from poretop._models.lithium_ion.functions import value_at
-from poretop._models.lithium_ion.laws import LEAST_SHARE
-from poretop._solvers.stepping import quadrature
+from poretop._models.lithium_ion.parameters.chemistry import MAH_PER_CM2
+from poretop._models.lithium_ion.parameters.functions import value_at
+from poretop._models.lithium_ion.physics import dfn
+from poretop._models.lithium_ion.physics.cell import BARRIER
+from poretop._models.lithium_ion.physics.laws import LEAST_SHARE
+from poretop._solvers.time.limited_stepper import quadrature
 
 LIBRARY = types.SimpleNamespace(
     exp=fd.exp, tanh=fd.tanh, cosh=fd.cosh, sinh=fd.sinh, sqrt=fd.sqrt, log=fd.ln
@@ -74,15 +74,15 @@ class PlainCharge:
         free_test = fd.elem_mult(is_free, test)
         numbers = [fd.Function(fd.FunctionSpace(domain.mesh, "R", 0)) for _ in range(4)]
         voltage, now, of_last, of_before = numbers
-        u = physics.State.of([*state, voltage])
-        rate = physics.State.of([*(now * state + of_last * last + of_before * before), 0])
-        *terms, current = physics.source(u, rate, self.density, cell.sphere, p)
+        u = dfn.State.of([*state, voltage])
+        rate = dfn.State.of([*(now * state + of_last * last + of_before * before), 0])
+        *terms, current = dfn.source(u, rate, self.density, cell.sphere, p)
         balance = fd.inner(fd.as_vector(terms), free_test) + fd.inner(
             state - rest, test - free_test
         )
-        balance += physics.transport(u, test, self.density, p)
+        balance += dfn.transport(u, test, self.density, p)
         contacts = [
-            fd.DirichletBC(space.sub(physics.ELECTRONIC), 0, side) for side in ("bottom", "top")
+            fd.DirichletBC(space.sub(dfn.ELECTRONIC), 0, side) for side in ("bottom", "top")
         ]
         with set_working_tape(Tape()):
             continue_annotation()

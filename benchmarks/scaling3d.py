@@ -50,7 +50,7 @@ def make_case(model, size, kind="gmsh", method="iterative", radius=0.02, dimensi
 
 def prepared(model, size, kind):
     """The mesh file, and a design that was optimised on a coarse mesh."""
-    from poretop._geometry.meshing import write_mesh
+    from poretop._meshes.meshing import write_mesh
 
     spec = make_case(model, size, kind).mesh_spec
     mesh, design = FOLDER / spec.file_name, FOLDER / model / "design.vtu"
@@ -63,7 +63,7 @@ def prepared(model, size, kind):
 
 def counted_exchanges():
     """Return a counter of the calls that may pass values between ranks."""
-    from poretop._solvers.distribution import Fetch
+    from poretop._solvers.domain.distribution import Fetch
 
     def counting(method):
         return lambda *arguments: counter.update(exchanges=1) or method(*arguments)
@@ -75,8 +75,8 @@ def counted_exchanges():
 
 def measure(model, size, kind="gmsh", iterations=8, method="iterative", way="poretop"):
     started = time.perf_counter()
-    from poretop._solvers import options
-    from poretop._solvers.domains import open_domain
+    from poretop._solvers.domain.opening import open_domain
+    from poretop._solvers.linear import options
 
     if way == "algebraic":
         options.MAX_STRETCH = 0
@@ -86,7 +86,7 @@ def measure(model, size, kind="gmsh", iterations=8, method="iterative", way="por
     row = {"vertices": domain.potentials.dim() // 2, "cells": domain.densities.dim()}
     if way == "plain":
         from plain import PlainProblem
-        from poretop._geometry.shapes import saved_density
+        from poretop._meshes.given_densities import saved_density
 
         start = saved_density(design, ("density",), domain.centroids)
         plain = PlainProblem(case, domain.mesh, start, is_direct=False)

@@ -24,8 +24,8 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def domain_of(tmp_path_factory):
     """A function from a case to its domain, which meshes each geometry once."""
-    from poretop._geometry.meshing import write_mesh
-    from poretop._solvers.domains import open_domain
+    from poretop._meshes.meshing import write_mesh
+    from poretop._solvers.domain.opening import open_domain
 
     folder, domains = tmp_path_factory.mktemp("meshes"), {}
 

@@ -13,8 +13,8 @@ import yaml
 
 import poretop
 from poretop._cases.metrics import Metrics, Report
-from poretop._electrodes.goals import MODEL_GOALS
 from poretop._models.registry import open_model
+from poretop._physics.goals import MODEL_GOALS
 from poretop._pipeline.verdict import warnings
 from poretop._reading.resolve import flatten
 from poretop._workflow.environment import job_environment
@@ -170,20 +170,20 @@ def electrode_of(case, domain):
 
 
 def simulation_of(case, domain):
-    from poretop._electrodes.simulation import Simulation
+    from poretop._simulators.simulation import Simulation
 
     return Simulation(physics_of(case), case, domain)
 
 
 def problem_of(case, domain, *more, **named):
-    from poretop._electrodes.problem import DesignProblem
+    from poretop._simulators.grey.design_chain import DesignProblem
 
     return DesignProblem(physics_of(case), case, domain, *more, **named)
 
 
 def run_of(case, domain, checkpoints):
-    from poretop._optimization.run import Run
-    from poretop._pipeline.model import Start
+    from poretop._optimization.density.run import Run
+    from poretop._optimization.proposals import Start
 
     return Run(model_on(case, domain).optimization(Start()), checkpoints)
 

@@ -7,12 +7,12 @@ import numpy as np
 from mpi4py import MPI
 
 from helpers import cell_case, finned, physics_of, problem_of, run_of, small_case, wavy
-from poretop._electrodes.grid_part import GridPart
 from poretop._errors import Interrupted
-from poretop._models.lithium_ion.optimization import PatternProblem
-from poretop._models.lithium_ion.pixels import Laser
-from poretop._optimization.problem import Stage
-from poretop._solvers.domains import meshed
+from poretop._models.lithium_ion.design.optimization import PatternProblem
+from poretop._models.lithium_ion.design.pixels import Laser
+from poretop._simulators.cut_grid import GridPart
+from poretop._simulators.grey.problem import Stage
+from poretop._solvers.domain.opening import meshed
 from poretop._workflow import job
 from test_fitted_parts import numbers_of_fins
 from test_graded import graded, printable

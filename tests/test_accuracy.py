@@ -6,7 +6,7 @@ import pytest
 import poretop
 from helpers import simulation_of, warnings_of
 from poretop._cases.metrics import Metrics
-from poretop._electrodes.accuracy import with_error
+from poretop._simulators.accuracy import with_error
 from test_closed_forms import BRUGGEMAN, newman_tobias, slab
 
 SLOW = 0.02 * BRUGGEMAN  # the ionic conductivity with the modified correlation

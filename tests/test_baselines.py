@@ -23,12 +23,12 @@ from helpers import (
     write_study,
 )
 from poretop._cases.metrics import Metrics
-from poretop._designs.contour import Contour, Setting
-from poretop._designs.patterns import Pattern
-from poretop._electrodes.reshaping import Reshaping
-from poretop._electrodes.surrogates import CoverSurrogate, FinSurrogate
-from poretop._geometry.tagged import boundary_facets
+from poretop._meshes.tagged import boundary_facets
+from poretop._optimization.shape.reshaping import Reshaping
 from poretop._pipeline.evaluation import evaluate
+from poretop._shapes.contour import Contour, Setting
+from poretop._shapes.patterns import Pattern
+from poretop._simulators.surrogates import CoverSurrogate, FinSurrogate
 
 FEATURE = 0.15
 PRINTABLE = {"mesh": {"size": 0.05}, "manufacturing": {"min_feature": FEATURE}}

@@ -8,7 +8,7 @@ import yaml
 
 import poretop
 from helpers import BPX, LITHIUM_ION, REDOX, cell_case, edited_bpx, write_study
-from poretop._models.lithium_ion.functions import Expression, Table, value_at
+from poretop._models.lithium_ion.parameters.functions import Expression, Table, value_at
 
 NEGATIVE = "Negative electrode"
 

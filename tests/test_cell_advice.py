@@ -7,7 +7,7 @@ from PIL import Image
 
 import poretop
 from helpers import BPX, cell_case, edited_bpx
-from poretop._models.lithium_ion.bpx_file import read_bpx
+from poretop._models.lithium_ion.parameters.bpx_file import read_bpx
 
 ALONE = {"compare": {"fins": False, "curve": False}}
 THICK = {"negative": {"thickness": "100 um", "transport_efficiency": 0.05}, "mesh": {"layers": 6}}

@@ -11,14 +11,14 @@ import trimesh
 import poretop
 from helpers import cell_case, snakemake, warnings_of
 from poretop._cases.metrics import Metrics
-from poretop._designs.export import write_solid
-from poretop._geometry.grid import Grid
-from poretop._models.lithium_ion.baselines import Patterns
-from poretop._models.lithium_ion.export import solid_of
-from poretop._models.lithium_ion.part import Part
-from poretop._models.lithium_ion.pixels import AnyTool, Laser, Pixels
-from poretop._models.lithium_ion.relief import Pattern
+from poretop._meshes.arrays import Grid
+from poretop._models.lithium_ion.design.baselines import Patterns
+from poretop._models.lithium_ion.design.export import solid_of
+from poretop._models.lithium_ion.design.pixels import AnyTool, Laser, Pixels
+from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.shapes.relief import Pattern
 from poretop._models.registry import open_model
+from poretop._parts.export import write_solid
 from poretop._pipeline.export import measured
 
 

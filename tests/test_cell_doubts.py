@@ -9,8 +9,8 @@ import pytest
 import poretop
 from helpers import BPX, edited_bpx, warnings_of
 from poretop._cases.metrics import Metrics
-from poretop._models.lithium_ion.measured import measurement_of
-from poretop._models.lithium_ion.part import Part
+from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.study.measured import measurement_of
 from poretop._models.registry import open_model
 
 DISCHARGE = {"kind": "discharge", "c_rate": 1, "steps": 5}

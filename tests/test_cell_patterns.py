@@ -10,13 +10,13 @@ import trimesh
 
 import poretop
 from helpers import BPX, cell_case, edited_bpx
-from poretop._designs.export import write_solid
-from poretop._models.lithium_ion.baselines import Patterns
-from poretop._models.lithium_ion.export import solid_of
-from poretop._models.lithium_ion.given import given_shape
-from poretop._models.lithium_ion.relief import DepthMap
-from poretop._models.lithium_ion.simulation import Simulation, divided
+from poretop._models.lithium_ion.design.baselines import Patterns
+from poretop._models.lithium_ion.design.export import solid_of
+from poretop._models.lithium_ion.design.simulation import Simulation, divided
+from poretop._models.lithium_ion.shapes.relief import DepthMap
+from poretop._models.lithium_ion.study.given import given_shape
 from poretop._models.registry import open_model
+from poretop._parts.export import write_solid
 
 NO_RULES = dict.fromkeys(
     (

@@ -9,19 +9,20 @@ from scipy.linalg import eigvalsh
 import poretop
 import pybamm_cell
 from helpers import BPX, cell_case, edited_bpx
-from poretop._models.lithium_ion.functions import Expression, Sum
-from poretop._models.lithium_ion.given import given_shape
-from poretop._models.lithium_ion.laws import fast
-from poretop._models.lithium_ion.optimization import PatternOptimization
-from poretop._models.lithium_ion.part import Part
-from poretop._models.lithium_ion.pixels import AnyTool, Laser
-from poretop._models.lithium_ion.protocol import CURRENT, MARGIN, VOLTAGE
-from poretop._models.lithium_ion.relief import Pattern
-from poretop._models.lithium_ion.simulation import Simulation, divided
-from poretop._models.lithium_ion.sphere import sphere
+from poretop._models.lithium_ion.design.optimization import PatternOptimization
+from poretop._models.lithium_ion.design.pixels import AnyTool, Laser
+from poretop._models.lithium_ion.design.simulation import Simulation, divided
+from poretop._models.lithium_ion.parameters.functions import Expression, Sum
+from poretop._models.lithium_ion.physics.laws import fast
+from poretop._models.lithium_ion.physics.sphere import sphere
+from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.shapes.relief import Pattern
+from poretop._models.lithium_ion.study.given import given_shape
+from poretop._models.lithium_ion.study.protocol import CURRENT, MARGIN, VOLTAGE
 from poretop._models.registry import open_model
 from poretop._pipeline.evaluation import evaluate
-from poretop._solvers import implicit, stepping
+from poretop._solvers.nonlinear import limited_step
+from poretop._solvers.time import limited_stepper
 
 
 def as_shipped(document):
@@ -217,9 +218,9 @@ def test_column_of_a_flat_cell_agrees_with_the_general_assembler(tmp_path, monke
         model="lithium-ion", parameters=file, structure="none", protocol=protocol
     )
     with monkeypatch.context() as patched:
-        patched.setattr(implicit, "Condensed", None)
+        patched.setattr(limited_step, "Condensed", None)
         ours = open_model(case).solve(Part.flat()).metrics.columns()
-    monkeypatch.setattr(implicit.ImplicitStep, "_column", lambda _: None)
+    monkeypatch.setattr(limited_step.ImplicitStep, "_column", lambda _: None)
     theirs = open_model(case).solve(Part.flat()).metrics.columns()
     for name in ("charge_mAh_per_cm2", "energy_mWh_per_cm2", "end_voltage_V", "min_salt_share"):
         assert ours[name] == pytest.approx(theirs[name], rel=1e-8), name
@@ -342,7 +343,7 @@ def test_long_protocol_keeps_few_states_and_has_the_same_gradient(monkeypatch):
     problem, design = tight_problem(Laser, protocol={"steps": 25})
     problem.evaluate(design)
     whole = problem.gradients()[0]
-    monkeypatch.setattr(stepping, "KEPT_BYTES", 0)
+    monkeypatch.setattr(limited_stepper, "KEPT_BYTES", 0)
     problem.evaluate(design)
     assert len(problem.cycler.stepper._kept) <= 6
     assert problem.gradients()[0] == pytest.approx(whole, rel=1e-9, abs=1e-14)
@@ -351,14 +352,14 @@ def test_long_protocol_keeps_few_states_and_has_the_same_gradient(monkeypatch):
 def test_step_that_does_not_converge_is_cut(monkeypatch):
     case = cell_case(structure="none", protocol={"steps": 20})
     expected = poretop.evaluate(case)
-    solve = stepping.Stepper._solve
+    solve = limited_stepper.Stepper._solve
 
     def fussy(stepper, pair, weights, is_early):
         if weights[0] < 1 / 8:
             raise poretop.ConvergenceError("too long")
         return solve(stepper, pair, weights, is_early)
 
-    monkeypatch.setattr(stepping.Stepper, "_solve", fussy)
+    monkeypatch.setattr(limited_stepper.Stepper, "_solve", fussy)
     solution = evaluate(open_model(case), Part.flat())
     assert len(solution.course) > 80
     assert solution.metrics.objective == pytest.approx(expected["objective"], rel=1e-3)

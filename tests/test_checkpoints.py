@@ -98,7 +98,7 @@ def test_newer_format_is_refused(tmp_path):
 
 def test_files_of_format_1_open_and_resume(tmp_path, caplog):
     """Never regenerate tests/data/format1: it stands for what users have stored."""
-    from poretop._solvers.domain import Domain
+    from poretop._solvers.domain.distributed import Domain
 
     stored = shutil.copytree(ROOT / "tests/data/format1", tmp_path / "stored")
     result = poretop.Result.load(stored)

@@ -6,8 +6,8 @@ from scipy.integrate import solve_bvp
 
 import poretop
 from helpers import FULL_CONTACTS, physics_of, problem_of, simulation_of, small_case, wavy
-from poretop._electrodes.moving import MovingPart
-from poretop._optimization.problem import Stage
+from poretop._simulators.grey.problem import Stage
+from poretop._simulators.moving_mesh import MovingPart
 from test_closed_forms import BRUGGEMAN, newman_tobias, slab
 from test_gradients import TIGHT, assert_taylor_remainders_are_quadratic
 

@@ -11,9 +11,9 @@ import poretop
 from helpers import LITHIUM_ION, REDOX, SUPERCAPACITOR
 from poretop._errors import Interrupted
 from poretop._models.registry import MODELS, open_model
-from poretop._optimization.run import Run
+from poretop._optimization.density.run import Run
+from poretop._optimization.proposals import Start
 from poretop._pipeline.evaluation import evaluate
-from poretop._pipeline.model import Start
 from poretop._pipeline.optimize import optimize
 from poretop._pipeline.verdict import verdict, warnings
 from poretop._reading.resolve import flatten

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from manifold3d import Manifold, OpType
 
-from poretop._designs.features import smallest_features
-from poretop._designs.solid import Repeats, Sections, Solid
+from poretop._parts.features import smallest_features
+from poretop._parts.solid import Repeats, Sections, Solid
 
 SIZE = 0.17  # of the thinnest feature, which is off the size that is asked for
 

@@ -10,18 +10,19 @@ from mpi4py import MPI
 from helpers import small_case
 from poretop._cases.case import FROM_BASELINE
 from poretop._cases.metrics import Metrics
-from poretop._designs.features import smallest_features
-from poretop._designs.graded import Graded
-from poretop._designs.graded_rules import GradedRules
-from poretop._designs.patterns import Pattern
-from poretop._electrodes.fitted_part import FittedPart
 from poretop._errors import Interrupted
 from poretop._models.registry import open_model
-from poretop._optimization.run import Run
+from poretop._optimization.density.run import Run
+from poretop._optimization.proposals import Start
+from poretop._parts.features import smallest_features
 from poretop._pipeline.evaluation import confirm, evaluate
-from poretop._pipeline.model import Start, Trial
+from poretop._pipeline.method import Trial
 from poretop._pipeline.optimize import Runner
 from poretop._pipeline.selection import _finalists
+from poretop._shapes.graded import Graded
+from poretop._shapes.graded_rules import GradedRules
+from poretop._shapes.patterns import Pattern
+from poretop._simulators.cut_mesh import FittedPart
 from test_graded import LIMITS, ORIGIN, on_grid, printable
 from test_own_models import REDOX_AGAIN, own_case
 

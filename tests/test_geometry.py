@@ -5,7 +5,7 @@ from PIL import Image
 
 import poretop
 from helpers import FULL_CONTACTS, ROOT, best_baselines, small_case
-from poretop._geometry.meshing import write_mesh
+from poretop._meshes.meshing import write_mesh
 
 RECTANGLE = """
 Point(1) = {0, 0, 0}; Point(2) = {4, 0, 0}; Point(3) = {4, 2, 0}; Point(4) = {0, 2, 0};

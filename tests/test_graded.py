@@ -12,17 +12,17 @@ from mpi4py import MPI
 
 import poretop
 from helpers import physics_of, small_case
-from poretop._designs.features import overhangs, smallest_features
-from poretop._designs.graded import SHIFT_X, THICKENING, TIPS, Graded
-from poretop._designs.graded_rules import GradedRules, Limits
-from poretop._designs.patterns import Pattern
-from poretop._designs.solid import Solid, carved
-from poretop._electrodes.grading import RETREAT, Grading
-from poretop._electrodes.grid_part import GridPart
-from poretop._electrodes.model import PrintableModel
-from poretop._geometry.grid import Grid
+from poretop._meshes.arrays import Grid
+from poretop._methods.electrode import PrintableModel
 from poretop._models.registry import open_model
-from poretop._optimization.quadratic import best_step, separable_step
+from poretop._optimization.shape.grading import RETREAT, Grading
+from poretop._optimization.shape.quadratic import best_step, separable_step
+from poretop._parts.features import overhangs, smallest_features
+from poretop._parts.solid import Solid, carved
+from poretop._shapes.graded import SHIFT_X, THICKENING, TIPS, Graded
+from poretop._shapes.graded_rules import GradedRules, Limits
+from poretop._shapes.patterns import Pattern
+from poretop._simulators.cut_grid import GridPart
 from test_accuracy import SLOW
 from test_closed_forms import BRUGGEMAN, newman_tobias
 

@@ -5,8 +5,8 @@ import ufl
 import poretop
 from helpers import MODELS, finned, problem_of, small_case, wavy
 from plain import PlainProblem
-from poretop._electrodes.goals import Goals
-from poretop._optimization.problem import Stage
+from poretop._physics.goals import Goals
+from poretop._simulators.grey.problem import Stage
 
 TIGHT = {"solver": {"tolerance": 1e-11}}
 VARIANTS = {

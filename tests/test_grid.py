@@ -21,12 +21,12 @@ from helpers import (
     wavy,
     write_study,
 )
-from poretop._electrodes.accuracy import with_error
-from poretop._geometry.lattice import Lattice
-from poretop._geometry.tagged import boundary_facets
-from poretop._optimization.filter import DensityFilter, _AssembledSolver
-from poretop._solvers.assembly import KeptMatrix, kept_vector
-from poretop._solvers.network import Network
+from poretop._meshes.box_grid import Lattice
+from poretop._meshes.tagged import boundary_facets
+from poretop._simulators.accuracy import with_error
+from poretop._simulators.grey.filter import DensityFilter, _AssembledSolver
+from poretop._solvers.assembly.assemblers import KeptMatrix, kept_vector
+from poretop._solvers.linear.network import Network
 from test_accuracy import SLOW
 from test_closed_forms import BRUGGEMAN, newman_tobias, order, ramp_response
 

@@ -14,7 +14,7 @@ import poretop
 from helpers import COARSE, REDOX, small_case, write_study
 from poretop._cases.settings import GivenDesign
 from poretop._cli import main
-from poretop._designs.images import read_picture
+from poretop._shapes.images import read_picture
 
 ROW, COLUMN = np.mgrid[0:40, 0:80]
 COMB = (ROW >= 32) | ((np.abs((COLUMN + 0.5) % 20 - 10) < 5) & (ROW > 4))

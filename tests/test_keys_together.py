@@ -20,7 +20,7 @@ from helpers import (
     write_study,
 )
 from poretop._cases.metrics import Metrics, Report, from_signed_log, scaled_log, signed_log
-from poretop._electrodes.points import Combined
+from poretop._physics.operating_points import Combined
 from poretop._pipeline.verdict import verdict
 
 ALONE = {"compare": {"fins": False, "curve": False}}

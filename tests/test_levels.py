@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import poretop
 from helpers import small_case
-from poretop._electrodes.schedule import by_level, stages, strategies
+from poretop._optimization.density.schedule import by_level, stages, strategies
 from test_checkpoints import run_until  # noqa: F401
 
 

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 import poretop
 from helpers import SLAB, SUMMARY, snakemake, write_study
-from poretop._geometry.mesh_file import users_mesh
-from poretop._geometry.session import gmsh_session
-from poretop._geometry.tagged import boundary_facets
+from poretop._meshes.mesh_file import users_mesh
+from poretop._meshes.session import gmsh_session
+from poretop._meshes.tagged import boundary_facets
 from test_closed_forms import BRUGGEMAN, newman_tobias
 
 KEYS = {"model": "redox", "tau": 0.3, "delta": 4, "mu": 1e-3}

@@ -8,13 +8,13 @@ from pyMMAopt import MMAClient
 
 import poretop
 from helpers import MODELS, small_case
-from poretop._designs.design import best_of
-from poretop._electrodes.schedule import stages, strategies
-from poretop._optimization.filter import DensityFilter
-from poretop._optimization.mma import MMA, MMAState
-from poretop._optimization.optimizer import Optimizer
-from poretop._optimization.problem import Evaluation, Stage
-from poretop._solvers.domain import Memory
+from poretop._optimization.density.mma import MMA, MMAState
+from poretop._optimization.density.optimizer import Optimizer
+from poretop._optimization.density.schedule import stages, strategies
+from poretop._parts.design import best_of
+from poretop._simulators.grey.filter import DensityFilter
+from poretop._simulators.grey.problem import Evaluation, Stage
+from poretop._solvers.domain.distributed import Memory
 
 
 @pytest.fixture(

@@ -9,11 +9,11 @@ from trimesh.path.exchange.dxf import load_dxf
 
 import poretop
 from helpers import ROOT, model_on, small_case
-from poretop._designs.design import Design, Step
 from poretop._files import read_record
+from poretop._parts.design import Design, Step
 from poretop._pipeline.analysis import write_as_built
 from poretop._pipeline.export import write_part
-from poretop._solvers.domain import Domain
+from poretop._solvers.domain.distributed import Domain
 
 IN_MM = {"cell": {"thickness": "2 mm"}}
 

@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 import poretop
 from helpers import BRIEF, ROOT, small_case
 from poretop._cli import main
-from poretop._geometry.lattice import Lattice
+from poretop._meshes.box_grid import Lattice
 from poretop._presentation.figures import card, style
 from poretop._presentation.figures.raster import Raster
 

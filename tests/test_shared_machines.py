@@ -56,7 +56,8 @@ def test_each_kind_of_processor_has_its_own_kernels(monkeypatch):
 def test_loading_a_kernel_leaves_tiny_numbers_alone(tmp_path):
     code = """
 import poretop, sys
-from poretop._solvers import internals, kernels
+from poretop._solvers.assembly import internals
+from poretop._solvers.compiled import kernels
 # As older compilers make any kernel do
 internals.compiled('''#include <xmmintrin.h>
 __attribute__((constructor)) void flush(void) { _mm_setcsr(_mm_getcsr() | 0x8040); }''')
@@ -72,7 +73,7 @@ def test_ranks_with_a_warm_and_a_cold_cache_do_not_wait_for_each_other(tmp_path)
 import os
 rank = os.environ["OMPI_COMM_WORLD_RANK"]
 os.environ["PYOP2_CACHE_DIR"] = os.path.abspath("cache" + rank * int(os.environ["IS_MIXED"]))
-import poretop._solvers.domain, firedrake as fd
+import poretop._solvers.domain.distributed, firedrake as fd
 print(fd.assemble(fd.Constant(2) * fd.dx(fd.UnitIntervalMesh(4))))
 """
     command = ["timeout", "200", "mpiexec", "-n", "2", sys.executable, "-c", code]

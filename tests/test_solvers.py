@@ -9,11 +9,12 @@ from firedrake.petsc import PETSc
 
 import poretop
 from helpers import MODELS, ROOT, electrode_of, finned, problem_of, simulation_of, small_case, wavy
-from poretop._solvers import internals, options
-from poretop._solvers.assembly import KeptMatrix
-from poretop._solvers.chebyshev import expand_ramp
-from poretop._solvers.linear import LinearSolver
-from poretop._solvers.transient import _Capacitance
+from poretop._solvers.assembly import internals
+from poretop._solvers.assembly.assemblers import KeptMatrix
+from poretop._solvers.linear import options
+from poretop._solvers.linear.conjugate_gradients import LinearSolver
+from poretop._solvers.time.chebyshev import expand_ramp
+from poretop._solvers.time.ramp import _Capacitance
 
 
 def test_kept_matrix_is_firedrakes(domain_of):

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from poretop._cases.case import Case
-from poretop._cases.electrode import is_meshed
-from poretop._electrodes.goals import Constraint, Fields, Goals
+from poretop._cases.electrode.case import is_meshed
 from poretop._errors import PoretopError
 from poretop._files import read_record
-from poretop._geometry.frame import upright_grid
-from poretop._geometry.shapes import misfit
+from poretop._meshes.frame import upright_grid
+from poretop._meshes.given_densities import misfit
 from poretop._models.registry import case_from_settings, open_model
+from poretop._physics.goals import Constraint, Fields, Goals
 from poretop._presentation.status_line import status_line
 from poretop._reading.inputs import Inputs
 from poretop._result import Result

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any, Self
 from poretop._cases import paths
 from poretop._cases.case import Case
 from poretop._cases.metrics import REVISION
-from poretop._designs.design import Design, keep_data_files
 from poretop._errors import PoretopError
 from poretop._files import copy_file
-from poretop._geometry.grid import Array
+from poretop._meshes.arrays import Array
 from poretop._models.registry import case_from_settings, open_model
+from poretop._parts.design import Design, keep_data_files
 from poretop._presentation.status_line import status_line
 
 if TYPE_CHECKING:

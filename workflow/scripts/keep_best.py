@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from poretop._designs.design import Design, best_of, publish
 from poretop._models.registry import case_from_settings
+from poretop._parts.design import Design, best_of, publish
 from poretop._workflow import job
 
 

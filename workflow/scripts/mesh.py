@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from poretop._cases.mesh_spec import MeshSpec
-from poretop._geometry.meshing import write_mesh
+from poretop._meshes.meshing import write_mesh
 from poretop._workflow import job
 from poretop._workflow.upgrade import keep_released_mesh
 

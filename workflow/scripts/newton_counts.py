@@ -5,7 +5,7 @@ from pathlib import Path
 from poretop._files import write_record
 from poretop._models.redox.keys import RedoxCase
 from poretop._models.redox.newton_counts import count_newton_iterations
-from poretop._solvers.domains import open_domain
+from poretop._solvers.domain.opening import open_domain
 from poretop._workflow import job
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from poretop._cases.case import Case
 from poretop._models.registry import open_model
-from poretop._pipeline.model import Start
+from poretop._optimization.proposals import Start
 from poretop._pipeline.optimize import Runner, first_design
 from poretop._workflow import job
 from poretop._workflow.supervision import supervised

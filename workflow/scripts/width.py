@@ -6,7 +6,7 @@ from poretop._cases.case import Case
 from poretop._files import write_record
 from poretop._models.registry import open_model
 from poretop._pipeline.pitch import best_width
-from poretop._solvers.domain import on_first_rank
+from poretop._solvers.domain.distributed import on_first_rank
 from poretop._workflow import job
 
 

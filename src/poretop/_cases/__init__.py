@@ -1,1 +1,1 @@
-"""What every case has, whichever its model. Imports no Firedrake."""
+"""The keys of a case, its costs and labels, and the records in which its results travel."""

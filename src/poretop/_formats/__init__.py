@@ -1,1 +1,1 @@
-"""Text and YAML files as people save them, in any encoding."""
+"""Text, YAML, tables, workbooks and Python files, as users and their instruments save them."""

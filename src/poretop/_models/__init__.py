@@ -1,1 +1,1 @@
-"""A folder for each model. Its `case.py` imports no Firedrake, and names the rest."""
+"""A folder for each built-in model, one for users' models, and the registry that lists them."""

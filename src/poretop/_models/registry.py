@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from poretop._cases.case import Case
-from poretop._electrodes.goals import MODEL_GOALS, Goals
 from poretop._errors import PoretopError
-from poretop._models.lithium_ion.case import LithiumIonCase
+from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._models.own.case import OwnCase
 from poretop._models.redox.keys import RedoxCase
 from poretop._models.supercapacitor.keys import SupercapacitorCase
+from poretop._physics.goals import MODEL_GOALS, Goals
 
 if TYPE_CHECKING:
-    from poretop._pipeline.model import Model
+    from poretop._pipeline.method import Model
 
 CaseT = TypeVar("CaseT", bound=Case)
 
@@ -29,21 +29,21 @@ class Registered(Generic[CaseT]):
 
 
 def _redox(case: RedoxCase, mesh: Path | None, goals: Goals) -> Model[Any]:
-    from poretop._electrodes.choice import electrode_model
+    from poretop._methods.table import electrode_model
     from poretop._models.redox.electrode import RedoxElectrode
 
     return electrode_model(RedoxElectrode, case, mesh, goals)
 
 
 def _supercapacitor(case: SupercapacitorCase, mesh: Path | None, goals: Goals) -> Model[Any]:
-    from poretop._electrodes.choice import electrode_model
+    from poretop._methods.table import electrode_model
     from poretop._models.supercapacitor.electrode import SupercapacitorElectrode
 
     return electrode_model(SupercapacitorElectrode, case, mesh, goals)
 
 
 def _lithium_ion(case: LithiumIonCase, _mesh: Path | None, goals: Goals) -> Model[Any]:
-    from poretop._models.lithium_ion.model import CellModel
+    from poretop._models.lithium_ion.design.method import CellModel
 
     if goals:
         raise PoretopError("the lithium-ion model takes no objective or constraints of your own")
@@ -51,7 +51,7 @@ def _lithium_ion(case: LithiumIonCase, _mesh: Path | None, goals: Goals) -> Mode
 
 
 def _own(case: OwnCase, mesh: Path | None, goals: Goals) -> Model[Any]:
-    from poretop._electrodes.choice import electrode_model
+    from poretop._methods.table import electrode_model
     from poretop._models.own.electrode import OwnElectrode
 
     if goals:

@@ -1,1 +1,1 @@
-"""Filter, projection, design problems, MMA and checkpoints."""
+"""Optimisers of densities, of shapes and of plain patterns, and their checkpoints."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from poretop._cases.metrics import REVISION
 from poretop._files import FORMAT_VERSION, atomic, check_format
-from poretop._geometry.grid import Array
-from poretop._solvers.domain import Domain, Memory
+from poretop._meshes.arrays import Array
+from poretop._solvers.domain.distributed import Domain, Memory
 
 log = logging.getLogger(__name__)
 

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from poretop._cases import paths
 from poretop._cases.metrics import REVISION, Metrics, prefixed, unprefixed
-from poretop._designs.design import Design, keep_data_files
 from poretop._files import copy_file, read_record, write_record, write_text
+from poretop._optimization.proposals import Part
+from poretop._parts.design import Design, keep_data_files
 from poretop._pipeline.baselines import Baselines, Tables, write_baselines, write_fields
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.export import write_part
-from poretop._pipeline.model import Model, Part
+from poretop._pipeline.method import Model
 from poretop._pipeline.selection import TIE, beats, best_trial
-from poretop._solvers.domain import on_first_rank
+from poretop._solvers.domain.distributed import on_first_rank
 
 
 def _write_table(tables: Tables, path: Path) -> None:

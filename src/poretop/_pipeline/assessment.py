@@ -1,12 +1,13 @@
 """One design's numbers and warnings, with no plain pattern tuned and no file written."""
 
 from poretop._cases.metrics import Columns, Report
-from poretop._designs.design import Design
+from poretop._optimization.proposals import Part
+from poretop._parts.design import Design
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.export import measured
-from poretop._pipeline.model import Model, Part, Solution
+from poretop._pipeline.method import Model, Solution
 from poretop._pipeline.verdict import monolith_warnings, status, warnings
-from poretop._solvers.domain import on_first_rank
+from poretop._solvers.domain.distributed import on_first_rank
 
 
 def _features(model: Model[Part], solution: Solution) -> Columns:

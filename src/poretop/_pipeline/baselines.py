@@ -11,10 +11,11 @@ from poretop._cases import paths
 from poretop._cases.metrics import Columns, Metrics, Report, from_signed_log
 from poretop._errors import ConvergenceError
 from poretop._files import read_record, write_record
+from poretop._optimization.proposals import Part, Proposal
 from poretop._pipeline.evaluation import confirm, evaluate
-from poretop._pipeline.model import Model, Part, Proposal, Solution, Trial
+from poretop._pipeline.method import Model, Solution, Trial
 from poretop._pipeline.pitch import Pitch, best_of_any_pitch, best_pitches
-from poretop._solvers.domain import on_first_rank
+from poretop._solvers.domain.distributed import on_first_rank
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,8 @@ import logging
 
 import numpy as np
 
-from poretop._pipeline.model import Model, Part, Proposal, Solution
+from poretop._optimization.proposals import Part, Proposal
+from poretop._pipeline.method import Model, Solution
 
 log = logging.getLogger(__name__)
 

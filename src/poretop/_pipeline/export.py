@@ -4,14 +4,15 @@ from pathlib import Path
 
 from poretop._cases import paths
 from poretop._cases.metrics import Columns, Metrics, prefixed, unprefixed
-from poretop._designs.design import Design
-from poretop._designs.features import count_bodies, overhangs, smallest_features
-from poretop._designs.solid import Solid
 from poretop._files import read_record, write_record
-from poretop._geometry.grid import Grid
+from poretop._meshes.arrays import Grid
+from poretop._optimization.proposals import Part
+from poretop._parts.design import Design
+from poretop._parts.features import count_bodies, overhangs, smallest_features
+from poretop._parts.solid import Solid
 from poretop._pipeline.baselines import Baselines
-from poretop._pipeline.model import Model, Part
-from poretop._solvers.domain import on_first_rank
+from poretop._pipeline.method import Model
+from poretop._solvers.domain.distributed import on_first_rank
 
 
 def measured(solid: Solid) -> Columns:
@@ -35,7 +36,7 @@ def _export(
     space = model.space
 
     def write() -> Columns:
-        from poretop._designs.export import write_solid  # Its libraries take a second to import.
+        from poretop._parts.export import write_solid  # Its libraries take a second to import.
 
         write_solid(solid := space.solid(Grid.read(simulated), metrics), folder)
         write_record(folder / paths.PART, (found := measured(solid)) | more)

@@ -6,12 +6,13 @@ from pathlib import Path
 from firedrake import COMM_WORLD
 
 from poretop._cases.case import FROM_BASELINE, Case
-from poretop._designs.design import Design, best_of
-from poretop._optimization.run import Optimization, Run, Watch
+from poretop._optimization.density.run import Optimization, Run, Watch
+from poretop._optimization.proposals import Part, Start
+from poretop._parts.design import Design, best_of
 from poretop._pipeline.baselines import tuned
-from poretop._pipeline.model import Model, Part, Start
+from poretop._pipeline.method import Model
 from poretop._pipeline.selection import select
-from poretop._solvers.domain import on_first_rank
+from poretop._solvers.domain.distributed import on_first_rank
 
 
 @dataclass

@@ -11,8 +11,9 @@ from typing import Generic
 
 from poretop._cases.metrics import Metrics, rank, scaled_log
 from poretop._errors import NothingToBuild, PoretopError
+from poretop._optimization.proposals import Part, Proposal
 from poretop._pipeline.evaluation import confirm
-from poretop._pipeline.model import Model, Part, Proposal, Solution
+from poretop._pipeline.method import Model, Solution
 
 log = logging.getLogger(__name__)
 

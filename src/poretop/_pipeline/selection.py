@@ -7,9 +7,10 @@ from dataclasses import replace
 
 from poretop._cases.case import FROM_BASELINE
 from poretop._cases.metrics import Metrics
-from poretop._designs.design import Design, Step, best_of, continued
 from poretop._errors import NothingToBuild
-from poretop._pipeline.model import Model, Optimize, Part, Start, Trial
+from poretop._optimization.proposals import Part, Start
+from poretop._parts.design import Design, Step, best_of, continued
+from poretop._pipeline.method import Model, Optimize, Trial
 
 log = logging.getLogger(__name__)
 

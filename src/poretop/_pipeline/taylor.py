@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from poretop._geometry.grid import Array
-from poretop._pipeline.model import Model, Part, Start
+from poretop._meshes.arrays import Array
+from poretop._optimization.proposals import Part, Start
+from poretop._pipeline.method import Model
 
 STEPS = 0.02 / 2 ** np.arange(4)
 LEAST_ORDER = 1.8  # A right gradient gives 2, and a wrong one 1.

@@ -10,11 +10,11 @@ from poretop._cases import paths
 from poretop._cases.case import Case
 from poretop._cases.display import Curve, Shown
 from poretop._cases.metrics import Report
-from poretop._designs.design import Design
 from poretop._files import read_record
-from poretop._geometry.frame import upright_grid
-from poretop._geometry.grid import Array, Grid
+from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.frame import upright_grid
 from poretop._models.registry import case_from_settings
+from poretop._parts.design import Design
 from poretop._pipeline.verdict import DESIGN, MONOLITH, verdict
 
 # The settings and the status of each case that has no results, by its folder's name.

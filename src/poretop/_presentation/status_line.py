@@ -8,7 +8,7 @@ from typing import Any
 
 from poretop._cases.case import Case
 from poretop._cases.cost import duration
-from poretop._designs.design import Step
+from poretop._parts.design import Step
 
 REDRAW_SECONDS = 0.3
 

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from poretop._cases.case import Case, Fault
-from poretop._cases.electrode import ElectrodeCase, is_meshed
-from poretop._cases.electrode_checks import CELLS_PER_FEATURE, unresolved_features
-from poretop._cases.electrode_keys import MAX_CELLS, Survey
+from poretop._cases.electrode.case import ElectrodeCase, is_meshed
+from poretop._cases.electrode.checks import CELLS_PER_FEATURE, unresolved_features
+from poretop._cases.electrode.keys import MAX_CELLS, Survey
 from poretop._cases.paths import DESIGN
 from poretop._cases.settings import GivenDesign
 from poretop._errors import PoretopError
-from poretop._geometry.frame import axis_of, upright, upright_grid
-from poretop._geometry.grid import Array, Grid
-from poretop._geometry.shapes import misfit, saved_density
+from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.frame import axis_of, upright, upright_grid
+from poretop._meshes.given_densities import misfit, saved_density
 from poretop._reading.surveyor import MeshFacts, survey
 
 if TYPE_CHECKING:
-    from poretop._designs.images import Picture
+    from poretop._shapes.images import Picture
 
 _BYTES_PER_CELL = 50  # of a mesh file, text or binary
 _UNITS = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
@@ -213,7 +213,7 @@ class Inputs:
         file = Path(case.design_file or "")
         if not (case.design and file.name == DESIGN) or case.mesh.file:
             return case
-        from poretop._designs.given import stored_fins  # Its libraries are slow to import.
+        from poretop._shapes.given import stored_fins  # Its libraries are slow to import.
 
         fins = stored_fins(file)
         if not fins or fins.pitch < CELLS_PER_FEATURE * case.mesh.size:
@@ -223,7 +223,7 @@ class Inputs:
         return case.changed(design=case.design.changed(file=None, fins=fins))
 
     def _vet_image(self, case: ElectrodeCase, design: GivenDesign) -> None:
-        from poretop._designs import images
+        from poretop._shapes import images
 
         if not self._picture or self._picture[0] != design:
             self._picture = design, images.read_picture(design)

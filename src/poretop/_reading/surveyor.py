@@ -97,7 +97,7 @@ def _limit(kind: int, value: int | None) -> None:
 
 
 def _serve() -> None:
-    from poretop._geometry import mesh_file
+    from poretop._meshes import mesh_file
 
     # A script can print and read, so the conversation moves to descriptors of its own.
     questions, answers = (os.fdopen(os.dup(number), mode) for number, mode in enumerate("rw"))

@@ -1,1 +1,1 @@
-"""Linear, Newton and transient solves, and the pyadjoint block that tapes them."""
+"""Assembly, and linear, nonlinear and stepped solves with their adjoints."""

@@ -20,7 +20,7 @@ from pyadjoint import (
 from pyadjoint.tape import continue_annotation, pause_annotation
 from ufl import FunctionSpace
 
-from poretop._geometry.grid import Array
+from poretop._meshes.arrays import Array
 
 
 class Operator(Protocol):

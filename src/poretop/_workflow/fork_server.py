@@ -32,7 +32,7 @@ LIBRARIES = (
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
     "poretop._presentation.figures.card",
-    "poretop._designs.space",
+    "poretop._parts.builder",
     "poretop._workflow.job",
 )
 # These reach the whole process group, and are for the jobs to answer.

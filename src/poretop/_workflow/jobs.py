@@ -22,13 +22,13 @@ from poretop._workflow.rules import Rule, Wildcards
 _PACKAGE = Path(__file__).parents[1]
 _LABELLING_CODE = (
     "_cases/display.py",
-    "_cases/electrode.py",
-    "_cases/potentials.py",
-    "_models/*/case.py",
-    "_models/*/keys.py",
+    "_cases/electrode/case.py",
+    "_cases/electrode/potentials.py",
+    "_models/**/case.py",
+    "_models/**/keys.py",
     "_presentation/case_files.py",
 )
-_VERDICT_CODE = (*_LABELLING_CODE, "_models/*/findings.py", "_pipeline/verdict.py")
+_VERDICT_CODE = (*_LABELLING_CODE, "_models/**/findings.py", "_pipeline/verdict.py")
 _DRAWING_CODE = (*_VERDICT_CODE, "_presentation/figures/*.py")
 _PAGE_CODE = ("_presentation/page/*.py", "_presentation/page/templates/*")
 
@@ -76,7 +76,12 @@ def key_of(*parts: object) -> str:
 @cache
 def _code(patterns: tuple[str, ...]) -> str:
     """In a figure's key, this makes a change to a plot redraw it, and rerun nothing else."""
-    return key_of(*map(file_hash, sorted(f for each in patterns for f in _PACKAGE.glob(each))))
+    files = []
+    for pattern in patterns:
+        found = sorted(_PACKAGE.glob(pattern))
+        assert found, f"{pattern} has moved, so a change to it would redraw nothing"
+        files += found
+    return key_of(*map(file_hash, files))
 
 
 def _without(settings: dict[str, Any], *names: str) -> dict[str, Any]:

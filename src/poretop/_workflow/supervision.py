@@ -12,9 +12,9 @@ from types import FrameType
 from typing import Any
 
 from poretop._cases.paths import PROGRESS
-from poretop._designs.design import Step
 from poretop._errors import Interrupted
 from poretop._files import look_again
+from poretop._parts.design import Step
 
 log = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from poretop._cases import paths
 from poretop._cases.case import Case
-from poretop._cases.electrode import is_meshed
+from poretop._cases.electrode.case import is_meshed
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._errors import PoretopError
 from poretop._files import atomic, read_record
-from poretop._geometry.grid import Grid
+from poretop._meshes.arrays import Grid
 from poretop._models.registry import case_from_settings
 from poretop._reading.names import released_folder_name
 from poretop._reading.study import Study
@@ -31,8 +31,8 @@ def _record(job: Job, ledger: Ledger) -> dict[str, Any]:
 
 
 def _is_on_mesh(design: Path, spec: MeshSpec, meshes: dict[MeshSpec, Grid]) -> bool:
-    from poretop._geometry.meshing import write_mesh
-    from poretop._geometry.tagged import Tagged
+    from poretop._meshes.meshing import write_mesh
+    from poretop._meshes.tagged import Tagged
 
     try:
         if spec not in meshes:
@@ -46,7 +46,7 @@ def _is_on_mesh(design: Path, spec: MeshSpec, meshes: dict[MeshSpec, Grid]) -> b
 
 def keep_released_mesh(path: Path) -> None:
     """Checkpoints know their mesh by its bytes. So an equal mesh from before the ledger stays."""
-    from poretop._geometry.tagged import Tagged
+    from poretop._meshes.tagged import Tagged
 
     ledger = Ledger(path.parents[1])
     others = [p for p in path.parent.glob("[23]d-*.msh") if not ledger.read(f"mesh/{p.stem}")]

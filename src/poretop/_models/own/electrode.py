@@ -13,17 +13,17 @@ from ufl.algorithms import expand_derivatives, extract_type
 from ufl.classes import GeometricQuantity, Grad
 from ufl.core.expr import Expr
 
-from poretop._electrodes.electrode import Bound, Electrode, Results
 from poretop._errors import PoretopError
-from poretop._geometry.grid import Grid
+from poretop._meshes.arrays import Grid
 from poretop._models.own.case import OwnCase
 from poretop._models.own.declarations import Unknown
 from poretop._models.own.posing import posed
 from poretop._models.own.problem import Limit, Variable
-from poretop._solvers.assembly import Functional, kept_vector
-from poretop._solvers.chain import Chain, ChainFunctional
-from poretop._solvers.domain import QUADRATURE_DEGREE, Domain
-from poretop._solvers.general import Equations, Field, Held
+from poretop._physics.physics import Bound, Electrode, Results
+from poretop._solvers.assembly.assemblers import Functional, kept_vector
+from poretop._solvers.domain.distributed import QUADRATURE_DEGREE, Domain
+from poretop._solvers.posed.chain import Chain, ChainFunctional
+from poretop._solvers.posed.equations import Equations, Field, Held
 
 _LENGTHS = ("SpatialCoordinate", "CellDiameter", "Circumradius", "EdgeLength")
 

@@ -10,17 +10,17 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._electrodes.conduction import IONIC
-from poretop._electrodes.electrode import Results
-from poretop._electrodes.potentials import TwoPotentials
 from poretop._errors import ConvergenceError
-from poretop._geometry.tags import COLLECTOR
+from poretop._meshes.tags import COLLECTOR
 from poretop._models.redox import kinetics, physics
 from poretop._models.redox.keys import RedoxCase
-from poretop._solvers.assembly import Functional
-from poretop._solvers.domain import Domain
-from poretop._solvers.membrane import Membrane
-from poretop._solvers.newton import SteadySolver
+from poretop._physics.conduction import IONIC
+from poretop._physics.physics import Results
+from poretop._physics.potentials import TwoPotentials
+from poretop._solvers.assembly.assemblers import Functional
+from poretop._solvers.domain.distributed import Domain
+from poretop._solvers.linear.membrane import Membrane
+from poretop._solvers.nonlinear.convex_newton import SteadySolver
 
 CURVE_CURRENTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2])  # times the case's
 LEAST_RESISTANCE = 1e-6  # stands for none, at a given overpotential

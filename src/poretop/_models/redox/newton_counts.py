@@ -2,12 +2,12 @@
 
 import firedrake as fd
 
-from poretop._electrodes.conduction import ELECTRONIC
 from poretop._errors import ConvergenceError
-from poretop._geometry.tags import COLLECTOR
+from poretop._meshes.tags import COLLECTOR
 from poretop._models.redox.electrode import RedoxElectrode
 from poretop._models.redox.keys import RedoxCase
-from poretop._solvers.domain import Domain
+from poretop._physics.conduction import ELECTRONIC
+from poretop._solvers.domain.distributed import Domain
 
 PAPER_NEWTON = {
     "snes_type": "newtonls",

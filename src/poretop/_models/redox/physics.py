@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from ufl.core.expr import Expr
 
-from poretop._electrodes.conduction import conduction, potential_gap
-from poretop._electrodes.materials import Medium, Scalar
 from poretop._models.redox.kinetics import Law
+from poretop._physics.conduction import conduction, potential_gap
+from poretop._physics.materials import Medium, Scalar
 
 # Where ρ = 0 these keep Φ1 defined, and tie it to Φ2 so that the exponentials stay finite.
 CONDUCTIVITY_FLOOR = 1e-22

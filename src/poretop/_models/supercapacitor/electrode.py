@@ -9,18 +9,18 @@ from scipy.optimize import brentq
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._electrodes.conduction import IONIC
-from poretop._electrodes.electrode import Bound, Results
-from poretop._electrodes.materials import Medium, blended, side_by_side
-from poretop._electrodes.potentials import TwoPotentials
-from poretop._geometry.tags import COLLECTOR, MEMBRANE
+from poretop._meshes.tags import COLLECTOR, MEMBRANE
 from poretop._models.supercapacitor import physics
 from poretop._models.supercapacitor.keys import SupercapacitorCase
-from poretop._solvers.assembly import Functional
-from poretop._solvers.chebyshev import expand_ramp
-from poretop._solvers.domain import Domain
-from poretop._solvers.membrane import Membrane
-from poretop._solvers.transient import RampSolver
+from poretop._physics.conduction import IONIC
+from poretop._physics.materials import Medium, blended, side_by_side
+from poretop._physics.physics import Bound, Results
+from poretop._physics.potentials import TwoPotentials
+from poretop._solvers.assembly.assemblers import Functional
+from poretop._solvers.domain.distributed import Domain
+from poretop._solvers.linear.membrane import Membrane
+from poretop._solvers.time.chebyshev import expand_ramp
+from poretop._solvers.time.ramp import RampSolver
 
 CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
 

@@ -2,8 +2,8 @@
 
 from ufl.core.expr import Expr
 
-from poretop._electrodes.conduction import conduction, potential_gap
-from poretop._electrodes.materials import Medium, Scalar
+from poretop._physics.conduction import conduction, potential_gap
+from poretop._physics.materials import Medium, Scalar
 
 CAPACITANCE_FLOOR = 1e-5  # keeps Φ1 defined where ρ = 0
 

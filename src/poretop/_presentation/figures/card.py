@@ -12,7 +12,7 @@ from PIL import Image
 from poretop._cases import paths
 from poretop._cases.display import MATERIAL, Shown
 from poretop._files import write_text
-from poretop._geometry.grid import Array, Grid
+from poretop._meshes.arrays import Array, Grid
 from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.figures import style
 from poretop._presentation.figures.embedding import data_uri, encoded

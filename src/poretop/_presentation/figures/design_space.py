@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull
 
 from poretop._cases.settings import Mesh
-from poretop._geometry.grid import Array, Grid
-from poretop._geometry.meshing import write_mesh
-from poretop._geometry.tagged import Tagged
+from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.meshing import write_mesh
+from poretop._meshes.tagged import Tagged
 from poretop._models.redox.keys import RedoxCase
 from poretop._presentation.figures import style
 

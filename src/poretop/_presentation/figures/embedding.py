@@ -5,7 +5,7 @@ import io
 
 from PIL import Image
 
-from poretop._geometry.grid import Array
+from poretop._meshes.arrays import Array
 
 
 def encoded(data: bytes | Array) -> str:

@@ -8,17 +8,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from poretop._cases.case import Case
-from poretop._cases.electrode import ElectrodeCase, is_meshed
-from poretop._designs.given import given_density
+from poretop._cases.electrode.case import ElectrodeCase, is_meshed
 from poretop._errors import PoretopError
 from poretop._files import atomic
-from poretop._geometry.frame import upright_grid
-from poretop._geometry.lattice import read_simplices
-from poretop._geometry.meshing import write_mesh
-from poretop._geometry.tagged import Tagged
+from poretop._meshes.box_grid import read_simplices
+from poretop._meshes.frame import upright_grid
+from poretop._meshes.meshing import write_mesh
+from poretop._meshes.tagged import Tagged
 from poretop._presentation.figures import style
 from poretop._presentation.figures.fonts import find_fonts
 from poretop._presentation.figures.raster import Raster
+from poretop._shapes.given import given_density
 
 MOST_CELLS = 100_000  # A larger mesh is drawn coarser, if it can be.
 _CONTACTS = {"collector": style.ORANGE, "membrane": style.BLUE}

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from poretop._cases import paths
-from poretop._geometry.grid import Array
+from poretop._meshes.arrays import Array
 from poretop._presentation.case_files import CaseFiles, Unfinished
 from poretop._presentation.figures import style
 from poretop._presentation.figures.designs import draw_design

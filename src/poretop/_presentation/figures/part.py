@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from poretop._cases import paths
-from poretop._geometry.frame import upright
+from poretop._meshes.frame import upright
 from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.figures import panels, style
 from poretop._presentation.figures.raster import raster_of, values_of

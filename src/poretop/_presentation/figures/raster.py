@@ -14,7 +14,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from poretop._cases import paths
 from poretop._cases.display import Shown
-from poretop._geometry.grid import Array, Grid
+from poretop._meshes.arrays import Array, Grid
 from poretop._presentation.case_files import CaseFiles
 
 COLOURS = {"physical_density": "gray_r", "current_density": "magma", "energy_density": "magma"}
@@ -95,7 +95,7 @@ class Raster:
             points = np.stack([x, height], axis=-1)
             found = np.asarray(grid.triangulation().get_trifinder()(x, height))
         else:
-            from poretop._geometry.vtk import containing_cells
+            from poretop._meshes.vtk import containing_cells
 
             points = np.stack([x, np.full_like(x, y), height], axis=-1)
             found = containing_cells(grid, points)

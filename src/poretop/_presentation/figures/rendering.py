@@ -9,9 +9,9 @@ os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkOSOpenGLRenderWindow")
 
 import pyvista as pv
 
-from poretop._designs.space import levels_of
-from poretop._geometry.grid import Array, Grid
-from poretop._geometry.vtk import lattice_surface, solid_surface
+from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.vtk import lattice_surface, solid_surface
+from poretop._parts.builder import levels_of
 
 MATERIAL = "#b9c4d0"
 

@@ -2,8 +2,8 @@
 
 from poretop._cases.case import Case
 from poretop._cases.display import Shown
-from poretop._designs.design import Design
-from poretop._geometry.frame import upright_grid
+from poretop._meshes.frame import upright_grid
+from poretop._parts.design import Design
 from poretop._pipeline.verdict import verdict
 from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.figures.card import picture

@@ -1,0 +1,1 @@
+"""A case of one porous electrode between a collector and a membrane."""

@@ -1,0 +1,154 @@
+"""What is wrong with the keys of a case of one electrode, and which of them cannot act."""
+
+from collections.abc import Collection, Iterator
+
+from poretop._cases.case import Fault
+from poretop._cases.electrode.keys import MAX_CELLS, ElectrodeKeys
+
+# A printed feature needs this many cells across it for its edges to be placed.
+CELLS_PER_FEATURE = 3
+COARSEST_SIZE = 0.25
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff")
+
+
+def faults(case: ElectrodeKeys) -> Iterator[Fault]:
+    yield from _geometry_faults(case)
+    if not case.mesh.file:
+        yield from _resolution_faults(case)
+    if len(case.levels) > 1 and (size := case.levels[0].mesh.size) > COARSEST_SIZE:
+        yield (
+            "optimizer.levels",
+            f"the coarsest mesh would have cells of {size:.3g} thicknesses; the limit is "
+            f"{COARSEST_SIZE}",
+        )
+    if case.mesh.kind == "grid" and case.mesh.file:
+        yield "mesh.kind", "a grid is made for the built-in electrode, and not from a mesh.file"
+    if case.mesh.up and not case.mesh.file:
+        yield "mesh.up", "applies to a mesh.file only"
+    if case.mesh.file and not case.mesh.file.lower().endswith((".msh", ".geo")):
+        yield "mesh.file", "should be a Gmsh .msh or .geo file"
+    if case.design:
+        if (case.design.file is None) == (case.design.fins is None):
+            yield "design", "give either a file or fins"
+        file = (case.design.file or ".vtu").lower()
+        if not file.endswith((".vtu", *IMAGE_SUFFIXES)):
+            yield "design.file", f"should end in .vtu or {', '.join(IMAGE_SUFFIXES)}"
+        if file.endswith(".vtu") and (case.design.invert or case.design.threshold is not None):
+            yield "design", "threshold and invert apply to an image only"
+        if case.optimizer.start_from:
+            yield "optimizer.start_from", "a case with a given design is not optimised"
+
+
+def _resolution_faults(case: ElectrodeKeys) -> Iterator[Fault]:
+    if (cells := case.estimated_cells) > MAX_CELLS:
+        yield "mesh.size", f"gives about {cells:.2g} cells; the limit is {MAX_CELLS:,}"
+    yield from unresolved_features(case, case.mesh.size)
+
+
+def unresolved_features(case: ElectrodeKeys, cell_size: float) -> Iterator[Fault]:
+    sizes = {"manufacturing.min_feature": case.manufacturing.min_feature}
+    if case.design and case.design.fins:
+        sizes["design.fins.pitch"] = case.design.fins.pitch
+    for key, size in sizes.items():
+        if size and size < CELLS_PER_FEATURE * cell_size * (1 - 1e-9):
+            yield (
+                key,
+                f"{size:.3g} thicknesses is under {CELLS_PER_FEATURE} cells of size "
+                f"{cell_size:.3g}, so the mesh cannot resolve it. Raise it, or lower "
+                f"mesh.size to {size / CELLS_PER_FEATURE:.3g}",
+            )
+
+
+def _geometry_faults(case: ElectrodeKeys) -> Iterator[Fault]:
+    geometry, flat = case.geometry, case.mesh.dimension == 2
+    for key in ("collector_width", "membrane_width"):
+        width = getattr(geometry, key)
+        if width and case.mesh.file:
+            yield f"geometry.{key}", "the contacts come from mesh.file"
+        elif width and geometry.repeat:
+            yield f"geometry.{key}", "a repeated cell's contacts span its whole width"
+        elif width and width > geometry.width * (1 + 1e-9):
+            yield f"geometry.{key}", "is wider than geometry.width"
+    if geometry.repeat and (case.mesh.file or len(case.mirrored_axes) < case.mesh.dimension - 1):
+        yield "geometry.repeat", "needs the built-in electrode, with all of its symmetry"
+    if geometry.choose_width and not (geometry.repeat and case.pitch_range):
+        yield "geometry.width", "'best' needs geometry.repeat: true, and regions that span the cell"
+    if geometry.choose_width and case.design:
+        yield "geometry.width", "a given design has a width of its own, so 'best' does not apply"
+    if geometry.repeats > 1 and not geometry.repeat:
+        yield "geometry.repeats", "needs geometry.repeat: true"
+    if flat and 1 in case.mirrored_axes:
+        yield "geometry.symmetry", "in 2D, y is the thickness; use 'x' or 'none'"
+    if not flat and geometry.depth:
+        yield "geometry.depth", "applies to 2D designs only"
+    for index, region in enumerate(geometry.regions):
+        key = f"geometry.regions.{index}"
+        if flat and region.z:
+            yield f"{key}.z", "a 2D case has only x and y"
+        if not (region.x or region.y or region.z):
+            yield key, "needs a range in x, y or z"
+        for axis in "xyz":
+            if (span := getattr(region, axis)) and span[0] >= span[1]:
+                yield f"{key}.{axis}", "should be [low, high], with low below high"
+
+
+def _unused_quantities(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
+    used = {"thickness"}  # It also gives lengths and the part their unit.
+    if "second_material.specific_area" in written:
+        used.add("specific_area")
+    for name, group in case.groups_for(written).items():
+        if name not in written and any(f"cell.{key}" in written for key in group.own):
+            used |= {*group.own, *group.shared}
+    for key in written:
+        if key.startswith("cell.") and key.removeprefix("cell.") not in used:
+            yield key, "the groups that depend on it are given as numbers"
+
+
+def notices(case: ElectrodeKeys) -> Iterator[str]:
+    weights = [point.weight for point in case.operating_points]
+    if len(weights) == 1 and weights[0]:
+        yield "operating_points.1.weight: has no effect: there is no other point"
+    elif any(weights) and None in weights:
+        listed = ", ".join(f"{weight or case.default_weight:.3g}" for weight in weights)
+        yield (
+            f"operating_points: a weight that is left out counts as {case.default_weight:.3g}, so "
+            f"the weights are {listed}. Give each point its own"
+        )
+
+
+def idle_keys(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
+    file, reasons = (case.mesh.file or "").lower(), {}
+    if not file:
+        reasons["mesh.unit"] = "the case has no mesh.file"
+    if file.endswith(".msh"):
+        reasons["mesh.size"] = "a .msh file has its own cells"
+        reasons["optimizer.levels"] = reasons["mesh.size"]
+    if file:
+        reasons["geometry.width"] = "the width comes from mesh.file"
+        if case.mesh.dimension == 2 and not case.geometry.depth:
+            reasons["geometry.width"] += ", and this key only stands in for geometry.depth"
+    if case.optimizer.regrow and not case.regrows:
+        reasons["optimizer.regrow"] = "it needs several optimizer.levels, and no min_feature"
+    if case.optimizer.start_from:
+        reasons["optimizer.initial_density"] = "the case has optimizer.start_from"
+    if not case.is_built:
+        reasons["manufacturing.base_plate"] = "without min_feature or as_built there is no part"
+        reasons["geometry.repeats"] = reasons["manufacturing.base_plate"]
+        if not case.in_units_needs_depth:
+            reasons["geometry.depth"] = "the case has neither a part nor results in joules"
+    if case.manufacturing.min_feature and not case.as_built:
+        reasons["as_built"] = "a case with min_feature is always built"
+    if len(case.operating_points) < 2:
+        reasons["combine"] = "it needs two or more operating_points"
+    if len(case.operating_points) == 1:
+        (point,) = case.operating_points
+        replaced = [*point.keys, *(f"cell.{key}" for key in point.cell)]
+        reasons |= dict.fromkeys(replaced, "the only operating point replaces it")
+    if not case.compare.fins:
+        reasons["optimizer.from_rival"] = "without compare.fins there is no baseline"
+    if case.design:
+        given = [key for key in written if key.startswith(("optimizer.", "filter_radius"))]
+        reasons |= dict.fromkeys(given, "a given design is neither optimised nor filtered")
+    yield from ((key, reason) for key, reason in reasons.items() if key in written)
+    yield from case.idle_tolerance(written)
+    yield from _unused_quantities(case, written)

@@ -1,0 +1,80 @@
+"""What the jobs of a case of one electrode cost, fitted to the figures in docs/performance.md."""
+
+from typing import NamedTuple
+
+from poretop._cases.case import Work
+from poretop._cases.electrode.keys import ElectrodeKeys
+from poretop._cases.search import level_shares
+
+
+class PerCell(NamedTuple):
+    start_seconds: float  # Loading a mesh gains little from more ranks.
+    iteration_seconds: float  # with one steady solve
+    megabytes: float
+
+
+START_SECONDS = 6.0
+# By the mesh's kind and dimension.
+PER_CELL = {
+    ("gmsh", 2): PerCell(9e-5, 2.5e-6, 9e-3),
+    ("gmsh", 3): PerCell(9e-5, 6e-6, 4e-3),
+    ("grid", 2): PerCell(3e-5, 4e-6, 9e-3),
+    ("grid", 3): PerCell(2e-5, 2.8e-6, 4e-3),
+}
+PART_CELLS = {2: 150_000, 3: 600_000}
+SIMPLICES_IN_A_BOX = {2: 2, 3: 6}
+# What the other jobs cost in design iterations, for a grey and for a printable case.
+ANALYSIS_ITERATIONS = {
+    "mesh": (10, 10),
+    "baseline": (100, 600),
+    "finish": (0, 900),
+    "as_built": (60, 150),
+    "part": (60, 60),
+    "metrics": (40, 150),
+}
+# The same on cut cells, where a supercapacitor costs at most twice as much as redox.
+CUT_ITERATIONS = {"baseline": 500, "finish": 400, "as_built": 120, "part": 80, "metrics": 20}
+# In 3D without cut cells, where each step of a pattern needs a new mesh.
+FITTED_ITERATIONS = {"baseline": 4000, "finish": 2500}
+GRID_RELATIVE_COST = 4  # at most, as geometric multigrid is cheap to apply many times
+ANY_PITCH = 4  # times the baseline's cost, in a unit cell
+WITHOUT_PATTERNS = 0.2  # of the baseline's cost
+
+
+def _optimization(case: ElectrodeKeys, states: int) -> float:
+    """In iterations on the case's own mesh."""
+    levels = case.levels
+    sizes = [(case.mesh.size / level.mesh.size) ** case.dimension for level in levels]
+    mean = sum(a * b for a, b in zip(sizes, level_shares(len(levels), case.regrows), strict=True))
+    return 1 if case.design else float(states * case.optimizer.iterations * mean)
+
+
+def work(case: ElectrodeKeys) -> Work:
+    dimension, cells = case.dimension, case.estimated_cells
+    each, is_printable = PER_CELL[case.mesh.kind, dimension], not case.is_grey
+    states, points = 3 if is_printable else 1, len(case.operating_points) or 1
+    counts = {rule: float(both[is_printable]) for rule, both in ANALYSIS_ITERATIONS.items()}
+    counts["optimize"] = _optimization(case, states)
+    relative, memory = case.RELATIVE_COST[dimension], each.megabytes * cells
+    if case.mesh.kind == "grid":
+        relative = min(relative, GRID_RELATIVE_COST)
+        memory *= relative ** (1 / 3)
+    if case.has_cut_cells:
+        share = min(2 / relative, 1)
+        counts |= {rule: share * count for rule, count in CUT_ITERATIONS.items()}
+    elif is_printable and dimension == 3 and case.has_design:
+        counts |= FITTED_ITERATIONS
+    counts["baseline"] *= 1 if case.compare.fins else WITHOUT_PATTERNS
+    counts["baseline"] *= ANY_PITCH if case.geometry.repeat else 1
+    if (
+        case.is_built or is_printable
+    ):  # A part's mesh is cut and refined, however coarse the design's.
+        simplices = cells * (SIMPLICES_IN_A_BOX[dimension] if case.mesh.kind == "grid" else 1)
+        memory = PER_CELL["gmsh", dimension].megabytes * max(3 * simplices, PART_CELLS[dimension])
+    return Work(
+        cells,
+        START_SECONDS + each.start_seconds * cells,
+        each.iteration_seconds * cells * relative * points,
+        counts,
+        memory * (2 if is_printable and not case.has_cut_cells else 1) * (1 + points) / 2,
+    )

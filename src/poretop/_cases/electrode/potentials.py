@@ -1,0 +1,121 @@
+"""The keys that the paper's two models share: their materials, and their membrane."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, Field
+
+from poretop._cases import settings
+from poretop._cases.case import Fault, Group
+from poretop._cases.display import Curve, Display, Shown
+from poretop._cases.electrode.case import ElectrodeCase
+from poretop._cases.electrode.keys import Cell
+from poretop._cases.settings import Choice, Positive, Unit
+
+MODIFIED_BRUGGEMAN_FACTOR = 0.02
+SYMBOLS = {"tau": "τ", "delta": "δ", "mu": "μ", "xi": "ξ", "min_energy": "Σ"}
+SYMBOLS |= {"membrane_resistance": "R", "overpotential": "η", "current": "j"}
+
+
+class PotentialsCell(Cell):
+    electrolyte_conductivity: Annotated[Positive | None, Unit("S/m", "30 S/m")] = None
+    solid_conductivity: Annotated[Positive | None, Unit("S/m", "5 S/cm")] = None
+    specific_area: Annotated[Positive | None, Unit("1/m", "2e5 m^2/m^3")] = None
+    membrane_area_resistance: Annotated[Positive | None, Unit("ohm*m^2", "0.5 ohm cm^2")] = None
+
+
+def _bruggeman(value: Any) -> Any:
+    if value in ("original", "modified"):
+        return value
+    try:
+        if not isinstance(value, bool) and 0 < float(value) <= 1:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        "should be 'original', 'modified' or a number above 0 and up to 1 (an exponent such as 1.5 "
+        "goes in bruggeman_exponent)"
+    )
+
+
+class PotentialsCase(ElectrodeCase):
+    """An electrode with a potential in its solid and one in its electrolyte."""
+
+    bruggeman: Annotated[
+        Literal["original", "modified"] | float, BeforeValidator(_bruggeman), Choice
+    ] = "original"
+    bruggeman_exponent: float = Field(1.5, ge=1, le=5)
+    tau: float = Field(ge=1e-9, le=1e6)
+    porosity: float = Field(0.5, gt=0, lt=1)
+    second_material: settings.SecondMaterial = settings.SecondMaterial()
+    cell: PotentialsCell = PotentialsCell()
+    membrane_resistance: float | None = Field(None, ge=1e-6, le=1e6)
+
+    ACTIVITY: ClassVar[str]  # the cell field that shows where the electrode works
+    CUTS_CELLS = True
+    GROUPS: ClassVar[dict[str, Group]] = {
+        "tau": Group(("solid_conductivity",), ("electrolyte_conductivity",)),
+        "membrane_resistance": Group(
+            ("membrane_area_resistance",), ("thickness", "electrolyte_conductivity")
+        ),
+    }
+
+    @classmethod
+    def group_value(cls, group: str, known: Mapping[str, float]) -> float:
+        if group == "membrane_resistance":
+            conductance = known["electrolyte_conductivity"] / known["thickness"]
+            return known["membrane_area_resistance"] * conductance
+        return known["electrolyte_conductivity"] / known["solid_conductivity"]
+
+    @property
+    def tortuosity_factor(self) -> float:
+        """The paper's f_kappa."""
+        if isinstance(self.bruggeman, float):
+            return self.bruggeman
+        return MODIFIED_BRUGGEMAN_FACTOR if self.bruggeman == "modified" else 1.0
+
+    @property
+    def conducts_when_open(self) -> bool:
+        return self.second_material.porosity < 1
+
+    @property
+    def second_area(self) -> float:
+        """Pure electrolyte has no surface, whatever the study says."""
+        return self.second_material.specific_area if self.conducts_when_open else 0.0
+
+    @property
+    def has_cut_cells(self) -> bool:
+        # All operating points share the conductivities of the cells that a surface cuts.
+        cases = [self.main_point, *(case for _, case in self.points())]
+        materials = {(c.porosity, c.tortuosity_factor, c.bruggeman_exponent) for c in cases}
+        return super().has_cut_cells and len(materials) == 1
+
+    def idle_keys(self, written: Collection[str]) -> Iterator[Fault]:
+        yield from super().idle_keys(written)
+        if "second_material.specific_area" in written and not self.conducts_when_open:
+            reason = "at a second_material.porosity of 1, the channels hold no solid"
+            yield "second_material.specific_area", reason
+
+    @property
+    def shown_groups(self) -> tuple[str, ...]:
+        """The keys that tell its cases apart in a title."""
+        raise NotImplementedError
+
+    def _display(
+        self, headline: Shown, objective: Shown, work: Shown, volts: float | None, *curves: Curve
+    ) -> Display:
+        """`work` is the field of the model's activity, and `volts` the unit of its potentials."""
+        is_named, unit = isinstance(self.bruggeman, str), ("mV", 1e3 * volts) if volts else ("", 1)
+        law = f"{self.bruggeman} Bruggeman" if is_named else f"Bruggeman factor {self.bruggeman:g}"
+        keys = self.shown_groups + ("membrane_resistance",) * bool(self.membrane_resistance)
+        groups = {key: f"{SYMBOLS[key]} = {getattr(self, key):.3g}" for key in keys}
+        fields = [
+            work,
+            Shown("electronic_potential", "solid potential", *unit),
+            Shown("ionic_potential", "electrolyte potential", *unit),
+        ]
+        conditions = ", ".join([law, *groups.values()])
+        parameters = {"bruggeman": law} | groups
+        return self._over_points(
+            Display(conditions, headline, objective, fields, list(curves), parameters)
+        )

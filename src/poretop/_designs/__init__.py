@@ -1,1 +1,0 @@
-"""Densities, outlines and patterns as solid parts: cut, measured and exported."""

@@ -1,1 +1,0 @@
-"""Meshes, shapes and printable parts. Imports no Firedrake."""

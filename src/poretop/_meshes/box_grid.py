@@ -1,0 +1,147 @@
+"""The built-in electrode as a structured grid: boxes between lines along each axis."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from poretop._cases.mesh_spec import GRID_SUFFIX, MeshSpec
+from poretop._cases.settings import Region
+from poretop._files import read_record, write_record
+from poretop._meshes.arrays import BOX_CORNERS, BOX_SIMPLICES, Array, Grid
+from poretop._meshes.tagged import Tagged
+from poretop._meshes.tags import CONTACTS
+
+# Of a graded grid: its spacing at a contact's edge over its widest, and the growth from there.
+FINEST, GROWTH = 0.22, 0.3
+
+
+def _lines(stops: set[float], size: float) -> Array:
+    """Evenly spaced between neighbouring stops."""
+    spans = itertools.pairwise(sorted(stops))
+    starts = [np.linspace(a, b, max(round((b - a) / size), 1), endpoint=False) for a, b in spans]
+    return np.concatenate([*starts, [max(stops)]])
+
+
+def _graded_lines(stops: set[float], size: float, singular: list[float]) -> Array:
+    """Through the stops, and crowding towards the places where the fields are singular."""
+    lines = [np.array([min(stops)])]
+    for start, end in itertools.pairwise(sorted(stops)):
+        samples = np.linspace(start, end, 2001)
+        away = np.abs(np.subtract.outer(samples[:-1] + samples[1:], 2 * np.array(singular))) / 2
+        spacing = np.minimum(FINEST * size + GROWTH * away.min(axis=1, initial=np.inf), size)
+        cells = np.r_[0, np.cumsum(np.diff(samples) / spacing)]
+        even = np.linspace(0, cells[-1], max(round(cells[-1]), 1) + 1)
+        lines.append(np.r_[np.interp(even[1:-1], cells, samples), end])
+    return np.concatenate(lines)
+
+
+def _as_columns(arrays: Sequence[Array]) -> Array:
+    return np.stack([array.ravel("F") for array in arrays], axis=1)
+
+
+def _boxes(lines: tuple[Array, ...]) -> Grid:
+    shape = [len(each) for each in lines]
+    numbers = np.arange(np.prod(shape), dtype=np.int32).reshape(shape, order="F")
+    corners = [
+        numbers[tuple(slice(1, None) if is_high else slice(-1) for is_high in corner)]
+        for corner in np.array(BOX_CORNERS[len(lines)])
+    ]
+    points = np.meshgrid(*lines, indexing="ij", copy=False)
+    return Grid(_as_columns(points), _as_columns(corners))
+
+
+def _numbers(indices: list[Array], shape: list[int]) -> Array:
+    return np.asarray(np.ravel_multi_index(tuple(indices), shape, mode="clip", order="F"))
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Vertices and cells are numbered along x first, and through the thickness last."""
+
+    lines: tuple[Array, ...]
+    contact_widths: tuple[float, float]
+
+    @classmethod
+    def of(cls, spec: MeshSpec) -> Self:
+        """A line runs along each edge of a contact."""
+        halves = {width / 2 for width in (spec.width, *spec.contact_widths)}
+        across = [
+            halves | ({0.0} if axis in spec.mirrored_axes else {0.0, *(-h for h in halves)})
+            for axis in range(spec.dimension - 1)
+        ]
+        return cls(tuple(_lines(s, spec.size) for s in (*across, {0.0, 1.0})), spec.contact_widths)
+
+    @classmethod
+    def graded(cls, spec: MeshSpec, regions: Sequence[Region] = ()) -> Self:
+        """With lines that crowd towards the contacts, and along the faces of the regions."""
+        edges = [side * w / 2 for w in spec.contact_widths for side in (-1, 1) if w < spec.width]
+        lines = []
+        for axis, even in enumerate(cls.of(spec).lines):
+            singular = edges if axis < spec.dimension - 1 else [0.0, 1.0]
+            faces = [end for region in regions for end in getattr(region, "xyz"[axis]) or ()]
+            inner = {round(x, 9) for x in (*singular, *faces) if even[0] < x < even[-1]}
+            lines.append(_graded_lines({even[0], even[-1], *inner}, spec.size, singular))
+        return cls(tuple(lines), spec.contact_widths)
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        record = read_record(path)
+        return cls(tuple(map(np.array, record["lines"])), tuple(record["contact_widths"]))
+
+    def write(self, path: Path) -> None:
+        lines = [each.tolist() for each in self.lines]
+        write_record(path, {"lines": lines, "contact_widths": self.contact_widths})
+
+    @property
+    def shape(self) -> list[int]:
+        """Of the cells."""
+        return [len(each) - 1 for each in self.lines]
+
+    @cached_property
+    def grid(self) -> Grid:
+        return _boxes(self.lines)
+
+    @property
+    def cell_edges(self) -> Array:
+        """The length of each cell along each axis."""
+        return _as_columns(np.meshgrid(*map(np.diff, self.lines), indexing="ij"))
+
+    def cell_numbers(self, points: Array) -> Array:
+        """Of the cell that holds each point."""
+        pairs = zip(self.lines, points.T, strict=True)
+        return _numbers([np.searchsorted(lines, x) - 1 for lines, x in pairs], self.shape)
+
+    def vertex_numbers(self, points: Array) -> Array:
+        """Of the vertex nearest to each point."""
+        pairs = zip(self.lines, points.T, strict=True)
+        indices = [np.searchsorted((lines[:-1] + lines[1:]) / 2, x) for lines, x in pairs]
+        return _numbers(indices, [len(each) for each in self.lines])
+
+    def faces(self, contact: str, across: Array) -> Array:
+        """Which points, given without their last coordinate, lie over a contact."""
+        width = dict(zip(CONTACTS, self.contact_widths, strict=True))[contact]
+        return np.asarray((np.abs(across) < width / 2 + 1e-12).all(axis=1))
+
+    def with_lines(self, axis: int, more: Array) -> Self:
+        lines = list(self.lines)
+        lines[axis] = np.union1d(lines[axis], more)
+        return replace(self, lines=tuple(lines))
+
+    def tagged(self) -> Tagged:
+        """In simplices, on the same vertices."""
+        floor = _boxes(self.lines[:-1])
+        contacts = {}
+        for name, layer in zip(CONTACTS, (0, self.shape[-1]), strict=True):
+            boxes = floor.cells[self.faces(name, floor.centroids)] + layer * len(floor.points)
+            contacts[name] = boxes[:, BOX_SIMPLICES[floor.dimension]].reshape(-1, len(self.lines))
+        return Tagged(self.grid.in_simplices(), contacts)
+
+
+def read_simplices(path: Path) -> Tagged:
+    """From a mesh of either kind that poretop wrote."""
+    return Lattice.read(path).tagged() if path.suffix == GRID_SUFFIX else Tagged.read(path)

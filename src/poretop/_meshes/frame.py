@@ -1,0 +1,33 @@
+"""Which way is up, from the collector to the membrane, in a mesh's own coordinates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from poretop._meshes.arrays import Array, Grid
+
+
+def axis_of(up: str | None, dimension: int) -> tuple[int, int]:
+    """The axis and the sign of a direction such as `-x`. None is up the last axis."""
+    return ("xyz".index(up[-1]), -1 if up[0] == "-" else 1) if up else (dimension - 1, 1)
+
+
+def _matrix(up: str | None, dimension: int) -> Array:
+    (axis, sign), matrix = axis_of(up, dimension), np.eye(dimension)
+    matrix[[axis, -1]] = matrix[[-1, axis]]
+    matrix[-1] *= sign
+    return matrix
+
+
+def upright(points: Array, up: str | None) -> Array:
+    """With `up` along the last axis. That swaps two axes, so mirrored ones keep their place."""
+    return points @ _matrix(up, points.shape[-1]).T if up else points
+
+
+def as_drawn(points: Array, up: str | None) -> Array:
+    """The reverse of `upright`."""
+    return points @ _matrix(up, points.shape[-1]) if up else points
+
+
+def upright_grid(grid: Grid, up: str | None) -> Grid:
+    return replace(grid, points=upright(grid.points, up)).oriented() if up else grid

@@ -1,0 +1,86 @@
+"""A printable 3D case of the built-in electrode: its patterns live on grids with cut cells."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, cached_property, partial
+
+from poretop._cases.electrode.case import ORDER
+from poretop._cases.metrics import Columns
+from poretop._methods.electrode import solution_of
+from poretop._methods.graded import GradedModel
+from poretop._parts.builder import Shape
+from poretop._pipeline.method import Solution
+from poretop._shapes.graded import Graded
+from poretop._shapes.patterns import Kind, Pattern
+from poretop._simulators.cut_grid import GridPart
+from poretop._simulators.surrogates import CutSurrogate, FinSurrogate, Surrogate
+
+log = logging.getLogger(__name__)
+
+REFINEMENT = 1.5  # of the spacing, from one grid to the next
+# Parts are optimised on a grid with half of `mesh.size`, if that has about this many cells at most.
+WORKING_CELLS = 60_000
+MOST_CELLS = 450_000  # of a grid that only serves to evaluate
+
+
+class CutCellModel(GradedModel):
+    SHAPE_STEPS = 100
+
+    @cached_property
+    def _grid(self) -> Callable[[int], GridPart]:
+        """Return the working grid for 0, and finer or coarser ones for other levels."""
+        size = self.case.grid_size(self.case.mesh.size / 2, WORKING_CELLS)
+        return cache(
+            lambda level: GridPart(
+                self.physics, self.case, size / REFINEMENT**level, self.domain.comm
+            )
+        )
+
+    def _simulators(self) -> tuple[GridPart, GridPart]:
+        """The quick one still has the cells across a feature which `mesh.size` gives."""
+        is_fine = REFINEMENT * self._grid(0).size < 1.01 * self.case.mesh.size
+        return self._grid(-1 if is_fine else 0), self._grid(0)
+
+    def _surrogate(self, kind: Kind) -> Surrogate:
+        geometry = self.case.geometry
+        if kind == "fins" and geometry.repeat and not geometry.regions:
+            return FinSurrogate(self.physics, self.case, self.space.thinnest)
+        return CutSurrogate(
+            GridPart(self.physics, self.case, self.case.mesh.size, self.domain.comm)
+        )
+
+    def _finer(self) -> Surrogate:
+        return CutSurrogate(self._grid(0))
+
+    def _confirmed(self, part: Shape, solution: Solution) -> Solution:
+        """Return it with the mesh and the fields of the very facets that are exported."""
+        fitted = self.solve(part)
+        log.info("On a fitted mesh: %.6g.", fitted.metrics.objective)
+        metrics = solution.metrics.including({"fitted_objective": fitted.metrics.objective})
+        return replace(fitted, metrics=metrics, curve=solution.curve)
+
+    def refinements(self, part: Shape) -> Iterator[Solution]:
+        # A region can cut pieces loose, which only a fitted mesh removes.
+        if self.case.geometry.regions or not isinstance(part, Pattern | Graded):
+            yield from super().refinements(part)
+            return
+        before, metrics = (self._grid(level).metrics(part) for level in (-1, 0))
+        fields, fall = self._grid(0).simulation.electrode.fields(), REFINEMENT**ORDER
+        error, level = abs(1 - before.objective / metrics.objective) / (fall - 1), 0
+
+        def curve() -> list[Columns]:
+            self._grid(level).metrics(part)
+            return self._grid(level).simulation.curve()
+
+        while True:
+            is_last = REFINEMENT**3 * self._grid(level).domain.densities.dim() > MOST_CELLS
+            if level or is_last:
+                found = solution_of(self._grid(level).simulation, replace(metrics, error=error))
+                found = replace(found, fields=lambda: fields, curve=curve)
+                yield replace(found, confirmed=partial(self._confirmed, part, found))
+            if is_last:
+                return
+            before, metrics = metrics, self._grid(level := level + 1).metrics(part)
+            # Two grids can agree by chance, as a wall's place among their lines varies.
+            error = max(abs(1 - before.objective / metrics.objective) / (fall - 1), error / fall)

@@ -1,0 +1,1 @@
+"""Simulates, optimises and exports a patterned cell, beside its baselines."""

@@ -1,0 +1,126 @@
+"""Joins the lithium-ion cell to the pipeline. It makes its own grids."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from firedrake import COMM_WORLD
+
+from poretop._cases.metrics import Columns, Metrics
+from poretop._meshes.arrays import Grid
+from poretop._models.lithium_ion.design.baselines import Patterns
+from poretop._models.lithium_ion.design.export import solid_of
+from poretop._models.lithium_ion.design.optimization import PatternOptimization, stored
+from poretop._models.lithium_ion.design.pixels import AnyTool, Laser
+from poretop._models.lithium_ion.design.simulation import Cut, Evaluation, EvenlyPorous
+from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.shapes.cut_cells import as_start
+from poretop._models.lithium_ion.shapes.relief import Relief, decoded
+from poretop._models.lithium_ion.study.case import LithiumIonCase
+from poretop._models.lithium_ion.study.checks import shallow_cuts
+from poretop._models.lithium_ion.study.given import Shape, check_fit, given_shape, saved, sloped
+from poretop._models.lithium_ion.study.measured import measurement_of
+from poretop._optimization.proposals import Start
+from poretop._parts.design import Design, Step, continued
+from poretop._parts.features import smallest_features
+from poretop._parts.solid import Solid
+from poretop._pipeline.evaluation import evaluate
+from poretop._pipeline.method import Family, Model, Optimize, Solution, Trial
+from poretop._pipeline.verdict import FEATURE_SHARE
+from poretop._solvers.domain.distributed import on_first_rank
+
+
+def _shape(cut: Cut) -> Shape:
+    return Part.flat() if isinstance(cut, EvenlyPorous) else cut
+
+
+class CellModel(Model[Cut]):
+    case: LithiumIonCase
+    tolerance, always_restarts = 1e-3, True
+
+    def __init__(self, case: LithiumIonCase) -> None:
+        self.case = case
+
+    @property
+    def space(self) -> "CellModel":
+        return self
+
+    def _start(self, cut: Cut) -> Part:
+        shape, case = _shape(cut), self.case
+        return as_start(shape, case.width, case.heights) if isinstance(shape, Relief) else shape
+
+    def families(self) -> Sequence[Family[Cut]]:
+        cut = ["fins", *["holes", "hexagonal", "crossed"] * (self.case.dimension == 3)]
+        return [Patterns(self.case, name) for name in [*cut * self.case.has_rules, "porous"]]
+
+    def with_width(self, width: float) -> "CellModel":
+        return CellModel(self.case.with_width(width))
+
+    def optimization(self, start: Start[Cut]) -> PatternOptimization:
+        cut = saved(self.case, start.file) if start.file else start.part
+        first = self._start(cut) if cut else None
+        return PatternOptimization(self.case, Laser, first, is_restart=start.part is not None)
+
+    def given(self) -> Design:
+        case, started = self.case, time.perf_counter()
+        # In 3D refining takes minutes, and the analysis does it anyway.
+        shape = given_shape(case)
+        metrics = (self.solve(shape) if case.dimension == 3 else evaluate(self, shape)).metrics
+        loads = metrics.loads if case.has_design else ()
+        step = Step.of(metrics.objective, loads, time.perf_counter() - started)
+        return stored(case, shape, [step])
+
+    def solve(self, part: Cut) -> Solution:
+        return Evaluation(self.case, part).solve()
+
+    def refinements(self, part: Cut) -> Iterator[Solution]:
+        return Evaluation(self.case, part).refinements()
+
+    def screen(self, part: Cut, design: Design) -> Metrics:
+        metrics, solid = self.solve(part).metrics, solid_of(self.case, _shape(part))
+        is_too_thin = min(smallest_features(solid)) < FEATURE_SHARE * solid.feature
+        return replace(metrics, missed="min_feature is not met") if is_too_thin else metrics
+
+    def finalists(self, best: Trial[Cut], optimize: Optimize) -> list[Trial[Cut]]:
+        """Let channels be undercut, if the process can do that. The flat cell competes too."""
+        case, flat = self.case, self.monolith()
+        if case.manufacturing.process != "laser" and case.optimizer.iterations:
+            start = self._start(best.part)
+            design = optimize(PatternOptimization(case, AnyTool, start, is_restart=True))
+            part, history = self.threshold(design), continued(best.history, design.history)
+            undercut: Trial[Cut] = Trial(part, self.screen(part, design), history)
+            best = min(best, undercut, key=lambda trial: trial.metrics.rank)
+        trials: list[Trial[Cut]] = [Trial(flat, evaluate(self, flat).metrics, best.history, "flat")]
+        if best.metrics.feasible or not case.compare.fins:
+            trials.append(replace(best, metrics=evaluate(self, best.part).metrics))
+        return trials
+
+    def remarks(self) -> Columns:
+        cuts = "; ".join(shallow_cuts(self.case))
+        return {"shallow_cuts": cuts} if cuts else {}
+
+    def against_measurement(self, course: list[Columns]) -> tuple[Columns, list[Columns]]:
+        measurement = measurement_of(self.case, [])
+        return measurement.against(course) if measurement else ({}, [])
+
+    def monolith(self) -> Part:
+        return Part.flat()
+
+    def threshold(self, design: Design) -> Shape:
+        if text := design.record.get("shape"):
+            relief = decoded(text).stretched(self.case.width / (design.case.cell_width or 1))
+            check_fit(self.case, relief, "the design")
+            return relief
+        part: Part = COMM_WORLD.bcast(on_first_rank(lambda: Part.of(design.grid)))
+        check_fit(self.case, part, "the design")
+        return sloped(self.case, part)
+
+    def design_of(self, part: Cut, like: Design) -> Design:
+        return stored(self.case, _shape(part), like.history)
+
+    def solid(self, simulated: Grid, metrics: Metrics) -> Solid:
+        shape = metrics.quantities.get("shape")
+        return solid_of(self.case, decoded(shape) if shape else Part.of(simulated))
+
+    def losses(self, design: Design | None) -> Columns:
+        return {}  # A stored design is black and white.

@@ -1,0 +1,1 @@
+"""A cell's parameters, from a BPX file to numbers and functions in SI units."""

@@ -1,0 +1,1 @@
+"""The patterns that a coating can have: boxes, grooves, holes and depth maps."""

@@ -1,0 +1,125 @@
+"""A measured curve, as cyclers and spreadsheets save it, and a simulation's error against it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from poretop._cases.metrics import Columns
+from poretop._errors import PoretopError
+from poretop._formats.cycler_file import Recording, read_recording
+from poretop._meshes.arrays import Array
+from poretop._models.lithium_ion.parameters.bpx_file import read_bpx
+from poretop._models.lithium_ion.study.keys import CellKeys
+
+SAME_CURRENT = 0.03  # the share by which a measured current may differ from the protocol's
+AT_REST = 0.005  # of the protocol's current
+BOTH_WAYS = 0.25  # volts. A step that rises and also falls by this is a charge and a discharge.
+MOST_ROWS = 400  # that `course.csv` gets
+
+
+class Step(NamedTuple):
+    """A stretch of a recording in which current flows one way."""
+
+    source: str
+    times: Array  # from its start
+    currents: Array  # their sizes, for each area
+    voltages: Array
+    is_per_area: bool  # whether the file gave densities, and not currents
+
+    @property
+    def is_charge(self) -> bool:
+        """By the voltage, since cyclers do not agree on the sign of the current."""
+        return bool(self.voltages[-1] > self.voltages[0])
+
+    @property
+    def current(self) -> float:
+        """At its start, so before any constant voltage."""
+        return float(np.median(self.currents[: max(len(self.currents) // 20, 3)]))
+
+    def against(self, course: list[Columns]) -> tuple[Columns, list[Columns]]:
+        """Return the errors for as long as both last, and its own rows for `course.csv`."""
+        times, voltages = np.array([(row["time_s"], row["voltage_V"]) for row in course]).T
+        # Evenly in time, so that it does not matter where a cycler took more points.
+        common = np.linspace(0, min(times[-1], self.times[-1]), 2001)[1:]
+        errors = np.interp(common, times, voltages) - np.interp(common, self.times, self.voltages)
+        charges = np.r_[
+            0, np.cumsum(np.diff(self.times) * (self.currents[1:] + self.currents[:-1]))
+        ]
+        columns = {
+            "time_s": self.times,
+            "voltage_V": self.voltages,
+            "current_density_A_per_m2": self.currents,
+            "charge_mAh_per_cm2": charges / 72_000,
+        }
+        kept = np.unique(np.linspace(0, len(self.times) - 1, MOST_ROWS).astype(int))
+        numbers = {
+            "measured_rms_mV": float(1e3 * np.sqrt(np.mean(errors**2))),
+            "measured_charge_mAh_per_cm2": float(columns["charge_mAh_per_cm2"][-1]),
+        }
+        return numbers, [{key: float(each[row]) for key, each in columns.items()} for row in kept]
+
+
+def _steps(recording: Recording, area: float, least: float) -> Iterator[Step]:
+    currents = recording.currents / (1 if recording.is_per_area else area)
+    signs = np.sign(currents) * (np.abs(currents) > min(least, AT_REST * np.abs(currents).max()))
+    for rows in np.split(np.arange(len(signs)), np.flatnonzero(np.diff(signs)) + 1):
+        if signs[rows[0]] and len(rows) > 2:
+            times, voltages = recording.times[rows], recording.voltages[rows]
+            rise = (voltages - np.minimum.accumulate(voltages)).max()
+            if min(rise, (np.maximum.accumulate(voltages) - voltages).max()) > BOTH_WAYS:
+                raise PoretopError(
+                    f"{recording.source}: the sign of the current is ambiguous: it stays the same "
+                    f"from {times[0]:g} to {times[-1]:g} s, while the voltage rises and falls. "
+                    "Give charge and discharge opposite signs, or keep only one of them"
+                )
+            sizes = np.abs(currents[rows])
+            yield Step(recording.source, times - times[0], sizes, voltages, recording.is_per_area)
+
+
+def _validation(case: CellKeys) -> Iterator[Recording]:
+    curves = read_bpx(case.parameters).validation
+    if not (curves and isinstance(curves, dict)):
+        raise PoretopError(f"{case.parameters}: has no Validation section")
+    for name, curve in curves.items():
+        source = f"{case.parameters}, Validation '{name}'"
+        try:
+            columns = np.array(
+                [curve[k] for k in ("Time [s]", "Current [A]", "Voltage [V]")], float
+            )
+            yield Recording.checked(source, *columns, is_per_area=False)
+        except (KeyError, TypeError, ValueError) as error:
+            raise PoretopError(
+                f"{source}: needs as many numbers under Time [s], Current [A] and Voltage [V]"
+            ) from error
+
+
+def measurement_of(case: CellKeys, notices: list[str]) -> Step | None:
+    """Return the step of the case's measurement that has its protocol's direction and current."""
+    compare, protocol = case.compare, case.protocol_for(case.chemistry)
+    if not (compare.measured or compare.validation):
+        return None
+    area = compare.electrode_area or read_bpx(case.parameters).area
+    recordings = (
+        [read_recording(Path(compare.measured), notices)] if compare.measured else _validation(case)
+    )
+    steps = [s for each in recordings for s in _steps(each, area, AT_REST * protocol.current)]
+    fitting = [
+        step
+        for step in steps
+        if step.is_charge == protocol.is_charge
+        and abs(step.current / protocol.current - 1) < SAME_CURRENT
+    ]
+    kinds = ("discharge", "charge")
+    wanted = f"{kinds[protocol.is_charge]} at {protocol.current / protocol.one_c:.3g}C"
+    if not fitting:
+        found = (f"a {kinds[s.is_charge]} at {s.current / protocol.one_c:.3g}C" for s in steps)
+        listed = ", ".join(list(dict.fromkeys(found))[:6]) or "no current"
+        raise PoretopError(
+            f"{compare.measured or case.parameters}: has no {wanted}, but {listed}, if a current "
+            f"is spread over {1e4 * area:.4g} cm². Change the protocol, or compare.electrode_area"
+        )
+    if len(fitting) > 1:
+        notices.append(f"{fitting[0].source}: has more than one {wanted}; the first is taken")
+    return fitting[0]

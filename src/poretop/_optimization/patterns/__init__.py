@@ -1,0 +1,1 @@
+"""Tunes the sizes of plain fins, holes and pillars."""

@@ -1,0 +1,129 @@
+"""What an engineer would build without an optimiser: the best fins, holes and pillars."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from poretop._cases.electrode.case import ElectrodeCase
+from poretop._errors import NothingToBuild
+from poretop._meshes.arrays import Array
+from poretop._meshes.frame import upright, upright_grid
+from poretop._optimization.patterns.search import PatternSearch
+from poretop._optimization.patterns.tuning import Candidate, Room
+from poretop._optimization.proposals import Proposal
+from poretop._parts.builder import Shape, Space
+from poretop._shapes.patterns import Kind, Pattern
+from poretop._simulators.surrogates import CoverSurrogate, Surrogate
+from poretop._solvers.domain.distributed import Domain
+
+FINALISTS = 3
+CLOSE = 0.02  # of the objective: a finalist this near the best may yet be tuned past it
+CLOSE_AFTER_COVER = 0.4  # the same, if it was first tuned on partly filled cells
+Entry = tuple[Candidate, PatternSearch]
+
+
+def _retuned(entry: Entry, offset: Array | float = 0, effort: int = 1) -> Entry:
+    candidate, search = entry
+    return search.tune(candidate.pattern, effort, offset) or candidate, search
+
+
+def _proposal(entry: Entry) -> Proposal[Shape]:
+    pattern, values = entry[0]
+    return Proposal(
+        pattern,
+        pattern.numbers(),
+        pattern.as_record(),
+        values,
+        lambda offset: _proposal(_retuned(entry, offset)),
+    )
+
+
+@dataclass
+class _Patterns:
+    name: str
+
+    def part(self, record: dict[str, Any]) -> Shape:
+        return Pattern.from_record(record)
+
+
+@dataclass
+class GreyFins(_Patterns):
+    """Beside a design that lives on the cells, fins do too, and are as sharp as it is."""
+
+    case: ElectrodeCase
+    domain: Domain
+    surrogate: Callable[[], CoverSurrogate]
+
+    def best(self, one_period: bool = False) -> Proposal[Shape] | None:
+        case, domain, grid, surrogate = self.case, self.domain, self.domain.grid, self.surrogate()
+        box = domain.on_root(lambda: upright_grid(grid, case.up).box(case.mirrored_axes))
+        low, high = domain.comm.bcast(box)
+        search = PatternSearch(
+            case, surrogate, Room(low, high, math.inf, 2 * domain.cell_size), "fins"
+        )
+        found = search.one_period() if one_period else search.quick_search(surrogate.is_bounded)
+        if not found:
+            return None
+        pattern, values = _retuned((found[0], search))[0]
+        return Proposal(pattern, pattern.numbers(), pattern.as_record(), values)
+
+
+@dataclass
+class PrintablePatterns(_Patterns):
+    """Black-and-white fins, holes or pillars, which keep to any `min_feature`."""
+
+    name: Kind
+    space: Space
+    surrogate: Callable[[], Surrogate]
+    finer: Callable[[], Surrogate]  # on which the finalists are tuned again
+
+    def _room(self) -> Room:
+        space, case = self.space, self.space.case
+        collector = upright(space.mesh.grid.points, case.up)[space.mesh.contacts["collector"], 0]
+        middle = (space.low + space.high)[0] / 2
+        return Room(
+            space.low,
+            space.high,
+            2 * np.abs(collector - middle).max(),
+            space.thinnest,
+        )
+
+    def _best_when_finer(self, entries: list[Entry], finer: Surrogate) -> Entry | None:
+        """The quick surrogate misjudges each pattern by another amount."""
+        seen: list[Entry] = []
+        for (pattern, _), _ in entries:
+            search = PatternSearch(self.space.case, finer, self._room(), self.name, pattern.lattice)
+            with contextlib.suppress(NothingToBuild):
+                seen.append((Candidate(pattern, finer.evaluate(pattern)), search))
+        least = min((entry[0].rank[1] for entry in seen), default=0)
+        most = least + (CLOSE_AFTER_COVER if finer.is_fitted else CLOSE)
+        close = (_retuned(entry) for entry in seen if entry[0].rank[1] < most)
+        return min(close, key=lambda entry: entry[0].rank, default=None)
+
+    def best(self, one_period: bool = False) -> Proposal[Shape] | None:
+        case, surrogate, room = self.space.case, self.surrogate(), self._room()
+        # A hexagonal array does not fit a square cell that is mirrored in its sides.
+        second = "staggered" if case.geometry.repeat else "hexagonal"
+        lattices = ("",) if self.name == "fins" else ("square", second)[: 1 if one_period else 2]
+        searches = [PatternSearch(case, surrogate, room, self.name, each) for each in lattices]
+        entries = [
+            (found, search)
+            for search in searches
+            for found in (search.one_period() if one_period else search.search())
+        ]
+        entries = sorted(entries, key=lambda entry: entry[0].rank)[:FINALISTS]
+        entries = [
+            (search.flush(found), search) for found, search in entries[: 1 if one_period else None]
+        ]
+        if one_period:
+            best = entries[0] if entries else None
+        elif surrogate.is_fitted:
+            polished = (_retuned(entry, effort=2) for entry in entries)
+            best = min(polished, key=lambda entry: entry[0].rank, default=None)
+        else:
+            best = self._best_when_finer(entries, self.finer())
+        return _proposal(best) if best else None

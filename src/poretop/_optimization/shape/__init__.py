@@ -1,0 +1,1 @@
+"""Optimises a black-and-white part by moving its surface."""

@@ -1,0 +1,1 @@
+"""Shapes as stored designs and as solids, which are measured and exported."""

@@ -1,0 +1,93 @@
+"""A part as a solid body, in the unit of its exported files."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+import shapely.affinity
+from manifold3d import CrossSection, Manifold, Mesh64, OpType
+from shapely.geometry.base import BaseGeometry
+
+from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.tagged import boundary_facets
+from poretop._shapes.rings import SNAP, rings_of
+
+_REPEAT_OVERLAP = 2e-6  # of neighbouring unit cells, as a share of their width, so that they join
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """Copies of a unit cell side by side, centred on the origin."""
+
+    period: float
+    count: int  # along each axis
+    axes: int  # how many of the first axes repeat
+    aspect: float = 1.0  # the period along y, over that along x
+
+    def _shifts(self) -> Array:
+        steps = self.period * (np.arange(self.count) - (self.count - 1) / 2)
+        places = np.array(list(itertools.product(steps, repeat=self.axes)))
+        return np.asarray(np.pad(places, ((0, 0), (0, 3 - self.axes))) * [1, self.aspect, 1])
+
+    def of_outline(self, outline: BaseGeometry) -> BaseGeometry:
+        copies = [shapely.affinity.translate(outline, *shift) for shift in self._shifts()]
+        return shapely.union_all(copies, grid_size=SNAP).simplify(10 * SNAP)
+
+    def of_body(self, body: Manifold) -> Manifold:
+        if self.count == 1:
+            return body
+        wider = tuple(1 + _REPEAT_OVERLAP * (np.arange(3) < self.axes))
+        # At single precision, which is the default, the overlap would leave cracks.
+        body = body.with_precision(1e-10).as_original().simplify(1e-7 * self.period).scale(wider)
+        return Manifold.batch_boolean(
+            [body.translate(tuple(s)) for s in self._shifts()], OpType.Add
+        )
+
+
+class Sections(NamedTuple):
+    """Parallel planes."""
+
+    axis: int  # to which they are normal: y or z
+    heights: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Solid:
+    body: Manifold  # the whole electrode, or one unit cell
+    outline: BaseGeometry | None  # of a 2D design, which `body` extrudes along z
+    thickness: float  # the length that the result files call 1
+    feature: float  # about the size of its smallest features
+    sections: Sections | None  # in which features are measured, if not in 3D
+    mirrored_axes: tuple[int, ...]
+    is_metric: bool  # in millimetres, and else in thicknesses
+    repeats: Repeats | None = None
+    write_more: Callable[[Path], None] = lambda folder: None  # the files that only its model has
+    foils: Sections | None = None  # the collectors on which a coating stays
+    up: Array | None = None  # the direction in which it is printed, if it is
+
+    @property
+    def whole(self) -> Manifold:
+        return self.repeats.of_body(self.body) if self.repeats else self.body
+
+
+def extruded(outline: BaseGeometry, depth: float) -> Manifold:
+    return CrossSection.even_odd(rings_of(outline)).extrude(depth)
+
+
+def carved(whole: Grid) -> Manifold:
+    """Return the solid cells of a mesh of tetrahedra as one body, whatever the mesh's order.
+
+    Features are measured at points that follow the order of the facets. So a part that was found
+    printable while it was optimised measures the same once it is exported.
+    """
+    facets = boundary_facets(whole.cells[whole.cell_data["physical_density"] > 0.5])
+    used, numbers = np.unique(facets, return_inverse=True)
+    order = np.lexsort(whole.points[used].T)
+    points, triangles = whole.points[used[order]], np.argsort(order)[numbers].reshape(-1, 3)
+    turns = (triangles.argmin(axis=1)[:, None] + np.arange(3)) % 3
+    triangles = np.take_along_axis(triangles, turns, axis=1)
+    return Manifold(Mesh64(points, triangles[np.lexsort(triangles.T)].astype(np.uint64)))

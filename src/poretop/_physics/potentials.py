@@ -1,0 +1,96 @@
+"""An electrode with two potentials, in a mix of two porous materials."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import TypeVar
+
+import firedrake as fd
+import numpy as np
+from ufl import Form
+from ufl.core.expr import Expr
+
+from poretop._cases.electrode.potentials import PotentialsCase
+from poretop._errors import PoretopError
+from poretop._meshes.arrays import Grid
+from poretop._physics.conduction import ELECTRONIC, IONIC
+from poretop._physics.materials import Materials, blended, side_by_side
+from poretop._physics.physics import Electrode
+from poretop._solvers.domain.distributed import Domain
+
+CaseT = TypeVar("CaseT", bound=PotentialsCase)
+
+
+class TwoPotentials(Electrode[CaseT]):
+    state: Expr  # (Φ1, Φ2), at the end of the charge if the model is transient
+
+    def __init__(self, case: CaseT, domain: Domain, is_cut: bool = False) -> None:
+        """With `is_cut`, `density` is the volume fraction of a part in each cell of a grid."""
+        super().__init__(case, domain)
+        self.tau = fd.Constant(case.tau)
+        # Constants, so that all cases share one set of compiled kernels.
+        pore_factor = case.tortuosity_factor ** (1 / case.bruggeman_exponent)
+        self.materials = Materials(
+            porosity=fd.Constant(case.porosity),
+            ionic_porosity=fd.Constant(pore_factor * case.porosity),
+            second_porosity=fd.Constant(case.second_material.porosity),
+            second_area=fd.Constant(case.second_area),
+            exponent=case.bruggeman_exponent,
+        )
+        self.medium = blended(self.density, self.materials)
+        if is_cut:
+            parallel = side_by_side(self.density, self.materials)
+            self.medium = parallel._replace(kappa=domain.along_edges)
+
+    def to_minimise(self) -> Form:
+        """Return an integral that is least where the objective is."""
+        return self.objective()
+
+    @abstractmethod
+    def activity(self) -> Expr:
+        """The field that `case.ACTIVITY` names."""
+
+    @abstractmethod
+    def layer_thickness(self, conductivity: float) -> float:
+        """Of the thinnest layer in which solid of this series conductivity does its work."""
+
+    @property
+    def thinnest_layer(self) -> float:
+        case = self.case
+        ionic = case.tortuosity_factor * case.porosity**case.bruggeman_exponent
+        electronic = (1 - case.porosity) ** case.bruggeman_exponent / case.tau
+        return self.layer_thickness(ionic * electronic / (ionic + electronic))
+
+    def jumps(self, normal: Expr) -> Expr:
+        """Of both currents."""
+        # Plain functions, so that both models share one kernel.
+        state, jumps = fd.Function(self.domain.potentials).interpolate(self.state), 0
+        for phase, law in ((ELECTRONIC, self.medium.sigma / self.tau), (IONIC, self.medium.kappa)):
+            k = fd.Function(self.domain.densities).interpolate(law)
+            jumps += fd.jump(k * fd.grad(state[phase]), normal) ** 2 / (fd.avg(k) + 1e-9)
+        return jumps
+
+    def time_integral(self, quadratic: Callable[[Expr], Expr]) -> Expr:
+        raise PoretopError(f"the {self.case.model} model is steady, so it has no time integrals")
+
+    def is_quadratic(self, integrand: Expr) -> bool:
+        """Whether scaling the unknown by −2 scales `integrand` by 4, tried on random values."""
+        functional = self.functional(integrand**2 * self.domain.dx)
+        density = np.full_like(self.domain.cell_volumes, 0.5)
+        sample = np.random.default_rng(0).random(self.unknown.dat.data_ro.shape)
+        once, scaled = (functional.apply(density, factor * sample) for factor in (1, -2))
+        return math.isclose(scaled, 16 * once, rel_tol=1e-9)
+
+    def fields(self) -> Grid:
+        domain = self.domain
+        potentials = fd.Function(domain.potentials).interpolate(self.state).dat.data_ro
+        activity = fd.assemble(self.activity() * fd.TestFunction(domain.densities) * domain.dx)
+        cell_data = {
+            "physical_density": self.density.dat.data_ro,
+            self.case.ACTIVITY: activity.dat.data_ro / domain.cell_volumes,
+        }
+        return domain.grid.with_fields(
+            {name: domain.cells.gather(values) for name, values in cell_data.items()},
+            electronic_potential=domain.vertices.gather(potentials[:, ELECTRONIC]),
+            ionic_potential=domain.vertices.gather(potentials[:, IONIC]),
+        )

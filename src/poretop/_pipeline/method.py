@@ -1,0 +1,163 @@
+"""What the pipeline asks of a model. `Part` is the model's own description of a design."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, Protocol
+
+from poretop._cases.case import Case
+from poretop._cases.metrics import Columns, Metrics
+from poretop._meshes.arrays import Grid
+from poretop._optimization.density.run import Optimization
+from poretop._optimization.proposals import Part, Proposal, Start
+from poretop._parts.design import Design, Step
+from poretop._parts.solid import Solid
+from poretop._solvers.domain.distributed import Domain
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One simulation of a part. The functions give the mesh's cells on rank 0 only."""
+
+    metrics: Metrics
+    domain: Domain
+    fields: Callable[[], Grid]
+    curve: Callable[[], list[Columns]]  # the performance curve; it takes more solves
+    course: list[Columns] = field(default_factory=list)  # a row for each step in time
+    mesh_error: float = 0.0  # the part of the estimated error that a finer mesh would remove
+    # Where the numbers are from cut cells: the same, with the fields of a fitted mesh.
+    confirmed: "Callable[[], Solution] | None" = None
+
+    def fitted(self) -> "Solution":
+        """Return it on cells that are each solid or open, from which a part can be exported."""
+        return self.confirmed() if self.confirmed else self
+
+
+class Family(Protocol[Part]):
+    """A kind of baseline that an engineer would try, such as fins, grooves or holes."""
+
+    @property
+    def name(self) -> str:
+        """The prefix of its columns."""
+        ...
+
+    def best(self, one_period: bool = False) -> Proposal[Part] | None:
+        """Tune the member with the least objective, or return None if none fits.
+
+        With `one_period`, its pitch is the width of the unit cell.
+        """
+        ...
+
+    def part(self, record: dict[str, Any]) -> Part: ...
+
+
+@dataclass(frozen=True)
+class Trial(Generic[Part]):
+    """A part that competes to be kept."""
+
+    part: Part
+    metrics: Metrics
+    history: list[Step] = field(default_factory=list)  # of the optimisations that led to it
+    source: str = "design"  # or the baseline that it is
+    origin: Design | None = None  # from which it was cut
+
+
+class Optimize(Protocol):
+    """Runs an optimisation, with checkpoints."""
+
+    @property
+    def has_checkpoints(self) -> bool: ...
+
+    def __call__(self, optimization: Optimization) -> Design: ...
+
+
+class DesignSpace(Protocol[Part]):
+    """The parts that a model can have, and their passage to and from stored designs."""
+
+    def monolith(self) -> Part: ...
+
+    def threshold(self, design: Design) -> Part:
+        """Return the part that a design stands for, which may come from another case."""
+        ...
+
+    def design_of(self, part: Part, like: Design) -> Design:
+        """Return `like` with the cells and the record of `part`."""
+        ...
+
+    def solid(self, simulated: Grid, metrics: Metrics) -> Solid:
+        """Return the solid that was simulated on these cells, for export and measuring."""
+        ...
+
+    def losses(self, design: Design | None) -> Columns:
+        """Say what thresholding takes from a design. None stands for a plain pattern."""
+        ...
+
+
+class Model(ABC, Generic[Part]):
+    """A case's physics, its design space and its families of baselines."""
+
+    case: Case
+    tolerance: float  # the mesh error at which refinement stops
+    has_own_goals = False  # a user's objective or constraints, which no baseline is tuned for
+    always_restarts = False  # from the best plain pattern, even if a design has beaten that
+    grades = False  # plain patterns, in place of optimising densities from them
+
+    @property
+    @abstractmethod
+    def space(self) -> DesignSpace[Part]: ...
+
+    @abstractmethod
+    def families(self) -> Sequence[Family[Part]]: ...
+
+    @abstractmethod
+    def with_width(self, width: float) -> "Model[Part]":
+        """Return the same model in a unit cell of another width."""
+
+    @abstractmethod
+    def optimization(self, start: Start[Part]) -> Optimization: ...
+
+    @abstractmethod
+    def given(self) -> Design:
+        """Return the design of a case that is not optimised."""
+
+    @abstractmethod
+    def solve(self, part: Part) -> Solution:
+        """Simulate a part on its first, coarsest mesh."""
+
+    @abstractmethod
+    def refinements(self, part: Part) -> Iterator[Solution]:
+        """Yield ever finer solutions, each with its error, as far as they can be afforded."""
+
+    @abstractmethod
+    def screen(self, part: Part, design: Design) -> Metrics:
+        """Rate the part of a design, well enough to rank it against a baseline."""
+
+    # Optional hooks.
+
+    def as_built(self) -> "Model[Any]":
+        """Return the model that simulates parts, if this one simulates grey densities."""
+        return self
+
+    def reshaped(self, designs: list[Design], plain: list[Trial[Part]]) -> list[Trial[Part]] | None:
+        """Optimise the shapes of these starts, or return None if the model cannot.
+
+        The plain patterns come with the best first.
+        """
+        return None
+
+    def finalists(self, best: Trial[Part], optimize: Optimize) -> list[Trial[Part]]:
+        """Return what meets the baselines, given the trial that screened best."""
+        return [best]
+
+    def remarks(self) -> Columns:
+        """Return what the verdict must know of the case's files, which may be gone by then."""
+        return {}
+
+    def against_measurement(self, course: list[Columns]) -> tuple[Columns, list[Columns]]:
+        """Compare a course with the case's measurement. Return the errors, and its own rows."""
+        return {}, []
+
+    def matched(self, design: Metrics, folder: Path) -> Solution | None:
+        """Operate the monolith so that it compares fairly with `design`, if that is needed."""
+        return None

@@ -1,0 +1,52 @@
+"""The density of a design that a case gives: fins, an image or a saved design."""
+
+from pathlib import Path
+
+import numpy as np
+
+from poretop._cases.electrode.case import ElectrodeCase
+from poretop._cases.electrode.keys import ElectrodeKeys
+from poretop._cases.paths import RECORD
+from poretop._cases.settings import Fins
+from poretop._errors import PoretopError
+from poretop._files import read_record
+from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.frame import upright_grid
+from poretop._meshes.given_densities import saved_density
+from poretop._shapes.images import image_density
+from poretop._shapes.patterns import Pattern
+
+_OF_FINS = ("model", "design", "mesh", "geometry")  # the keys that decide where given fins are
+
+
+def fin_density(case: ElectrodeCase, fins: Fins, grid: Grid) -> Array:
+    box = upright_grid(grid, case.mesh.up).box(case.mirrored_axes)
+    return Pattern.of_fins(fins, *box, case.mesh.up).cover(grid.centroids, grid.edge_width)
+
+
+def given_density(case: ElectrodeCase, grid: Grid, collector: Array | None) -> Array:
+    """With the facets of the `collector`, an image that cannot work is refused."""
+    assert case.design
+    if case.design.fins:
+        return fin_density(case, case.design.fins, grid)
+    file = Path(case.design.file or "")
+    if file.suffix.lower() == ".vtu":
+        return saved_density(file, ("physical_density", "density"), grid.centroids)
+    return image_density(case, grid, collector)
+
+
+def stored_fins(file: Path) -> Fins | None:
+    """Return the fins that a result's `design.vtu` samples, if it does and has not been edited."""
+    try:
+        settings = read_record(file.with_name(RECORD))["settings"]
+        keys = ElectrodeKeys.model_validate({key: settings[key] for key in _OF_FINS})
+        grid = Grid.read(file)
+        density = grid.cell_data["physical_density"]
+    except (OSError, KeyError, ValueError, PoretopError):
+        return None
+    if not (keys.design and keys.design.fins) or keys.mesh.file:
+        return None
+    box = grid.box(tuple(axis for axis in keys.mirrored_axes if grid.points[:, axis].min() >= 0))
+    cover = Pattern.of_fins(keys.design.fins, *box, None).cover(grid.centroids, grid.edge_width)
+    # A part's cells are black or white, and so up to a half from their cover.
+    return keys.design.fins if np.abs(density - cover).max() < 0.501 else None

@@ -1,0 +1,165 @@
+"""The taped chain from a design to its objective and constraints."""
+
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from poretop._cases.electrode.case import ElectrodeCase
+from poretop._errors import ConvergenceError, PoretopError
+from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.given_densities import region_values
+from poretop._physics.goals import MODEL_GOALS, Goals
+from poretop._physics.operating_points import POWER, Combined, Points
+from poretop._physics.physics import Electrode, Physics
+from poretop._simulators.grey import projection
+from poretop._simulators.grey.filter import DensityFilter
+from poretop._simulators.grey.problem import Evaluation, Stage
+from poretop._simulators.grey.thin_features import ThinFeaturePenalty
+from poretop._solvers.domain.distributed import Domain, Memory
+from poretop._solvers.taping import Replay, saved, taped
+
+
+def check_regions(case: ElectrodeCase, domain: Domain) -> None:
+    for index, region in enumerate(case.geometry.regions):
+        if not domain.total(np.isfinite(region_values([region], domain.centroids)).sum()):
+            raise PoretopError(f"geometry.regions.{index}: holds the centre of no cell of the mesh")
+
+
+class _Worsened:
+    """An operator: an objective of either sign, made worse by a factor of at least 1."""
+
+    space = None
+
+    def apply(self, objective: float, factor: float) -> float:
+        if objective >= 0:
+            self._slopes = factor, objective
+            return objective * factor
+        self._slopes = 1 / factor, -objective / factor**2
+        return objective / factor
+
+    def pull_back(self, seed: float) -> list[float]:
+        return [seed * slope for slope in self._slopes]
+
+
+class DesignProblem:
+    """design → Helmholtz filter → Heaviside projection → state → objective and constraints.
+
+    A printable case solves the state three times: for the nominal, eroded and dilated design.
+    Which of them is worst depends on the case, so each function takes a maximum over all three.
+    """
+
+    def __init__(
+        self,
+        physics: Physics,
+        case: ElectrodeCase,
+        domain: Domain,
+        goals: Goals = MODEL_GOALS,
+        filtered: bool = True,
+    ) -> None:
+        self.case, self.domain = case, domain
+        is_robust = filtered and case.manufacturing.min_feature is not None
+        thresholds = projection.thresholds(sharpness=1)
+        self.projections = [projection.Projection(domain, t) for t in thresholds if is_robust]
+        self._variants = [Points(physics, case, domain) for _ in range(len(self.projections) or 1)]
+        self.electrodes = [each for points in self._variants for each in points.electrodes]
+        self.filter = (
+            DensityFilter(domain, case.filter_radius, case.solver, is_robust) if filtered else None
+        )
+        self._thin_features = ThinFeaturePenalty(domain) if is_robust else None
+        self.goals = [goals.of(electrode) for electrode in self.electrodes]
+        self._is_scored = goals.keeps_objective(self.electrodes[0])
+        self.bounds = self.goals[0][1]
+        self._fixed = region_values(case.geometry.regions, domain.centroids)
+        self._design = fd.Function(domain.densities)
+        self._replay = Replay(self._design, self._record)
+
+    def set_stage(self, stage: Stage) -> None:
+        if self.filter:
+            self.filter.radius = stage.radius
+        for electrode in self.electrodes:
+            electrode.penalty.assign(stage.penalty)
+        thresholds = projection.thresholds(stage.sharpness)
+        for step, threshold in zip(self.projections, thresholds, strict=False):
+            step.sharpness, step.threshold = stage.sharpness, threshold
+        if self._thin_features:
+            self._thin_features.radius.assign(stage.radius)
+            self._thin_features.weight.assign(stage.thin_feature_weight)
+
+    def _with_regions(self, density: Array) -> Array:
+        return projection.FixedRegions(self.domain, self._fixed).apply(density)
+
+    def _fix(self, density: fd.Function) -> fd.Function:
+        if not self.case.geometry.regions:
+            return density
+        return taped(projection.FixedRegions(self.domain, self._fixed), density)
+
+    def _record_point(self, electrode: Electrode[Any], density: fd.Function) -> list[Any]:
+        """Return the objective and the loads."""
+        objective, bounds = self.goals[self.electrodes.index(electrode)]
+        state = taped(electrode.solver, density)
+        first, *values = (
+            taped(electrode.functional(form), density, state)
+            for form in (objective, *(bound.form for bound in bounds))
+        )
+        loads = (bound.load(value) for bound, value in zip(bounds, values, strict=True))
+        return [electrode.scored(first) if self._is_scored else first, *loads]
+
+    def _record(self) -> list[Any]:
+        design = self._fix(self._design)
+        self._filtered = taped(self.filter, design) if self.filter else design
+        densities = [taped(step, self._filtered) for step in self.projections] or [self._filtered]
+        rows = []
+        for density, points in zip(map(self._fix, densities), self._variants, strict=True):
+            row, *more = (self._record_point(each, density) for each in points.electrodes)
+            if more:
+                columns = zip(points.combiners(len(self.bounds)), row, *more, strict=True)
+                row = [taped(*column) for column in columns]
+            rows.append(row)
+        self._nominal = rows[0]
+        is_robust = [True, *(bound.is_robust for bound in self.bounds)]
+        self._outputs = [
+            taped(Combined(POWER), *column) if robust and len(column) > 1 else column[0]
+            for robust, column in zip(is_robust, zip(*rows, strict=True), strict=True)
+        ]
+        if self._thin_features:
+            factor = taped(self._thin_features, self._filtered)
+            self._outputs[0] = taped(_Worsened(), self._outputs[0], factor)
+        return self._outputs
+
+    def evaluate(self, design: Array) -> Evaluation:
+        self._replay(design)
+        worst, nominal = saved(self._outputs), saved(self._nominal)
+        if not np.isfinite(worst).all():
+            raise ConvergenceError("the objective or a constraint is not a finite number")
+        return Evaluation(float(worst[0]), worst[1:], float(nominal[0]), nominal[1:])
+
+    def gradients(self) -> Array:
+        """Rows of derivatives by each cell's density: the objective's, then each load's."""
+        return self._replay.gradients()
+
+    def densities(self) -> dict[str, Array]:
+        """The fields of the last evaluation, as `design.vtu` names them."""
+        fields = {
+            "density": self._with_regions(self._design.dat.data_ro),
+            "physical_density": self.electrodes[0].density.dat.data_ro.copy(),
+        }
+        if self.projections:
+            filtered = self._filtered.block_variable.saved_output.dat.data_ro
+            fields["filtered_density"] = self._with_regions(filtered)
+        return fields
+
+    def design_grid(self) -> Grid:
+        """Return the mesh with `densities`, on rank 0."""
+        gather = self.domain.cells.gather
+        return self.domain.grid.with_fields({k: gather(v) for k, v in self.densities().items()})
+
+    def memory(self) -> Memory:
+        memory = Memory()
+        for number, electrode in enumerate(self.electrodes):
+            memory.include(f"solver{number}", electrode.solver.memory())
+        return memory
+
+    def recall(self, memory: Memory) -> None:
+        for number, electrode in enumerate(self.electrodes):
+            electrode.solver.recall(memory.part(f"solver{number}"))

@@ -1,0 +1,46 @@
+"""A part on a mesh whose vertices move: its objective and loads, and their shape derivatives."""
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+
+from poretop._cases.electrode.case import ElectrodeCase
+from poretop._meshes.arrays import Array
+from poretop._meshes.nearest import search_tree
+from poretop._meshes.tagged import Tagged
+from poretop._physics.operating_points import Points
+from poretop._physics.physics import Physics
+from poretop._simulators.sensitivities import Sensitivities
+from poretop._solvers.domain.distributed import Domain
+
+
+class MovingPart:
+    """Every rank has all of `mesh`, and arrays are in its order.
+
+    A 2D part is small, so by default each rank also solves all of it.
+    """
+
+    def __init__(
+        self, physics: Physics, case: ElectrodeCase, mesh: Tagged, comm: MPI.Comm = MPI.COMM_SELF
+    ) -> None:
+        self.mesh = mesh
+        domain = self._domain = Domain.of(None if comm.rank else mesh, case.mirrored_axes, comm)
+        self._vertices = search_tree(mesh.grid.points).query(domain.mesh.coordinates.dat.data_ro)[1]
+        self._cells = search_tree(mesh.grid.centroids).query(domain.centroids)[1]
+        position = fd.SpatialCoordinate(domain.mesh)
+        direction = fd.TestFunction(domain.mesh.coordinates.function_space())
+        self._numbers = Sensitivities(
+            Points(physics, case, domain), lambda f, _: fd.derivative(f, position, direction)
+        )
+
+    def evaluate(self, points: Array, density: Array) -> Array:
+        """The logarithms of the objective and of each bound's load."""
+        self._domain.mesh.coordinates.dat.data_wo[...] = points[self._vertices]
+        return self._numbers.evaluate(density[self._cells])
+
+    def gradients(self) -> Array:
+        """Of the last evaluation's numbers, by the position of each vertex."""
+        own = np.array([by_vertex for (by_vertex,) in self._numbers.gradients()])
+        found = np.zeros((len(own), *self.mesh.grid.points.shape))
+        found[:, self._vertices] = own
+        return np.asarray(self._domain.comm.allreduce(found))

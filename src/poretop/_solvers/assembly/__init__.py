@@ -1,0 +1,1 @@
+"""Forms that are compiled once and assembled many times."""

@@ -1,0 +1,1 @@
+"""Factorisations, multigrid and conjugate gradients."""

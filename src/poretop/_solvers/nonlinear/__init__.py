@@ -1,0 +1,1 @@
+"""Newton's method, for a steady state or for one step in time."""

@@ -1,0 +1,195 @@
+"""One implicit time step of any number of fields on a grid, under limits, and its adjoint.
+
+A state has a row for each vertex. Its first columns are *spread* fields, which have fluxes. Then
+come *local* ones, which are eliminated vertex by vertex, and last the *control*: one number, the
+same in every row. The control goes as far as the first of some limits lets it. The last entry of
+the source is no equation, but the integrand of an *output* on which limits may depend.
+"""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from ufl import Form
+
+from poretop._errors import ConvergenceError
+from poretop._meshes.arrays import Array
+from poretop._solvers.assembly.assemblers import Assembler, kept_vector
+from poretop._solvers.nonlinear.column import Column
+from poretop._solvers.nonlinear.condensed import Condensed, Integrands
+
+MAX_ITERATIONS, MAX_HALVINGS = 50, 6
+# By dimension: a Jacobian is kept while each correction is at most this share of the last.
+CONTRACTION = {2: 0.15, 3: 0.4}
+SIMILAR = 1.25  # It also serves the next step, if that is as long to within this factor.
+
+
+class Limit(NamedTuple):
+    """A number that must not be negative, with its slopes."""
+
+    room: float
+    by_output: float = 0.0
+    by_control: float = 0.0
+    by_state: Array | None = None
+
+
+class System(Integrands, Protocol):
+    density: fd.Function
+    direction: int  # the sign of the changes of the control that use up room
+
+    def prepare(self, state: Array) -> None:
+        """Update whatever else the forms hold that depends on the state."""
+        ...
+
+    def limits(self, state: Array, output: float) -> list[Limit]: ...
+
+    def moved(self, state: Array, change: Array) -> Array:
+        """The sum, bent so that no unknown leaves its range."""
+        ...
+
+    def size(self, change: Array) -> float:
+        """The same on all ranks."""
+        ...
+
+
+class Solved(NamedTuple):
+    state: Array
+    output: float
+    limit: int  # the one that is met
+
+
+class ImplicitStep:
+    def __init__(self, system: System, tolerance: float) -> None:
+        self._system, self._tolerance = system, tolerance
+        self._weight, self._past = fd.Constant(1.0), fd.Function(system.state.function_space())
+        self._is_free, self._equations = ~system.fixed, self._column() or self._condensed
+
+    def _column(self) -> Column | None:
+        domain = self._system.domain
+        if tuple(domain.lattice.shape[:-1]) == (1,) and domain.comm.size == 1:
+            # Firedrake's compiler may have moved, or an integrand may hold an unknown operation.
+            with suppress(ImportError, AttributeError, TypeError, NotImplementedError):
+                return Column(self._system, self._weight, self._past)
+        return None
+
+    @cached_property
+    def _condensed(self) -> Condensed:
+        return Condensed(self._system, self._weight, self._past)
+
+    def begin(self) -> None:
+        """Call before the first step, and again if the mesh has moved."""
+        self._equations.begin()
+        self._factored_weight = 0.0
+
+    def _pose(self, weight: float, past: Array) -> None:
+        self._weight.assign(weight)
+        self._posed_weight, self._past.dat.data_wo[...] = weight, past
+
+    def _evaluate(self, state: Array) -> tuple[Array, float]:
+        self._set(state)
+        residual = self._equations.residual()
+        return residual, self._system.domain.total(residual[:, -1].sum())
+
+    def _set(self, state: Array) -> None:
+        self._system.state.dat.data_wo[...] = state
+        self._system.prepare(state)
+
+    def _linearise(self) -> None:
+        """At the state that was set last."""
+        self._output_row, by_control = self._equations.linearise()
+        self._factored_weight = self._posed_weight
+        self._response = -self._equations.solve(by_control)  # to a unit change of the control
+        self._response[:, -1] = 1
+
+    def _row(self, limit: Limit) -> Array:
+        """Its slope by the state, through the output too."""
+        row = limit.by_output * self._output_row
+        return np.asarray(row if limit.by_state is None else row + limit.by_state)
+
+    def _dot(self, first: Array, second: Array) -> float:
+        return self._system.domain.total(first.ravel() @ second.ravel())
+
+    def _along(self, limit: Limit, change: Array) -> float:
+        """Return by how much a change of the state changes the limit's room."""
+        own = 0.0 if limit.by_state is None else self._dot(limit.by_state, change)
+        return own + (limit.by_output and limit.by_output * self._dot(self._output_row, change))
+
+    def _correction(self, state: Array, residual: Array, output: float) -> tuple[Array, int]:
+        """Newton's, with the control moved to the nearest of the linearised limits."""
+        change, direction, reaches = -self._equations.solve(residual), self._system.direction, []
+        for limit in self._system.limits(state, output):
+            use = -direction * (self._along(limit, self._response) + limit.by_control)
+            reaches.append((limit.room + self._along(limit, change)) / use if use > 0 else np.inf)
+        nearest = min(range(len(reaches)), key=reaches.__getitem__)
+        return change + direction * reaches[nearest] * self._response, nearest
+
+    def solve(self, guess: Array, weight: float, past: Array) -> Solved:
+        """The rate is `weight` · state + `past`."""
+        self._pose(weight, past)
+        try:
+            with np.errstate(all="ignore"):
+                return self._newton(guess)
+        except (np.linalg.LinAlgError, PETSc.Error) as error:
+            raise ConvergenceError("a time step's Jacobian is singular") from error
+
+    def _newton(self, state: Array) -> Solved:
+        """A step is damped until the correction after it is smaller, after Deuflhard."""
+        system, change, limit = self._system, None, 0
+        residual, output = self._evaluate(state)
+        if 1 / SIMILAR < self._factored_weight / self._posed_weight < SIMILAR:
+            change, limit = self._correction(state, residual, output)
+            size = system.size(change)
+        for _ in range(MAX_ITERATIONS):
+            if is_fresh := change is None:
+                self._linearise()
+                change, limit = self._correction(state, residual, output)
+                size = system.size(change)
+            assert change is not None
+            if size < self._tolerance:
+                output += self._dot(self._output_row, change)
+                return Solved(system.moved(state, change), output, limit)
+            for halvings in range(MAX_HALVINGS if is_fresh else 1):
+                trial = system.moved(state, change / 2**halvings)
+                residual, output = self._evaluate(trial)
+                following, limit = self._correction(trial, residual, output)
+                if (left := system.size(following) / size) < 1:
+                    is_kept = left < CONTRACTION[system.domain.dimension]
+                    state, change, size = trial, following if is_kept else None, left * size
+                    break
+            else:
+                if is_fresh:
+                    break
+                change, (residual, output) = None, self._evaluate(state)
+        self._factored_weight = 0.0
+        raise ConvergenceError("Newton's method did not converge in a time step")
+
+    def pull_back(
+        self, solved: Solved, weight: float, past: Array, by_state: Array, by_output: float
+    ) -> tuple[Array, Array]:
+        """Turn slopes by a step's results into those by the density and by `past`."""
+        if self._equations is not self._condensed:  # A column has no adjoint.
+            self._equations = self._condensed
+            self.begin()
+        self._pose(weight, past)
+        self._set(solved.state)
+        self._linearise()
+        limit = self._system.limits(solved.state, solved.output)[solved.limit]
+        seed, row = by_state * self._is_free + by_output * self._output_row, self._row(limit)
+        price = -self._dot(seed, self._response) / (
+            self._dot(row, self._response) + limit.by_control
+        )
+        multipliers = -self._condensed.solve(seed + price * row, transposed=True)
+        multipliers[:, -1] = by_output + price * limit.by_output
+        adjoint, by_density, by_past = self._sensitivities
+        adjoint.dat.data_wo[...] = multipliers
+        return by_density(), by_past()
+
+    @cached_property
+    def _sensitivities(self) -> tuple[fd.Function, Assembler[Array], Assembler[Array]]:
+        adjoint = fd.Function(self._past.function_space())
+        lagrangian: Form = fd.action(self._condensed.form, adjoint)
+        slopes = (fd.derivative(lagrangian, each) for each in (self._system.density, self._past))
+        return adjoint, kept_vector(next(slopes)), kept_vector(next(slopes))

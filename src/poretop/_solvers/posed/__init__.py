@@ -1,0 +1,1 @@
+"""Solves the equations that a user poses, whatever their fields."""

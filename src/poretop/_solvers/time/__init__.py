@@ -1,0 +1,1 @@
+"""Steps through time, and their adjoints."""

@@ -1,0 +1,221 @@
+"""The response of M u' + K u = 0 to a voltage ramp, and its adjoint, by Chebyshev recurrence.
+
+A constant current through the membrane takes the same recurrence, from another first vector.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from ufl import Form
+from ufl.core.expr import Expr
+
+from poretop._cases.settings import Solver
+from poretop._meshes.arrays import Array
+from poretop._solvers.assembly.assemblers import Assembler, KeptMatrix, kept_vector
+from poretop._solvers.domain.distributed import Domain, Memory
+from poretop._solvers.linear.membrane import Membrane
+from poretop._solvers.linear.potentials import linear_system
+from poretop._solvers.time.chebyshev import Expansion
+
+Bilinear = Callable[[Expr, Expr], Expr]
+ADJOINT_SLACK = 10  # on an iterative solve's tolerance: a gradient only steers the design
+
+
+def _stack(domain: Domain, count: int) -> fd.Function:
+    """A function that holds `count` states."""
+    return fd.Function(fd.TensorFunctionSpace(domain.mesh, "CG", 1, shape=(count, 2)))
+
+
+def _states(stack: fd.Function) -> Iterator[Expr]:
+    return (fd.as_vector([stack[i, 0], stack[i, 1]]) for i in range(stack.ufl_shape[0]))
+
+
+def _by_state(stack: Array) -> Array:
+    """Return a view of a stack's values with a row for each state, of a number for each vertex."""
+    # Viewing a vertex's two values as one complex number makes this a plain transpose.
+    return stack.view(complex)[..., 0].T
+
+
+def _fill(stack: fd.Function, vectors: Array) -> None:
+    """From one flat vector for each state."""
+    _by_state(stack.dat.data_wo)[...] = vectors.view(complex)
+
+
+class _Capacitance:
+    """M. If it acts on the gap between the potentials alone, a quarter of its entries say all."""
+
+    def __init__(self, form: Form, fixed: Array, domain: Domain) -> None:
+        self._whole = KeptMatrix(form, np.zeros_like(fixed), domain.shared_by_matrices)
+        whole = self._whole.matrix
+        self._rows = PETSc.IS().createStride(len(fixed), whole.owner_range[0], 2, whole.comm)
+        self._matrix = whole.createSubMatrix(self._rows, self._rows)
+        self._gap, self._charge = self._matrix.createVecs()
+        self._probe = np.random.default_rng(0).random(fixed.size)
+        self._comm, self._acts_on_gap = domain.comm, False
+
+    def assemble(self) -> None:
+        self._whole.assemble().createSubMatrix(self._rows, self._rows, self._matrix)
+        exact = self._whole @ self._probe
+        miss = np.abs(self._through_gap(self._probe) - exact).max(initial=0)
+        self._acts_on_gap = all(self._comm.allgather(miss <= 1e-10 * np.abs(exact).max(initial=0)))
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self._through_gap(vector) if self._acts_on_gap else self._whole @ vector
+
+    def _through_gap(self, vector: Array) -> Array:
+        np.subtract(vector[0::2], vector[1::2], out=self._gap.array_w)
+        self._matrix.mult(self._gap, self._charge)
+        product = np.empty(len(vector))
+        product[0::2] = charge = self._charge.array_r
+        np.negative(charge, out=product[1::2])
+        return product
+
+
+class RampSolver:
+    """The map from density to `response`: the final state, and modes for time integrals."""
+
+    def __init__(
+        self,
+        mass: Bilinear,
+        stiffness: Bilinear,
+        density: fd.Function,
+        fixed: Array,
+        expansion: Expansion,
+        domain: Domain,
+        settings: Solver,
+        membrane: Membrane | None = None,
+        at_current: bool = False,
+    ) -> None:
+        self._membrane = membrane
+        self._mass_integrand, self._stiffness_integrand = mass, stiffness
+        self._density, self._expansion, self._domain = density, expansion, domain
+        trial, test = fd.TrialFunction(domain.potentials), fd.TestFunction(domain.potentials)
+        shifted = (mass(trial, test) + expansion.shift * stiffness(trial, test)) * domain.dx
+        if membrane:
+            shifted += expansion.shift * membrane.form(trial, test)
+        self._current = kept_vector(test[1] * domain.membrane) if at_current else None
+        self._mass = _Capacitance(mass(trial, test) * domain.dx, fixed, domain)
+        self._shifted, self.linear = linear_system(
+            shifted, fixed, domain, settings, "many", membrane and membrane.scaled(expansion.shift)
+        )
+        self._fixed = np.flatnonzero(fixed)
+        # Later vectors count for less in every result, so their solves may be looser.
+        self._tolerances = np.minimum(0.1 * settings.tolerance / expansion.importance, 1e-2)
+
+        self.response = _stack(domain, len(expansion.combinations))
+        self.space = self.response.function_space()
+        self.final_state, *self.modes = _states(self.response)
+        self._basis = np.zeros((expansion.terms + 1, fixed.size))  # e, v_0, v_1, ...
+        self._basis[0, 1::2] = not at_current
+        self._images = np.zeros_like(self._basis[1:])  # T e, T v_0, T v_1, ...
+        self._forward_stacked = False
+        self._means = fd.Constant(np.zeros((expansion.terms, 2)))
+
+    @property
+    def behind_ramp(self) -> Iterator[Expr]:
+        """The modes, less the potential that is applied."""
+        ramps = self._expansion.combinations[1:, 0].tolist()
+        return (z - fd.as_vector([0, g]) for z, g in zip(self.modes, ramps, strict=True))
+
+    def apply(self, density: Array) -> Array:
+        self._density.dat.data_wo[:] = density
+        if self._membrane:
+            self._membrane.update()
+        self._mass.assemble()
+        self._shifted.assemble()
+        self.linear.refresh()
+        basis, images = self._basis, self._images
+        for j in range(len(images)):
+            load = -self._current().ravel() if self._current and not j else self._mass @ basis[j]
+            load[self._fixed] = 0
+            images[j] = self.linear.solve(load, self._tolerances[j])
+            if j == 0:
+                basis[1] = images[0]
+            elif j == 1:
+                basis[2] = 2 * images[1] - basis[1]
+            else:
+                basis[j + 1] = 4 * images[j] - 2 * basis[j] - basis[j - 1]
+        self._forward_stacked = False
+        _fill(self.response, self._expansion.combinations @ basis)
+        return np.asarray(self.response.dat.data_ro)
+
+    def pull_back(self, seed: Array) -> list[Array]:
+        return self.pull_back_all([seed])[0]
+
+    def pull_back_all(self, seeds: list[Array]) -> list[list[Array]]:
+        found, together = [], 2 if self.linear.takes_pairs else 1
+        for start in range(0, len(seeds), together):
+            for multipliers in self._multipliers(seeds[start : start + together]):
+                self._lagrangian_with(multipliers)
+                found.append([self._sensitivity()])
+        return found
+
+    def _multipliers(self, seeds: list[Array]) -> Array:
+        """Run the recurrence backwards with the same matrices, for each of the seeds."""
+        by_basis = np.empty((len(seeds), *self._basis.shape))
+        for seed, own in zip(seeds, by_basis, strict=True):
+            by_row = np.ascontiguousarray(_by_state(seed)).view(float)
+            np.matmul(self._expansion.combinations.T, by_row, out=own)
+        multipliers = np.empty((len(seeds), *self._images.shape))
+        for j in reversed(range(len(self._images))):
+            weight = min(2**j, 4)  # of images[j] in basis[j + 1]; basis[j] has minus half of it
+            loads = weight * by_basis[:, j + 1]
+            loads[:, self._fixed] = 0
+            multipliers[:, j] = self.linear.solve_all(loads, ADJOINT_SLACK * self._tolerances[j])
+            for own, multiplier in zip(by_basis, multipliers[:, j], strict=True):
+                if j >= 1:
+                    own[j] += self._mass @ multiplier - weight / 2 * own[j + 1]
+                if j >= 2:
+                    own[j - 1] -= own[j + 1]
+        return multipliers
+
+    def _lagrangian_with(self, multipliers: Array) -> Form:
+        """Return the form whose derivative by the density, or by the mesh, is that of the seed's
+        product with the response."""
+        form, adjoint, change, image = self._lagrangian
+        _fill(adjoint, multipliers)
+        if not self._forward_stacked:
+            _fill(change, self._basis[:-1] - self._images)
+            _fill(image, self._images)
+            self._forward_stacked = True
+        if self._membrane and self._membrane.is_floating:
+            pairs = zip(self._images, multipliers, strict=True)
+            self._means.assign([list(map(self._membrane.mean, pair)) for pair in pairs])
+        return form
+
+    def through_state(self, seed: Array, derive: Callable[[Form], list[Array]]) -> list[Array]:
+        return derive(self._lagrangian_with(self._multipliers([seed])[0]))
+
+    @cached_property
+    def _sensitivity(self) -> Assembler[Array]:
+        return kept_vector(fd.derivative(self._lagrangian[0], self._density))
+
+    @cached_property
+    def _lagrangian(self) -> tuple[Form, fd.Function, fd.Function, fd.Function]:
+        """Each solve has the residual M (v − T v) − s K T v, which its multiplier tests."""
+        stacks = [_stack(self._domain, self._expansion.terms) for _ in range(3)]
+        lagrangian = sum(
+            self._mass_integrand(change, adjoint)
+            - self._expansion.shift * self._stiffness_integrand(image, adjoint)
+            for adjoint, change, image in zip(*map(_states, stacks), strict=True)
+        )
+        form, pairs = (
+            lagrangian * self._domain.dx,
+            list(zip(_states(stacks[2]), _states(stacks[0]), strict=True)),
+        )
+        if self._current:
+            form -= pairs[0][1][1] * self._domain.membrane
+        if membrane := self._membrane:
+            form -= self._expansion.shift * sum(membrane.form(*pair) for pair in pairs)
+            if membrane.is_floating:
+                form -= self._expansion.shift * membrane.floating_terms(pairs, self._means)
+        return form, stacks[0], stacks[1], stacks[2]
+
+    def memory(self) -> Memory:
+        return Memory()  # One solve hands nothing to the next.
+
+    def recall(self, memory: Memory) -> None:
+        pass
