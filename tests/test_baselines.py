@@ -48,7 +48,7 @@ def space_of(case, domain_of):
 def test_best_fins_beat_a_scan_and_are_what_their_keys_give(domain_of, model):
     case = printable(model)
     (plain,) = best_baselines(case, domain_of(case))
-    surrogate, scanned = FinSurrogate(physics_of(case), case), []
+    surrogate, scanned = FinSurrogate(physics_of(case), case, FEATURE), []
     for count, fill, height in itertools.product(
         range(3, 7), (0.46, 0.5, 0.54, 0.6), (0.9, 0.96, 0.99)
     ):
