@@ -17,7 +17,7 @@ import poretop
 from plain import PlainProblem
 from poretop._models.registry import open_model
 from poretop._optimization.density.mma import MMA
-from poretop._simulators.grey.design_chain import DesignProblem
+from poretop._simulators.grey.design_chain import DesignChain
 from poretop._simulators.grey.filter import DensityFilter
 from poretop._solvers.assembly.assemblers import Functional
 from poretop._solvers.domain.opening import meshed
@@ -71,7 +71,7 @@ def profile_poretop(case, domain):
 def deviations(case, domain, design):
     """From the plain way at the optimised design, whose contrast is the hardest."""
     plain = PlainProblem(case, domain.mesh, design, newton_rtol=1e-10)
-    problem = DesignProblem(open_model(case).physics, case, domain)
+    problem = DesignChain(open_model(case).physics, case, domain)
     problem.evaluate(0.9 * design + 0.05)  # Leaves an old state and factor, as in a run.
     problem.gradients()
     objective, gradient = problem.evaluate(design).objective, problem.gradients()[0]

@@ -17,7 +17,7 @@ import pybamm_cell
 from plain_cell import PlainCharge
 from poretop._models.lithium_ion.design.optimization import PatternOptimization
 from poretop._models.lithium_ion.design.pixels import Laser
-from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.registry import open_model
 from poretop._optimization.density.run import Run
 from poretop._pipeline.evaluation import evaluate
@@ -64,7 +64,7 @@ def flat_cells():
         case = poretop.make_case(
             model="lithium-ion", parameters=file, structure="none", protocol=protocol
         )
-        solution, ours = timed(lambda case=case: evaluate(open_model(case), Part.flat()))
+        solution, ours = timed(lambda case=case: evaluate(open_model(case), Boxes.flat()))
         numbers, course = solution.metrics.quantities, solution.course
         current = case.protocol_for(case.chemistry).current * (-1 if kind == "charge" else 1)
         arguments = file, current, seconds, from_soc

@@ -20,7 +20,7 @@ from plain import LU
 from poretop._models.registry import open_model
 from poretop._optimization.density.run import Run
 from poretop._optimization.proposals import Start
-from poretop._simulators.grey.design_chain import DesignProblem
+from poretop._simulators.grey.design_chain import DesignChain
 
 STUDY, ITERATIONS = Path(__file__).parents[1] / "examples/flow/study.yaml", 30
 NEWTON = LU | {"mat_type": "aij", "snes_rtol": 1e-6, "snes_linesearch_type": "secant"}
@@ -66,7 +66,7 @@ def main():
     for _ in range(ITERATIONS + 1):
         run.optimizer.iterate()
         designs.append(run.optimizer.problem.densities()["physical_density"])
-    problem = DesignProblem(model.physics, case, model.domain, filtered=False)
+    problem = DesignChain(model.physics, case, model.domain, filtered=False)
     (electrode := model.physics(case, model.domain)).density.dat.data[:] = designs[0]
     tape, density = plain_tape(electrode), fd.Function(model.domain.densities)
 

@@ -23,7 +23,7 @@ from poretop._optimization.patterns.tuning import LEAST_GAP
 from poretop._presentation.case_files import CaseFiles
 from poretop._shapes.patterns import Pattern
 from poretop._simulators.accuracy import simulate_on
-from poretop._simulators.surrogates import FinSurrogate
+from poretop._simulators.surrogates import FinSectionSimulator
 
 CELLS_ACROSS = 6  # a feature, on the coarser mesh
 ORDER = 1.5  # of convergence: the re-entrant corners keep it under 2
@@ -49,7 +49,7 @@ def exported(model, folder):
 def scanned_fins(case):
     """The best of a grid in count, pitch, base and height. Thickness goes up to each bound."""
     surrogate, feature, found = (
-        FinSurrogate(open_model(case).physics, case),
+        FinSectionSimulator(open_model(case).physics, case),
         case.manufacturing.min_feature,
         [],
     )

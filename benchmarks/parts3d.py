@@ -15,7 +15,7 @@ import shapely
 
 import harness
 import poretop
-from poretop._meshes.box_grid import Lattice
+from poretop._meshes.box_grid import BoxGrid
 from poretop._models.registry import open_model
 from poretop._presentation.case_files import CaseFiles
 from poretop._simulators.accuracy import simulate_on
@@ -44,7 +44,7 @@ def converged(case, stl):
     depth, values = depth_in(stl, case.geometry.width / 2), []
     for count in CELLS_ACROSS:
         spec = case.mesh_spec.changed(size=case.manufacturing.min_feature / count)
-        mesh = Lattice.graded(spec).tagged()
+        mesh = BoxGrid.graded(spec).tagged()
         mesh, (is_solid,) = mesh.cut([depth])
         mesh = mesh.with_fields({"physical_density": is_solid.astype(float)})
         metrics = simulate_on(open_model(case).physics, case, MPI.COMM_WORLD, mesh).metrics
@@ -66,7 +66,7 @@ class Extruded:
         self._surface = self._solid.boundary - space.plane.boundary.buffer(1e-6)
         self._half_width = case.geometry.width / 2
 
-    def depths_on(self, lines):
+    def signed_distances_on(self, lines):
         x, _, z = np.ix_(*lines)
         x, z = np.abs(x).clip(1e-7, self._half_width - 1e-7), z.clip(1e-7, 1 - 1e-7)
         depth = shapely.distance(self._surface, shapely.points(*np.broadcast_arrays(x, z)))

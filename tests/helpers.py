@@ -176,9 +176,9 @@ def simulation_of(case, domain):
 
 
 def problem_of(case, domain, *more, **named):
-    from poretop._simulators.grey.design_chain import DesignProblem
+    from poretop._simulators.grey.design_chain import DesignChain
 
-    return DesignProblem(physics_of(case), case, domain, *more, **named)
+    return DesignChain(physics_of(case), case, domain, *more, **named)
 
 
 def run_of(case, domain, checkpoints):

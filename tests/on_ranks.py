@@ -10,7 +10,7 @@ from helpers import cell_case, finned, physics_of, problem_of, run_of, small_cas
 from poretop._errors import Interrupted
 from poretop._models.lithium_ion.design.optimization import PatternProblem
 from poretop._models.lithium_ion.design.pixels import Laser
-from poretop._simulators.cut_grid import GridPart
+from poretop._simulators.cut_grid import CutGridSimulator
 from poretop._simulators.grey.problem import Stage
 from poretop._solvers.domain.opening import meshed
 from poretop._workflow import job
@@ -59,7 +59,7 @@ def on_a_large_grid():
 def graded_pillars():
     """Return the numbers of a 3D part on cut cells, and their gradients."""
     case = printable()
-    part, grid = graded("pillars"), GridPart(physics_of(case), case, 0.05, MPI.COMM_WORLD)
+    part, grid = graded("pillars"), CutGridSimulator(physics_of(case), case, 0.05, MPI.COMM_WORLD)
     return np.r_[grid.evaluate(part), grid.gradients_of(part).ravel()]
 
 

@@ -28,7 +28,7 @@ from poretop._optimization.shape.reshaping import Reshaping
 from poretop._pipeline.evaluation import evaluate
 from poretop._shapes.contour import Contour, Setting
 from poretop._shapes.patterns import Pattern
-from poretop._simulators.surrogates import CoverSurrogate, FinSurrogate
+from poretop._simulators.surrogates import FilledCellsSimulator, FinSectionSimulator
 
 FEATURE = 0.15
 PRINTABLE = {"mesh": {"size": 0.05}, "manufacturing": {"min_feature": FEATURE}}
@@ -48,7 +48,7 @@ def space_of(case, domain_of):
 def test_best_fins_beat_a_scan_and_are_what_their_keys_give(domain_of, model):
     case = printable(model)
     (plain,) = best_baselines(case, domain_of(case))
-    surrogate, scanned = FinSurrogate(physics_of(case), case, FEATURE), []
+    surrogate, scanned = FinSectionSimulator(physics_of(case), case, FEATURE), []
     for count, fill, height in itertools.product(
         range(3, 7), (0.46, 0.5, 0.54, 0.6), (0.9, 0.96, 0.99)
     ):
@@ -69,7 +69,7 @@ def test_grey_fins_beat_a_scan_where_fine_ones_flatten_to_a_layer(domain_of, tau
         model="supercapacitor", bruggeman="original", tau=tau, xi=0.1, min_energy=min_energy
     )
     (plain,) = best_baselines(case, domain_of(case))
-    surrogate, scanned = CoverSurrogate(physics_of(case), case, domain_of(case)), []
+    surrogate, scanned = FilledCellsSimulator(physics_of(case), case, domain_of(case)), []
     for count, fill in itertools.product((2, 3, 4), np.linspace(1, 1.5, 11) * min_energy):
         pitch = 1.75 / count
         fins = Pattern("fins", count, pitch, fill * pitch, 0.05, 0.99, (0.0, 0.0))

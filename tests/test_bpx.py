@@ -8,7 +8,7 @@ import yaml
 
 import poretop
 from helpers import BPX, LITHIUM_ION, REDOX, cell_case, edited_bpx, write_study
-from poretop._models.lithium_ion.parameters.functions import Expression, Table, value_at
+from poretop._models.lithium_ion.parameters.functions import Expression, Tabulated, value_at
 
 NEGATIVE = "Negative electrode"
 
@@ -106,7 +106,7 @@ def test_functions_give_values_and_slopes():
     assert np.array(Expression("-x ** 2 + exp(2 * x)")(x)) == pytest.approx(
         np.array([np.exp(2 * x) - x**2, 2 * np.exp(2 * x) - 2 * x])
     )
-    assert np.array(Table([1, 0.5, 0], [0, 2, 3])(x)).tolist() == [[2.5, 1], [-2, -4]]
+    assert np.array(Tabulated([1, 0.5, 0], [0, 2, 3])(x)).tolist() == [[2.5, 1], [-2, -4]]
 
 
 def test_rate_follows_the_overridden_capacity():

@@ -11,12 +11,12 @@ import trimesh
 import poretop
 from helpers import cell_case, snakemake, warnings_of
 from poretop._cases.metrics import Metrics
-from poretop._meshes.arrays import Grid
+from poretop._meshes.arrays import MeshArrays
 from poretop._models.lithium_ion.design.baselines import Patterns
 from poretop._models.lithium_ion.design.export import solid_of
 from poretop._models.lithium_ion.design.pixels import AnyTool, Laser, Pixels
-from poretop._models.lithium_ion.shapes.boxes import Part
-from poretop._models.lithium_ion.shapes.relief import Pattern
+from poretop._models.lithium_ion.shapes.boxes import Boxes
+from poretop._models.lithium_ion.shapes.relief import CutPattern
 from poretop._models.registry import open_model
 from poretop._parts.export import write_solid
 from poretop._pipeline.export import measured
@@ -49,7 +49,7 @@ def test_any_design_is_cut_to_a_part_within_the_rules(tmp_path, kind, dimension)
 
 def test_holes_export_in_real_units(tmp_path):
     case = cell_case(mesh={"dimension": 3})
-    features, _ = exported(case, Pattern("holes", {"negative": 0.6}, 70e-6, 20e-6), tmp_path)
+    features, _ = exported(case, CutPattern("holes", {"negative": 0.6}, 70e-6, 20e-6), tmp_path)
     fill = np.pi * 10**2 / 70**2
     assert features["min_open_feature_mm"] == pytest.approx(0.02, rel=0.07)
     assert features["min_solid_feature_mm"] == pytest.approx(0.05, rel=0.04)
@@ -67,7 +67,7 @@ def test_best_grooves_match_a_scan():
     case = cell_case(geometry={"width": "100 um"})
     model = open_model(case)
     scanned = [
-        Pattern("fins", {"negative": min(0.2 * pitch / size, 1) * share}, pitch, size)
+        CutPattern("fins", {"negative": min(0.2 * pitch / size, 1) * share}, pitch, size)
         for pitch, sizes in ((100e-6, (20e-6, 25e-6, 32e-6)), (50e-6, (20e-6, 24e-6)))
         for size in sizes
         for share in (1, 0.8)
@@ -104,9 +104,9 @@ def test_workflow_summary_compares_as_built(mixed_study):
     assert row["anode_to_cathode_ratio"] == pytest.approx(
         room / (63104 * 0.665 * 75.6 * 0.5901), rel=1e-4
     )
-    design = Grid.read(results / "cases/cell/design.vtu")
+    design = MeshArrays.read(results / "cases/cell/design.vtu")
     assert design.cell_data["layer"][design.centroids[:, 1].argmin()] == 0
-    assert Part.of(design).removed("negative") == pytest.approx(row["negative_removed"])
+    assert Boxes.of(design).removed("negative") == pytest.approx(row["negative_removed"])
     course = pd.read_csv(results / "cases/cell/course.csv")
     assert set(course["electrode"]) == {"design", "monolith", "fins", "porous"}
 

@@ -9,7 +9,7 @@ import pytest
 import poretop
 from helpers import BPX, edited_bpx, warnings_of
 from poretop._cases.metrics import Metrics
-from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.lithium_ion.study.measured import measurement_of
 from poretop._models.registry import open_model
 
@@ -23,7 +23,7 @@ def flat(file=BPX, protocol=DISCHARGE, **keys):
 
 
 def status(case):
-    return warnings_of(case, open_model(case).solve(Part.flat()).metrics)
+    return warnings_of(case, open_model(case).solve(Boxes.flat()).metrics)
 
 
 def changing(section, key, value):
@@ -203,7 +203,7 @@ def test_ambiguous_measurement_is_refused_by_name(tmp_path, text, message):
 
 
 def test_error_against_a_measurement_is_its_known_offset(tmp_path):
-    course = open_model(flat()).solve(Part.flat()).course
+    course = open_model(flat()).solve(Boxes.flat()).course
     times, volts = np.array(
         [(0, course[0]["voltage_V"]), *((r["time_s"], r["voltage_V"]) for r in course)]
     ).T

@@ -12,7 +12,7 @@ import poretop
 from helpers import BPX, cell_case, edited_bpx
 from poretop._models.lithium_ion.design.baselines import Patterns
 from poretop._models.lithium_ion.design.export import solid_of
-from poretop._models.lithium_ion.design.simulation import Simulation, divided
+from poretop._models.lithium_ion.design.simulation import CellSimulation, divided
 from poretop._models.lithium_ion.shapes.relief import DepthMap
 from poretop._models.lithium_ion.study.given import given_shape
 from poretop._models.registry import open_model
@@ -96,7 +96,7 @@ def test_round_hole_changes_little_when_its_grid_is_halved():
     """Results come from the grid of factor 2."""
     case = given({"holes": HOLES | {"pitch": "80 um"}}, mesh={"layers": 8})
     reported, finer = (
-        Simulation(
+        CellSimulation(
             divided(case, given_shape(case), factor), case.chemistry, case.width, case.resolution
         )
         .run(case.protocol_for(case.chemistry))

@@ -11,12 +11,12 @@ import pybamm_cell
 from helpers import BPX, cell_case, edited_bpx
 from poretop._models.lithium_ion.design.optimization import PatternOptimization
 from poretop._models.lithium_ion.design.pixels import AnyTool, Laser
-from poretop._models.lithium_ion.design.simulation import Simulation, divided
+from poretop._models.lithium_ion.design.simulation import CellSimulation, divided
 from poretop._models.lithium_ion.parameters.functions import Expression, Sum
 from poretop._models.lithium_ion.physics.laws import fast
 from poretop._models.lithium_ion.physics.sphere import sphere
-from poretop._models.lithium_ion.shapes.boxes import Part
-from poretop._models.lithium_ion.shapes.relief import Pattern
+from poretop._models.lithium_ion.shapes.boxes import Boxes
+from poretop._models.lithium_ion.shapes.relief import CutPattern
 from poretop._models.lithium_ion.study.given import given_shape
 from poretop._models.lithium_ion.study.protocol import CURRENT, MARGIN, VOLTAGE
 from poretop._models.registry import open_model
@@ -56,7 +56,7 @@ def flat(file, more=None, **protocol):
     case = poretop.make_case(
         model="lithium-ion", parameters=file, structure="none", protocol=protocol, **(more or {})
     )
-    solution = evaluate(open_model(case), Part.flat())
+    solution = evaluate(open_model(case), Boxes.flat())
     return case.protocol_for(case.chemistry), (solution.metrics.columns(), solution.course, None)
 
 
@@ -173,7 +173,7 @@ def test_anisotropic_cell_acts_as_an_isotropic_one_that_is_stretched():
     """With four times the transport along every layer, a cell may be twice as wide."""
     case = cell_case()
     chemistry = case.chemistry
-    part = divided(case, Part.cut([np.array([0, 0.3, 1])], {"negative": np.array([0.6, 0])}), 1)
+    part = divided(case, Boxes.cut([np.array([0, 0.3, 1])], {"negative": np.array([0.6, 0])}), 1)
     # A channel is isotropic, so the faster region here is coating with other pores.
     is_open = ~part.solid.ravel("F")
     part = replace(part, solid=np.ones_like(part.solid))
@@ -187,14 +187,14 @@ def test_anisotropic_cell_acts_as_an_isotropic_one_that_is_stretched():
                 ("negative", "separator", "positive"), chemistry.layers, strict=True
             )
         }
-        simulation = Simulation(
+        simulation = CellSimulation(
             part, replace(chemistry, **layers), stretch * case.width, case.resolution
         )
         simulation.cell._of_layer.dat.data[simulation.domain.cells.scatter(is_open), 1:3] *= 5
         simulation.cell._of_layer.dat.data[:, 3] *= 1e3  # Electrons have no in-plane key.
         return simulation.run(case.protocol_for(chemistry)).numbers["charge_mAh_per_cm2"]
 
-    flat_cell = open_model(case).solve(Part.flat()).metrics.quantities["charge_mAh_per_cm2"]
+    flat_cell = open_model(case).solve(Boxes.flat()).metrics.quantities["charge_mAh_per_cm2"]
     assert charge(2) == pytest.approx(charge(1), rel=1e-5)
     assert charge(1) > 1.05 * flat_cell
 
@@ -202,7 +202,9 @@ def test_anisotropic_cell_acts_as_an_isotropic_one_that_is_stretched():
 def test_thermodynamic_factor_may_be_a_number_an_expression_or_a_table():
     same = ("1 + x / 1000", {"x": [0, 10_000], "y": [1, 11]})
     expression, table, number = (
-        open_model(cell_case(electrolyte={"thermodynamic_factor": each})).solve(Part.flat()).metrics
+        open_model(cell_case(electrolyte={"thermodynamic_factor": each}))
+        .solve(Boxes.flat())
+        .metrics
         for each in (*same, 1)
     )
     assert expression.objective == pytest.approx(table.objective, rel=1e-6)
@@ -218,10 +220,10 @@ def test_column_of_a_flat_cell_agrees_with_the_general_assembler(tmp_path, monke
         model="lithium-ion", parameters=file, structure="none", protocol=protocol
     )
     with monkeypatch.context() as patched:
-        patched.setattr(limited_step, "Condensed", None)
-        ours = open_model(case).solve(Part.flat()).metrics.columns()
-    monkeypatch.setattr(limited_step.ImplicitStep, "_column", lambda _: None)
-    theirs = open_model(case).solve(Part.flat()).metrics.columns()
+        patched.setattr(limited_step, "CondensedEquations", None)
+        ours = open_model(case).solve(Boxes.flat()).metrics.columns()
+    monkeypatch.setattr(limited_step.LimitedStep, "_column", lambda _: None)
+    theirs = open_model(case).solve(Boxes.flat()).metrics.columns()
     for name in ("charge_mAh_per_cm2", "energy_mWh_per_cm2", "end_voltage_V", "min_salt_share"):
         assert ours[name] == pytest.approx(theirs[name], rel=1e-8), name
 
@@ -252,9 +254,11 @@ def test_sphere_has_the_decay_rates_of_the_closed_form():
 
 def test_lithium_salt_and_charge_balance():
     case = cell_case(structure="both")
-    grooves = Pattern("fins", {"negative": 0.6, "positive": 0.3}, 70e-6, 20e-6)
+    grooves = CutPattern("fins", {"negative": 0.6, "positive": 0.3}, 70e-6, 20e-6)
     part, chemistry = divided(case, grooves, 1), case.chemistry
-    simulation = Simulation(part, chemistry, case.width, case.resolution._replace(tolerance=1e-10))
+    simulation = CellSimulation(
+        part, chemistry, case.width, case.resolution._replace(tolerance=1e-10)
+    )
     numbers, _, state, _ = simulation.run(case.protocol_for(case.chemistry))
     fields = simulation.cell.fields(state)
     layer, density = fields.cell_data["layer"], fields.cell_data["physical_density"]
@@ -277,10 +281,10 @@ def test_lithium_salt_and_charge_balance():
 def test_holes_that_join_up_act_as_grooves():
     """The same pattern in 3D, turned so that it varies along y."""
     case = cell_case()
-    part = divided(case, Pattern("fins", {"negative": 0.6}, 70e-6, 20e-6), 1)
-    turned = Part((np.array([0, 0.4, 1]), *part.lines), np.stack([part.solid] * 2))
+    part = divided(case, CutPattern("fins", {"negative": 0.6}, 70e-6, 20e-6), 1)
+    turned = Boxes((np.array([0, 0.4, 1]), *part.lines), np.stack([part.solid] * 2))
     flat, solid = (
-        Simulation(each, case.chemistry, case.width, case.resolution)
+        CellSimulation(each, case.chemistry, case.width, case.resolution)
         .run(case.protocol_for(case.chemistry))
         .numbers
         for each in (part, turned)
@@ -352,14 +356,14 @@ def test_long_protocol_keeps_few_states_and_has_the_same_gradient(monkeypatch):
 def test_step_that_does_not_converge_is_cut(monkeypatch):
     case = cell_case(structure="none", protocol={"steps": 20})
     expected = poretop.evaluate(case)
-    solve = limited_stepper.Stepper._solve
+    solve = limited_stepper.LimitedStepper._solve
 
     def fussy(stepper, pair, weights, is_early):
         if weights[0] < 1 / 8:
             raise poretop.ConvergenceError("too long")
         return solve(stepper, pair, weights, is_early)
 
-    monkeypatch.setattr(limited_stepper.Stepper, "_solve", fussy)
-    solution = evaluate(open_model(case), Part.flat())
+    monkeypatch.setattr(limited_stepper.LimitedStepper, "_solve", fussy)
+    solution = evaluate(open_model(case), Boxes.flat())
     assert len(solution.course) > 80
     assert solution.metrics.objective == pytest.approx(expected["objective"], rel=1e-3)

@@ -7,7 +7,7 @@ from scipy.integrate import solve_bvp
 import poretop
 from helpers import FULL_CONTACTS, physics_of, problem_of, simulation_of, small_case, wavy
 from poretop._simulators.grey.problem import Stage
-from poretop._simulators.moving_mesh import MovingPart
+from poretop._simulators.moving_mesh import MovingMeshSimulator
 from test_closed_forms import BRUGGEMAN, newman_tobias, slab
 from test_gradients import TIGHT, assert_taylor_remainders_are_quadratic
 
@@ -241,7 +241,7 @@ def test_shape_derivative(domain_of, variant):
     solver = {"tolerance": 1e-10 if model == "redox" else 1e-3}
     case = small_case(model, **keys, geometry=FULL_CONTACTS, solver=solver)
     mesh = domain_of(case).tagged
-    part, (x, y) = MovingPart(physics_of(case), case, mesh), mesh.grid.points.T
+    part, (x, y) = MovingMeshSimulator(physics_of(case), case, mesh), mesh.grid.points.T
     density = 0.6 + 0.3 * np.sin(7 * mesh.grid.centroids[:, 0])
     move = np.c_[np.sin(np.pi * x) * (1 + y), np.sin(np.pi * y) * x]  # along the membrane too
     part.evaluate(mesh.grid.points, density)

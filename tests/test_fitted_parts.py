@@ -19,10 +19,10 @@ from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.method import Trial
 from poretop._pipeline.optimize import Runner
 from poretop._pipeline.selection import _finalists
-from poretop._shapes.graded import Graded
+from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import GradedRules
 from poretop._shapes.patterns import Pattern
-from poretop._simulators.cut_mesh import FittedPart
+from poretop._simulators.cut_mesh import CutMeshSimulator
 from test_graded import LIMITS, ORIGIN, on_grid, printable
 from test_own_models import REDOX_AGAIN, own_case
 
@@ -75,12 +75,15 @@ def shaken(part):
 def numbers_of_fins():
     """Return the numbers of a part, and their gradients."""
     opened = open_model(built_in())
-    part, fitted = opened._ungraded(FINS), FittedPart(opened.physics, opened.space, MPI.COMM_WORLD)
+    part, fitted = (
+        opened._ungraded(FINS),
+        CutMeshSimulator(opened.physics, opened.space, MPI.COMM_WORLD),
+    )
     return np.r_[fitted.evaluate(part), fitted.gradients_of(part).ravel()]
 
 
 def test_points_and_grids_pull_back_alike():
-    part = shaken(Graded.of(PILLARS, np.zeros(3), np.array([0.6, 0.6, 1]), FEATURE))[0]
+    part = shaken(GradedPattern.of(PILLARS, np.zeros(3), np.array([0.6, 0.6, 1]), FEATURE))[0]
     lines = [np.linspace(-0.6, 0.6, 7), np.linspace(0, 0.6, 4), np.linspace(0, 1, 5)]
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, 3)
     seeds = np.random.default_rng(1).normal(size=(3, 7, 4, 5))

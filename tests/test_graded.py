@@ -12,17 +12,17 @@ from mpi4py import MPI
 
 import poretop
 from helpers import physics_of, small_case
-from poretop._meshes.arrays import Grid
-from poretop._methods.electrode import PrintableModel
+from poretop._meshes.arrays import MeshArrays
+from poretop._methods.electrode import PrintableMethod
 from poretop._models.registry import open_model
 from poretop._optimization.shape.grading import RETREAT, Grading
 from poretop._optimization.shape.quadratic import best_step, separable_step
 from poretop._parts.features import overhangs, smallest_features
 from poretop._parts.solid import Solid, carved
-from poretop._shapes.graded import SHIFT_X, THICKENING, TIPS, Graded
+from poretop._shapes.graded import SHIFT_X, THICKENING, TIPS, GradedPattern
 from poretop._shapes.graded_rules import GradedRules, Limits
 from poretop._shapes.patterns import Pattern
-from poretop._simulators.cut_grid import GridPart
+from poretop._simulators.cut_grid import CutGridSimulator
 from test_accuracy import SLOW
 from test_closed_forms import BRUGGEMAN, newman_tobias
 
@@ -42,11 +42,11 @@ def printable(model="redox", **keys):
 
 
 def on_grid(case, size):
-    return GridPart(physics_of(case), case, size, MPI.COMM_SELF)
+    return CutGridSimulator(physics_of(case), case, size, MPI.COMM_SELF)
 
 
 def graded(family):
-    return Graded.of(PATTERNS[family], np.zeros(3), np.array([0.5, 0.5, 1]), FEATURE)
+    return GradedPattern.of(PATTERNS[family], np.zeros(3), np.array([0.5, 0.5, 1]), FEATURE)
 
 
 @pytest.mark.parametrize("lattice", ["square", "hexagonal", "staggered"])
@@ -55,9 +55,9 @@ def test_nearest_site_is_that_of_a_full_search(lattice):
     places = np.random.default_rng(0).uniform(-0.6, 0.6, (2000, 2))
     nearest = np.linalg.norm(places[:, None] - pattern.sites(), axis=-1).min(axis=1)
     is_near = nearest < 0.15  # Farther off, only the sign matters.
-    depths = pattern.across(*places.T)[0]
-    assert depths[is_near] == pytest.approx(0.05 - nearest[is_near])
-    assert (depths[~is_near] < -0.09).all()
+    signed_distances = pattern.across(*places.T)[0]
+    assert signed_distances[is_near] == pytest.approx(0.05 - nearest[is_near])
+    assert (signed_distances[~is_near] < -0.09).all()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -90,7 +90,7 @@ def test_cut_cells_agree_with_a_fitted_mesh(family, model):
     on_cells = next(opened.refinements(pattern))
     fitted = on_cells.fitted().metrics.quantities["fitted_objective"]
     area = 2 * 0.23 if family == "fins" else 4 * np.pi * 0.145**2
-    refined = next(PrintableModel.refinements(opened, pattern))
+    refined = next(PrintableMethod.refinements(opened, pattern))
     assert fitted == pytest.approx(on_cells.metrics.objective, rel=0.03)  # Its mesh is coarse.
     assert refined.metrics.objective == pytest.approx(on_cells.metrics.objective, rel=0.02)
     assert 0 < on_cells.metrics.error < 0.015
@@ -117,8 +117,10 @@ def test_points_and_grids_see_the_same_part_and_its_record_holds_it():
     part = part.moved(0.02 * np.random.default_rng(0).normal(size=len(part.variables)))
     lines = [np.linspace(-0.5, 0.5, 7), np.linspace(0, 0.5, 4), np.linspace(0, 1, 5)]
     points = np.array(list(itertools.product(*lines)))
-    again = Graded.from_record(part.as_record())
-    for on_lines, at_points in zip(part.depths_on(lines), again.depths(points), strict=True):
+    again = GradedPattern.from_record(part.as_record())
+    for on_lines, at_points in zip(
+        part.signed_distances_on(lines), again.signed_distances(points), strict=True
+    ):
         assert on_lines.ravel() == pytest.approx(at_points)
         assert on_lines == pytest.approx(on_lines[::-1])
 
@@ -204,7 +206,9 @@ def test_solid_has_the_same_facets_in_whatever_order_its_mesh_comes():
     vertices, cells = (random.permutation(len(each)) for each in (grid.points, grid.cells))
     corners = np.argsort(vertices)[grid.cells[cells]][:, [1, 2, 0, 3]]
     density = {"physical_density": grid.cell_data["physical_density"][cells]}
-    meshes = [carved(g).to_mesh64() for g in (grid, Grid(grid.points[vertices], corners, density))]
+    meshes = [
+        carved(g).to_mesh64() for g in (grid, MeshArrays(grid.points[vertices], corners, density))
+    ]
     assert np.array_equal(*(np.asarray(m.vert_properties)[m.tri_verts] for m in meshes))
 
 
@@ -224,7 +228,7 @@ def test_part_beats_its_plain_patterns_within_its_bounds_and_regions():
     opened = open_model(case)
     plain = opened.families()[0].best()
     run = Grading(
-        Graded.of(plain.part, np.zeros(3), np.array([0.5, 0.5, 1]), FEATURE),
+        GradedPattern.of(plain.part, np.zeros(3), np.array([0.5, 0.5, 1]), FEATURE),
         LIMITS,
         opened._grid(0),
     )

@@ -21,7 +21,7 @@ from helpers import (
     wavy,
     write_study,
 )
-from poretop._meshes.box_grid import Lattice
+from poretop._meshes.box_grid import BoxGrid
 from poretop._meshes.tagged import boundary_facets
 from poretop._simulators.accuracy import with_error
 from poretop._simulators.grey.filter import DensityFilter, _AssembledSolver
@@ -173,7 +173,7 @@ def test_estimate_for_fins_follows_a_much_finer_grid(domain_of):
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_simplices_fill_the_grid_and_keep_its_contacts(dimension):
     case = small_case("redox", mesh=grid(0.2, dimension), geometry=UNEVEN)
-    mesh = Lattice.of(case.mesh_spec).tagged()
+    mesh = BoxGrid.of(case.mesh_spec).tagged()
     assert mesh.grid.signed_volumes.min() > 0
     assert mesh.grid.volumes.sum() == pytest.approx(0.75 ** (dimension - 1))
     boundary = {frozenset(facet) for facet in boundary_facets(mesh.grid.cells)}

@@ -9,12 +9,12 @@ from pyMMAopt import MMAClient
 import poretop
 from helpers import MODELS, small_case
 from poretop._optimization.density.mma import MMA, MMAState
-from poretop._optimization.density.optimizer import Optimizer
+from poretop._optimization.density.optimizer import DensityOptimizer
 from poretop._optimization.density.schedule import stages, strategies
 from poretop._parts.design import best_of
 from poretop._simulators.grey.filter import DensityFilter
 from poretop._simulators.grey.problem import Evaluation, Stage
-from poretop._solvers.domain.distributed import Memory
+from poretop._solvers.domain.distributed import SolverState
 
 
 @pytest.fixture(
@@ -130,7 +130,7 @@ class Scripted:
         return np.ones((2, 1))
 
     def memory(self):
-        return Memory()
+        return SolverState()
 
     set_stage = recall = lambda self, _: None
 
@@ -149,7 +149,9 @@ class Scripted:
 def test_run_ends_near_its_best_feasible_design_even_if_resumed(course, expected):
     problem, memory = Scripted(course), None
     for _ in course:
-        optimizer = Optimizer(problem, [Stage(len(course) - 1, 0.01, 3, 0.1)], np.full(1, 0.9))
+        optimizer = DensityOptimizer(
+            problem, [Stage(len(course) - 1, 0.01, 3, 0.1)], np.full(1, 0.9)
+        )
         if memory:
             optimizer.recall(memory)
         optimizer.iterate()

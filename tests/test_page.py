@@ -16,7 +16,7 @@ from helpers import BRIEF, LITHIUM_ION, MARKUP, REDOX, ROOT, execute, snakemake,
 from poretop._cases.metrics import Metrics
 from poretop._pipeline.verdict import verdict
 from poretop._presentation.case_files import CaseFiles
-from poretop._presentation.page.study import Outcome, write_page
+from poretop._presentation.page.study import StudyOutcome, write_page
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +118,7 @@ def test_filter_understands_bounds_and_names_or_says_that_it_does_not(page):
 def test_lines_of_a_sweep_are_told_apart(visit, results, tmp_path):
     files = CaseFiles(results / "cases/cell")
     outcomes = [
-        Outcome(f"c{a}{b}", files.case, {"rate": str(a), "width": f"{b} µm"}, files.report)
+        StudyOutcome(f"c{a}{b}", files.case, {"rate": str(a), "width": f"{b} µm"}, files.report)
         for a in (1, 2)
         for b in (10, 20, 30)
     ]
@@ -131,7 +131,7 @@ def test_every_swept_key_has_a_column_and_filters(visit, results, tmp_path):
     files = CaseFiles(results / "cases/cell")
     keys = [f"{layer}.{key}" for layer in ("negative", "positive") for key in "abcde"]
     outcomes = [
-        Outcome(
+        StudyOutcome(
             f"c{number}",
             files.case.changed(name=f"c{number}"),
             {key: str(int(key == changed)) for key in keys},
@@ -212,7 +212,7 @@ def test_thousand_cases_fit_one_file_and_a_phone(visit, results, tmp_path):
             files.report, monolith=Metrics(files.report.design.objective / (1 + number / 1000))
         )
         outcomes.append(
-            Outcome(
+            StudyOutcome(
                 f"c{number}",
                 files.case.changed(name=f"c{number}"),
                 settings,
@@ -242,7 +242,9 @@ def many_cases(results, folder, count, settings=lambda number: {}):
     for number in range(count):
         (folder / f"cases/c{number}").symlink_to(files.folder)
         case = files.case.changed(name=f"c{number}")
-        outcomes.append(Outcome(f"c{number}", case, settings(number), files.report, is_drawn=True))
+        outcomes.append(
+            StudyOutcome(f"c{number}", case, settings(number), files.report, is_drawn=True)
+        )
     return outcomes
 
 

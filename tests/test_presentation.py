@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 import poretop
 from helpers import BRIEF, ROOT, small_case
 from poretop._cli import main
-from poretop._meshes.box_grid import Lattice
+from poretop._meshes.box_grid import BoxGrid
 from poretop._presentation.figures import card, style
 from poretop._presentation.figures.raster import Raster
 
@@ -134,7 +134,7 @@ def test_large_surface_with_slivers_is_thinned_for_the_page(monkeypatch):
 @pytest.mark.parametrize("rows", [(-0.3, 0.3), (0,), ()])
 def test_section_passes_through_pillars_wherever_their_rows_are(mirrored, rows):
     across = np.linspace(0, 0.5, 21) if mirrored else np.linspace(-0.5, 0.5, 41)
-    grid = Lattice((across, across, np.linspace(0, 1, 21)), (1, 1)).grid
+    grid = BoxGrid((across, across, np.linspace(0, 1, 21)), (1, 1)).grid
     x, y, z = grid.centroids.T
     in_row = (np.abs(np.subtract.outer(y, rows)) < 0.1).any(axis=1)
     density = 1.0 * ((z < 0.2) | (in_row & (np.abs(np.abs(x) - 0.3) < 0.1)))

@@ -8,14 +8,14 @@ FINEST_SHARE = 0.15  # of the iterations, on the last of several meshes
 REGROWING_SHARE = 0.3  # the same, with `optimizer.regrow`
 
 
-class Leg(NamedTuple):
+class Phase(NamedTuple):
     share: float  # of the iterations
     widening: float = 1.0  # of the filter radius
     penalty: float = 3.0  # the paper's p
 
 
 class Strategy(NamedTuple):
-    legs: tuple[Leg, ...]
+    phases: tuple[Phase, ...]
     initial_density: float | None = None  # in place of the case's
     rescale: bool = False
     fins: Fins | None = None  # to start from, in place of a uniform density
@@ -32,9 +32,9 @@ def level_shares(count: int, regrows: bool = False) -> list[float]:
 # No one of these wins everywhere.
 THOROUGH = {
     # Lets the layout form while grey material is cheap.
-    "gradual": Strategy(tuple(Leg(1, penalty=p) for p in (1, 1.5, 2, 3)), rescale=True),
+    "gradual": Strategy(tuple(Phase(1, penalty=p) for p in (1, 1.5, 2, 3)), rescale=True),
     # A wide filter lets edges travel far, and leaves the detail for later.
-    "coarse": Strategy((Leg(1, 3, 1), Leg(1, 2, 2), Leg(1, 1.5), Leg(1)), rescale=True),
+    "coarse": Strategy((Phase(1, 3, 1), Phase(1, 2, 2), Phase(1, 1.5), Phase(1)), rescale=True),
     # Grows fine branches from little material.
-    "sparse": Strategy((Leg(1, 0.7, 1.5), Leg(3)), initial_density=0.2, rescale=True),
+    "sparse": Strategy((Phase(1, 0.7, 1.5), Phase(3)), initial_density=0.2, rescale=True),
 }

@@ -32,7 +32,7 @@ BOX_SIMPLICES = {
 
 
 @dataclass(frozen=True)
-class Grid:
+class MeshArrays:
     points: Array  # (vertices, dimension)
     cells: Array  # (cells, corners)
     cell_data: dict[str, Array] = field(default_factory=dict)
@@ -106,7 +106,7 @@ class Grid:
 
         return Triangulation(self.points[:, 0], self.points[:, 1], self.cells)
 
-    def has_cells_of(self, other: "Grid") -> bool:
+    def has_cells_of(self, other: "MeshArrays") -> bool:
         """Whether both are the same mesh, in whatever order."""
 
         if self.cells.shape != other.cells.shape:

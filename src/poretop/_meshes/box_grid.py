@@ -12,8 +12,8 @@ import numpy as np
 from poretop._cases.mesh_spec import GRID_SUFFIX, MeshSpec
 from poretop._cases.settings import Region
 from poretop._files import read_record, write_record
-from poretop._meshes.arrays import BOX_CORNERS, BOX_SIMPLICES, Array, Grid
-from poretop._meshes.tagged import Tagged
+from poretop._meshes.arrays import BOX_CORNERS, BOX_SIMPLICES, Array, MeshArrays
+from poretop._meshes.tagged import TaggedMesh
 from poretop._meshes.tags import CONTACTS
 
 # Of a graded grid: its spacing at a contact's edge over its widest, and the growth from there.
@@ -44,7 +44,7 @@ def _as_columns(arrays: Sequence[Array]) -> Array:
     return np.stack([array.ravel("F") for array in arrays], axis=1)
 
 
-def _boxes(lines: tuple[Array, ...]) -> Grid:
+def _boxes(lines: tuple[Array, ...]) -> MeshArrays:
     shape = [len(each) for each in lines]
     numbers = np.arange(np.prod(shape), dtype=np.int32).reshape(shape, order="F")
     corners = [
@@ -52,7 +52,7 @@ def _boxes(lines: tuple[Array, ...]) -> Grid:
         for corner in np.array(BOX_CORNERS[len(lines)])
     ]
     points = np.meshgrid(*lines, indexing="ij", copy=False)
-    return Grid(_as_columns(points), _as_columns(corners))
+    return MeshArrays(_as_columns(points), _as_columns(corners))
 
 
 def _numbers(indices: list[Array], shape: list[int]) -> Array:
@@ -60,7 +60,7 @@ def _numbers(indices: list[Array], shape: list[int]) -> Array:
 
 
 @dataclass(frozen=True)
-class Lattice:
+class BoxGrid:
     """Vertices and cells are numbered along x first, and through the thickness last."""
 
     lines: tuple[Array, ...]
@@ -103,7 +103,7 @@ class Lattice:
         return [len(each) - 1 for each in self.lines]
 
     @cached_property
-    def grid(self) -> Grid:
+    def grid(self) -> MeshArrays:
         return _boxes(self.lines)
 
     @property
@@ -132,16 +132,16 @@ class Lattice:
         lines[axis] = np.union1d(lines[axis], more)
         return replace(self, lines=tuple(lines))
 
-    def tagged(self) -> Tagged:
+    def tagged(self) -> TaggedMesh:
         """In simplices, on the same vertices."""
         floor = _boxes(self.lines[:-1])
         contacts = {}
         for name, layer in zip(CONTACTS, (0, self.shape[-1]), strict=True):
             boxes = floor.cells[self.faces(name, floor.centroids)] + layer * len(floor.points)
             contacts[name] = boxes[:, BOX_SIMPLICES[floor.dimension]].reshape(-1, len(self.lines))
-        return Tagged(self.grid.in_simplices(), contacts)
+        return TaggedMesh(self.grid.in_simplices(), contacts)
 
 
-def read_simplices(path: Path) -> Tagged:
+def read_simplices(path: Path) -> TaggedMesh:
     """From a mesh of either kind that poretop wrote."""
-    return Lattice.read(path).tagged() if path.suffix == GRID_SUFFIX else Tagged.read(path)
+    return BoxGrid.read(path).tagged() if path.suffix == GRID_SUFFIX else TaggedMesh.read(path)

@@ -11,9 +11,9 @@ import meshio
 import numpy as np
 
 from poretop._errors import PoretopError
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.nearest import search_tree
-from poretop._meshes.tagged import Tagged, boundary_facets, piece_labels
+from poretop._meshes.tagged import TaggedMesh, boundary_facets, piece_labels
 from poretop._meshes.tags import CONTACTS
 
 # The faces of a pyramid, a prism and a hexahedron, by their number of corners, in Gmsh's order.
@@ -188,7 +188,7 @@ def _place(points: Array) -> str:
     return f"({', '.join(f'{value:.4g}' for value in points.mean(axis=0))})"
 
 
-def _check_whole(grid: Grid, boundary: Array, scale: float) -> None:
+def _check_whole(grid: MeshArrays, boundary: Array, scale: float) -> None:
     points, cells = grid.points, grid.cells
     if (
         flat := grid.volumes <= (1e-9 * scale) ** grid.dimension + 1e-12 * grid.volumes.mean()
@@ -207,7 +207,7 @@ def _check_whole(grid: Grid, boundary: Array, scale: float) -> None:
         )
 
 
-def canonical(raw: Raw) -> Tagged:
+def canonical(raw: Raw) -> TaggedMesh:
     """In the file's own coordinates. Raises an error that says what is unsound, and where."""
     cells, dimension = _simplices(raw.cells, raw.dimension), raw.dimension
     if not len(cells):
@@ -218,7 +218,7 @@ def canonical(raw: Raw) -> Tagged:
     extent = np.ptp(raw.points[used], axis=0)
     if dimension == 2 and extent[2] > 1e-8 * extent.max():
         raise PoretopError("a 2D mesh must lie in the plane z = 0, or parallel to it")
-    whole, boundary = Grid(raw.points[:, :dimension], cells), boundary_facets(cells)
+    whole, boundary = MeshArrays(raw.points[:, :dimension], cells), boundary_facets(cells)
     _check_whole(whole, boundary, extent.max())
     contacts = {name: _simplices(blocks, dimension - 1) for name, blocks in raw.contacts.items()}
     for name, facets in contacts.items():
@@ -232,5 +232,5 @@ def canonical(raw: Raw) -> Tagged:
             )
     if contacts_overlap(raw):
         raise PoretopError("the collector and the membrane overlap")
-    grid = Grid(whole.points[used], np.searchsorted(used, cells)).oriented()
-    return Tagged(grid, {name: np.searchsorted(used, f) for name, f in contacts.items()})
+    grid = MeshArrays(whole.points[used], np.searchsorted(used, cells)).oriented()
+    return TaggedMesh(grid, {name: np.searchsorted(used, f) for name, f in contacts.items()})

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 
 
 def axis_of(up: str | None, dimension: int) -> tuple[int, int]:
@@ -29,5 +29,5 @@ def as_drawn(points: Array, up: str | None) -> Array:
     return points @ _matrix(up, points.shape[-1]) if up else points
 
 
-def upright_grid(grid: Grid, up: str | None) -> Grid:
+def upright_grid(grid: MeshArrays, up: str | None) -> MeshArrays:
     return replace(grid, points=upright(grid.points, up)).oriented() if up else grid

@@ -7,7 +7,7 @@ import numpy as np
 
 from poretop._cases.settings import Region
 from poretop._errors import PoretopError
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.nearest import search_tree
 
 
@@ -23,7 +23,7 @@ def region_values(regions: Sequence[Region], points: Array) -> Array:
     return values
 
 
-def transferred(source: Grid, name: str, points: Array) -> Array:
+def transferred(source: MeshArrays, name: str, points: Array) -> Array:
     """A cell field of `source`, taken from the cell nearest to each point.
 
     A half or quarter design is mirrored where the points reach beyond it, and a 2D design is
@@ -40,7 +40,7 @@ def transferred(source: Grid, name: str, points: Array) -> Array:
     return np.asarray(source.cell_data[name][search_tree(source.centroids).query(points)[1]])
 
 
-def misfit(design: Grid, low: Array, high: Array) -> str:
+def misfit(design: MeshArrays, low: Array, high: Array) -> str:
     """Say that an upright design was made for another box than that of a whole electrode."""
     if not len(design.cells):
         return ""
@@ -58,7 +58,7 @@ def misfit(design: Grid, low: Array, high: Array) -> str:
 
 def saved_density(path: Path, names: Sequence[str], points: Array) -> Array:
     """The first of the cell fields `names` that the `.vtu` file has, at `points`."""
-    source = Grid.read(path)
+    source = MeshArrays.read(path)
     name = next((name for name in names if name in source.cell_data), None)
     if name is None:
         raise PoretopError(f"{path}: has no cell data named {' or '.join(names)}")

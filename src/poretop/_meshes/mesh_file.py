@@ -12,9 +12,9 @@ import numpy as np
 from poretop._cases.electrode.keys import CELL_DENSITY, MAX_CELLS
 from poretop._errors import PoretopError
 from poretop._meshes import canonical
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.session import gmsh_session
-from poretop._meshes.tagged import Tagged
+from poretop._meshes.tagged import TaggedMesh
 
 _SKETCH_CELLS = {2: 30, 3: 10}  # along the diagonal, in the mesh that only checks a .geo
 _COLLECTOR_SAMPLES = 400
@@ -53,7 +53,7 @@ def _is_meshed(file: Path, dimension: int) -> bool:
     return file.suffix.lower() != ".geo" or len(gmsh.model.mesh.getElementTypes(dimension)) > 0
 
 
-def _present_mesh(file: Path) -> tuple[Tagged, list[str]]:
+def _present_mesh(file: Path) -> tuple[TaggedMesh, list[str]]:
     raw = canonical.raw_from_gmsh()
     if file.suffix.lower() == ".msh" and canonical.contacts_overlap(raw):
         with file.open("rb") as stream:
@@ -72,14 +72,16 @@ def _apply_scaled_size(size: float) -> None:
         gmsh.option.setNumber("Mesh.MeshSizeMax", size / _scaling())
 
 
-def users_mesh(file: Path, size: float, unit: float) -> Tagged:
+def users_mesh(file: Path, size: float, unit: float) -> TaggedMesh:
     """In thicknesses, of which `size` is so many, and one unit of the file `unit`."""
     with _opened(file, size / unit):
         if not _is_meshed(file, dimension := canonical.dimension_of_model()):
             _apply_scaled_size(size / unit)
             gmsh.model.mesh.generate(dimension)
         mesh = _present_mesh(file)[0]
-        return Tagged(Grid(unit * _scaling() * mesh.grid.points, mesh.grid.cells), mesh.contacts)
+        return TaggedMesh(
+            MeshArrays(unit * _scaling() * mesh.grid.points, mesh.grid.cells), mesh.contacts
+        )
 
 
 def _files_read(geo: Path) -> list[str]:
@@ -119,7 +121,7 @@ def _edge_size() -> float:
     return float(lengths @ lengths / lengths.sum())
 
 
-def _up(mesh: Tagged) -> str:
+def _up(mesh: TaggedMesh) -> str:
     """The axis that best leads from the collector to the membrane. The last wins a near tie."""
     points, dimension = mesh.grid.points, mesh.grid.dimension
     corners = [points[facets] for facets in mesh.contacts.values()]
@@ -154,7 +156,7 @@ def survey(file: Path, size: float) -> dict[str, Any]:
         if not is_meshed:
             _sketch(dimension)
         mesh, remarks = _present_mesh(file)
-    grid = Grid(scaling * mesh.grid.points, mesh.grid.cells)
+    grid = MeshArrays(scaling * mesh.grid.points, mesh.grid.cells)
     cells, cell_size = float(len(grid.cells)), grid.cell_size
 
     def estimate(edge: float) -> float:

@@ -7,7 +7,7 @@ import gmsh
 
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._files import atomic
-from poretop._meshes.box_grid import Lattice
+from poretop._meshes.box_grid import BoxGrid
 from poretop._meshes.mesh_file import users_mesh
 from poretop._meshes.session import gmsh_session
 from poretop._meshes.tags import CONTACTS, DOMAIN
@@ -33,7 +33,7 @@ def _save_tagged(path: Path, dimension: int, entities: Entities) -> None:
 
 def write_mesh(spec: MeshSpec, path: Path) -> None:
     if spec.kind == "grid":
-        Lattice.of(spec).write(path)
+        BoxGrid.of(spec).write(path)
         return
     if spec.file:
         users_mesh(Path(spec.file), spec.size, spec.unit).write(path)

@@ -12,7 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from poretop._files import atomic
-from poretop._meshes.arrays import CELL_TYPES, Array, Grid
+from poretop._meshes.arrays import CELL_TYPES, Array, MeshArrays
 from poretop._meshes.nearest import search_tree
 from poretop._meshes.tags import CONTACTS, DOMAIN
 
@@ -21,7 +21,7 @@ _CLEARANCE = 0.03
 _SHIFT = 32  # An edge's key holds its two vertices in one integer.
 
 # A field, by its values at the vertices of a mesh or as a function of points.
-Level = Array | Callable[[Array], Array]
+LevelSet = Array | Callable[[Array], Array]
 
 
 def _corner_pairs(simplices: Array) -> Array:
@@ -86,8 +86,8 @@ def piece_labels(cells: Array, vertices: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Tagged:
-    grid: Grid
+class TaggedMesh:
+    grid: MeshArrays
     contacts: dict[str, Array]  # the facets of each, as rows of vertex numbers
 
     @classmethod
@@ -95,7 +95,7 @@ class Tagged:
         """From a mesh that poretop wrote."""
         mesh = meshio.gmsh.read(str(path))
         dimension = max(block.dim for block in mesh.cells)
-        grid = Grid(mesh.points[:, :dimension], mesh.get_cells_type(CELL_TYPES[dimension]))
+        grid = MeshArrays(mesh.points[:, :dimension], mesh.get_cells_type(CELL_TYPES[dimension]))
         kind = CELL_TYPES[dimension - 1]
         facets, tags = mesh.get_cells_type(kind), mesh.get_cell_data("gmsh:physical", kind)
         return cls(grid, {name: facets[tags == tag] for name, tag in CONTACTS.items()})
@@ -117,7 +117,7 @@ class Tagged:
         with atomic(path) as scratch:
             meshio.gmsh.write(str(scratch), mesh, "2.2", binary=True)
 
-    def on(self, grid: Grid) -> Self:
+    def on(self, grid: MeshArrays) -> Self:
         """The same contacts on `grid`, which is this mesh in another order."""
         tree = search_tree(grid.points)
         return type(self)(
@@ -141,7 +141,7 @@ class Tagged:
         vertices = len(grid.points) + np.argsort(order)
         cells, parents = _bisected(grid.cells, keys, vertices)
         return type(self)(
-            Grid(
+            MeshArrays(
                 extended(grid.points),
                 cells,
                 {name: values[parents] for name, values in grid.cell_data.items()},
@@ -170,7 +170,7 @@ class Tagged:
             is_split[wanted] = True
         return self._split(keys[is_split], np.full(is_split.sum(), 0.5))
 
-    def cut(self, levels: Sequence[Level]) -> tuple[Self, list[Array]]:
+    def cut(self, levels: Sequence[LevelSet]) -> tuple[Self, list[Array]]:
         """A mesh that follows the zeros of some fields, and where each one is positive."""
         names = [str(number) for number in range(len(levels))]
         linear = {k: each for k, each in zip(names, levels, strict=True) if not callable(each)}

@@ -3,15 +3,15 @@
 import numpy as np
 import pyvista as pv
 
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 
 
-def to_pyvista(grid: Grid) -> pv.UnstructuredGrid:
+def to_pyvista(grid: MeshArrays) -> pv.UnstructuredGrid:
     kind = pv.CellType.TRIANGLE if grid.dimension == 2 else pv.CellType.TETRA
     return pv.UnstructuredGrid({kind: grid.cells}, grid.points_3d)
 
 
-def containing_cells(grid: Grid, points: Array) -> Array:
+def containing_cells(grid: MeshArrays, points: Array) -> Array:
     """The cell that holds each point, or -1."""
     source, flat = to_pyvista(grid), points.reshape(-1, points.shape[-1])
     source.cell_data["cell"] = np.arange(len(grid.cells))
@@ -20,7 +20,7 @@ def containing_cells(grid: Grid, points: Array) -> Array:
     return np.where(sampled["vtkValidPointMask"], sampled["cell"], -1).reshape(points.shape[:-1])
 
 
-def solid_surface(grid: Grid, levels: Array) -> pv.PolyData:
+def solid_surface(grid: MeshArrays, levels: Array) -> pv.PolyData:
     """The closed surface of where the piecewise linear `levels` is positive."""
     source = to_pyvista(grid)
     source.point_data["levels"] = levels
@@ -28,7 +28,7 @@ def solid_surface(grid: Grid, levels: Array) -> pv.PolyData:
     return solid.extract_surface(algorithm=None).triangulate()
 
 
-def lattice_surface(grid: Grid, levels: Array, mirrored_axes: tuple[int, ...]) -> pv.PolyData:
+def lattice_surface(grid: MeshArrays, levels: Array, mirrored_axes: tuple[int, ...]) -> pv.PolyData:
     """The same for a 3D grid of boxes with its mirror images, without their cells in memory."""
     lines = [np.unique(coordinate) for coordinate in grid.points.T]
     values = levels.reshape([len(each) for each in lines], order="F")

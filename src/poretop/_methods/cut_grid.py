@@ -8,13 +8,13 @@ from functools import cache, cached_property, partial
 from poretop._cases.electrode.case import ORDER
 from poretop._cases.metrics import Columns
 from poretop._methods.electrode import solution_of
-from poretop._methods.graded import GradedModel
+from poretop._methods.graded import CutMeshMethod
 from poretop._parts.builder import Shape
 from poretop._pipeline.method import Solution
-from poretop._shapes.graded import Graded
+from poretop._shapes.graded import GradedPattern
 from poretop._shapes.patterns import Kind, Pattern
-from poretop._simulators.cut_grid import GridPart
-from poretop._simulators.surrogates import CutSurrogate, FinSurrogate, Surrogate
+from poretop._simulators.cut_grid import CutGridSimulator
+from poretop._simulators.surrogates import CutSurrogate, FinSectionSimulator, Surrogate
 
 log = logging.getLogger(__name__)
 
@@ -24,20 +24,20 @@ WORKING_CELLS = 60_000
 MOST_CELLS = 450_000  # of a grid that only serves to evaluate
 
 
-class CutCellModel(GradedModel):
+class CutGridMethod(CutMeshMethod):
     SHAPE_STEPS = 100
 
     @cached_property
-    def _grid(self) -> Callable[[int], GridPart]:
+    def _grid(self) -> Callable[[int], CutGridSimulator]:
         """Return the working grid for 0, and finer or coarser ones for other levels."""
         size = self.case.grid_size(self.case.mesh.size / 2, WORKING_CELLS)
         return cache(
-            lambda level: GridPart(
+            lambda level: CutGridSimulator(
                 self.physics, self.case, size / REFINEMENT**level, self.domain.comm
             )
         )
 
-    def _simulators(self) -> tuple[GridPart, GridPart]:
+    def _simulators(self) -> tuple[CutGridSimulator, CutGridSimulator]:
         """The quick one still has the cells across a feature which `mesh.size` gives."""
         is_fine = REFINEMENT * self._grid(0).size < 1.01 * self.case.mesh.size
         return self._grid(-1 if is_fine else 0), self._grid(0)
@@ -45,9 +45,9 @@ class CutCellModel(GradedModel):
     def _surrogate(self, kind: Kind) -> Surrogate:
         geometry = self.case.geometry
         if kind == "fins" and geometry.repeat and not geometry.regions:
-            return FinSurrogate(self.physics, self.case, self.space.thinnest)
+            return FinSectionSimulator(self.physics, self.case, self.space.thinnest)
         return CutSurrogate(
-            GridPart(self.physics, self.case, self.case.mesh.size, self.domain.comm)
+            CutGridSimulator(self.physics, self.case, self.case.mesh.size, self.domain.comm)
         )
 
     def _finer(self) -> Surrogate:
@@ -62,7 +62,7 @@ class CutCellModel(GradedModel):
 
     def refinements(self, part: Shape) -> Iterator[Solution]:
         # A region can cut pieces loose, which only a fitted mesh removes.
-        if self.case.geometry.regions or not isinstance(part, Pattern | Graded):
+        if self.case.geometry.regions or not isinstance(part, Pattern | GradedPattern):
             yield from super().refinements(part)
             return
         before, metrics = (self._grid(level).metrics(part) for level in (-1, 0))

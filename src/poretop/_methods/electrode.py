@@ -13,25 +13,30 @@ from poretop._cases import paths
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import Columns, Metrics, compared_loss
 from poretop._errors import NothingToBuild
-from poretop._meshes.arrays import Grid
+from poretop._meshes.arrays import MeshArrays
 from poretop._meshes.given_densities import region_values
 from poretop._optimization.density.electrode import DensityOptimization, mesh_provenance
 from poretop._optimization.patterns.families import GreyFins, PrintablePatterns
 from poretop._optimization.proposals import Start
-from poretop._parts.builder import Monolith, Shape, Space
+from poretop._parts.builder import Monolith, PartBuilder, Shape
 from poretop._parts.design import Design, Step, continued
 from poretop._parts.solid import Solid
 from poretop._physics.goals import MODEL_GOALS, Goals
-from poretop._physics.physics import Physics
+from poretop._physics.physics import PhysicsType
 from poretop._pipeline.evaluation import confirm, evaluate
-from poretop._pipeline.method import Family, Model, Solution, Trial
+from poretop._pipeline.method import DesignMethod, Family, Solution, Trial
 from poretop._shapes.given import given_density
 from poretop._shapes.patterns import Kind, Pattern
 from poretop._simulators import accuracy
-from poretop._simulators.cut_mesh import FittedPart
-from poretop._simulators.grey.design_chain import DesignProblem, check_regions
+from poretop._simulators.cut_mesh import CutMeshSimulator
+from poretop._simulators.grey.design_chain import DesignChain, check_regions
 from poretop._simulators.simulation import Simulation
-from poretop._simulators.surrogates import CoverSurrogate, FinSurrogate, FittedSurrogate, Surrogate
+from poretop._simulators.surrogates import (
+    FilledCellsSimulator,
+    FinSectionSimulator,
+    FittedSurrogate,
+    Surrogate,
+)
 from poretop._solvers.domain.distributed import Domain
 from poretop._solvers.domain.opening import meshed, open_domain
 
@@ -46,13 +51,17 @@ def solution_of(simulation: Simulation, metrics: Metrics) -> Solution:
     return Solution(metrics, domain, fields, simulation.curve, mesh_error=metrics.error or 0)
 
 
-class ElectrodeModel(Model[Shape]):
+class ElectrodeMethod(DesignMethod[Shape]):
     """What grey and printable cases share: the mesh, and the optimisation of densities on it."""
 
     case: ElectrodeCase
 
     def __init__(
-        self, physics: Physics, case: ElectrodeCase, mesh: Path | None, goals: Goals = MODEL_GOALS
+        self,
+        physics: PhysicsType,
+        case: ElectrodeCase,
+        mesh: Path | None,
+        goals: Goals = MODEL_GOALS,
     ) -> None:
         """Without the file of a `mesh`, the case is meshed when that is first needed."""
         self.physics, self.case, self._mesh, self._goals = physics, case, mesh, goals
@@ -73,7 +82,7 @@ class ElectrodeModel(Model[Shape]):
         """Evaluate the design that the case gives, as it is: it passes through no filter."""
         case, domain, started = self.case, self.domain, time.perf_counter()
         check_regions(case, domain)
-        problem = DesignProblem(self.physics, case, domain, self._goals, filtered=False)
+        problem = DesignChain(self.physics, case, domain, self._goals, filtered=False)
         density = domain.cell_field(
             lambda grid: given_density(case, grid, domain.tagged.on(grid).contacts["collector"])
         )
@@ -97,31 +106,31 @@ class ElectrodeModel(Model[Shape]):
         return solution_of(simulation, Metrics(compared_loss(found), found)) if found else None
 
 
-class PrintableModel(ElectrodeModel):
+class PrintableMethod(ElectrodeMethod):
     """Simulates every part black and white, on a mesh that follows its surface."""
 
     @cached_property
-    def space(self) -> Space:
+    def space(self) -> PartBuilder:
         domain = self.domain
-        return Space(
+        return PartBuilder(
             self.case, domain.comm.bcast(domain.on_root(lambda: domain.tagged)), domain.grid
         )
 
     @cached_property
-    def _cover(self) -> CoverSurrogate:
-        return CoverSurrogate(self.physics, self.case, self.domain)
+    def _cover(self) -> FilledCellsSimulator:
+        return FilledCellsSimulator(self.physics, self.case, self.domain)
 
     def _surrogate(self, kind: Kind) -> Surrogate:
         case = self.case
         # In a unit cell, fins are the same in every section.
         is_planar = kind == "fins" and (case.dimension == 2 or case.geometry.repeat)
         if is_planar and not (case.mesh.file or case.geometry.regions):
-            return FinSurrogate(self.physics, case, self.space.thinnest)
+            return FinSectionSimulator(self.physics, case, self.space.thinnest)
         return self._cover
 
     def _finer(self) -> Surrogate:
         """Partly filled cells can leave a pattern far from its best sizes."""
-        return FittedSurrogate(FittedPart(self.physics, self.space, self.domain.comm))
+        return FittedSurrogate(CutMeshSimulator(self.physics, self.space, self.domain.comm))
 
     def families(self) -> Sequence[Family[Shape]]:
         has_arrays = self.case.manufacturing.min_feature and not self.space.is_flat
@@ -153,7 +162,9 @@ class PrintableModel(ElectrodeModel):
         space, steps = self.space, min(SHAPE_STEPS, self.case.optimizer.iterations)
         if not (space.is_flat and self.case.is_optimised and steps):
             return None
-        starts: list[tuple[Pattern | Grid, list[Step]]] = [(d.grid, d.history) for d in designs]
+        starts: list[tuple[Pattern | MeshArrays, list[Step]]] = [
+            (d.grid, d.history) for d in designs
+        ]
         starts += [(best.part, []) for best in plain[:1] if isinstance(best.part, Pattern)]
         runs, first = [], round(TRIAL_SHARE * steps)
         for shape, history in starts:
@@ -171,28 +182,28 @@ class PrintableModel(ElectrodeModel):
         return [Trial(best.part, solution.metrics, continued(history, run.history))]
 
 
-class GreyModel(ElectrodeModel):
+class GreyMethod(ElectrodeMethod):
     """Simulates densities as they are, on the case's own mesh. It is its own design space."""
 
     _latest: Simulation | None = None
 
     @property
-    def space(self) -> "GreyModel":
+    def space(self) -> "GreyMethod":
         if self.case.is_built:
             _ = self._built.space  # All ranks take part in making it, and rank 0 alone exports.
         return self
 
     @cached_property
-    def _surrogate(self) -> CoverSurrogate:
-        return CoverSurrogate(self.physics, self.case, self.domain)
+    def _surrogate(self) -> FilledCellsSimulator:
+        return FilledCellsSimulator(self.physics, self.case, self.domain)
 
     @cached_property
-    def _built(self) -> PrintableModel:
-        built = PrintableModel(self.physics, self.case, self._mesh)
+    def _built(self) -> PrintableMethod:
+        built = PrintableMethod(self.physics, self.case, self._mesh)
         built.domain = self.domain
         return built
 
-    def as_built(self) -> PrintableModel:
+    def as_built(self) -> PrintableMethod:
         return self._built
 
     def families(self) -> Sequence[Family[Shape]]:
@@ -201,7 +212,7 @@ class GreyModel(ElectrodeModel):
     def _solved(self, part: Shape) -> accuracy.Solved:
         grid = self._surrogate.densities(part) if isinstance(part, Pattern) else part
         simulation = self._latest = Simulation(self.physics, self.case, self.domain)
-        if not isinstance(grid, Grid):
+        if not isinstance(grid, MeshArrays):
             return accuracy.Solved(simulation, simulation.run(simulation.monolith))
         density = self.domain.cell_data(grid, "physical_density")
         fixed = region_values(self.case.geometry.regions, self.domain.centroids)
@@ -216,7 +227,7 @@ class GreyModel(ElectrodeModel):
         simulation, metrics = self._solved(part)
         if not isinstance(part, Pattern):
             metrics = accuracy.with_error(simulation, metrics)
-        if isinstance(part, Grid) and self.case.gives_black_and_white:
+        if isinstance(part, MeshArrays) and self.case.gives_black_and_white:
             metrics = accuracy.with_error_of_edges(simulation, metrics)
         yield solution_of(simulation, metrics)
 
@@ -238,7 +249,7 @@ class GreyModel(ElectrodeModel):
         assert isinstance(part, Pattern)
         return replace(like, grid=self._surrogate.densities(part))
 
-    def solid(self, simulated: Grid, metrics: Metrics) -> Solid:
+    def solid(self, simulated: MeshArrays, metrics: Metrics) -> Solid:
         space = self._built.space
         return space.solid(space.fitted(simulated).grid, metrics)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from poretop._cases.metrics import Metrics
 from poretop._errors import NothingToBuild
-from poretop._methods.electrode import PrintableModel
+from poretop._methods.electrode import PrintableMethod
 from poretop._optimization.patterns.tuning import LEAST_GAP, least_base
 from poretop._optimization.shape.grading import Grading, Simulator
 from poretop._parts.builder import Shape
@@ -20,10 +20,10 @@ from poretop._parts.features import smallest_features
 from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.method import Trial
 from poretop._pipeline.verdict import FEATURE_SHARE
-from poretop._shapes.graded import Graded
+from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import Limits
 from poretop._shapes.patterns import Pattern
-from poretop._simulators.cut_mesh import FittedPart
+from poretop._simulators.cut_mesh import CutMeshSimulator
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ RETREATS = 2
 HOPELESS = 0.25  # No pattern is graded that is worse than the best one by this share.
 
 
-class GradedModel(PrintableModel):
+class CutMeshMethod(PrintableMethod):
     """Each step cuts the case's own mesh anew, which suits any shape and any physics."""
 
     SHAPE_STEPS: ClassVar[int] = 40
@@ -41,15 +41,15 @@ class GradedModel(PrintableModel):
 
     def _simulators(self) -> tuple[Simulator, Simulator]:
         """Return a quick one for most of the steps, and a finer one for the last."""
-        fitted = FittedPart(self.physics, self.space, self.domain.comm)
+        fitted = CutMeshSimulator(self.physics, self.space, self.domain.comm)
         return fitted, fitted
 
-    def _ungraded(self, plain: Pattern) -> Graded:
+    def _ungraded(self, plain: Pattern) -> GradedPattern:
         low, high = (
             np.round(each - plain.origin, 12) for each in (self.space.low, self.space.high)
         )
         low[list(self.case.mirrored_axes)] = 0
-        return Graded.of(plain, low, high, self._feature)
+        return GradedPattern.of(plain, low, high, self._feature)
 
     def _graded(self, plain: list[Trial[Shape]], steps: int) -> Iterator[Trial[Shape]]:
         """Give each pattern a few steps, and then finish them in turn, the most promising first."""

@@ -3,18 +3,18 @@
 from pathlib import Path
 
 from poretop._cases.electrode.case import ElectrodeCase
-from poretop._methods.electrode import ElectrodeModel, GreyModel, PrintableModel
+from poretop._methods.electrode import ElectrodeMethod, GreyMethod, PrintableMethod
 from poretop._physics.goals import Goals
-from poretop._physics.physics import Physics
+from poretop._physics.physics import PhysicsType
 
 
-def electrode_model(
-    physics: Physics, case: ElectrodeCase, mesh: Path | None, goals: Goals
-) -> ElectrodeModel:
+def electrode_method(
+    physics: PhysicsType, case: ElectrodeCase, mesh: Path | None, goals: Goals
+) -> ElectrodeMethod:
     if case.is_grey or case.dimension == 2:
-        return (GreyModel if case.is_grey else PrintableModel)(physics, case, mesh, goals)
+        return (GreyMethod if case.is_grey else PrintableMethod)(physics, case, mesh, goals)
     # Their solver is slow to import.
-    from poretop._methods.cut_grid import CutCellModel
-    from poretop._methods.graded import GradedModel
+    from poretop._methods.cut_grid import CutGridMethod
+    from poretop._methods.graded import CutMeshMethod
 
-    return (CutCellModel if case.has_cut_cells else GradedModel)(physics, case, mesh, goals)
+    return (CutGridMethod if case.has_cut_cells else CutMeshMethod)(physics, case, mesh, goals)

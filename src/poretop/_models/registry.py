@@ -17,7 +17,7 @@ from poretop._models.supercapacitor.keys import SupercapacitorCase
 from poretop._physics.goals import MODEL_GOALS, Goals
 
 if TYPE_CHECKING:
-    from poretop._pipeline.method import Model
+    from poretop._pipeline.method import DesignMethod
 
 CaseT = TypeVar("CaseT", bound=Case)
 
@@ -25,38 +25,38 @@ CaseT = TypeVar("CaseT", bound=Case)
 @dataclass(frozen=True)
 class Registered(Generic[CaseT]):
     case: type[CaseT]
-    open: Callable[[CaseT, Path | None, Goals], Model[Any]]  # imports Firedrake
+    open: Callable[[CaseT, Path | None, Goals], DesignMethod[Any]]  # imports Firedrake
 
 
-def _redox(case: RedoxCase, mesh: Path | None, goals: Goals) -> Model[Any]:
-    from poretop._methods.table import electrode_model
-    from poretop._models.redox.electrode import RedoxElectrode
+def _redox(case: RedoxCase, mesh: Path | None, goals: Goals) -> DesignMethod[Any]:
+    from poretop._methods.table import electrode_method
+    from poretop._models.redox.electrode import RedoxPhysics
 
-    return electrode_model(RedoxElectrode, case, mesh, goals)
-
-
-def _supercapacitor(case: SupercapacitorCase, mesh: Path | None, goals: Goals) -> Model[Any]:
-    from poretop._methods.table import electrode_model
-    from poretop._models.supercapacitor.electrode import SupercapacitorElectrode
-
-    return electrode_model(SupercapacitorElectrode, case, mesh, goals)
+    return electrode_method(RedoxPhysics, case, mesh, goals)
 
 
-def _lithium_ion(case: LithiumIonCase, _mesh: Path | None, goals: Goals) -> Model[Any]:
-    from poretop._models.lithium_ion.design.method import CellModel
+def _supercapacitor(case: SupercapacitorCase, mesh: Path | None, goals: Goals) -> DesignMethod[Any]:
+    from poretop._methods.table import electrode_method
+    from poretop._models.supercapacitor.electrode import SupercapacitorPhysics
+
+    return electrode_method(SupercapacitorPhysics, case, mesh, goals)
+
+
+def _lithium_ion(case: LithiumIonCase, _mesh: Path | None, goals: Goals) -> DesignMethod[Any]:
+    from poretop._models.lithium_ion.design.method import CellMethod
 
     if goals:
         raise PoretopError("the lithium-ion model takes no objective or constraints of your own")
-    return CellModel(case)
+    return CellMethod(case)
 
 
-def _own(case: OwnCase, mesh: Path | None, goals: Goals) -> Model[Any]:
-    from poretop._methods.table import electrode_model
-    from poretop._models.own.electrode import OwnElectrode
+def _own(case: OwnCase, mesh: Path | None, goals: Goals) -> DesignMethod[Any]:
+    from poretop._methods.table import electrode_method
+    from poretop._models.own.electrode import OwnPhysics
 
     if goals:
         raise PoretopError(f"write the objective and the bounds into {case.model} itself")
-    return electrode_model(OwnElectrode, case, mesh, goals)
+    return electrode_method(OwnPhysics, case, mesh, goals)
 
 
 MODELS: dict[str, Registered[Any]] = {
@@ -77,7 +77,9 @@ def case_from_settings(settings: Mapping[str, Any] | str) -> Case:
     return kind.model_validate(mapping)
 
 
-def open_model(case: Case, mesh: Path | None = None, goals: Goals = MODEL_GOALS) -> Model[Any]:
+def open_model(
+    case: Case, mesh: Path | None = None, goals: Goals = MODEL_GOALS
+) -> DesignMethod[Any]:
     if isinstance(case, OwnCase):
         return _own(case, mesh, goals)
     return MODELS[case.model].open(case, mesh, goals)

@@ -12,7 +12,7 @@ import numpy as np
 from poretop._cases.metrics import REVISION
 from poretop._files import FORMAT_VERSION, atomic, check_format
 from poretop._meshes.arrays import Array
-from poretop._solvers.domain.distributed import Domain, Memory
+from poretop._solvers.domain.distributed import Domain, SolverState
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class Checkpoints:
         self._latest = folder / f"{fingerprint[:16]}.npz"
         self._previous = self._latest.with_suffix(".previous.npz")
 
-    def save(self, memory: Memory) -> None:
+    def save(self, memory: SolverState) -> None:
         domain = self._domain
         arrays = (
             {f"cells/{k}": domain.cells.gather(v) for k, v in memory.cells.items()}
@@ -61,11 +61,11 @@ class Checkpoints:
             if self._latest.exists():
                 self._latest.replace(self._previous)
 
-    def load(self, is_first: bool = True) -> Memory | None:
+    def load(self, is_first: bool = True) -> SolverState | None:
         """`is_first` unless the run has already found checkpoints of its own in the folder."""
         domain = self._domain
         arrays = domain.on_root(lambda: self._read_newest(is_first)) or {}
-        memory = Memory()
+        memory = SolverState()
         for key in domain.comm.bcast([key for key in arrays if "/" in key]):
             place, name = key.split("/", 1)
             if place == "shared":

@@ -12,14 +12,14 @@ from shapely.geometry.base import BaseGeometry
 from poretop._cases.electrode.case import ElectrodeCase, is_meshed
 from poretop._cases.metrics import Columns, Metrics
 from poretop._errors import NothingToBuild
-from poretop._meshes.arrays import Array, Grid
-from poretop._meshes.box_grid import Lattice
+from poretop._meshes.arrays import Array, MeshArrays
+from poretop._meshes.box_grid import BoxGrid
 from poretop._meshes.frame import as_drawn, upright_grid
 from poretop._meshes.given_densities import region_values, transferred
-from poretop._meshes.tagged import Level, Tagged, piece_labels
+from poretop._meshes.tagged import LevelSet, TaggedMesh, piece_labels
 from poretop._parts.design import Design
 from poretop._parts.solid import Repeats, Sections, Solid, carved, extruded
-from poretop._shapes.graded import Graded
+from poretop._shapes.graded import GradedPattern
 from poretop._shapes.patterns import Pattern
 from poretop._shapes.plane import Plane, solid_outline, trimmed
 
@@ -38,10 +38,10 @@ class Monolith:
 
 
 # A Grid holds densities, which are cut at a half. A geometry is the outline of a 2D part.
-Shape: TypeAlias = Monolith | Pattern | Graded | Grid | BaseGeometry
+Shape: TypeAlias = Monolith | Pattern | GradedPattern | MeshArrays | BaseGeometry
 
 
-def levels_of(design: Grid) -> Array:
+def levels_of(design: MeshArrays) -> Array:
     """Vertex values that are positive in the solid.
 
     Projection does not move the threshold, so a projected design is cut by its filtered field,
@@ -51,7 +51,7 @@ def levels_of(design: Grid) -> Array:
     return design.at_vertices(density) - THRESHOLD
 
 
-def loose_pieces(mesh: Tagged, is_solid: Array) -> tuple[Array, int]:
+def loose_pieces(mesh: TaggedMesh, is_solid: Array) -> tuple[Array, int]:
     """Which solid cells do not reach the collector, and how many pieces they make."""
     cells = mesh.grid.cells
     labels = piece_labels(cells[is_solid], len(mesh.grid.points))
@@ -59,10 +59,10 @@ def loose_pieces(mesh: Tagged, is_solid: Array) -> tuple[Array, int]:
     return is_loose, len(np.unique(labels[cells[is_loose, 0]]))
 
 
-class Space:
+class PartBuilder:
     """A case's design space, given by its mesh. Parts hold no material that is loose."""
 
-    def __init__(self, case: ElectrodeCase, mesh: Tagged, cells: Grid) -> None:
+    def __init__(self, case: ElectrodeCase, mesh: TaggedMesh, cells: MeshArrays) -> None:
         """`mesh` is in simplices. `cells` is the same as designs have it, on rank 0."""
         self.case, self.mesh, self.cells = case, mesh, cells
         # In the upright frame.
@@ -77,7 +77,7 @@ class Space:
     def plane(self) -> Plane:
         return Plane(self.mesh, self.case.geometry.regions)
 
-    def outline(self, shape: Pattern | Grid) -> BaseGeometry:
+    def outline(self, shape: Pattern | MeshArrays) -> BaseGeometry:
         """Of a 2D part."""
         if isinstance(shape, Pattern):
             solid, case = shape.outline(self.low, self.high), self.case
@@ -104,18 +104,18 @@ class Space:
             return solid
         return trimmed(solid, TRIMMED_BELOW * feature, self.mirrors).simplify(1e-4 * feature)
 
-    def fitted(self, shape: Shape) -> Tagged:
+    def fitted(self, shape: Shape) -> TaggedMesh:
         """Return a black-and-white mesh that follows the edges of `shape`."""
         if isinstance(shape, Monolith):
             return self._monolith()
         if self.is_flat:
-            outline = self.outline(shape) if isinstance(shape, Pattern | Grid) else shape
+            outline = self.outline(shape) if isinstance(shape, Pattern | MeshArrays) else shape
             return self.plane.mesh(outline, self.part_size)
-        if isinstance(shape, Pattern | Graded):
+        if isinstance(shape, Pattern | GradedPattern):
             return self.with_sides(shape)[0]
         return self.cut(shape)[0]
 
-    def with_sides(self, shape: Pattern | Graded) -> tuple[Tagged, list[Array]]:
+    def with_sides(self, shape: Pattern | GradedPattern) -> tuple[TaggedMesh, list[Array]]:
         """Return a mesh cut along a pattern, and the cells in which each depth is positive."""
         case, plain = self.case, shape if isinstance(shape, Pattern) else shape.pattern
         size = case.grid_size(self.part_size, MOST_BOXES)
@@ -123,30 +123,30 @@ class Space:
         sign = {"fins": 0, "holes": -1, "pillars": 1}[plain.family] * case.has_cut_cells
         offsets = sign * MEAN_SAGITTA * size**2 / (plain.size / 2), 0, 0
 
-        def level(number: int) -> Level:
-            return lambda points: shape.depths(points)[number] + offsets[number]
+        def level(number: int) -> LevelSet:
+            return lambda points: shape.signed_distances(points)[number] + offsets[number]
 
         levels = list(map(level, range(3)))
         if case.has_cut_cells:  # That grid has lines along the regions' faces.
             spec = case.mesh_spec.changed(size=size)
-            mesh, sides = Lattice.graded(spec, case.geometry.regions).tagged().cut(levels)
+            mesh, sides = BoxGrid.graded(spec, case.geometry.regions).tagged().cut(levels)
         else:
             mesh, sides = self._cut(self.mesh, levels)
         return self._black_and_white(mesh, plain.combined(sides) > 0)[0], sides
 
-    def _monolith(self) -> Tagged:
+    def _monolith(self) -> TaggedMesh:
         if self.is_flat and self.case.geometry.regions:
             return self.plane.mesh(self.plane.confined(self.plane.domain), self.part_size)
         mesh, _ = self._cut(self.mesh, [])
         density = np.nan_to_num(self.fixed(mesh), nan=1)
         return mesh.with_fields({"physical_density": density})
 
-    def cut(self, design: Grid) -> tuple[Tagged, dict[str, float]]:
+    def cut(self, design: MeshArrays) -> tuple[TaggedMesh, dict[str, float]]:
         """A design cut at a density of a half, and how much of that was loose."""
         mesh, (is_solid,) = self._cut(self.mesh.on(design.in_simplices()), [levels_of(design)])
         return self._black_and_white(mesh, is_solid)
 
-    def _cut(self, mesh: Tagged, levels: list[Level]) -> tuple[Tagged, list[Array]]:
+    def _cut(self, mesh: TaggedMesh, levels: list[LevelSet]) -> tuple[TaggedMesh, list[Array]]:
         """Along `levels`, and along the faces of the fixed regions."""
         faces = [
             coordinate - end
@@ -160,11 +160,13 @@ class Space:
         mesh, sides = mesh.cut([*levels, *faces])
         return mesh, sides[: len(levels)]
 
-    def fixed(self, mesh: Tagged) -> Array:
+    def fixed(self, mesh: TaggedMesh) -> Array:
         """Return the density that a region gives each cell, or NaN."""
         return region_values(self.case.geometry.regions, mesh.grid.centroids)
 
-    def _black_and_white(self, mesh: Tagged, is_solid: Array) -> tuple[Tagged, dict[str, float]]:
+    def _black_and_white(
+        self, mesh: TaggedMesh, is_solid: Array
+    ) -> tuple[TaggedMesh, dict[str, float]]:
         fixed, volumes = self.fixed(mesh), mesh.grid.volumes
         is_solid = np.where(np.isnan(fixed), is_solid, fixed > 0)
         is_loose, islands = loose_pieces(mesh, is_solid)
@@ -189,7 +191,7 @@ class Space:
         if "pattern" in record and source.dimension == self.case.dimension:
             return Pattern.from_record(record["pattern"])
         if "graded" in record and not self.is_flat:
-            return Graded.from_record(record["graded"])
+            return GradedPattern.from_record(record["graded"])
         if "outline" in record and self.is_flat:
             outline = shapely.from_wkt(record["outline"])
             if source.mirrored_axes:
@@ -201,17 +203,17 @@ class Space:
         return own.with_fields({k: transferred(grid, k, own.centroids) for k in grid.cell_data})
 
     def design_of(self, part: Shape, like: Design) -> Design:
-        if isinstance(part, Grid | Monolith):
+        if isinstance(part, MeshArrays | Monolith):
             return like
         exact: dict[str, object]
-        if isinstance(part, Pattern | Graded):
+        if isinstance(part, Pattern | GradedPattern):
             exact = {"pattern" if isinstance(part, Pattern) else "graded": part.as_record()}
         else:
             exact = {"outline": shapely.to_wkt(part, -1)}
         grid = self._sampled(part, like.grid) if len(like.grid.cells) else like.grid
         return replace(like, grid=grid, record=like.record | exact)
 
-    def solid(self, simulated: Grid, metrics: Metrics) -> Solid:
+    def solid(self, simulated: MeshArrays, metrics: Metrics) -> Solid:
         case, geometry = self.case, self.case.geometry
         scale, whole = case.length(None).scale, simulated.mirrored(case.mirrored_axes)
         outline = solid_outline(whole) if self.is_flat else None
@@ -245,10 +247,12 @@ class Space:
             greyness = 0.0
         return {"greyness": greyness} | self.cut(grid)[1]
 
-    def _sampled(self, shape: Pattern | Graded | BaseGeometry, grid: Grid) -> Grid:
+    def _sampled(
+        self, shape: Pattern | GradedPattern | BaseGeometry, grid: MeshArrays
+    ) -> MeshArrays:
         """A part as a design on `grid`. Cutting that gives the part again, nearly."""
-        if isinstance(shape, Pattern | Graded) and not self.is_flat:
-            walls, below_tips, base = shape.depths(grid.centroids)
+        if isinstance(shape, Pattern | GradedPattern) and not self.is_flat:
+            walls, below_tips, base = shape.signed_distances(grid.centroids)
             depth = np.maximum(np.minimum(walls, below_tips), base)
             fixed = region_values(self.case.geometry.regions, grid.centroids)
             depth = np.where(np.isnan(fixed), depth, 2 * fixed - 1)

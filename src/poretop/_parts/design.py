@@ -21,7 +21,7 @@ from poretop._files import (
     read_record,
     write_record,
 )
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 
 
 class Step(NamedTuple):
@@ -51,7 +51,7 @@ class Design:
     """An optimised or given design. Under MPI, only rank 0 has the cells of `grid`."""
 
     case: Case
-    grid: Grid
+    grid: MeshArrays
     history: list[Step]
     record: dict[str, Any]  # how it was made, and what the cells do not say of its part
     snapshots: dict[int, Array] = field(default_factory=dict)
@@ -100,7 +100,7 @@ class Design:
             with np.load(folder / SNAPSHOTS) as saved:
                 check_format(folder / SNAPSHOTS, int(saved["format_version"]))
                 snapshots = dict(zip(saved["iterations"].tolist(), saved["densities"], strict=True))
-        return cls(case, Grid.read(folder / DESIGN), steps, record, snapshots)
+        return cls(case, MeshArrays.read(folder / DESIGN), steps, record, snapshots)
 
 
 def keep_data_files(case: Case, folder: Path) -> None:

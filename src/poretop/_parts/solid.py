@@ -12,7 +12,7 @@ import shapely.affinity
 from manifold3d import CrossSection, Manifold, Mesh64, OpType
 from shapely.geometry.base import BaseGeometry
 
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.tagged import boundary_facets
 from poretop._shapes.rings import SNAP, rings_of
 
@@ -78,7 +78,7 @@ def extruded(outline: BaseGeometry, depth: float) -> Manifold:
     return CrossSection.even_odd(rings_of(outline)).extrude(depth)
 
 
-def carved(whole: Grid) -> Manifold:
+def carved(whole: MeshArrays) -> Manifold:
     """Return the solid cells of a mesh of tetrahedra as one body, whatever the mesh's order.
 
     Features are measured at points that follow the order of the facets. So a part that was found

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from poretop._cases.electrode.case import ElectrodeCase
-from poretop._physics.physics import Electrode, Physics
+from poretop._physics.physics import Physics, PhysicsType
 from poretop._solvers.domain.distributed import Domain
 
 POWER = 32  # of the norm that stands for the worst of several: at most 3.5% above that of three
@@ -40,12 +40,14 @@ class Combined:
         return [seed * float(slope) for slope in self._slopes]
 
 
-class Points:
+class OperatingPoints:
     """The electrode at each of a case's operating points. Most cases have one."""
 
-    def __init__(self, physics: Physics, case: ElectrodeCase, domain: Domain, **how: bool) -> None:
+    def __init__(
+        self, physics: PhysicsType, case: ElectrodeCase, domain: Domain, **how: bool
+    ) -> None:
         self._weights, cases = zip(*case.points(), strict=True)
-        self.electrodes: list[Electrode[Any]] = [physics(each, domain, **how) for each in cases]
+        self.electrodes: list[Physics[Any]] = [physics(each, domain, **how) for each in cases]
         # What puts each point's objective into the unit of the case's.
         self.scales = [each.objective_scale / case.main_point.objective_scale for each in cases]
         self._is_worst = case.combine == "worst"

@@ -14,9 +14,9 @@ from ufl.core.expr import Expr
 
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import FEASIBLE_LOAD
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._solvers.assembly.assemblers import Functional
-from poretop._solvers.domain.distributed import Domain, Memory
+from poretop._solvers.domain.distributed import Domain, SolverState
 from poretop._solvers.taping import Operator
 
 CaseT = TypeVar("CaseT", bound=ElectrodeCase)
@@ -42,12 +42,12 @@ class StateSolver(Operator, Protocol):
         """Return the derivatives of `seed` · state, given how to take those of a form."""
         ...
 
-    def memory(self) -> Memory: ...
+    def memory(self) -> SolverState: ...
 
-    def recall(self, memory: Memory) -> None: ...
+    def recall(self, memory: SolverState) -> None: ...
 
 
-class Electrode(ABC, Generic[CaseT]):
+class Physics(ABC, Generic[CaseT]):
     """A model's equations on a domain, for whatever `density` holds."""
 
     solver: StateSolver
@@ -75,7 +75,7 @@ class Electrode(ABC, Generic[CaseT]):
         """Solve the present design along its performance curve."""
 
     @abstractmethod
-    def fields(self) -> Grid:
+    def fields(self) -> MeshArrays:
         """The last solve on the whole mesh, on rank 0."""
 
     @property
@@ -139,7 +139,7 @@ class Electrode(ABC, Generic[CaseT]):
     def loads(self) -> list[float]:
         return [bound.load(value()) for bound, value in self._bounded]
 
-    def solved(self) -> Grid:
+    def solved(self) -> MeshArrays:
         """The density of the last solve and, if it can start another, its state. On rank 0."""
         domain, is_steady = self.domain, self.state is not None and self.unknown is self.state
         state = {"state": domain.vertices.gather(self.unknown.dat.data_ro)} if is_steady else {}
@@ -158,4 +158,4 @@ class Electrode(ABC, Generic[CaseT]):
         )
 
 
-Physics = Callable[..., Electrode[Any]]  # a model's subclass, given a case of its own
+PhysicsType = Callable[..., Physics[Any]]  # a model's subclass, given a case of its own

@@ -12,16 +12,16 @@ from ufl.core.expr import Expr
 
 from poretop._cases.electrode.potentials import PotentialsCase
 from poretop._errors import PoretopError
-from poretop._meshes.arrays import Grid
+from poretop._meshes.arrays import MeshArrays
 from poretop._physics.conduction import ELECTRONIC, IONIC
 from poretop._physics.materials import Materials, blended, side_by_side
-from poretop._physics.physics import Electrode
+from poretop._physics.physics import Physics
 from poretop._solvers.domain.distributed import Domain
 
 CaseT = TypeVar("CaseT", bound=PotentialsCase)
 
 
-class TwoPotentials(Electrode[CaseT]):
+class TwoPotentials(Physics[CaseT]):
     state: Expr  # (Φ1, Φ2), at the end of the charge if the model is transient
 
     def __init__(self, case: CaseT, domain: Domain, is_cut: bool = False) -> None:
@@ -81,7 +81,7 @@ class TwoPotentials(Electrode[CaseT]):
         once, scaled = (functional.apply(density, factor * sample) for factor in (1, -2))
         return math.isclose(scaled, 16 * once, rel_tol=1e-9)
 
-    def fields(self) -> Grid:
+    def fields(self) -> MeshArrays:
         domain = self.domain
         potentials = fd.Function(domain.potentials).interpolate(self.state).dat.data_ro
         activity = fd.assemble(self.activity() * fd.TestFunction(domain.densities) * domain.dx)

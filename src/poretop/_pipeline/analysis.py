@@ -11,7 +11,7 @@ from poretop._parts.design import Design, keep_data_files
 from poretop._pipeline.baselines import Baselines, Tables, write_baselines, write_fields
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.export import write_part
-from poretop._pipeline.method import Model
+from poretop._pipeline.method import DesignMethod
 from poretop._pipeline.selection import TIE, beats, best_trial
 from poretop._solvers.domain.distributed import on_first_rank
 
@@ -23,7 +23,7 @@ def _write_table(tables: Tables, path: Path) -> None:
     write_text(path, "".join(",".join(line) + "\n" for line in lines))
 
 
-def write_as_built(model: Model[Part], design: Design, folder: Path) -> None:
+def write_as_built(model: DesignMethod[Part], design: Design, folder: Path) -> None:
     """Simulate the black-and-white part, on a mesh that follows it."""
     case, built = model.case, model.as_built()
     solution = evaluate(built, built.space.threshold(design))
@@ -50,7 +50,7 @@ def write_as_built(model: Model[Part], design: Design, folder: Path) -> None:
     on_first_rank(write)
 
 
-def write_metrics(model: Model[Part], design: Design, folder: Path) -> None:
+def write_metrics(model: DesignMethod[Part], design: Design, folder: Path) -> None:
     """Set the design's results, fields and curves beside those of its baselines."""
     case, baselines = model.case, Baselines.read(folder)
     built = read_record(folder / paths.AS_BUILT) if case.is_built else {}
@@ -90,7 +90,7 @@ def write_metrics(model: Model[Part], design: Design, folder: Path) -> None:
     on_first_rank(write)
 
 
-def write_analysis(model: Model[Part], design: Design, folder: Path) -> None:
+def write_analysis(model: DesignMethod[Part], design: Design, folder: Path) -> None:
     """Do in one call what the workflow's jobs compute from a kept design."""
     write_baselines(model, folder)
     if model.case.is_built:

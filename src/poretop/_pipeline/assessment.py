@@ -5,19 +5,19 @@ from poretop._optimization.proposals import Part
 from poretop._parts.design import Design
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.export import measured
-from poretop._pipeline.method import Model, Solution
+from poretop._pipeline.method import DesignMethod, Solution
 from poretop._pipeline.verdict import monolith_warnings, status, warnings
 from poretop._solvers.domain.distributed import on_first_rank
 
 
-def _features(model: Model[Part], solution: Solution) -> Columns:
+def _features(model: DesignMethod[Part], solution: Solution) -> Columns:
     solution = solution.fitted()
     space, cells = model.space, solution.fields()
     found = on_first_rank(lambda: measured(space.solid(cells, solution.metrics)))
     return dict(solution.domain.comm.bcast(found) or {})
 
 
-def assess(model: Model[Part], design: Design | None) -> Columns:
+def assess(model: DesignMethod[Part], design: Design | None) -> Columns:
     """Simulate a design or, without one, the design that the case gives, or else the monolith."""
     case = model.case
     if not design and case.has_design and not case.is_optimised:

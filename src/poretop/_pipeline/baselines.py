@@ -13,7 +13,7 @@ from poretop._errors import ConvergenceError
 from poretop._files import read_record, write_record
 from poretop._optimization.proposals import Part, Proposal
 from poretop._pipeline.evaluation import confirm, evaluate
-from poretop._pipeline.method import Model, Solution, Trial
+from poretop._pipeline.method import DesignMethod, Solution, Trial
 from poretop._pipeline.pitch import Pitch, best_of_any_pitch, best_pitches
 from poretop._solvers.domain.distributed import on_first_rank
 
@@ -49,7 +49,7 @@ class Baselines:
             Metrics(**record.pop("monolith")), plain, **record, any_pitch=other and Metrics(**other)
         )
 
-    def trials(self, model: Model[Part]) -> list[Trial[Part]]:
+    def trials(self, model: DesignMethod[Part]) -> list[Trial[Part]]:
         """Return those that could be the part."""
         return [
             Trial(family.part(self.patterns[name]), self.plain[name], source=name)
@@ -69,7 +69,7 @@ def _excused(name: str, failed: list[str]) -> Iterator[None]:
 
 
 def tuned(
-    model: Model[Part], failed: list[str] | None = None
+    model: DesignMethod[Part], failed: list[str] | None = None
 ) -> Iterator[tuple[Trial[Part], Proposal[Part], Solution]]:
     """Yield the best of each family that fits, as it was tuned and as it was simulated.
 
@@ -104,7 +104,7 @@ def _with_free_pitch(found: Baselines, own: Proposal[Part], free: Pitch[Part]) -
 
 
 def _with_any_pitch(
-    model: Model[Part], found: Baselines, proposals: dict[str, Proposal[Part]], folder: Path
+    model: DesignMethod[Part], found: Baselines, proposals: dict[str, Proposal[Part]], folder: Path
 ) -> Baselines:
     """Search over every pitch, and not only over those that fit the case's unit cell."""
     case, choices = model.case, []
@@ -122,7 +122,7 @@ def _with_any_pitch(
     return replace(found, any_pitch=min(choices, key=lambda each: each.objective, default=None))
 
 
-def write_baselines(model: Model[Part], folder: Path) -> None:
+def write_baselines(model: DesignMethod[Part], folder: Path) -> None:
     case, monolith = model.case, evaluate(model, model.space.monolith())
     write_fields(monolith, folder / paths.MONOLITH)
     if not case.is_grey:

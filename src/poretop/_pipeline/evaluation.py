@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from poretop._optimization.proposals import Part, Proposal
-from poretop._pipeline.method import Model, Solution
+from poretop._pipeline.method import DesignMethod, Solution
 
 log = logging.getLogger(__name__)
 
@@ -13,7 +13,7 @@ ON_BOUND = 1e-3  # how near its limit a load should end
 CORRECTIONS = 3
 
 
-def evaluate(model: Model[Part], part: Part) -> Solution:
+def evaluate(model: DesignMethod[Part], part: Part) -> Solution:
     """Refine the part's mesh until its error is within tolerance, or it is too large."""
     for solution in model.refinements(part):
         if solution.mesh_error < model.tolerance:
@@ -22,7 +22,7 @@ def evaluate(model: Model[Part], part: Part) -> Solution:
     return solution
 
 
-def confirm(model: Model[Part], proposal: Proposal[Part]) -> tuple[Proposal[Part], Solution]:
+def confirm(model: DesignMethod[Part], proposal: Proposal[Part]) -> tuple[Proposal[Part], Solution]:
     """Evaluate what a surrogate has tuned, and steer it onto its bounds as really simulated."""
     solution = evaluate(model, proposal.part)
     tried, offset = [(proposal, solution)], np.zeros(1)

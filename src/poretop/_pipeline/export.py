@@ -5,13 +5,13 @@ from pathlib import Path
 from poretop._cases import paths
 from poretop._cases.metrics import Columns, Metrics, prefixed, unprefixed
 from poretop._files import read_record, write_record
-from poretop._meshes.arrays import Grid
+from poretop._meshes.arrays import MeshArrays
 from poretop._optimization.proposals import Part
 from poretop._parts.design import Design
 from poretop._parts.features import count_bodies, overhangs, smallest_features
 from poretop._parts.solid import Solid
 from poretop._pipeline.baselines import Baselines
-from poretop._pipeline.method import Model
+from poretop._pipeline.method import DesignMethod
 from poretop._solvers.domain.distributed import on_first_rank
 
 
@@ -31,21 +31,21 @@ def measured(solid: Solid) -> Columns:
 
 
 def _export(
-    model: Model[Part], simulated: Path, metrics: Metrics, folder: Path, more: Columns
+    model: DesignMethod[Part], simulated: Path, metrics: Metrics, folder: Path, more: Columns
 ) -> Columns:
     space = model.space
 
     def write() -> Columns:
         from poretop._parts.export import write_solid  # Its libraries take a second to import.
 
-        write_solid(solid := space.solid(Grid.read(simulated), metrics), folder)
+        write_solid(solid := space.solid(MeshArrays.read(simulated), metrics), folder)
         write_record(folder / paths.PART, (found := measured(solid)) | more)
         return found
 
     return on_first_rank(write) or {}
 
 
-def _export_best_plain(model: Model[Part], folder: Path) -> Columns:
+def _export_best_plain(model: DesignMethod[Part], folder: Path) -> Columns:
     """For a unit cell, that is the pattern of any pitch if it clearly beats those that fit."""
     case, report = model.case, Baselines.read(folder).report()
     if other := report.other_pitch(case.UNCUT):
@@ -57,7 +57,7 @@ def _export_best_plain(model: Model[Part], folder: Path) -> Columns:
     return _export(model, folder / file, other, folder / paths.BEST_PLAIN, {})
 
 
-def write_part(model: Model[Part], design: Design, folder: Path) -> None:
+def write_part(model: DesignMethod[Part], design: Design, folder: Path) -> None:
     space = model.as_built().space
     built = read_record(folder / paths.AS_BUILT)
     is_cut, metrics = built["part_source"] == "design", Metrics.of(unprefixed("as_built", built))

@@ -8,7 +8,7 @@ from typing import Any, Generic, Protocol
 
 from poretop._cases.case import Case
 from poretop._cases.metrics import Columns, Metrics
-from poretop._meshes.arrays import Grid
+from poretop._meshes.arrays import MeshArrays
 from poretop._optimization.density.run import Optimization
 from poretop._optimization.proposals import Part, Proposal, Start
 from poretop._parts.design import Design, Step
@@ -22,7 +22,7 @@ class Solution:
 
     metrics: Metrics
     domain: Domain
-    fields: Callable[[], Grid]
+    fields: Callable[[], MeshArrays]
     curve: Callable[[], list[Columns]]  # the performance curve; it takes more solves
     course: list[Columns] = field(default_factory=list)  # a row for each step in time
     mesh_error: float = 0.0  # the part of the estimated error that a finer mesh would remove
@@ -85,7 +85,7 @@ class DesignSpace(Protocol[Part]):
         """Return `like` with the cells and the record of `part`."""
         ...
 
-    def solid(self, simulated: Grid, metrics: Metrics) -> Solid:
+    def solid(self, simulated: MeshArrays, metrics: Metrics) -> Solid:
         """Return the solid that was simulated on these cells, for export and measuring."""
         ...
 
@@ -94,7 +94,7 @@ class DesignSpace(Protocol[Part]):
         ...
 
 
-class Model(ABC, Generic[Part]):
+class DesignMethod(ABC, Generic[Part]):
     """A case's physics, its design space and its families of baselines."""
 
     case: Case
@@ -111,7 +111,7 @@ class Model(ABC, Generic[Part]):
     def families(self) -> Sequence[Family[Part]]: ...
 
     @abstractmethod
-    def with_width(self, width: float) -> "Model[Part]":
+    def with_width(self, width: float) -> "DesignMethod[Part]":
         """Return the same model in a unit cell of another width."""
 
     @abstractmethod
@@ -135,7 +135,7 @@ class Model(ABC, Generic[Part]):
 
     # Optional hooks.
 
-    def as_built(self) -> "Model[Any]":
+    def as_built(self) -> "DesignMethod[Any]":
         """Return the model that simulates parts, if this one simulates grey densities."""
         return self
 

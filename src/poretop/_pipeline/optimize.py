@@ -10,7 +10,7 @@ from poretop._optimization.density.run import Optimization, Run, Watch
 from poretop._optimization.proposals import Part, Start
 from poretop._parts.design import Design, best_of
 from poretop._pipeline.baselines import tuned
-from poretop._pipeline.method import Model
+from poretop._pipeline.method import DesignMethod
 from poretop._pipeline.selection import select
 from poretop._solvers.domain.distributed import on_first_rank
 
@@ -39,12 +39,12 @@ class Runner:
             run.discard_checkpoints()
 
 
-def first_design(model: Model[Part], start: Start[Part], runner: Runner) -> Design:
+def first_design(model: DesignMethod[Part], start: Start[Part], runner: Runner) -> Design:
     """Optimise from one start, or take the design that the case gives."""
     return runner(model.optimization(start)) if model.case.is_optimised else model.given()
 
 
-def optimize(model: Model[Part], checkpoints: Path | None, watch: Watch) -> Design:
+def optimize(model: DesignMethod[Part], checkpoints: Path | None, watch: Watch) -> Design:
     """Do in one call what the workflow's jobs do up to the kept design."""
     case, runner, designs = model.case, Runner(watch, None), []
     file = Path(case.optimizer.start_from) if case.optimizer.start_from else None

@@ -13,7 +13,7 @@ from poretop._cases.metrics import Metrics, rank, scaled_log
 from poretop._errors import NothingToBuild, PoretopError
 from poretop._optimization.proposals import Part, Proposal
 from poretop._pipeline.evaluation import confirm
-from poretop._pipeline.method import Model, Solution
+from poretop._pipeline.method import DesignMethod, Solution
 
 log = logging.getLogger(__name__)
 
@@ -27,12 +27,12 @@ GOLDEN = 0.382
 @dataclass(frozen=True)
 class Pitch(Generic[Part]):
     family: str
-    model: Model[Part]  # in the cell that holds one period
+    model: DesignMethod[Part]  # in the cell that holds one period
     proposal: Proposal[Part] | None
     cost: float  # the logarithm of the objective for each area, with the charge for a miss
 
 
-def _tuned(model: Model[Part], family: str, width: float) -> Pitch[Part]:
+def _tuned(model: DesignMethod[Part], family: str, width: float) -> Pitch[Part]:
     model = model.with_width(width)
     proposal = next(each for each in model.families() if each.name == family).best(one_period=True)
     if not proposal or proposal.predicted is None:
@@ -43,7 +43,7 @@ def _tuned(model: Model[Part], family: str, width: float) -> Pitch[Part]:
     return Pitch(family, model, proposal, per_area + MISS_PRICE * miss)
 
 
-def _search(model: Model[Part], family: str, least: float, most: float) -> Pitch[Part]:
+def _search(model: DesignMethod[Part], family: str, least: float, most: float) -> Pitch[Part]:
     """Climb a ladder of pitches until they get worse, then close in by golden sections."""
     costs, best, unit = dict[float, float](), None, model.case.width_unit.scale
 
@@ -76,7 +76,7 @@ def _search(model: Model[Part], family: str, least: float, most: float) -> Pitch
             return best
 
 
-def best_pitches(model: Model[Part]) -> list[Pitch[Part]]:
+def best_pitches(model: DesignMethod[Part]) -> list[Pitch[Part]]:
     """Return the best pitch of each family by its surrogate, the best family first."""
     case = model.case
     if not (case.cell_width and (pitches := case.pitch_range)):
@@ -86,7 +86,7 @@ def best_pitches(model: Model[Part]) -> list[Pitch[Part]]:
 
 
 def best_of_any_pitch(
-    model: Model[Part], found: list[Pitch[Part]]
+    model: DesignMethod[Part], found: list[Pitch[Part]]
 ) -> tuple[Metrics, Solution] | None:
     """Return the best of `best_pitches`, with its objective on the area of the case's own cell."""
     case, best = model.case, None
@@ -108,7 +108,7 @@ def best_of_any_pitch(
     return best
 
 
-def best_width(model: Model[Part]) -> float:
+def best_width(model: DesignMethod[Part]) -> float:
     """Return the width for `geometry.width: best`: the pitch of the best plain pattern."""
     if not (best := best_of_any_pitch(model, best_pitches(model))):
         raise PoretopError("geometry.width: no plain pattern meets the bounds, so none is best")

@@ -10,7 +10,7 @@ from poretop._cases.metrics import Metrics
 from poretop._errors import NothingToBuild
 from poretop._optimization.proposals import Part, Start
 from poretop._parts.design import Design, Step, best_of, continued
-from poretop._pipeline.method import Model, Optimize, Trial
+from poretop._pipeline.method import DesignMethod, Optimize, Trial
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ def beats(plain: Metrics, design: Metrics, margin: float = -TIE) -> bool:
     return plain.feasible and (not design.feasible or design.gain_over(plain) < -margin)
 
 
-def _screened(model: Model[Part], designs: list[Design]) -> Iterator[Trial[Part]]:
+def _screened(model: DesignMethod[Part], designs: list[Design]) -> Iterator[Trial[Part]]:
     for design in designs:
         try:
             part = model.space.threshold(design)
@@ -35,13 +35,13 @@ def _screened(model: Model[Part], designs: list[Design]) -> Iterator[Trial[Part]
             log.info("Nothing can be built from the start '%s'.", design.record.get("strategy"))
 
 
-def _restarted(model: Model[Part], seed: Trial[Part], optimize: Optimize) -> Design:
+def _restarted(model: DesignMethod[Part], seed: Trial[Part], optimize: Optimize) -> Design:
     log.info("Optimising again, from the best plain %s.", seed.source)
     return optimize(model.optimization(Start(FROM_BASELINE, part=seed.part)))
 
 
 def _finalists(
-    model: Model[Part], designs: list[Design], plain: list[Trial[Part]], optimize: Optimize
+    model: DesignMethod[Part], designs: list[Design], plain: list[Trial[Part]], optimize: Optimize
 ) -> list[Trial[Part]]:
     """Improve on the starts, and on the `plain` patterns, of which the best comes first."""
     seed = best_trial(plain)
@@ -57,7 +57,10 @@ def _finalists(
 
 
 def select(
-    model: Model[Part], designs: list[Design], baselines: list[Trial[Part]], optimize: Optimize
+    model: DesignMethod[Part],
+    designs: list[Design],
+    baselines: list[Trial[Part]],
+    optimize: Optimize,
 ) -> Design:
     """Return the design to keep, given that of each start and the plain patterns."""
     case, started = model.case, time.perf_counter()

@@ -6,7 +6,7 @@ import numpy as np
 
 from poretop._meshes.arrays import Array
 from poretop._optimization.proposals import Part, Start
-from poretop._pipeline.method import Model
+from poretop._pipeline.method import DesignMethod
 
 STEPS = 0.02 / 2 ** np.arange(4)
 LEAST_ORDER = 1.8  # A right gradient gives 2, and a wrong one 1.
@@ -33,7 +33,7 @@ class Remainders(NamedTuple):
         return self.is_linear or self.order > LEAST_ORDER
 
 
-def taylor_remainders(model: Model[Part]) -> list[Remainders]:
+def taylor_remainders(model: DesignMethod[Part]) -> list[Remainders]:
     """Test the objective and each bound, on the first mesh and at a smooth, grey design."""
     optimization = model.optimization(Start())
     problem = optimization.level(optimization.levels[0]).problem

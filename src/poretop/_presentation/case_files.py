@@ -11,7 +11,7 @@ from poretop._cases.case import Case
 from poretop._cases.display import Curve, Shown
 from poretop._cases.metrics import Report
 from poretop._files import read_record
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.frame import upright_grid
 from poretop._models.registry import case_from_settings
 from poretop._parts.design import Design
@@ -27,7 +27,7 @@ class Unfinished(NamedTuple):
     status: str
 
 
-class Electrode(NamedTuple):
+class SimulatedElectrode(NamedTuple):
     """One of a case's electrodes, by the files that show it."""
 
     name: str
@@ -49,7 +49,7 @@ class CaseFiles:
         }
         self.report = Report.of(numbers, self.case.BASELINES)
         self.numbers = self.report.columns()
-        self._grids: dict[str, Grid] = {}
+        self._grids: dict[str, MeshArrays] = {}
 
     @cached_property
     def design(self) -> Design:
@@ -64,13 +64,13 @@ class CaseFiles:
         return self.case.length(self.report.design)
 
     @property
-    def own(self) -> Electrode:
+    def own(self) -> SimulatedElectrode:
         """The design, which is a plain pattern if none did better."""
         name = self.case.BASELINES.get(self.report.part_source, "design")
-        return Electrode(name, paths.FIELDS, paths.STL if self.case.is_built else "")
+        return SimulatedElectrode(name, paths.FIELDS, paths.STL if self.case.is_built else "")
 
     @property
-    def best_plain(self) -> Electrode | None:
+    def best_plain(self) -> SimulatedElectrode | None:
         """The pattern in the folder of that name, which may need a unit cell of another width."""
         case, report = self.case, self.report
         stl = f"{paths.BEST_PLAIN}/{paths.STL}" if case.is_built else ""
@@ -78,18 +78,18 @@ class CaseFiles:
             width = case.width_unit.text(other.quantities["cell_width"])
             name = f"{case.BASELINES[other.quantities['family']]} in a cell of {width}"
             is_stored = (self.folder / paths.OTHER_PITCH).exists()
-            return Electrode(name, paths.OTHER_PITCH, stl) if is_stored else None
+            return SimulatedElectrode(name, paths.OTHER_PITCH, stl) if is_stored else None
         family = report.best_pattern(case.UNCUT)
-        return Electrode(case.BASELINES[family], f"{family}.vtu", stl) if family else None
+        return SimulatedElectrode(case.BASELINES[family], f"{family}.vtu", stl) if family else None
 
     @cached_property
-    def advised(self) -> Electrode | None:
+    def advised(self) -> SimulatedElectrode | None:
         """What the verdict says to build, if anything."""
         advised = verdict(self.case, self.report).advised
         if advised == MONOLITH:
-            return Electrode(self.case.MONOLITH, paths.MONOLITH)
+            return SimulatedElectrode(self.case.MONOLITH, paths.MONOLITH)
         if advised in self.case.UNCUT:
-            return Electrode(self.case.BASELINES[advised], f"{advised}.vtu")
+            return SimulatedElectrode(self.case.BASELINES[advised], f"{advised}.vtu")
         if advised in self.case.BASELINES:
             return self.best_plain
         return self.own if advised == DESIGN else None
@@ -168,10 +168,10 @@ class CaseFiles:
     def fields_file(prefix: str) -> str:
         return {"": paths.FIELDS, "monolithic_": paths.MONOLITH}.get(prefix, f"{prefix[:-1]}.vtu")
 
-    def grid(self, name: str = paths.FIELDS) -> Grid:
+    def grid(self, name: str = paths.FIELDS) -> MeshArrays:
         """For pictures, so with the collector at the bottom."""
         if name not in self._grids:
-            self._grids[name] = upright_grid(Grid.read(self.folder / name), self.case.up)
+            self._grids[name] = upright_grid(MeshArrays.read(self.folder / name), self.case.up)
         return self._grids[name]
 
 

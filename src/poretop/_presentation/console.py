@@ -11,7 +11,7 @@ from rich.text import Text
 
 from poretop._cases.metrics import Report
 from poretop._pipeline.verdict import verdict
-from poretop._presentation.page.study import Outcome
+from poretop._presentation.page.study import StudyOutcome
 from poretop._presentation.paper import agreement
 
 MOST_VERDICTS, MOST_ROWS = 6, 12
@@ -35,7 +35,7 @@ def print_notices(notices: Iterable[str]) -> None:
         print(f"Note: {notice}", file=sys.stderr)
 
 
-def _print_verdict(outcome: Outcome, results: Path, console: Console) -> None:
+def _print_verdict(outcome: StudyOutcome, results: Path, console: Console) -> None:
     name, problem = outcome.name, outcome.cause
     if outcome.report:
         said = verdict(outcome.case, outcome.report, f"{results}/cases/{name}/")
@@ -50,8 +50,8 @@ def _print_verdict(outcome: Outcome, results: Path, console: Console) -> None:
         console.print(f"  {step.explanation} The log is {results / step.log}.", soft_wrap=True)
 
 
-def _print_leading_cases(reports: list[tuple[Outcome, Report]], console: Console) -> None:
-    def row(outcome: Outcome, report: Report) -> list[str]:
+def _print_leading_cases(reports: list[tuple[StudyOutcome, Report]], console: Console) -> None:
+    def row(outcome: StudyOutcome, report: Report) -> list[str]:
         headline, lead = outcome.case.display.headline, report.lead
         result = headline.text(report.design.columns()[headline.key])
         count = len(verdict(outcome.case, report).warnings)
@@ -67,7 +67,7 @@ def _print_leading_cases(reports: list[tuple[Outcome, Report]], console: Console
         console.print(f"These {len(best)} gain the most. summary.csv has all {len(reports)} cases.")
 
 
-def print_verdicts(outcomes: Iterable[Outcome], results: Path) -> None:
+def print_verdicts(outcomes: Iterable[StudyOutcome], results: Path) -> None:
     """A few cases get a verdict each. Many get a short table, and the page has their verdicts."""
     console, outcomes = make_console(), list(outcomes)
     reports = [(each, each.report) for each in outcomes if each.report]

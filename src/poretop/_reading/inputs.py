@@ -13,7 +13,7 @@ from poretop._cases.electrode.keys import MAX_CELLS, Survey
 from poretop._cases.paths import DESIGN
 from poretop._cases.settings import GivenDesign
 from poretop._errors import PoretopError
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.frame import axis_of, upright, upright_grid
 from poretop._meshes.given_densities import misfit, saved_density
 from poretop._reading.surveyor import MeshFacts, survey
@@ -205,7 +205,7 @@ class Inputs:
         self._note_misfit(case, file)
 
     def _note_misfit(self, case: ElectrodeCase, file: Path) -> None:
-        if remark := misfit(upright_grid(Grid.read(file), case.up), *self.box(case)):
+        if remark := misfit(upright_grid(MeshArrays.read(file), case.up), *self.box(case)):
             self.notices.append(f"{file}: {remark}")
 
     def with_stored_fins(self, case: ElectrodeCase) -> ElectrodeCase:

@@ -28,7 +28,7 @@ CORNER, SHARPEST = 1.2, 1.65
 WIGGLE = 0.7
 
 
-class Rules(NamedTuple):
+class LinearisedRules(NamedTuple):
     """Each row of `slack + slopes @ move` should be positive, for the points' flattened move."""
 
     slack: Array  # in features
@@ -218,7 +218,7 @@ class Contour:
         moves = sparse.vstack([sparse.diags_array(sign * 1.0) for sign in signs], format="csr")
         return np.concatenate(points), moves, np.concatenate(images), neighbours
 
-    def _widths(self, reach: float) -> Rules:
+    def _widths(self, reach: float) -> LinearisedRules:
         """Walls and channels are a feature wide."""
         (points, moves, surfaces, _), feature = self._whole, self.setting.feature
         lengths = _lengths(np.diff(points[surfaces], axis=1)[:, 0])
@@ -250,11 +250,11 @@ class Contour:
         kept = is_nearest & (arc > 2 * SPACING * feature)  # Closer pairs are left to `_bends`.
         away, share = (apart / distance[:, None])[kept], share[kept, None]
         terms = (point[kept], away), (start[kept], (share - 1) * away), (end[kept], -share * away)
-        return Rules(
+        return LinearisedRules(
             (distance - needed)[kept] / feature, _rows(len(points), *terms) @ moves / feature
         )
 
-    def _bends(self) -> Rules:
+    def _bends(self) -> LinearisedRules:
         """No bend is tighter than a circle of the feature's diameter, but for the corners."""
         points, moves, _, neighbours = self._whole
         crosses = neighbours.max(axis=1) >= len(self.points)
@@ -277,12 +277,12 @@ class Contour:
         values, limits = np.r_[turns, turns[a] - turns[b]], np.r_[limits, np.full(len(a), WIGGLE)]
         slopes = sparse.vstack([slopes, slopes[a] - slopes[b]])
         # A turn of one radian stands for a point that is out of line by about this many features.
-        return Rules(
+        return LinearisedRules(
             SPACING / 2 * np.r_[limits - values, limits + values],
             SPACING / 2 * sparse.vstack([-slopes, slopes]),
         )
 
-    def _clearances(self, reach: float) -> Rules:
+    def _clearances(self, reach: float) -> LinearisedRules:
         """Free points stay off the fences, and no segment collapses."""
         setting, count = self.setting, len(self.points)
         free = np.flatnonzero(~self._is_held)
@@ -297,15 +297,17 @@ class Contour:
         least = np.minimum(
             distance, np.r_[[setting.gap] * len(off), [1.5 * SHORTEST * setting.feature] * count]
         )
-        return Rules((distance - least) / setting.feature, sparse.vstack(slopes) / setting.feature)
+        return LinearisedRules(
+            (distance - least) / setting.feature, sparse.vstack(slopes) / setting.feature
+        )
 
-    def rules(self, reach: float) -> Rules:
+    def rules(self, reach: float) -> LinearisedRules:
         """Those that a move of each point by up to `reach` along each axis could break."""
         parts = self._widths(math.sqrt(2) * reach), self._bends(), self._clearances(reach)
         slack = np.concatenate([part.slack for part in parts])
         slopes = sparse.vstack([part.slopes for part in parts], format="csr")
         at_risk = np.flatnonzero(slack < reach * abs(slopes).sum(axis=1))
-        return Rules(slack[at_risk], slopes[at_risk])
+        return LinearisedRules(slack[at_risk], slopes[at_risk])
 
     @cached_property
     def shortfall(self) -> float:

@@ -10,7 +10,7 @@ from poretop._cases.paths import RECORD
 from poretop._cases.settings import Fins
 from poretop._errors import PoretopError
 from poretop._files import read_record
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.frame import upright_grid
 from poretop._meshes.given_densities import saved_density
 from poretop._shapes.images import image_density
@@ -19,12 +19,12 @@ from poretop._shapes.patterns import Pattern
 _OF_FINS = ("model", "design", "mesh", "geometry")  # the keys that decide where given fins are
 
 
-def fin_density(case: ElectrodeCase, fins: Fins, grid: Grid) -> Array:
+def fin_density(case: ElectrodeCase, fins: Fins, grid: MeshArrays) -> Array:
     box = upright_grid(grid, case.mesh.up).box(case.mirrored_axes)
     return Pattern.of_fins(fins, *box, case.mesh.up).cover(grid.centroids, grid.edge_width)
 
 
-def given_density(case: ElectrodeCase, grid: Grid, collector: Array | None) -> Array:
+def given_density(case: ElectrodeCase, grid: MeshArrays, collector: Array | None) -> Array:
     """With the facets of the `collector`, an image that cannot work is refused."""
     assert case.design
     if case.design.fins:
@@ -40,7 +40,7 @@ def stored_fins(file: Path) -> Fins | None:
     try:
         settings = read_record(file.with_name(RECORD))["settings"]
         keys = ElectrodeKeys.model_validate({key: settings[key] for key in _OF_FINS})
-        grid = Grid.read(file)
+        grid = MeshArrays.read(file)
         density = grid.cell_data["physical_density"]
     except (OSError, KeyError, ValueError, PoretopError):
         return None

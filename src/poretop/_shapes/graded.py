@@ -94,7 +94,7 @@ def _through(values: Array, matrices: Sequence[Array]) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Graded:
+class GradedPattern:
     pattern: Pattern
     splines: Splines
     variables: Array
@@ -131,7 +131,9 @@ class Graded:
         pairs = zip(coordinates, self.splines.low, strict=True)
         return [each if low else np.abs(each) for each, low in pairs]
 
-    def _depths(self, x: Array, y: Array, z: Array, fields: Sequence[Array]) -> list[Array]:
+    def _signed_distances(
+        self, x: Array, y: Array, z: Array, fields: Sequence[Array]
+    ) -> list[Array]:
         walls = self.pattern.across(x + fields[SHIFT_X], y + fields[SHIFT_Y])[0]
         return [walls + fields[THICKENING], fields[TIPS] - z, fields[BASE] - z]
 
@@ -144,25 +146,25 @@ class Graded:
         fields = [NdBSpline(knots[: c.ndim], c, DEGREE)(inside[:, : c.ndim]) for c in self._fields]
         return coordinates, fields
 
-    def depths(self, points: Array) -> list[Array]:
+    def signed_distances(self, points: Array) -> list[Array]:
         """How far points lie within the walls, below their tips, and within the base."""
         (x, y, z), fields = self._at(points)
-        return self._depths(x, y, z, fields)
+        return self._signed_distances(x, y, z, fields)
 
     def _by_fields(
-        self, x: Array, y: Array, fields: Sequence[Array], by_depths: Array
+        self, x: Array, y: Array, fields: Sequence[Array], by_distances: Array
     ) -> list[Array]:
         """Turn derivatives by the depths into those by the fields, at the same places."""
         _, *normal = self.pattern.across(x + fields[SHIFT_X], y + fields[SHIFT_Y])
-        walls, tips, base = by_depths
+        walls, tips, base = by_distances
         return [walls * normal[0], walls * normal[1], walls, tips, base]
 
-    def pull_back(self, points: Array, by_depths: Array) -> Array:
+    def pull_back(self, points: Array, by_distances: Array) -> Array:
         """Turn derivatives by the depths at points into those by the variables."""
         coordinates, fields = self._at(points)
         x, y, z = (self.splines.along(axis, each) for axis, each in enumerate(coordinates))
         floor = (x[:, :, None] * y[:, None]).reshape(len(points), -1)
-        seeds = self._by_fields(coordinates[0], coordinates[1], fields, by_depths)
+        seeds = self._by_fields(coordinates[0], coordinates[1], fields, by_distances)
         return np.concatenate(
             [floor.T @ (each[:, None] * z) for each in seeds[:TIPS]]
             + [floor.T @ each for each in seeds[TIPS:]],
@@ -176,15 +178,15 @@ class Graded:
         fields = [np.atleast_3d(_through(c, bases[: c.ndim])) for c in self._fields]
         return np.ix_(*lines), fields, bases
 
-    def depths_on(self, lines: Sequence[Array]) -> list[Array]:
+    def signed_distances_on(self, lines: Sequence[Array]) -> list[Array]:
         """The same at the crossings of three sets of lines, in the shape of that grid."""
         (x, y, z), fields, _ = self._on(lines)
-        return self._depths(x, y, z, fields)
+        return self._signed_distances(x, y, z, fields)
 
-    def pull_back_on(self, lines: Sequence[Array], by_depths: Array) -> Array:
+    def pull_back_on(self, lines: Sequence[Array], by_distances: Array) -> Array:
         """Turn derivatives by the depths on a grid into those by the variables."""
         (x, y, _), fields, bases = self._on(lines)
-        seeds = self._by_fields(x, y, fields, by_depths)
+        seeds = self._by_fields(x, y, fields, by_distances)
         seeds[TIPS:] = [each.sum(axis=2) for each in seeds[TIPS:]]
         return np.concatenate(
             [_through(each, [basis.T for basis in bases[: each.ndim]]).ravel() for each in seeds]

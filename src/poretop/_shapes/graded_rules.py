@@ -14,8 +14,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from poretop._meshes.arrays import Array
-from poretop._shapes.contour import Rules
-from poretop._shapes.graded import BASE, SHIFT_X, SHIFT_Y, THICKENING, TIPS, Graded
+from poretop._shapes.contour import LinearisedRules
+from poretop._shapes.graded import BASE, SHIFT_X, SHIFT_Y, THICKENING, TIPS, GradedPattern
 
 # Limits on slopes. Together they keep every edge blunter than about 55°.
 MOST_STRAIN = 0.6  # any of a shift's, so that the pattern cannot fold
@@ -46,19 +46,19 @@ def _scaled(weights: Array | float, rows: Linear) -> Linear:
     return sparse.diags_array(np.broadcast_to(weights, rows.shape[0]) * 1.0) @ rows
 
 
-def _joined(parts: list[Rules], unit: float) -> Rules:
+def _joined(parts: list[LinearisedRules], unit: float) -> LinearisedRules:
     slack, slopes = zip(*parts, strict=True)
     rooms, rows = np.concatenate(slack) / unit, sparse.vstack(slopes, format="csr") / unit
     # Neighbouring cells repeat many of them.
     signature = rows @ np.sin(np.arange(rows.shape[1]) ** 2) + np.minimum(rooms, 1e3)
     kept = np.unique(signature.round(7), return_index=True)[1]
-    return Rules(rooms[kept], rows[kept])
+    return LinearisedRules(rooms[kept], rows[kept])
 
 
 class GradedRules:
     """The rules at each corner of each cell of the control net, so that they hold everywhere."""
 
-    def __init__(self, part: Graded, limits: Limits) -> None:
+    def __init__(self, part: GradedPattern, limits: Limits) -> None:
         self._splines = splines = part.splines
         self._pattern, self._limits = part.pattern, limits
         places = [
@@ -101,7 +101,7 @@ class GradedRules:
         worst = np.arctan2(2 * (x * y).sum(axis=0), (x * x - y * y).sum(axis=0)) / 2
         return [worst + turn * np.pi / 4 for turn in range(4)]
 
-    def _widths(self, variables: Array) -> Iterator[Rules]:
+    def _widths(self, variables: Array) -> Iterator[LinearisedRules]:
         pattern, limits, splines = self._pattern, self._limits, self._splines
         is_hole = pattern.family == "holes"
         growth = self._values[THICKENING] * (-1 if is_hole else 1)  # of a site's radius
@@ -109,9 +109,9 @@ class GradedRules:
         for angle in self._angles(variables):
             size, slopes = self._squeeze(variables, angle)
             needed, change = limits.feature * size, limits.feature * slopes
-            yield Rules(2 * radius - needed, 2 * growth - change)
+            yield LinearisedRules(2 * radius - needed, 2 * growth - change)
             if pattern.count > 1 or limits.repeats:
-                yield Rules(pattern.pitch - 2 * radius - needed, -2 * growth - change)
+                yield LinearisedRules(pattern.pitch - 2 * radius - needed, -2 * growth - change)
         if limits.repeats:
             return
         # The outermost sites keep a clearance from the sides or, if they are holes, a wall.
@@ -121,7 +121,7 @@ class GradedRules:
                 there = np.flatnonzero(self._points[:, axis] == side)
                 outwards = np.sign(side) * self._values[axis]
                 room = abs(side) + outwards @ variables - outermost - radius - limits.gap * size
-                yield Rules(room[there], (outwards - growth - limits.gap * slopes)[there])
+                yield LinearisedRules(room[there], (outwards - growth - limits.gap * slopes)[there])
                 if is_hole:
                     place = side - np.sign(side) * limits.feature  # of that wall's inner face
                     shift, thickening = (
@@ -129,7 +129,9 @@ class GradedRules:
                         for field in (axis, THICKENING)
                     )
                     rows = np.sign(side) * shift + thickening
-                    yield Rules(abs(place) - outermost - pattern.size / 2 + rows @ variables, rows)
+                    yield LinearisedRules(
+                        abs(place) - outermost - pattern.size / 2 + rows @ variables, rows
+                    )
 
     def _normals(self) -> Array:
         """Return the outward normals that the plain pattern's walls have."""
@@ -143,21 +145,23 @@ class GradedRules:
                 yield float(np.sign(side)), np.flatnonzero(points[:, 1] == side)
 
     @cached_property
-    def _turns(self) -> Rules:
+    def _turns(self) -> LinearisedRules:
         """Keep each wall facing within 45° of its plain way. The slack is the plain pattern's."""
         rules, squeezes = [], []
         for c, s in self._normals():
             x, y, z = (t - c * a - s * b for a, b, t in zip(*self._slopes, strict=True))
             squeeze, ones = -c * x - s * y, np.ones(len(self._points))
-            rules.append(Rules((1 - LEAST_SQUEEZE) * ones, squeeze))
+            rules.append(LinearisedRules((1 - LEAST_SQUEEZE) * ones, squeeze))
             for turn in (c * y - s * x, s * x - c * y, z, -z):
-                rules.append(Rules(MOST_TURN * ones, MOST_TURN * squeeze - turn))
+                rules.append(LinearisedRules(MOST_TURN * ones, MOST_TURN * squeeze - turn))
             for side, there in self._ends(self._points):
                 rows = MOST_AT_END * squeeze - side * y
-                rules.append(Rules(MOST_AT_END * ones[there], rows[there]))
+                rules.append(LinearisedRules(MOST_AT_END * ones[there], rows[there]))
             squeezes.append(squeeze)
         for own, across in zip(squeezes, squeezes[2:] + squeezes[:2], strict=True):
-            rules += [Rules((MOST_OVAL - 1) * ones, MOST_OVAL * own - across)] * self._is_round
+            rules += [
+                LinearisedRules((MOST_OVAL - 1) * ones, MOST_OVAL * own - across)
+            ] * self._is_round
         return _joined(rules, 1.0)
 
     def _ranges(self) -> Iterator[Bounded]:
@@ -214,13 +218,13 @@ class GradedRules:
                     rows = sum(map(_scaled, chosen, edges)) - MOST_AT_END * squeeze
                     yield unit * rows[there], -np.inf, unit * MOST_AT_END
 
-    def at(self, variables: Array) -> Rules:
+    def at(self, variables: Array) -> LinearisedRules:
         """Return the rules, linearised about a part. Their slack is in features."""
         parts, share = list(self._widths(variables)), self.allowance
         slopes = ((r, share * least, share * most) for r, least, most in self._steepness(variables))
         for rows, least, most in (*self._ranges(), *slopes):
             values = rows @ variables
-            parts += [Rules(values - least, rows), Rules(most - values, -rows)]
+            parts += [LinearisedRules(values - least, rows), LinearisedRules(most - values, -rows)]
         (slack, rows), (rooms, turns) = _joined(parts, self._limits.feature), self._turns
         slack = np.r_[slack, share * rooms + turns @ variables]
-        return Rules(slack, sparse.vstack([rows, turns], "csr"))
+        return LinearisedRules(slack, sparse.vstack([rows, turns], "csr"))

@@ -10,7 +10,7 @@ import numpy as np
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.settings import GivenDesign
 from poretop._errors import PoretopError
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.frame import upright_grid
 
 if TYPE_CHECKING:
@@ -245,7 +245,7 @@ def whole_collector(points: Array, case: ElectrodeCase, cell_size: float) -> Arr
     return np.asarray(points + cell_size / 3 * np.eye(points.shape[1])[-1])
 
 
-def image_density(case: ElectrodeCase, grid: Grid, collector: Array | None) -> Array:
+def image_density(case: ElectrodeCase, grid: MeshArrays, collector: Array | None) -> Array:
     """The share of material in each cell."""
     assert case.design
     picture, grid = read_picture(case.design), upright_grid(grid, case.mesh.up)

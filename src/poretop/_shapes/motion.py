@@ -5,15 +5,15 @@ import scipy.sparse as sparse
 import shapely
 from scipy.sparse.linalg import splu
 
-from poretop._meshes.arrays import Array, Grid
-from poretop._meshes.tagged import Tagged, boundary_facets
+from poretop._meshes.arrays import Array, MeshArrays
+from poretop._meshes.tagged import TaggedMesh, boundary_facets
 from poretop._shapes.contour import Contour, closest
 from poretop._shapes.plane import NEAR
 
 LEAST_AREA = 0.2  # of a moved cell, against its first
 
 
-def _springs(grid: Grid) -> sparse.csr_array:
+def _springs(grid: MeshArrays) -> sparse.csr_array:
     """The Laplacian, with small cells the stiffer so that large ones take the strain."""
     corners = grid.points[grid.cells]
     opposite = np.roll(corners, -1, axis=1) - np.roll(corners, 1, axis=1)
@@ -23,7 +23,7 @@ def _springs(grid: Grid) -> sparse.csr_array:
     return sparse.csr_array((local.ravel(), (rows, columns)), (len(grid.points),) * 2)
 
 
-def _held(mesh: Tagged) -> Array:
+def _held(mesh: TaggedMesh) -> Array:
     """For each vertex and axis, whether it stays. Those on a wall along an axis slide."""
     points, edges = mesh.grid.points, boundary_facets(mesh.grid.cells)
     held = np.zeros(points.shape, dtype=bool)
@@ -38,7 +38,7 @@ def _held(mesh: Tagged) -> Array:
 class Motion:
     """A linear map from the moves of a contour's points to those of the mesh's vertices."""
 
-    def __init__(self, mesh: Tagged, contour: Contour) -> None:
+    def __init__(self, mesh: TaggedMesh, contour: Contour) -> None:
         self._grid, self._start, points = mesh.grid, contour.points, mesh.grid.points
         ends = np.stack([contour.points, contour.points[contour.following]], axis=1)
         boundary = contour.setting.plane.boundary
@@ -64,7 +64,7 @@ class Motion:
         move[self._led] = self._lead @ (contour.points - self._start)
         for axis, (free, factor, pull) in enumerate(self._axes):
             move[free, axis] = factor.solve(pull @ move[self._led, axis])
-        moved = Grid(self._grid.points + move, self._grid.cells)
+        moved = MeshArrays(self._grid.points + move, self._grid.cells)
         return (
             moved.points
             if (moved.signed_volumes / self._grid.signed_volumes).min() > LEAST_AREA

@@ -109,27 +109,29 @@ class Pattern:
         normal = -sign * away / distance
         return sign * (self.size / 2 - distance), normal.real, normal.imag
 
-    def depths(self, points: Array) -> list[Array]:
+    def signed_distances(self, points: Array) -> list[Array]:
         """How far points lie within the walls, below their tips, and within the base."""
         points = upright(points, self.up) - self.origin
         walls, heights = self.across(points[:, 0], points[:, 1])[0], points[:, -1]
         return [walls, self.height - heights, (self.base or ABSENT) - heights]
 
-    def depths_on(self, lines: Sequence[Array]) -> list[Array]:
+    def signed_distances_on(self, lines: Sequence[Array]) -> list[Array]:
         """The same at the crossings of three sets of lines, in the shape of that grid."""
         x, y, z = np.ix_(*map(np.subtract, lines, self.origin))
-        depths = self.across(x, y)[0], self.height - z, (self.base or ABSENT) - z
-        return list(np.broadcast_arrays(*depths))
+        signed_distances = self.across(x, y)[0], self.height - z, (self.base or ABSENT) - z
+        return list(np.broadcast_arrays(*signed_distances))
 
     @staticmethod
     def combined(shares: list[Array]) -> Array:
-        """The share of material, from that for each of `depths`."""
+        """The share of material, from that for each of `signed_distances`."""
         walls, below_tips, base = shares
         return np.asarray(np.maximum(walls * below_tips, base), dtype=float)
 
     def cover(self, points: Array, edge_width: float) -> Array:
         """A cell that an edge crosses is partly filled, so this varies smoothly with the sizes."""
-        return self.combined([np.clip(0.5 + d / edge_width, 0, 1) for d in self.depths(points)])
+        return self.combined(
+            [np.clip(0.5 + d / edge_width, 0, 1) for d in self.signed_distances(points)]
+        )
 
     def outline(self, low: Array, high: Array) -> BaseGeometry:
         """Of 2D fins, with a base that spans the box from `low` to `high`."""

@@ -12,19 +12,19 @@ from shapely.geometry.base import BaseGeometry
 
 from poretop._cases.settings import Region
 from poretop._errors import PoretopError
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.session import gmsh_session
-from poretop._meshes.tagged import Tagged, boundary_facets
+from poretop._meshes.tagged import TaggedMesh, boundary_facets
 from poretop._shapes.rings import SNAP, rings_of
 
 NEAR = 1e-7  # A point this close to a line is on it.
 
 
-def _polylines(grid: Grid, edges: Array) -> BaseGeometry:
+def _polylines(grid: MeshArrays, edges: Array) -> BaseGeometry:
     return shapely.line_merge(shapely.multilinestrings(grid.points[edges])).simplify(SNAP)
 
 
-def solid_outline(grid: Grid) -> BaseGeometry:
+def solid_outline(grid: MeshArrays) -> BaseGeometry:
     """Of the cells with a density above a half."""
     edges = boundary_facets(grid.cells[grid.cell_data["physical_density"] > 0.5])
     return shapely.build_area(shapely.multilinestrings(grid.points[edges])).simplify(SNAP)
@@ -50,7 +50,7 @@ def trimmed(solid: BaseGeometry, feature: float, mirrors: Sequence[float]) -> Ba
 class Plane:
     """The computed part of a 2D domain."""
 
-    def __init__(self, mesh: Tagged, regions: Sequence[Region] = ()) -> None:
+    def __init__(self, mesh: TaggedMesh, regions: Sequence[Region] = ()) -> None:
         grid = mesh.grid
         self.contacts = {name: _polylines(grid, edges) for name, edges in mesh.contacts.items()}
         self.boundary = _polylines(grid, boundary_facets(grid.cells))
@@ -107,7 +107,7 @@ class Plane:
             )
             field.setAsBackgroundMesh(tag)
 
-    def mesh(self, solid: BaseGeometry, size: float) -> Tagged:
+    def mesh(self, solid: BaseGeometry, size: float) -> TaggedMesh:
         """A mesh along the outline of `solid`, with a `physical_density` of 0 or 1."""
         faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(self._lines(solid))))
         faces = faces[shapely.contains(self.domain, shapely.point_on_surface(faces))]  # no hole
@@ -127,12 +127,12 @@ class Plane:
             index = np.zeros(int(tags.max()) + 1, dtype=int)
             index[tags] = np.arange(len(tags))
             cells = index[gmsh.model.mesh.getElementsByType(2)[1]].reshape(-1, 3)
-        grid = Grid(coordinates.reshape(-1, 3)[:, :2].copy(), cells)
+        grid = MeshArrays(coordinates.reshape(-1, 3)[:, :2].copy(), cells)
         edges = boundary_facets(cells)
         middles = shapely.points(grid.points[edges].mean(axis=1))
         contacts = {k: edges[shapely.dwithin(c, middles, NEAR)] for k, c in self.contacts.items()}
         density = shapely.contains_xy(solid, *grid.centroids.T).astype(float)
-        return Tagged(grid.with_fields({"physical_density": density}), contacts)
+        return TaggedMesh(grid.with_fields({"physical_density": density}), contacts)
 
 
 Point = tuple[float, ...]

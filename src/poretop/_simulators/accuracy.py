@@ -9,9 +9,9 @@ from mpi4py import MPI
 
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import Metrics
-from poretop._meshes.arrays import Array, Grid
-from poretop._meshes.tagged import Tagged
-from poretop._physics.physics import Physics
+from poretop._meshes.arrays import Array, MeshArrays
+from poretop._meshes.tagged import TaggedMesh
+from poretop._physics.physics import PhysicsType
 from poretop._simulators.grid_accuracy import change_on_refining
 from poretop._simulators.simulation import Simulation
 from poretop._solvers.domain.distributed import Domain
@@ -35,7 +35,7 @@ class Solved(NamedTuple):
     metrics: Metrics
 
 
-def _edge_vertices(mesh: Tagged) -> Array:
+def _edge_vertices(mesh: TaggedMesh) -> Array:
     """Where a layer can lie: on a contact, or between solid and open."""
     grid, density = mesh.grid, mesh.grid.cell_data["physical_density"]
     is_open, is_solid, is_contact = np.zeros((3, len(grid.points)), dtype=bool)
@@ -44,7 +44,7 @@ def _edge_vertices(mesh: Tagged) -> Array:
     return np.asarray(is_solid & (is_open | is_contact))
 
 
-def _refined(mesh: Tagged, roughness: Array, layer: float) -> tuple[Tagged, float]:
+def _refined(mesh: TaggedMesh, roughness: Array, layer: float) -> tuple[TaggedMesh, float]:
     """A finer mesh, and the share of the roughness that it treats.
 
     Halving a cell that is much thicker than the reaction's layer changes next to nothing, and
@@ -72,12 +72,12 @@ def _refined(mesh: Tagged, roughness: Array, layer: float) -> tuple[Tagged, floa
 
 
 def simulate_on(
-    physics: Physics, case: ElectrodeCase, comm: MPI.Comm, mesh: Tagged | None
+    physics: PhysicsType, case: ElectrodeCase, comm: MPI.Comm, mesh: TaggedMesh | None
 ) -> Solved:
     """Solve on a mesh, which rank 0 has, for its `physical_density`."""
     domain = Domain.of(mesh, case.mirrored_axes, comm)
     simulation = Simulation(physics, case, domain)
-    source: Grid | None = mesh.grid if mesh else None
+    source: MeshArrays | None = mesh.grid if mesh else None
     if comm.bcast(bool(source and "state" in source.point_data)):
         simulation.electrode.unknown.dat.data_wo[...] = domain.vertex_data(source, "state")
     return Solved(simulation, simulation.run(domain.cell_data(source, "physical_density")))

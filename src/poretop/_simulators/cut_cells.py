@@ -26,8 +26,8 @@ WALLS, TIPS, BASE = range(3)
 Ramp = tuple[Array, Array]  # the share in which a depth is positive, and its slope by that depth
 
 
-class Depths(Protocol):
-    def depths_on(self, lines: Sequence[Array]) -> list[Array]: ...
+class OnLines(Protocol):
+    def signed_distances_on(self, lines: Sequence[Array]) -> list[Array]: ...
 
 
 def _ends(values: Array, axis: int) -> tuple[Array, Array]:
@@ -99,12 +99,12 @@ class _Axis:
         own = self._poor + self._wetted * self._excess
         return np.asarray(own + self._shares * (4 * parallel - own.sum(axis=0))).clip(self._poor)
 
-    def pull_back(self, seed: Array, by_depths: list[Array]) -> Array:
-        """Add to `by_depths`, and return the derivative by `parallel`."""
+    def pull_back(self, seed: Array, by_distances: list[Array]) -> Array:
+        """Add to `by_distances`, and return the derivative by `parallel`."""
         by_missing = (self._shares * seed).sum(axis=0)
         by_own = seed - by_missing
-        by_depths[self._hiding] += self._wetted_slope * (by_own * self._excess).sum(axis=0)
-        for total, slope in zip(by_depths, self._slopes, strict=True):
+        by_distances[self._hiding] += self._wetted_slope * (by_own * self._excess).sum(axis=0)
+        for total, slope in zip(by_distances, self._slopes, strict=True):
             total += self._wetted * sum(map(np.multiply, by_own, around(slope, self._axis)))
         return np.asarray(4 * by_missing)
 
@@ -112,10 +112,10 @@ class _Axis:
 class CutCells:
     """Each cell's volume fraction of material, and the ionic conductivity along its edges."""
 
-    def __init__(self, part: Depths, lines: Sequence[Array], kappas: tuple[float, float]) -> None:
+    def __init__(self, part: OnLines, lines: Sequence[Array], kappas: tuple[float, float]) -> None:
         """`kappas` are the conductivities of the open space and of the material."""
-        at_vertices = part.depths_on(lines)
-        at_centres = part.depths_on([(each[:-1] + each[1:]) / 2 for each in lines])
+        at_vertices = part.signed_distances_on(lines)
+        at_centres = part.signed_distances_on([(each[:-1] + each[1:]) / 2 for each in lines])
         ramps, self._gain = list(map(_in_cells, at_vertices, at_centres)), kappas[1] - kappas[0]
         self.fraction, self._slopes = _combined(ramps)
         self._axes = [_Axis(axis, lines[axis], at_vertices, ramps, kappas) for axis in range(3)]

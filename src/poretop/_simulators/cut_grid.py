@@ -7,23 +7,25 @@ from mpi4py import MPI
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import Metrics
 from poretop._meshes.arrays import Array
-from poretop._meshes.box_grid import Lattice
+from poretop._meshes.box_grid import BoxGrid
 from poretop._meshes.given_densities import region_values
 from poretop._physics.materials import ionic_conductivity
-from poretop._physics.physics import Physics
+from poretop._physics.physics import PhysicsType
 from poretop._physics.potentials import TwoPotentials
-from poretop._shapes.graded import Graded
-from poretop._simulators.cut_cells import CutCells, Depths
+from poretop._shapes.graded import GradedPattern
+from poretop._simulators.cut_cells import CutCells, OnLines
 from poretop._simulators.sensitivities import Sensitivities
 from poretop._simulators.simulation import Simulation
 from poretop._solvers.domain.grid_domain import GridDomain
 
 
-class GridPart:
+class CutGridSimulator:
     """Each rank cuts the block of the grid that holds its own cells."""
 
-    def __init__(self, physics: Physics, case: ElectrodeCase, size: float, comm: MPI.Comm) -> None:
-        lattice = Lattice.graded(case.mesh_spec.changed(size=size), case.geometry.regions)
+    def __init__(
+        self, physics: PhysicsType, case: ElectrodeCase, size: float, comm: MPI.Comm
+    ) -> None:
+        lattice = BoxGrid.graded(case.mesh_spec.changed(size=size), case.geometry.regions)
         domain = self.domain = GridDomain.on(lattice, case.mirrored_axes, comm)
         self.simulation = Simulation(physics, case, domain, is_cut=True)
         self.size, self._kappa, electrode = size, domain.along_edges, self.simulation.electrode
@@ -64,7 +66,7 @@ class GridPart:
         edges = np.c_[2 * y + z, 4 + 2 * x + z, 8 + 2 * x + y]
         return np.asarray(edges * np.prod(self._shape) + self._cells[self._owners, None])
 
-    def _place(self, part: Depths) -> Array:
+    def _place(self, part: OnLines) -> Array:
         """Set the conductivities, and return the volume fractions."""
         cut = self._cut = CutCells(part, self._lines, self._kappas)
         density, kappa = cut.fraction.take(self._cells), cut.conductivities.take(self._edges)
@@ -75,10 +77,10 @@ class GridPart:
         self._kappa.dat.data_wo[...] = kappa
         return np.asarray(density)
 
-    def metrics(self, part: Depths) -> Metrics:
+    def metrics(self, part: OnLines) -> Metrics:
         return self.simulation.run(self._place(part))
 
-    def evaluate(self, part: Depths) -> Array:
+    def evaluate(self, part: OnLines) -> Array:
         """Return the logarithms of the objective and of each bound's load."""
         return self._numbers.evaluate(self._place(part))
 
@@ -99,6 +101,6 @@ class GridPart:
             )
         return np.array(found)
 
-    def gradients_of(self, part: Graded) -> Array:
+    def gradients_of(self, part: GradedPattern) -> Array:
         own = [part.pull_back_on(self.middles, each) for each in self.gradients()]
         return np.asarray(self.domain.comm.allreduce(np.array(own)))

@@ -6,13 +6,13 @@ UFL's shape derivative gives the gradient by the place of each vertex on that su
 import numpy as np
 from mpi4py import MPI
 
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.tagged import boundary_facets
-from poretop._parts.builder import Space
-from poretop._physics.physics import Physics
-from poretop._shapes.graded import Graded
+from poretop._parts.builder import PartBuilder
+from poretop._physics.physics import PhysicsType
+from poretop._shapes.graded import GradedPattern
 from poretop._shapes.patterns import Pattern
-from poretop._simulators.moving_mesh import MovingPart
+from poretop._simulators.moving_mesh import MovingMeshSimulator
 from poretop._solvers.domain.distributed import release_memory
 
 _STEP = 1e-6  # over which the slope of a depth is taken
@@ -20,14 +20,14 @@ _STEP = 1e-6  # over which the slope of a depth is taken
 _DRAG = 0.02
 
 
-def _between(grid: Grid, one: Array, other: Array) -> Array:
+def _between(grid: MeshArrays, one: Array, other: Array) -> Array:
     """Return which vertices touch a cell of each of two sets."""
     touches = np.zeros((2, len(grid.points)), dtype=bool)
     touches[0, grid.cells[one]] = touches[1, grid.cells[other]] = True
     return np.asarray(touches.all(axis=0))
 
 
-def _sliding(grid: Grid, cells: Array) -> Array:
+def _sliding(grid: MeshArrays, cells: Array) -> Array:
     """Return for each vertex the projection onto the moves that leave the cells' boundary as it is.
 
     Facets that differ by only some degrees stand for one curved wall.
@@ -43,18 +43,18 @@ def _sliding(grid: Grid, cells: Array) -> Array:
     return np.asarray(np.einsum("vk,vik,vjk->vij", is_free, directions, directions))
 
 
-class FittedPart:
-    def __init__(self, physics: Physics, space: Space, comm: MPI.Comm) -> None:
+class CutMeshSimulator:
+    def __init__(self, physics: PhysicsType, space: PartBuilder, comm: MPI.Comm) -> None:
         self._physics, self._space, self._comm = physics, space, comm
 
-    def evaluate(self, part: Pattern | Graded) -> Array:
+    def evaluate(self, part: Pattern | GradedPattern) -> Array:
         vars(self).pop("_moving", None)  # or two meshes would be held at once
         release_memory(self._comm)
         mesh, self._sides = self._space.with_sides(part)
-        self._moving = MovingPart(self._physics, self._space.case, mesh, self._comm)
+        self._moving = MovingMeshSimulator(self._physics, self._space.case, mesh, self._comm)
         return self._moving.evaluate(mesh.grid.points, mesh.grid.cell_data["physical_density"])
 
-    def by_depths(self, part: Pattern | Graded) -> tuple[Array, Array]:
+    def by_distances(self, part: Pattern | GradedPattern) -> tuple[Array, Array]:
         """Return the vertices on the last part's surface, and the gradients by each depth there.
 
         As the depths change, a vertex takes the shortest way that keeps it on their zeros.
@@ -66,7 +66,7 @@ class FittedPart:
         points, sliding = grid.points[surface], _sliding(grid, is_free)[surface]
         is_on = np.array([_between(grid, side, ~side)[surface] for side in self._sides])
         rises = [
-            np.subtract(part.depths(points + step), part.depths(points - step))
+            np.subtract(part.signed_distances(points + step), part.signed_distances(points - step))
             for step in _STEP * np.eye(grid.dimension)
         ]
         # By vertex, depth and axis.
@@ -75,6 +75,6 @@ class FittedPart:
         moves = -np.linalg.solve(overlaps @ overlaps + _DRAG**2 * np.eye(3), overlaps @ slopes)
         return points, np.einsum("vdi,nvi->ndv", moves, self._moving.gradients()[:, surface])
 
-    def gradients_of(self, part: Graded) -> Array:
-        points, by_depths = self.by_depths(part)
-        return np.array([part.pull_back(points, each) for each in by_depths])
+    def gradients_of(self, part: GradedPattern) -> Array:
+        points, by_distances = self.by_distances(part)
+        return np.array([part.pull_back(points, each) for each in by_distances])

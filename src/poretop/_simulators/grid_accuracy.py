@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from poretop._meshes.arrays import Array, Grid
-from poretop._meshes.box_grid import Lattice
+from poretop._meshes.arrays import Array, MeshArrays
+from poretop._meshes.box_grid import BoxGrid
 from poretop._simulators.simulation import Simulation
 from poretop._solvers.domain.distributed import release_memory
 from poretop._solvers.domain.grid_domain import GridDomain
@@ -13,7 +13,7 @@ NEGLIGIBLE = 0.02  # an axis's share of the roughness
 GROWTH, SMALL_GROWTH = 0.25, 150_000
 
 
-def _by_slab(values: Array, lattice: Lattice, axis: int) -> Array:
+def _by_slab(values: Array, lattice: BoxGrid, axis: int) -> Array:
     """A row for each interval along `axis`."""
     slabs = np.moveaxis(values.reshape(lattice.shape, order="F"), axis, 0)
     return slabs.reshape(len(slabs), -1)
@@ -28,8 +28,8 @@ def _layer_lines(density: Array, is_thickness: bool) -> Array:
 
 
 def _refined(
-    lattice: Lattice, axis: int, roughness: Array, density: Array, layer: float, share: float
-) -> tuple[Lattice, float]:
+    lattice: BoxGrid, axis: int, roughness: Array, density: Array, layer: float, share: float
+) -> tuple[BoxGrid, float]:
     """With the roughest intervals halved until `share` of the roughness is treated, or the grid
     is large enough. Also returns the share reached. Towards a layer, the halving goes on."""
     lines, by_slab = lattice.lines[axis], _by_slab(roughness, lattice, axis).sum(axis=1)
@@ -49,7 +49,9 @@ def _refined(
     return lattice.with_lines(axis, np.array(more)), treated
 
 
-def _objective_on(coarse: Simulation, solved: Grid, old: Lattice, domain: GridDomain) -> float:
+def _objective_on(
+    coarse: Simulation, solved: MeshArrays, old: BoxGrid, domain: GridDomain
+) -> float:
     fine = Simulation(coarse.physics, coarse.case, domain)
     if domain.comm.bcast("state" in solved.point_data):
         nearest = old.vertex_numbers(domain.grid.points)

@@ -7,21 +7,25 @@ from mpi4py import MPI
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._meshes.arrays import Array
 from poretop._meshes.nearest import search_tree
-from poretop._meshes.tagged import Tagged
-from poretop._physics.operating_points import Points
-from poretop._physics.physics import Physics
+from poretop._meshes.tagged import TaggedMesh
+from poretop._physics.operating_points import OperatingPoints
+from poretop._physics.physics import PhysicsType
 from poretop._simulators.sensitivities import Sensitivities
 from poretop._solvers.domain.distributed import Domain
 
 
-class MovingPart:
+class MovingMeshSimulator:
     """Every rank has all of `mesh`, and arrays are in its order.
 
     A 2D part is small, so by default each rank also solves all of it.
     """
 
     def __init__(
-        self, physics: Physics, case: ElectrodeCase, mesh: Tagged, comm: MPI.Comm = MPI.COMM_SELF
+        self,
+        physics: PhysicsType,
+        case: ElectrodeCase,
+        mesh: TaggedMesh,
+        comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:
         self.mesh = mesh
         domain = self._domain = Domain.of(None if comm.rank else mesh, case.mirrored_axes, comm)
@@ -30,7 +34,8 @@ class MovingPart:
         position = fd.SpatialCoordinate(domain.mesh)
         direction = fd.TestFunction(domain.mesh.coordinates.function_space())
         self._numbers = Sensitivities(
-            Points(physics, case, domain), lambda f, _: fd.derivative(f, position, direction)
+            OperatingPoints(physics, case, domain),
+            lambda f, _: fd.derivative(f, position, direction),
         )
 
     def evaluate(self, points: Array, density: Array) -> Array:

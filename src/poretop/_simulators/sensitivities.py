@@ -9,17 +9,17 @@ from ufl.algorithms import expand_derivatives
 
 from poretop._cases.metrics import signed_log
 from poretop._meshes.arrays import Array
-from poretop._physics.operating_points import Points
-from poretop._physics.physics import Electrode
+from poretop._physics.operating_points import OperatingPoints
+from poretop._physics.physics import Physics
 from poretop._solvers.assembly.assemblers import Assembler, kept_vector
 
 _STEP = 1e-6  # for the slope of a load, which is a function of one number
 # Turns an electrode's form into its derivative by one thing that the shape decides.
-Derivative = Callable[[Form, Electrode[Any]], Form]
+Derivative = Callable[[Form, Physics[Any]], Form]
 
 
 class _AtPoint:
-    def __init__(self, electrode: Electrode[Any], derivatives: tuple[Derivative, ...]) -> None:
+    def __init__(self, electrode: Physics[Any], derivatives: tuple[Derivative, ...]) -> None:
         self._electrode, self._derivatives = electrode, derivatives
         bounds = electrode.bounds()
         self._outer = [electrode.scored, *(bound.load for bound in bounds)]
@@ -50,7 +50,7 @@ class _AtPoint:
 
 
 class Sensitivities:
-    def __init__(self, points: Points, *derivatives: Derivative) -> None:
+    def __init__(self, points: OperatingPoints, *derivatives: Derivative) -> None:
         self._points = [_AtPoint(electrode, derivatives) for electrode in points.electrodes]
         self._combiners = points.combiners(len(points.electrodes[0].bounds()))
 

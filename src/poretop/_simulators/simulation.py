@@ -10,8 +10,8 @@ from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import Columns, Metrics
 from poretop._meshes.arrays import Array
 from poretop._meshes.given_densities import region_values
-from poretop._physics.operating_points import Points
-from poretop._physics.physics import Electrode, Physics, Results
+from poretop._physics.operating_points import OperatingPoints
+from poretop._physics.physics import Physics, PhysicsType, Results
 from poretop._solvers.domain.distributed import Domain
 from poretop._solvers.linear.options import for_reports
 
@@ -22,7 +22,7 @@ class Simulation:
     """One case's electrode, solved more tightly than during optimisation."""
 
     def __init__(
-        self, physics: Physics, case: ElectrodeCase, domain: Domain, is_cut: bool = False
+        self, physics: PhysicsType, case: ElectrodeCase, domain: Domain, is_cut: bool = False
     ) -> None:
         self.physics, self.case, self.domain = physics, case, domain
         solver, self._how = for_reports(case.solver), {"is_cut": True} if is_cut else {}
@@ -39,8 +39,8 @@ class Simulation:
         self._shares = [1.0]  # of each point, in the last objective
 
     @cached_property
-    def points(self) -> Points:
-        return Points(self.physics, self._tight, self.domain, **self._how)
+    def points(self) -> OperatingPoints:
+        return OperatingPoints(self.physics, self._tight, self.domain, **self._how)
 
     @property
     def monolith(self) -> Array:
@@ -89,7 +89,7 @@ class Simulation:
     def matched_monolith(self, design: Results) -> Results | None:
         """Operate the monolith so that it stores what a design did, at each operating point."""
 
-        def match(electrode: Electrode[Any], stored: float) -> Results | None:
+        def match(electrode: Physics[Any], stored: float) -> Results | None:
             electrode.density.dat.data_wo[:] = self.monolith
             return electrode.match({"energy_stored": stored})
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import scaled_log, signed_log
-from poretop._meshes.arrays import Array, Grid
-from poretop._meshes.tagged import Tagged
-from poretop._physics.physics import Physics
+from poretop._meshes.arrays import Array, MeshArrays
+from poretop._meshes.tagged import TaggedMesh
+from poretop._physics.physics import PhysicsType
 from poretop._shapes.patterns import Pattern
-from poretop._simulators.cut_grid import GridPart
-from poretop._simulators.cut_mesh import FittedPart
-from poretop._simulators.grey.design_chain import DesignProblem
-from poretop._simulators.moving_mesh import MovingPart
+from poretop._simulators.cut_grid import CutGridSimulator
+from poretop._simulators.cut_mesh import CutMeshSimulator
+from poretop._simulators.grey.design_chain import DesignChain
+from poretop._simulators.moving_mesh import MovingMeshSimulator
 from poretop._solvers.domain.distributed import Domain
 
 COLUMNS_PER_FEATURE, ROWS = 7, 40
@@ -38,16 +38,16 @@ class Surrogate(Protocol):
         ...
 
 
-class CoverSurrogate:
+class FilledCellsSimulator:
     """Fills the cells of the case's mesh. Beside a grey design, they pass through its filter."""
 
     evaluations, is_fitted = 12, False
 
-    def __init__(self, physics: Physics, case: ElectrodeCase, domain: Domain) -> None:
+    def __init__(self, physics: PhysicsType, case: ElectrodeCase, domain: Domain) -> None:
         is_grey = not case.design and not case.manufacturing.min_feature
         solver = case.solver.model_copy(update={"tolerance": max(case.solver.tolerance, TOLERANCE)})
         case = case.changed(solver=solver) if is_grey else case
-        self._problem, self._domain = DesignProblem(physics, case, domain, filtered=is_grey), domain
+        self._problem, self._domain = DesignChain(physics, case, domain, filtered=is_grey), domain
         self.is_bounded = bool(self._problem.bounds)
         self._least = 0 if is_grey else case.LEAST_COVER
         self.step = domain.cell_size / 2  # which averages over where the centroids lie
@@ -56,7 +56,7 @@ class CoverSurrogate:
         cover = pattern.cover(self._domain.centroids, self._domain.edge_width)
         return np.asarray(np.maximum(cover, self._least))
 
-    def densities(self, pattern: Pattern) -> Grid:
+    def densities(self, pattern: Pattern) -> MeshArrays:
         """Return the pattern as a design on the case's mesh, on rank 0."""
         self.evaluate(pattern)
         return self._problem.design_grid()
@@ -77,7 +77,7 @@ class CutSurrogate:
 
     step, evaluations, is_fitted = 1e-5, 18, False
 
-    def __init__(self, grid: GridPart) -> None:
+    def __init__(self, grid: CutGridSimulator) -> None:
         self._grid = grid
 
     def evaluate(self, pattern: Pattern) -> Array:
@@ -85,8 +85,10 @@ class CutSurrogate:
 
     def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
         grid, gradients = self._grid, self._grid.gradients()
-        depths = ([each.depths_on(grid.middles) for each in pair] for pair in pairs)
-        moves = (np.subtract(after, before) for before, after in depths)
+        signed_distances = (
+            [each.signed_distances_on(grid.middles) for each in pair] for pair in pairs
+        )
+        moves = (np.subtract(after, before) for before, after in signed_distances)
         local = np.array([np.tensordot(gradients, move, 4) for move in moves]).T
         return np.asarray(grid.domain.comm.allreduce(local))
 
@@ -96,7 +98,7 @@ class FittedSurrogate:
 
     step, evaluations, is_fitted = 1e-5, 10, True
 
-    def __init__(self, fitted: FittedPart) -> None:
+    def __init__(self, fitted: CutMeshSimulator) -> None:
         self._fitted = fitted
 
     def evaluate(self, pattern: Pattern) -> Array:
@@ -104,9 +106,10 @@ class FittedSurrogate:
         return self._fitted.evaluate(pattern)
 
     def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
-        points, gradients = self._fitted.by_depths(self._last)
+        points, gradients = self._fitted.by_distances(self._last)
         moves = [
-            np.subtract(after.depths(points), before.depths(points)) for before, after in pairs
+            np.subtract(after.signed_distances(points), before.signed_distances(points))
+            for before, after in pairs
         ]
         return np.asarray(np.einsum("ndv,pdv->np", gradients, moves))
 
@@ -139,12 +142,12 @@ class _Axis:
         return np.concatenate(lines)
 
 
-class FinSurrogate:
+class FinSectionSimulator:
     """Fins in a section of the built-in electrode, on rows and columns that follow their edges."""
 
     step, evaluations, is_fitted = 1e-6, 30, True
 
-    def __init__(self, physics: Physics, case: ElectrodeCase, feature: float) -> None:
+    def __init__(self, physics: PhysicsType, case: ElectrodeCase, feature: float) -> None:
         """`feature` is the thinnest wall or channel that the fins can have."""
         self._depth = case.geometry.width if case.dimension == 3 else 1.0
         case = case.changed(
@@ -169,8 +172,8 @@ class FinSurrogate:
                 ("collector", "membrane"), index.T[[0, -1]], widths, strict=False
             )
         }
-        self._part = MovingPart(
-            physics, case, Tagged(Grid(self._crossed(x, y), self._cells), contacts)
+        self._part = MovingMeshSimulator(
+            physics, case, TaggedMesh(MeshArrays(self._crossed(x, y), self._cells), contacts)
         )
         self._layout: object = None
 
@@ -190,9 +193,12 @@ class FinSurrogate:
             self._layout = layout
             for axis in self._axes:
                 axis.counts.clear()
-        grid = Grid(self._points(pattern), self._cells)
+        grid = MeshArrays(self._points(pattern), self._cells)
         density = pattern.combined(
-            [depth > 0 for depth in replace(pattern, origin=(0.0, 0.0)).depths(grid.centroids)]
+            [
+                depth > 0
+                for depth in replace(pattern, origin=(0.0, 0.0)).signed_distances(grid.centroids)
+            ]
         )
         values = self._part.evaluate(grid.points, density)
         values[0] = scaled_log(values[0], self._depth)

@@ -25,13 +25,13 @@ LIVE_LINES = 8
 SMALL_JOB_SECONDS = 4.0
 
 
-class Report(NamedTuple):
+class ProgressReport(NamedTuple):
     folder: Path
     share: float
     line: str
 
 
-def reports(results: Path, since: float) -> Iterator[Report]:
+def reports(results: Path, since: float) -> Iterator[ProgressReport]:
     """From each optimisation that has reported after the time `since`."""
     folders = ("starts/*", FINISHING)
     for path in sorted(
@@ -49,7 +49,7 @@ def reports(results: Path, since: float) -> Iterator[Report]:
         line = f"{name}: iteration {done}/{total}, objective {progress['objective']:.6g}"
         if progress["seconds_each"]:
             line += f", about {cost.duration(max(total - done, 0) * progress['seconds_each'])} left"
-        yield Report(path.parent, min(done / max(total, 1), 1), line)
+        yield ProgressReport(path.parent, min(done / max(total, 1), 1), line)
 
 
 class Progress:

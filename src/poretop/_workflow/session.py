@@ -14,7 +14,7 @@ from typing import Any
 from poretop._errors import PoretopError, StudyError
 from poretop._files import disk_problem, try_lock
 from poretop._presentation import console
-from poretop._presentation.page.study import Outcome, write_page
+from poretop._presentation.page.study import StudyOutcome, write_page
 from poretop._workflow import failures, refusals
 from poretop._workflow.checking import notices_of
 from poretop._workflow.cleanup import clear_outdated, optional_files
@@ -170,15 +170,19 @@ class Session:
                     print(f"{job.id} failed: {failure.cause}", file=sys.stderr, flush=True)
         self._conclude()
 
-    def _outcomes(self) -> Iterator[Outcome]:
+    def _outcomes(self) -> Iterator[StudyOutcome]:
         plan, unfinished = self.plan, failures.unfinished_cases(self.plan)
         for name, written in plan.frozen.study._understood.items():
             if name in unfinished:
                 step = unfinished[name]
-                yield Outcome(name, plan.cases[name], written, None, failures.status_of(step), step)
+                yield StudyOutcome(
+                    name, plan.cases[name], written, None, failures.status_of(step), step
+                )
             else:
                 is_drawn = plan.is_current(plan.jobs[f"sheet/{name}"])
-                yield Outcome.read(Path(plan.results), name, written)._replace(is_drawn=is_drawn)
+                yield StudyOutcome.read(Path(plan.results), name, written)._replace(
+                    is_drawn=is_drawn
+                )
 
     @_refusing()
     def _conclude(self, with_verdicts: bool = True) -> None:

@@ -11,7 +11,7 @@ from poretop._cases.electrode.case import is_meshed
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._errors import PoretopError
 from poretop._files import atomic, read_record
-from poretop._meshes.arrays import Grid
+from poretop._meshes.arrays import MeshArrays
 from poretop._models.registry import case_from_settings
 from poretop._reading.names import released_folder_name
 from poretop._reading.study import Study
@@ -30,35 +30,35 @@ def _record(job: Job, ledger: Ledger) -> dict[str, Any]:
     return {} if "ledger" in record else record
 
 
-def _is_on_mesh(design: Path, spec: MeshSpec, meshes: dict[MeshSpec, Grid]) -> bool:
+def _is_on_mesh(design: Path, spec: MeshSpec, meshes: dict[MeshSpec, MeshArrays]) -> bool:
     from poretop._meshes.meshing import write_mesh
-    from poretop._meshes.tagged import Tagged
+    from poretop._meshes.tagged import TaggedMesh
 
     try:
         if spec not in meshes:
             with tempfile.TemporaryDirectory() as folder:
                 write_mesh(spec, Path(folder, "mesh.msh"))
-                meshes[spec] = Tagged.read(Path(folder, "mesh.msh")).grid
-        return meshes[spec].has_cells_of(Grid.read(design))
+                meshes[spec] = TaggedMesh.read(Path(folder, "mesh.msh")).grid
+        return meshes[spec].has_cells_of(MeshArrays.read(design))
     except PoretopError:
         return False
 
 
 def keep_released_mesh(path: Path) -> None:
     """Checkpoints know their mesh by its bytes. So an equal mesh from before the ledger stays."""
-    from poretop._meshes.tagged import Tagged
+    from poretop._meshes.tagged import TaggedMesh
 
     ledger = Ledger(path.parents[1])
     others = [p for p in path.parent.glob("[23]d-*.msh") if not ledger.read(f"mesh/{p.stem}")]
     if not (others := [other for other in others if other != path]):
         return
-    grid = Tagged.read(path).grid
+    grid = TaggedMesh.read(path).grid
 
     def contacts(file: Path) -> list[set[int]]:
-        return [set(facets.ravel()) for facets in Tagged.read(file).on(grid).contacts.values()]
+        return [set(facets.ravel()) for facets in TaggedMesh.read(file).on(grid).contacts.values()]
 
     for other in others:
-        if grid.has_cells_of(Tagged.read(other).grid) and contacts(other) == contacts(path):
+        if grid.has_cells_of(TaggedMesh.read(other).grid) and contacts(other) == contacts(path):
             with atomic(path) as scratch:
                 shutil.copyfile(other, scratch)
             return
@@ -85,7 +85,7 @@ def released_designs(jobs: Jobs, cases: dict[str, Case], ledger: Ledger) -> list
     A given design costs one solve, and is read again.
     """
     found: dict[str, Job] = {}
-    meshes: dict[MeshSpec, Grid] = {}
+    meshes: dict[MeshSpec, MeshArrays] = {}
     for job in jobs.of_rule("optimize_start", "keep_best"):
         if not (record := _record(job, ledger)):
             continue

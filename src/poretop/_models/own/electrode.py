@@ -14,12 +14,12 @@ from ufl.classes import GeometricQuantity, Grad
 from ufl.core.expr import Expr
 
 from poretop._errors import PoretopError
-from poretop._meshes.arrays import Grid
+from poretop._meshes.arrays import MeshArrays
 from poretop._models.own.case import OwnCase
 from poretop._models.own.declarations import Unknown
 from poretop._models.own.posing import posed
 from poretop._models.own.problem import Limit, Variable
-from poretop._physics.physics import Bound, Electrode, Results
+from poretop._physics.physics import Bound, Physics, Results
 from poretop._solvers.assembly.assemblers import Functional, kept_vector
 from poretop._solvers.domain.distributed import QUADRATURE_DEGREE, Domain
 from poretop._solvers.posed.chain import Chain, ChainFunctional
@@ -66,7 +66,7 @@ def _in_metres(expression: Expr, thickness: Expr, dimension: int) -> Expr:
     return ufl.replace(expression, {k: k * thickness**n for k, n in powers.items() if n})
 
 
-class OwnElectrode(Electrode[OwnCase]):
+class OwnPhysics(Physics[OwnCase]):
     solver: Chain
 
     def __init__(self, case: OwnCase, domain: Domain) -> None:
@@ -164,7 +164,7 @@ class OwnElectrode(Electrode[OwnCase]):
             total += fd.inner(jump, jump) / fd.Constant((high + low or 1) ** 2)
         return total
 
-    def fields(self) -> Grid:
+    def fields(self) -> MeshArrays:
         domain, at_vertices = self.domain, {}
         in_cells = {"physical_density": domain.cells.gather(self.density.dat.data_ro)}
         for variable in self._problem._variables:

@@ -28,7 +28,7 @@ MOST_LEAK = 1e-3  # of the current: a design that leaks more cannot carry it
 OWN_LAW_STEEPNESS = 4  # at most how fast the logarithm of a user's slope is taken to grow with x
 
 
-class RedoxElectrode(TwoPotentials[RedoxCase]):
+class RedoxPhysics(TwoPotentials[RedoxCase]):
     def __init__(self, case: RedoxCase, domain: Domain, is_cut: bool = False) -> None:
         super().__init__(case, domain, is_cut)
         self.mu, self.potential = fd.Constant(case.mu), fd.Constant(case.overpotential or 0)

@@ -4,7 +4,7 @@ import firedrake as fd
 
 from poretop._errors import ConvergenceError
 from poretop._meshes.tags import COLLECTOR
-from poretop._models.redox.electrode import RedoxElectrode
+from poretop._models.redox.electrode import RedoxPhysics
 from poretop._models.redox.keys import RedoxCase
 from poretop._physics.conduction import ELECTRONIC
 from poretop._solvers.domain.distributed import Domain
@@ -19,7 +19,7 @@ PAPER_NEWTON = {
 
 
 def count_newton_iterations(case: RedoxCase, domain: Domain) -> int:
-    electrode = RedoxElectrode(case, domain)
+    electrode = RedoxPhysics(case, domain)
     electrode.density.assign(case.INITIAL_DENSITY)
     ground = fd.DirichletBC(domain.potentials.sub(ELECTRONIC), 0, COLLECTOR)
     solver = fd.NonlinearVariationalSolver(

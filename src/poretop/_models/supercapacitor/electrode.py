@@ -25,7 +25,7 @@ from poretop._solvers.time.ramp import RampSolver
 CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
 
 
-class SupercapacitorElectrode(TwoPotentials[SupercapacitorCase]):
+class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
     def __init__(self, case: SupercapacitorCase, domain: Domain, is_cut: bool = False) -> None:
         super().__init__(case, domain, is_cut)
         self.xi = fd.Constant(case.xi)

@@ -16,10 +16,10 @@ from poretop._optimization.proposals import Start
 from poretop._parts.builder import Shape
 from poretop._parts.design import Design, Step
 from poretop._physics.goals import Goals
-from poretop._physics.physics import Physics
+from poretop._physics.physics import PhysicsType
 from poretop._shapes.given import fin_density
 from poretop._shapes.patterns import Pattern
-from poretop._simulators.grey.design_chain import DesignProblem, check_regions
+from poretop._simulators.grey.design_chain import DesignChain, check_regions
 from poretop._solvers.assembly.assemblers import constants_in
 from poretop._solvers.domain.distributed import Domain
 from poretop._solvers.domain.opening import meshed
@@ -37,7 +37,7 @@ def _form_identity(form: Form) -> tuple[str, list[float]]:
 class DensityOptimization:
     def __init__(
         self,
-        physics: Physics,
+        physics: PhysicsType,
         case: ElectrodeCase,
         domain: Domain,
         start: Start[Shape],
@@ -78,7 +78,7 @@ class DensityOptimization:
         case, is_coarse = self._cases[number], number < len(self._cases) - 1
         domain = meshed(case.mesh_spec) if is_coarse else self._domain
         mesh = [self._domain.digest, domain.digest] if is_coarse else domain.digest
-        self._problem = DesignProblem(self._physics, case, domain, self._goals)
+        self._problem = DesignChain(self._physics, case, domain, self._goals)
         cells = domain.densities.dim()
         suits = (lambda design: len(design) == cells) if self._plain else None
         return Level(self._problem, self._start(domain), partial(self._identity, mesh), suits)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from poretop._meshes.arrays import Array
 from poretop._meshes.nearest import search_tree
-from poretop._solvers.domain.distributed import Domain, Memory, Ordering
+from poretop._solvers.domain.distributed import Domain, Ordering, SolverState
 
 
 def _mover(source: Ordering, target: Ordering, old: Array, new: Array) -> Callable[[Array], Array]:
@@ -13,12 +13,12 @@ def _mover(source: Ordering, target: Ordering, old: Array, new: Array) -> Callab
     return lambda values: target.scatter(source.gather(values)[nearest])
 
 
-def moved(memory: Memory, source: Domain, target: Domain) -> Memory:
+def moved(memory: SolverState, source: Domain, target: Domain) -> SolverState:
     """What a run has learnt on one mesh, on another."""
     old, new = source.grid, target.grid
     cells = _mover(source.cells, target.cells, old.centroids, new.centroids)
     vertices = _mover(source.vertices, target.vertices, old.points, new.points)
-    return Memory(
+    return SolverState(
         {name: cells(values) for name, values in memory.cells.items()},
         {name: vertices(values) for name, values in memory.vertices.items()},
         memory.shared,

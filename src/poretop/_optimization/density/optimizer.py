@@ -11,8 +11,8 @@ from poretop._meshes.arrays import Array
 from poretop._optimization.checkpoints import OUTDATED
 from poretop._optimization.density.mma import MIN_DENSITY, MMA, MMAState
 from poretop._parts.design import Step
-from poretop._simulators.grey.problem import Evaluation, Problem, Stage
-from poretop._solvers.domain.distributed import Memory
+from poretop._simulators.grey.problem import DensityProblem, Evaluation, Stage
+from poretop._solvers.domain.distributed import SolverState
 
 # A printable design follows the gradient of its worst variant, which keeps it in one piece when
 # eroded. But only the nominal one is built, so a bound is eased by this share of the gap between
@@ -29,8 +29,8 @@ def _relief(evaluation: Evaluation) -> Array:
     return np.asarray(share**RELIEF)
 
 
-class Optimizer:
-    def __init__(self, problem: Problem, stages: list[Stage], start: Array) -> None:
+class DensityOptimizer:
+    def __init__(self, problem: DensityProblem, stages: list[Stage], start: Array) -> None:
         self.problem, self.stages = problem, stages
         self.design = np.clip(start, MIN_DENSITY, 1)
         self.history: list[Step] = []
@@ -105,14 +105,16 @@ class Optimizer:
         step = Step.of(*evaluation[2:], self._clock - started)
         self.history.append(step._replace(iteration=len(self.history), stage=stage))
 
-    def memory(self) -> Memory:
+    def memory(self) -> SolverState:
         """Everything that the rest of the run depends on."""
         memory = self.problem.memory()
         memory.cells["design"] = self.design
         if self._kept is not None:
             memory.cells["last_feasible"] = self._kept
-        memory.include("mma", Memory(cells=self._mma_state.arrays))
-        memory.include("snapshot", Memory(cells={str(k): v for k, v in self.snapshots.items()}))
+        memory.include("mma", SolverState(cells=self._mma_state.arrays))
+        memory.include(
+            "snapshot", SolverState(cells={str(k): v for k, v in self.snapshots.items()})
+        )
         progress = {
             "stage": self.stage,
             "scale": self._scale,
@@ -124,7 +126,7 @@ class Optimizer:
         memory.shared["progress"] = np.array(json.dumps(progress).encode())
         return memory
 
-    def recall(self, memory: Memory) -> None:
+    def recall(self, memory: SolverState) -> None:
         progress = json.loads(memory.shared["progress"].item())
         self.design = memory.cells["design"]
         self._kept, self._best = memory.cells.get("last_feasible"), progress.get("best", np.inf)

@@ -20,9 +20,9 @@ from poretop._files import text_hash
 from poretop._meshes.arrays import Array
 from poretop._optimization.checkpoints import Checkpoints
 from poretop._optimization.density.levels import moved
-from poretop._optimization.density.optimizer import Optimizer
+from poretop._optimization.density.optimizer import DensityOptimizer
 from poretop._parts.design import Design, Step
-from poretop._simulators.grey.problem import Problem, Stage
+from poretop._simulators.grey.problem import DensityProblem, Stage
 from poretop._versions import VERSION
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ def provenance(comm: MPI.Comm) -> dict[str, Any]:
 class Level(NamedTuple):
     """An optimisation on one of its meshes."""
 
-    problem: Problem
+    problem: DensityProblem
     start: Array
     # All that decides its course, for the name of its checkpoints. Only rank 0 asks for it.
     identity: Callable[[], list[object]]
@@ -89,7 +89,10 @@ class Run:
 
     def _enter(self, number: int) -> None:
         problem, start, identity, suits = self._optimization.level(number)
-        self._level, self.optimizer = number, Optimizer(problem, self._optimization.stages, start)
+        self._level, self.optimizer = (
+            number,
+            DensityOptimizer(problem, self._optimization.stages, start),
+        )
         if self._folder:
             domain = problem.domain
             whole, without_start = domain.comm.bcast(domain.on_root(partial(_digests, identity)))

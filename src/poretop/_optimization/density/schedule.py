@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from poretop._cases.case import PLAIN
 from poretop._cases.electrode.case import ElectrodeCase
-from poretop._cases.search import THOROUGH, Leg, Strategy, level_shares
+from poretop._cases.search import THOROUGH, Phase, Strategy, level_shares
 from poretop._cases.settings import Fins
 from poretop._simulators.grey.problem import Stage
 from poretop._simulators.grey.projection import radius_for_feature
@@ -26,7 +26,7 @@ FROM_FINS = (16, 10)
 FIN_PITCH = 2.6  # in features: just wide enough for a wall and a channel to survive the filter
 # With `optimizer.regrow`, the last mesh first poses a harsher problem than the case's. The design
 # has to rearrange itself for that and back again, and so leaves the layout of the coarser meshes.
-REGROWING = Leg(1, widening=1.4, penalty=5), Leg(1)
+REGROWING = Phase(1, widening=1.4, penalty=5), Phase(1)
 REGROWING_MOVE = 0.2
 
 
@@ -42,15 +42,15 @@ def _finest_fins(case: ElectrodeCase) -> Fins | None:
 def from_baseline(case: ElectrodeCase) -> Strategy:
     """Return the strategy after a plain pattern. A printable case keeps its projection sharp."""
     fins = Fins(pitch=1) if case.manufacturing.min_feature else None
-    return Strategy((Leg(1),), rescale=True, fins=fins)
+    return Strategy((Phase(1),), rescale=True, fins=fins)
 
 
 def strategies(case: ElectrodeCase) -> dict[str, Strategy]:
     """Return the strategies by name. On the paper's problems, the first is the paper's way."""
     wants_relaxing = case.relaxed_start or case.manufacturing.min_feature
     relaxed = wants_relaxing and not case.optimizer.start_from
-    legs = (Leg(1, penalty=1), Leg(2)) if relaxed else (Leg(1),)
-    plain = Strategy(legs, fins=_finest_fins(case))
+    phases = (Phase(1, penalty=1), Phase(2)) if relaxed else (Phase(1),)
+    plain = Strategy(phases, fins=_finest_fins(case))
     return {PLAIN: plain} | (THOROUGH if case.optimizer.search == "thorough" else {})
 
 
@@ -59,16 +59,16 @@ def _split(total: int, shares: list[float]) -> list[int]:
     return [end - start for start, end in zip([0, *ends], ends, strict=False)]
 
 
-def _of_legs(legs: Sequence[Leg], whole: Stage, least_radius: float = 0) -> list[Stage]:
-    """Share one stage's iterations among the legs, each with its own radius and penalty."""
-    counts = _split(whole.iterations, [leg.share for leg in legs])
+def _of_legs(phases: Sequence[Phase], whole: Stage, least_radius: float = 0) -> list[Stage]:
+    """Share one stage's iterations among the phases, each with its own radius and penalty."""
+    counts = _split(whole.iterations, [phase.share for phase in phases])
     return [
         whole._replace(
             iterations=count,
-            radius=max(least_radius, leg.widening * whole.radius),
-            penalty=leg.penalty,
+            radius=max(least_radius, phase.widening * whole.radius),
+            penalty=phase.penalty,
         )
-        for count, leg in zip(counts, legs, strict=True)
+        for count, phase in zip(counts, phases, strict=True)
     ]
 
 
@@ -81,7 +81,7 @@ def stages(case: ElectrodeCase, strategy: Strategy) -> list[Stage]:
     move = case.optimizer.move_limit or case.MOVE_LIMIT[case.mesh.dimension]
     feature = case.manufacturing.min_feature
     whole = Stage(case.optimizer.iterations, case.filter_radius, 0, move, rescale=strategy.rescale)
-    planned = _of_legs(strategy.legs, whole, radius_for_feature(feature or 0))
+    planned = _of_legs(strategy.phases, whole, radius_for_feature(feature or 0))
     if feature:
         planned = _sharpened(planned, case.optimizer.iterations)
     if strategy.fins:

@@ -13,11 +13,11 @@ from poretop._errors import NothingToBuild
 from poretop._meshes.arrays import Array
 from poretop._meshes.frame import upright, upright_grid
 from poretop._optimization.patterns.search import PatternSearch
-from poretop._optimization.patterns.tuning import Candidate, Room
+from poretop._optimization.patterns.tuning import Candidate, PatternBox
 from poretop._optimization.proposals import Proposal
-from poretop._parts.builder import Shape, Space
+from poretop._parts.builder import PartBuilder, Shape
 from poretop._shapes.patterns import Kind, Pattern
-from poretop._simulators.surrogates import CoverSurrogate, Surrogate
+from poretop._simulators.surrogates import FilledCellsSimulator, Surrogate
 from poretop._solvers.domain.distributed import Domain
 
 FINALISTS = 3
@@ -56,14 +56,14 @@ class GreyFins(_Patterns):
 
     case: ElectrodeCase
     domain: Domain
-    surrogate: Callable[[], CoverSurrogate]
+    surrogate: Callable[[], FilledCellsSimulator]
 
     def best(self, one_period: bool = False) -> Proposal[Shape] | None:
         case, domain, grid, surrogate = self.case, self.domain, self.domain.grid, self.surrogate()
         box = domain.on_root(lambda: upright_grid(grid, case.up).box(case.mirrored_axes))
         low, high = domain.comm.bcast(box)
         search = PatternSearch(
-            case, surrogate, Room(low, high, math.inf, 2 * domain.cell_size), "fins"
+            case, surrogate, PatternBox(low, high, math.inf, 2 * domain.cell_size), "fins"
         )
         found = search.one_period() if one_period else search.quick_search(surrogate.is_bounded)
         if not found:
@@ -77,15 +77,15 @@ class PrintablePatterns(_Patterns):
     """Black-and-white fins, holes or pillars, which keep to any `min_feature`."""
 
     name: Kind
-    space: Space
+    space: PartBuilder
     surrogate: Callable[[], Surrogate]
     finer: Callable[[], Surrogate]  # on which the finalists are tuned again
 
-    def _room(self) -> Room:
+    def _room(self) -> PatternBox:
         space, case = self.space, self.space.case
         collector = upright(space.mesh.grid.points, case.up)[space.mesh.contacts["collector"], 0]
         middle = (space.low + space.high)[0] / 2
-        return Room(
+        return PatternBox(
             space.low,
             space.high,
             2 * np.abs(collector - middle).max(),

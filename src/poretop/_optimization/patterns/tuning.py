@@ -32,7 +32,7 @@ class Candidate(NamedTuple):
         return rank(float(self.values[0]), self.values[1:])
 
 
-class Room(NamedTuple):
+class PatternBox(NamedTuple):
     """Where a pattern may stand."""
 
     low: Array
@@ -59,7 +59,12 @@ class PatternTuner:
     """
 
     def __init__(
-        self, case: ElectrodeCase, surrogate: Surrogate, room: Room, family: Kind, lattice: str = ""
+        self,
+        case: ElectrodeCase,
+        surrogate: Surrogate,
+        room: PatternBox,
+        family: Kind,
+        lattice: str = "",
     ) -> None:
         self._surrogate, self._room = surrogate, room
         extent = room.high - room.low

@@ -18,7 +18,7 @@ from poretop._optimization.proposals import Proposal
 from poretop._optimization.shape.quadratic import separable_step
 from poretop._parts.builder import Shape
 from poretop._parts.design import Step
-from poretop._shapes.graded import Graded
+from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import GradedRules, Limits
 
 log = logging.getLogger(__name__)
@@ -36,17 +36,17 @@ LOAD_PRICE, RULE_PRICE = 20.0, 1.0
 
 
 class Simulator(Protocol):
-    def evaluate(self, part: Graded) -> Array:
+    def evaluate(self, part: GradedPattern) -> Array:
         """Return the logarithms of the objective and of each bound's load."""
         ...
 
-    def gradients_of(self, part: Graded) -> Array:
+    def gradients_of(self, part: GradedPattern) -> Array:
         """Return those of the numbers, by the variables of the part that was evaluated last."""
         ...
 
 
 class Grading:
-    def __init__(self, part: Graded, limits: Limits, simulator: Simulator) -> None:
+    def __init__(self, part: GradedPattern, limits: Limits, simulator: Simulator) -> None:
         self.part, self._rules, self._feature = part, GradedRules(part, limits), limits.feature
         self._free = np.flatnonzero(self._rules.is_free)
         self._limits = np.full(len(self._free), FIRST_MOVE * self._feature)

@@ -14,14 +14,14 @@ ROUNDS, SWEEPS = 60, 100  # Each round of sweeps takes the rows that are then ne
 NEAR, MET = 2e-3, 1e-4  # in the units of a row
 
 
-class Step(NamedTuple):
+class QuadraticSolution(NamedTuple):
     move: Array  # each entry from −1 to 1
     prices: Array  # of each row
 
 
 def best_step(
     quadratic: sparse.sparray, linear: Array, slack: Array, slopes: sparse.sparray, fines: Array
-) -> Step:
+) -> QuadraticSolution:
     """Minimise ½ xᵀ Q x + lᵀ x, with each row of `slack + slopes @ x` positive.
 
     A row that is broken now may stay so, for its fine on each unit that it lacks. The solver's
@@ -49,12 +49,12 @@ def best_step(
         settings,
     ).solve()
     move = np.clip(np.nan_to_num(solution.x[:count]), -1, 1)
-    return Step(move, np.array(solution.z[: len(slack)]))
+    return QuadraticSolution(move, np.array(solution.z[: len(slack)]))
 
 
 def separable_step(
     curvature: Array, linear: Array, slack: Array, slopes: sparse.sparray, fines: Array
-) -> Step:
+) -> QuadraticSolution:
     """As `best_step` for a diagonal Q, by the dual coordinate ascent of Hildreth (1957).
 
     With tens of thousands of rows, that takes a hundredth of the time of an interior-point method.
@@ -74,4 +74,4 @@ def separable_step(
         pointers = (ctypes.c_void_p(each.ctypes.data) for each in arrays)
         library.sweep(ctypes.c_long(SWEEPS), ctypes.c_long(len(near)), *pointers)
         prices[near] = own
-    return Step(unclipped.clip(-1, 1), prices)
+    return QuadraticSolution(unclipped.clip(-1, 1), prices)

@@ -17,12 +17,12 @@ from poretop._meshes.arrays import Array
 from poretop._optimization.patterns.tuning import LEAST_GAP
 from poretop._optimization.proposals import Proposal
 from poretop._optimization.shape.quadratic import best_step
-from poretop._parts.builder import Shape, Space
+from poretop._parts.builder import PartBuilder, Shape
 from poretop._parts.design import Step
-from poretop._physics.physics import Physics
+from poretop._physics.physics import PhysicsType
 from poretop._shapes.contour import Contour, Setting
 from poretop._shapes.motion import Motion
-from poretop._simulators.moving_mesh import MovingPart
+from poretop._simulators.moving_mesh import MovingMeshSimulator
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +78,7 @@ def _sound_share(contour: Contour, move: Array) -> tuple[float, Contour]:
 class Reshaping:
     """Steps are linearised problems, and shrink when the physics does not follow them."""
 
-    def __init__(self, physics: Physics, space: Space, solid: BaseGeometry) -> None:
+    def __init__(self, physics: PhysicsType, space: PartBuilder, solid: BaseGeometry) -> None:
         feature = space.case.manufacturing.min_feature
         assert feature
         self._physics, self._space, self._feature = physics, space, feature
@@ -104,7 +104,7 @@ class Reshaping:
     def _remesh(self) -> None:
         self.contour = self.contour.tidied()
         mesh = self._space.fitted(self.solid)
-        self._part = MovingPart(self._physics, self._space.case, mesh)
+        self._part = MovingMeshSimulator(self._physics, self._space.case, mesh)
         self._motion = Motion(mesh, self.contour)
         self._drift = np.zeros_like(self.contour.points)
         self._evaluate(mesh.grid.points)

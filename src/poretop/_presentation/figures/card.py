@@ -12,7 +12,7 @@ from PIL import Image
 from poretop._cases import paths
 from poretop._cases.display import MATERIAL, Shown
 from poretop._files import write_text
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.figures import style
 from poretop._presentation.figures.embedding import data_uri, encoded
@@ -32,7 +32,7 @@ Record = dict[str, Any]
 
 def picture(
     raster: Raster,
-    grid: Grid,
+    grid: MeshArrays,
     length: Shown,
     field: Shown = MATERIAL,
     scale: Normalize | None = None,

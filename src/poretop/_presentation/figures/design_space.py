@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull
 
 from poretop._cases.settings import Mesh
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.meshing import write_mesh
-from poretop._meshes.tagged import Tagged
+from poretop._meshes.tagged import TaggedMesh
 from poretop._models.redox.keys import RedoxCase
 from poretop._presentation.figures import style
 
@@ -25,12 +25,12 @@ CONTACTS = {
 _MESH_STYLE: dict[str, Any] = {"facecolors": "#eef1f5", "edgecolors": "#9aa5b1", "linewidths": 0.25}
 
 
-def _coarse_mesh(dimension: int, size: float) -> tuple[Grid, dict[str, Array]]:
+def _coarse_mesh(dimension: int, size: float) -> tuple[MeshArrays, dict[str, Array]]:
     case = RedoxCase(model="redox", tau=1, delta=1, mu=1, mesh=Mesh(dimension=dimension, size=size))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "mesh.msh")
         write_mesh(case.mesh_spec, path)
-        mesh = Tagged.read(path)
+        mesh = TaggedMesh.read(path)
         return mesh.grid, mesh.contacts
 
 

@@ -14,7 +14,7 @@ from poretop._files import atomic
 from poretop._meshes.box_grid import read_simplices
 from poretop._meshes.frame import upright_grid
 from poretop._meshes.meshing import write_mesh
-from poretop._meshes.tagged import Tagged
+from poretop._meshes.tagged import TaggedMesh
 from poretop._presentation.figures import style
 from poretop._presentation.figures.fonts import find_fonts
 from poretop._presentation.figures.raster import Raster
@@ -24,7 +24,7 @@ MOST_CELLS = 100_000  # A larger mesh is drawn coarser, if it can be.
 _CONTACTS = {"collector": style.ORANGE, "membrane": style.BLUE}
 
 
-def _draw(case: ElectrodeCase, mesh: Tagged) -> Figure:
+def _draw(case: ElectrodeCase, mesh: TaggedMesh) -> Figure:
     grid = upright_grid(mesh.grid, case.mesh.up)
     density = (
         given_density(case, mesh.grid, None) if case.design else np.full(len(grid.cells), 0.15)

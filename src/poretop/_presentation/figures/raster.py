@@ -14,7 +14,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from poretop._cases import paths
 from poretop._cases.display import Shown
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._presentation.case_files import CaseFiles
 
 COLOURS = {"physical_density": "gray_r", "current_density": "magma", "energy_density": "magma"}
@@ -25,7 +25,7 @@ DULL = 0.25  # of the contrast of the most varied section, below which that one 
 OUTSIDE = "#dfe6ee"  # where a user's geometry has no domain
 
 
-def values_of(grid: Grid, name: str) -> Array:
+def values_of(grid: MeshArrays, name: str) -> Array:
     values = (grid.cell_data | grid.point_data)[name]
     if name == "physical_density" and "layer" in grid.cell_data:
         return np.where(grid.cell_data["layer"] == 1, 0.25, values)  # A separator is grey.
@@ -35,7 +35,7 @@ def values_of(grid: Grid, name: str) -> Array:
     return np.abs(values) if name == "current_density" else values
 
 
-def shared_scale(grids: Iterable[Grid], name: str) -> Normalize:
+def shared_scale(grids: Iterable[MeshArrays], name: str) -> Normalize:
     if name == "physical_density":
         return Normalize(0, 1)
     # The ends of the contacts are singular, so the few largest values would set the scale.
@@ -44,16 +44,16 @@ def shared_scale(grids: Iterable[Grid], name: str) -> Normalize:
     return Normalize(bottom, top if top > bottom else bottom + 1)
 
 
-def _simplices_in_view(grid: Grid, y: float) -> Grid:
+def _simplices_in_view(grid: MeshArrays, y: float) -> MeshArrays:
     """In 3D, those that reach the plane at `y`. Each knows the cell that is its `origin`."""
     cells = np.arange(len(grid.cells))
     if grid.dimension == 3:
         is_before = (grid.points[:, 1] <= y)[grid.cells]
         cells = np.flatnonzero(is_before.any(axis=1) & ~is_before.all(axis=1))
-    return Grid(grid.points, grid.cells[cells], {"origin": cells}).in_simplices()
+    return MeshArrays(grid.points, grid.cells[cells], {"origin": cells}).in_simplices()
 
 
-def _section(grid: Grid, middle: float) -> float:
+def _section(grid: MeshArrays, middle: float) -> float:
     """Return the y of a 3D section: the middle, unless that runs along a channel or a wall."""
     if grid.dimension == 2 or "physical_density" not in grid.cell_data:
         return middle
@@ -73,7 +73,7 @@ def _section(grid: Grid, middle: float) -> float:
 class Raster:
     """A whole 2D electrode, or a section through a 3D one, sampled on pixels."""
 
-    def __init__(self, grid: Grid, mirrored_axes: tuple[int, ...], pixels: int = 900) -> None:
+    def __init__(self, grid: MeshArrays, mirrored_axes: tuple[int, ...], pixels: int = 900) -> None:
         self._is_mirrored = 0 in mirrored_axes
         self._cell_count = len(grid.cells)
         low = grid.points.min(axis=0)
@@ -139,7 +139,7 @@ class Raster:
         return drawn
 
     def show_field(
-        self, axes: Axes, grid: Grid, name: str, norm: Normalize | None = None
+        self, axes: Axes, grid: MeshArrays, name: str, norm: Normalize | None = None
     ) -> AxesImage:
         norm = norm or shared_scale([grid], name)
         return self.show(axes, values_of(grid, name), cmap=COLOURS.get(name, "viridis"), norm=norm)

@@ -9,14 +9,14 @@ os.environ.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkOSOpenGLRenderWindow")
 
 import pyvista as pv
 
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.vtk import lattice_surface, solid_surface
 from poretop._parts.builder import levels_of
 
 MATERIAL = "#b9c4d0"
 
 
-def electrode_surface(design: Grid, mirrored_axes: tuple[int, ...]) -> pv.PolyData:
+def electrode_surface(design: MeshArrays, mirrored_axes: tuple[int, ...]) -> pv.PolyData:
     if design.has_boxes:
         surface = lattice_surface(design, levels_of(design), mirrored_axes)
     else:
@@ -65,7 +65,7 @@ def render(surface: pv.PolyData, cut_at_y: float | None = None) -> Array:
     )
 
 
-def render_cutaway(design: Grid, mirrored_axes: tuple[int, ...]) -> Array:
+def render_cutaway(design: MeshArrays, mirrored_axes: tuple[int, ...]) -> Array:
     """The back half of the electrode."""
     surface = electrode_surface(design, tuple(axis for axis in mirrored_axes if axis != 1))
     return render(surface, cut_at_y=float(design.points[:, 1].min()))

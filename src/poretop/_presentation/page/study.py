@@ -28,7 +28,7 @@ _DISPENSABLE = ("surfaces", "fields", "baselines", "rendering")
 Record = dict[str, Any]
 
 
-class Outcome(NamedTuple):
+class StudyOutcome(NamedTuple):
     name: str  # of its folder
     case: Case
     settings: Mapping[str, str]  # as they were written
@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
     is_drawn: bool = False
 
     @classmethod
-    def read(cls, results: Path, name: str, settings: Mapping[str, str]) -> "Outcome":
+    def read(cls, results: Path, name: str, settings: Mapping[str, str]) -> "StudyOutcome":
         files = CaseFiles(results / "cases" / name)  # Its case has the width that was chosen.
         return cls(name, files.case, settings, files.report, is_drawn=True)
 
@@ -69,7 +69,7 @@ def _advised_file(advised: str, case: Case, files: list[str]) -> str | None:
     return file if is_advised and file in files else None
 
 
-def _row(outcome: Outcome, results: Path) -> Record:
+def _row(outcome: StudyOutcome, results: Path) -> Record:
     name, case, report = outcome.name, outcome.case, outcome.report
     # A group that follows from the datasheet was not swept itself.
     derived = {k for k, group in case.GROUPS.items() if f"cell.{group.own[0]}" in outcome.settings}
@@ -121,7 +121,7 @@ def _row(outcome: Outcome, results: Path) -> Record:
     )
 
 
-def _cards(outcomes: Sequence[Outcome], results: Path, first: int) -> list[Record | None]:
+def _cards(outcomes: Sequence[StudyOutcome], results: Path, first: int) -> list[Record | None]:
     """The card of the case `first` stays whole."""
     cards = [
         json.loads((results / "cases" / each.name / paths.CARD).read_text(encoding="utf-8"))
@@ -151,7 +151,7 @@ def _paper(results: Path) -> Iterator[Record]:
             yield shown | {"id": item, "rows": rows, "notes": notes}
 
 
-def write_page(outcomes: Sequence[Outcome], results: Path) -> Path:
+def write_page(outcomes: Sequence[StudyOutcome], results: Path) -> Path:
     rows = [_row(outcome, results) for outcome in outcomes]
     compared = read_comparison(results)
     for row in rows:

@@ -7,16 +7,16 @@ import numpy as np
 
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._errors import ConvergenceError, PoretopError
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.given_densities import region_values
 from poretop._physics.goals import MODEL_GOALS, Goals
-from poretop._physics.operating_points import POWER, Combined, Points
-from poretop._physics.physics import Electrode, Physics
+from poretop._physics.operating_points import POWER, Combined, OperatingPoints
+from poretop._physics.physics import Physics, PhysicsType
 from poretop._simulators.grey import projection
 from poretop._simulators.grey.filter import DensityFilter
 from poretop._simulators.grey.problem import Evaluation, Stage
 from poretop._simulators.grey.thin_features import ThinFeaturePenalty
-from poretop._solvers.domain.distributed import Domain, Memory
+from poretop._solvers.domain.distributed import Domain, SolverState
 from poretop._solvers.taping import Replay, saved, taped
 
 
@@ -42,7 +42,7 @@ class _Worsened:
         return [seed * slope for slope in self._slopes]
 
 
-class DesignProblem:
+class DesignChain:
     """design → Helmholtz filter → Heaviside projection → state → objective and constraints.
 
     A printable case solves the state three times: for the nominal, eroded and dilated design.
@@ -51,7 +51,7 @@ class DesignProblem:
 
     def __init__(
         self,
-        physics: Physics,
+        physics: PhysicsType,
         case: ElectrodeCase,
         domain: Domain,
         goals: Goals = MODEL_GOALS,
@@ -61,7 +61,9 @@ class DesignProblem:
         is_robust = filtered and case.manufacturing.min_feature is not None
         thresholds = projection.thresholds(sharpness=1)
         self.projections = [projection.Projection(domain, t) for t in thresholds if is_robust]
-        self._variants = [Points(physics, case, domain) for _ in range(len(self.projections) or 1)]
+        self._variants = [
+            OperatingPoints(physics, case, domain) for _ in range(len(self.projections) or 1)
+        ]
         self.electrodes = [each for points in self._variants for each in points.electrodes]
         self.filter = (
             DensityFilter(domain, case.filter_radius, case.solver, is_robust) if filtered else None
@@ -94,7 +96,7 @@ class DesignProblem:
             return density
         return taped(projection.FixedRegions(self.domain, self._fixed), density)
 
-    def _record_point(self, electrode: Electrode[Any], density: fd.Function) -> list[Any]:
+    def _record_point(self, electrode: Physics[Any], density: fd.Function) -> list[Any]:
         """Return the objective and the loads."""
         objective, bounds = self.goals[self.electrodes.index(electrode)]
         state = taped(electrode.solver, density)
@@ -149,17 +151,17 @@ class DesignProblem:
             fields["filtered_density"] = self._with_regions(filtered)
         return fields
 
-    def design_grid(self) -> Grid:
+    def design_grid(self) -> MeshArrays:
         """Return the mesh with `densities`, on rank 0."""
         gather = self.domain.cells.gather
         return self.domain.grid.with_fields({k: gather(v) for k, v in self.densities().items()})
 
-    def memory(self) -> Memory:
-        memory = Memory()
+    def memory(self) -> SolverState:
+        memory = SolverState()
         for number, electrode in enumerate(self.electrodes):
             memory.include(f"solver{number}", electrode.solver.memory())
         return memory
 
-    def recall(self, memory: Memory) -> None:
+    def recall(self, memory: SolverState) -> None:
         for number, electrode in enumerate(self.electrodes):
             electrode.solver.recall(memory.part(f"solver{number}"))

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from poretop._cases.case import Case
 from poretop._meshes.arrays import Array
-from poretop._solvers.domain.distributed import Domain, Memory
+from poretop._solvers.domain.distributed import Domain, SolverState
 
 
 class Stage(NamedTuple):
@@ -27,7 +27,7 @@ class Evaluation(NamedTuple):
     nominal_loads: Array
 
 
-class Problem(Protocol):
+class DensityProblem(Protocol):
     """A differentiable map from a value in each cell to an objective and loads on bounds."""
 
     @property
@@ -40,5 +40,5 @@ class Problem(Protocol):
     def evaluate(self, design: Array) -> Evaluation: ...
     def gradients(self) -> Array: ...
     def densities(self) -> dict[str, Array]: ...
-    def memory(self) -> Memory: ...
-    def recall(self, memory: Memory) -> None: ...
+    def memory(self) -> SolverState: ...
+    def recall(self, memory: SolverState) -> None: ...

@@ -17,10 +17,10 @@ from ufl.core.expr import Expr
 
 from poretop._errors import PoretopError
 from poretop._files import file_hash
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.given_densities import transferred
 from poretop._meshes.nearest import search_tree
-from poretop._meshes.tagged import Tagged
+from poretop._meshes.tagged import TaggedMesh
 from poretop._meshes.tags import COLLECTOR, MEMBRANE
 from poretop._solvers.compiled import kernels  # noqa: F401 (It prepares the compiler for the first kernel.)
 
@@ -55,21 +55,21 @@ def release_memory(comm: MPI.Comm) -> None:
 
 
 @dataclass
-class Memory:
+class SolverState:
     """Named arrays, sorted by where they live, which says how they are split among ranks."""
 
     cells: dict[str, Array] = field(default_factory=dict)
     vertices: dict[str, Array] = field(default_factory=dict)
     shared: dict[str, Array] = field(default_factory=dict)  # the same on every rank
 
-    def include(self, prefix: str, other: "Memory") -> None:
+    def include(self, prefix: str, other: "SolverState") -> None:
         for place, arrays in vars(other).items():
             vars(self)[place] |= {f"{prefix}.{name}": values for name, values in arrays.items()}
 
-    def part(self, prefix: str) -> "Memory":
+    def part(self, prefix: str) -> "SolverState":
         """What was included under `prefix`."""
         start = f"{prefix}."
-        return Memory(
+        return SolverState(
             *(
                 {k.removeprefix(start): v for k, v in arrays.items() if k.startswith(start)}
                 for arrays in vars(self).values()
@@ -140,7 +140,7 @@ class Domain:
         self.walls = fd.ds(self.mesh, degree=1)
 
     @classmethod
-    def of(cls, mesh: Tagged | None, mirrored_axes: tuple[int, ...], comm: MPI.Comm) -> Self:
+    def of(cls, mesh: TaggedMesh | None, mirrored_axes: tuple[int, ...], comm: MPI.Comm) -> Self:
         """From a mesh that rank 0 has in memory."""
         with tempfile.TemporaryDirectory() as folder:
             path = comm.bcast(Path(folder, "mesh.msh"))
@@ -152,25 +152,25 @@ class Domain:
         return domain
 
     @cached_property
-    def tagged(self) -> Tagged:
+    def tagged(self) -> TaggedMesh:
         """The mesh in the order of its file. Only rank 0 may ask for it."""
-        return Tagged.read(self.mesh_file)
+        return TaggedMesh.read(self.mesh_file)
 
     @cached_property
     def digest(self) -> str:
         """Of the mesh's file."""
         return str(self.comm.bcast(self.on_root(lambda: file_hash(self.mesh_file))))
 
-    def cell_data(self, source: Grid | None, name: str) -> Array:
+    def cell_data(self, source: MeshArrays | None, name: str) -> Array:
         """This rank's share of a field on `source`, which is this mesh in another order."""
 
-        def reordered(grid: Grid) -> Array:
+        def reordered(grid: MeshArrays) -> Array:
             assert source
             return transferred(source, name, grid.centroids)
 
         return self.cell_field(reordered)
 
-    def vertex_data(self, source: Grid | None, name: str) -> Array:
+    def vertex_data(self, source: MeshArrays | None, name: str) -> Array:
         points = self.grid.points
         return self.vertices.scatter(
             source.point_data[name][search_tree(source.points).query(points)[1]] if source else None
@@ -190,7 +190,7 @@ class Domain:
     def on_root(self, task: Callable[[], T]) -> T | None:
         return on_root(self.comm, task)
 
-    def cell_field(self, compute: Callable[[Grid], Array]) -> Array:
+    def cell_field(self, compute: Callable[[MeshArrays], Array]) -> Array:
         """Compute cell values from the whole mesh on rank 0, and give each rank its own."""
         grid = self.grid
         return self.cells.scatter(self.on_root(lambda: compute(grid)))
@@ -248,7 +248,7 @@ class Domain:
         return np.asarray(self.centres.dat.data_ro)
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> MeshArrays:
         """The whole mesh on rank 0, and an empty one elsewhere."""
         return self._numbering[0]
 
@@ -261,7 +261,7 @@ class Domain:
         return self._numbering[2]
 
     @cached_property
-    def _numbering(self) -> tuple[Grid, Ordering, Ordering]:
+    def _numbering(self) -> tuple[MeshArrays, Ordering, Ordering]:
         """Sort the vertices by their coordinates, and the cells by their vertices."""
         points = self.mesh.coordinates.dat.data_ro
         vertices = self._sorted(points)
@@ -273,7 +273,7 @@ class Domain:
             index.dat.data_ro_with_halos[index.cell_node_map().values], axis=1
         )
         cells = self._sorted(corners)
-        return Grid(sorted_points, cells.gather(corners)).oriented(), vertices, cells
+        return MeshArrays(sorted_points, cells.gather(corners)).oriented(), vertices, cells
 
     def _sorted(self, rows: Array) -> Ordering:
         pieces = self.comm.gather(rows)

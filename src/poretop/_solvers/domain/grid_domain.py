@@ -17,9 +17,9 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from poretop._cases.mesh_spec import GRID_SUFFIX
-from poretop._meshes.arrays import Array, Grid
-from poretop._meshes.box_grid import Lattice
-from poretop._meshes.tagged import Tagged
+from poretop._meshes.arrays import Array, MeshArrays
+from poretop._meshes.box_grid import BoxGrid
+from poretop._meshes.tagged import TaggedMesh
 from poretop._meshes.tags import COLLECTOR, CONTACTS, MEMBRANE
 from poretop._solvers.assembly import boxes
 from poretop._solvers.domain.distributed import QUADRATURE_DEGREE, Domain, Ordering, on_root
@@ -36,7 +36,7 @@ def _in_blocks(starts: list[Array] | None, comm: MPI.Comm) -> dict[str, Any] | N
     return {"partition": (sizes.astype(PETSc.IntType), cells.astype(PETSc.IntType))}
 
 
-def _floor(lattice: Lattice, starts: list[Array] | None, comm: MPI.Comm) -> Any:
+def _floor(lattice: BoxGrid, starts: list[Array] | None, comm: MPI.Comm) -> Any:
     """The collector's side. Cells under a contact have its tag, which their columns' ends take."""
     across = lattice.lines[:-1]
     if len(across) == 2:
@@ -56,8 +56,8 @@ def _floor(lattice: Lattice, starts: list[Array] | None, comm: MPI.Comm) -> Any:
 
 class GridDomain(Domain):
     def _load(self, comm: MPI.Comm) -> None:
-        lattice = comm.bcast(on_root(comm, lambda: Lattice.read(self.mesh_file)))
-        self.lattice: Lattice = lattice
+        lattice = comm.bcast(on_root(comm, lambda: BoxGrid.read(self.mesh_file)))
+        self.lattice: BoxGrid = lattice
         floor = tuple(lattice.shape[:-1])
         self.block_starts = block_starts(floor, comm.size) if len(floor) == 2 else None
         heights = np.diff(lattice.lines[-1])
@@ -71,12 +71,12 @@ class GridDomain(Domain):
         self.walls = fd.ds_b(mesh, degree=1) + fd.ds_t(mesh, degree=1) + fd.ds_v(mesh, degree=1)
 
     @classmethod
-    def on(cls, lattice: Lattice, mirrored_axes: tuple[int, ...], comm: MPI.Comm) -> Self:
+    def on(cls, lattice: BoxGrid, mirrored_axes: tuple[int, ...], comm: MPI.Comm) -> Self:
         with tempfile.TemporaryDirectory() as folder:
             lattice.write(path := Path(folder, f"grid{GRID_SUFFIX}"))
             return cls(path, mirrored_axes, comm)
 
-    def move_to(self, lattice: Lattice) -> None:
+    def move_to(self, lattice: BoxGrid) -> None:
         """Onto as many other lines. Forms and their assemblers stay valid."""
         vertices = self.vertices  # Both orders are found from the old coordinates.
         growth = self.cells.scatter(lattice.cell_edges / self.lattice.cell_edges)
@@ -87,7 +87,7 @@ class GridDomain(Domain):
         self.volume = self.copies * self.total(self.cell_volumes.sum())
 
     @cached_property
-    def tagged(self) -> Tagged:
+    def tagged(self) -> TaggedMesh:
         return self.lattice.tagged()
 
     @property
@@ -101,9 +101,9 @@ class GridDomain(Domain):
         return np.asarray(level[self.lattice.faces(name, points[level, :-1])])
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> MeshArrays:
         dimension = self.dimension
-        nothing = Grid(np.empty((0, dimension)), np.empty((0, 2**dimension), dtype=np.int32))
+        nothing = MeshArrays(np.empty((0, dimension)), np.empty((0, 2**dimension), dtype=np.int32))
         return self.lattice.grid if self.is_root else nothing
 
     @cached_property

@@ -22,7 +22,7 @@ SMALL_LEVEL = 4000  # vertices: repeating the work on so few costs less than its
 _WIDTHS = {"edge": 6, "ground": 2, "coupling": 1, "diagonal": 2, "inverse": 3, "b": 2, "x": 2}
 
 
-class Level:
+class MultigridLevel:
     """This rank's block of a grid of `height` vertices, whose blocks begin at `starts`."""
 
     def __init__(self, comm: MPI.Comm, starts: list[Array], height: int) -> None:
@@ -62,12 +62,12 @@ class Level:
     def run(self, kernel: str, *arguments: Any) -> None:
         getattr(kernels("multigrid"), kernel)(self.pointer, *arguments)
 
-    def coarser(self) -> "Level":
+    def coarser(self) -> "MultigridLevel":
         starts = [np.r_[0, np.cumsum((np.diff(each) + 1) // 2)] for each in self.starts]
-        return Level(self.comm, starts, (self.height + 1) // 2)
+        return MultigridLevel(self.comm, starts, (self.height + 1) // 2)
 
-    def whole(self) -> "Level":
-        return Level(MPI.COMM_SELF, [each[[0, -1]] for each in self.starts], self.height)
+    def whole(self) -> "MultigridLevel":
+        return MultigridLevel(MPI.COMM_SELF, [each[[0, -1]] for each in self.starts], self.height)
 
     def part_of(self, array: Array) -> Array:
         """Return this block with its rim, from an array of the `whole` grid."""
@@ -81,8 +81,8 @@ class Level:
 
 
 class Multigrid:
-    def __init__(self, finest: Level) -> None:
-        self._shared, self._whole = list[Level](), [finest]
+    def __init__(self, finest: MultigridLevel) -> None:
+        self._shared, self._whole = list[MultigridLevel](), [finest]
         if finest.comm.size > 1:
             self._shared = [finest, finest.coarser()]
             while (last := self._shared[-1]).vertices > max(SMALL_LEVEL, 8 * finest.comm.size):

@@ -27,7 +27,7 @@ from poretop._solvers.assembly.assemblers import (
 )
 from poretop._solvers.domain.distribution import Fetch, directory
 from poretop._solvers.domain.grid_domain import GridDomain
-from poretop._solvers.linear.multigrid import Level, Multigrid
+from poretop._solvers.linear.multigrid import Multigrid, MultigridLevel
 
 
 def _probed(form: Form, values: list[Any], gradient: Any) -> Expr:
@@ -72,7 +72,7 @@ class Network(Matrix):
         assert domain.block_starts
         shape = [count + 1 for count in domain.lattice.shape]
         starts = [np.r_[each[:-1], each[-1] + 1] for each in domain.block_starts]
-        level = self._level = Level(domain.comm, starts, shape[2])
+        level = self._level = MultigridLevel(domain.comm, starts, shape[2])
         self._multigrid = Multigrid(level)
         feet = domain.lattice.vertex_numbers(domain.mesh.coordinates.dat.data_ro[:: shape[2]])
         ranks, numbers = directory(domain.comm, feet)

@@ -75,8 +75,8 @@ def _source_code(system: Integrands, rate: Expr, leaves: _Leaves) -> str:
     )
 
 
-class Column:
-    """As `Condensed`, for a state that is the same on both sides of the grid."""
+class ColumnEquations:
+    """As `CondensedEquations`, for a state that is the same on both sides of the grid."""
 
     def __init__(self, system: Integrands, weight: fd.Constant, past: fd.Function) -> None:
         self._domain, leaves = system.domain, _Leaves(system.state)

@@ -28,7 +28,7 @@ class Integrands(Protocol):
         ...
 
 
-class Condensed:
+class CondensedEquations:
     def __init__(self, system: Integrands, weight: fd.Constant, past: fd.Function) -> None:
         """The rate is `weight` · state + `past`."""
         domain, state, spread = system.domain, system.state, system.spread

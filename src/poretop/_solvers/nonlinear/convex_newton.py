@@ -13,7 +13,7 @@ from poretop._cases.settings import Solver
 from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import Assembler, kept_vector
-from poretop._solvers.domain.distributed import Domain, Memory
+from poretop._solvers.domain.distributed import Domain, SolverState
 from poretop._solvers.linear.membrane import Membrane
 from poretop._solvers.linear.potentials import linear_system
 
@@ -182,10 +182,10 @@ class SteadySolver:
     def _largest(self, vector: Array) -> float:
         return self._domain.total(np.abs(vector).max(initial=0), MPI.MAX)
 
-    def memory(self) -> Memory:
+    def memory(self) -> SolverState:
         """All that one solve hands to the next, so that a resumed run repeats every digit."""
         density, state = self._refreshed_at
-        return Memory(
+        return SolverState(
             cells={"factored_density": density},
             vertices={
                 "factored_state": state,
@@ -195,7 +195,7 @@ class SteadySolver:
             shared={"spent": np.array(self._spent)},
         )
 
-    def recall(self, memory: Memory) -> None:
+    def recall(self, memory: SolverState) -> None:
         self._density.dat.data_wo[:] = memory.cells["factored_density"]
         # From another mesh, the values may not be those of this one's contacts.
         fixed = self._jacobian.fixed.reshape(-1, 2)

@@ -18,8 +18,8 @@ from ufl import Form
 from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import Assembler, kept_vector
-from poretop._solvers.nonlinear.column import Column
-from poretop._solvers.nonlinear.condensed import Condensed, Integrands
+from poretop._solvers.nonlinear.column import ColumnEquations
+from poretop._solvers.nonlinear.condensed import CondensedEquations, Integrands
 
 MAX_ITERATIONS, MAX_HALVINGS = 50, 6
 # By dimension: a Jacobian is kept while each correction is at most this share of the last.
@@ -27,7 +27,7 @@ CONTRACTION = {2: 0.15, 3: 0.4}
 SIMILAR = 1.25  # It also serves the next step, if that is as long to within this factor.
 
 
-class Limit(NamedTuple):
+class ControlLimit(NamedTuple):
     """A number that must not be negative, with its slopes."""
 
     room: float
@@ -44,7 +44,7 @@ class System(Integrands, Protocol):
         """Update whatever else the forms hold that depends on the state."""
         ...
 
-    def limits(self, state: Array, output: float) -> list[Limit]: ...
+    def limits(self, state: Array, output: float) -> list[ControlLimit]: ...
 
     def moved(self, state: Array, change: Array) -> Array:
         """The sum, bent so that no unknown leaves its range."""
@@ -55,29 +55,29 @@ class System(Integrands, Protocol):
         ...
 
 
-class Solved(NamedTuple):
+class SolvedStep(NamedTuple):
     state: Array
     output: float
     limit: int  # the one that is met
 
 
-class ImplicitStep:
+class LimitedStep:
     def __init__(self, system: System, tolerance: float) -> None:
         self._system, self._tolerance = system, tolerance
         self._weight, self._past = fd.Constant(1.0), fd.Function(system.state.function_space())
         self._is_free, self._equations = ~system.fixed, self._column() or self._condensed
 
-    def _column(self) -> Column | None:
+    def _column(self) -> ColumnEquations | None:
         domain = self._system.domain
         if tuple(domain.lattice.shape[:-1]) == (1,) and domain.comm.size == 1:
             # Firedrake's compiler may have moved, or an integrand may hold an unknown operation.
             with suppress(ImportError, AttributeError, TypeError, NotImplementedError):
-                return Column(self._system, self._weight, self._past)
+                return ColumnEquations(self._system, self._weight, self._past)
         return None
 
     @cached_property
-    def _condensed(self) -> Condensed:
-        return Condensed(self._system, self._weight, self._past)
+    def _condensed(self) -> CondensedEquations:
+        return CondensedEquations(self._system, self._weight, self._past)
 
     def begin(self) -> None:
         """Call before the first step, and again if the mesh has moved."""
@@ -104,7 +104,7 @@ class ImplicitStep:
         self._response = -self._equations.solve(by_control)  # to a unit change of the control
         self._response[:, -1] = 1
 
-    def _row(self, limit: Limit) -> Array:
+    def _row(self, limit: ControlLimit) -> Array:
         """Its slope by the state, through the output too."""
         row = limit.by_output * self._output_row
         return np.asarray(row if limit.by_state is None else row + limit.by_state)
@@ -112,7 +112,7 @@ class ImplicitStep:
     def _dot(self, first: Array, second: Array) -> float:
         return self._system.domain.total(first.ravel() @ second.ravel())
 
-    def _along(self, limit: Limit, change: Array) -> float:
+    def _along(self, limit: ControlLimit, change: Array) -> float:
         """Return by how much a change of the state changes the limit's room."""
         own = 0.0 if limit.by_state is None else self._dot(limit.by_state, change)
         return own + (limit.by_output and limit.by_output * self._dot(self._output_row, change))
@@ -126,7 +126,7 @@ class ImplicitStep:
         nearest = min(range(len(reaches)), key=reaches.__getitem__)
         return change + direction * reaches[nearest] * self._response, nearest
 
-    def solve(self, guess: Array, weight: float, past: Array) -> Solved:
+    def solve(self, guess: Array, weight: float, past: Array) -> SolvedStep:
         """The rate is `weight` · state + `past`."""
         self._pose(weight, past)
         try:
@@ -135,7 +135,7 @@ class ImplicitStep:
         except (np.linalg.LinAlgError, PETSc.Error) as error:
             raise ConvergenceError("a time step's Jacobian is singular") from error
 
-    def _newton(self, state: Array) -> Solved:
+    def _newton(self, state: Array) -> SolvedStep:
         """A step is damped until the correction after it is smaller, after Deuflhard."""
         system, change, limit = self._system, None, 0
         residual, output = self._evaluate(state)
@@ -150,7 +150,7 @@ class ImplicitStep:
             assert change is not None
             if size < self._tolerance:
                 output += self._dot(self._output_row, change)
-                return Solved(system.moved(state, change), output, limit)
+                return SolvedStep(system.moved(state, change), output, limit)
             for halvings in range(MAX_HALVINGS if is_fresh else 1):
                 trial = system.moved(state, change / 2**halvings)
                 residual, output = self._evaluate(trial)
@@ -167,7 +167,7 @@ class ImplicitStep:
         raise ConvergenceError("Newton's method did not converge in a time step")
 
     def pull_back(
-        self, solved: Solved, weight: float, past: Array, by_state: Array, by_output: float
+        self, solved: SolvedStep, weight: float, past: Array, by_state: Array, by_output: float
     ) -> tuple[Array, Array]:
         """Turn slopes by a step's results into those by the density and by `past`."""
         if self._equations is not self._condensed:  # A column has no adjoint.

@@ -10,8 +10,8 @@ from ufl import Form
 from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import Functional
-from poretop._solvers.domain.distributed import Domain, Memory
-from poretop._solvers.posed.equations import Equations, GeneralSolver, read, write
+from poretop._solvers.domain.distributed import Domain, SolverState
+from poretop._solvers.posed.equations import Equations, PosedSolver, read, write
 
 
 class ChainFunctional(Functional):
@@ -47,7 +47,7 @@ class Chain:
     def __init__(
         self, equations: Sequence[Equations], density: fd.Function, domain: Domain, tolerance: float
     ) -> None:
-        self._solvers = [GeneralSolver(each, domain, tolerance) for each in equations]
+        self._solvers = [PosedSolver(each, domain, tolerance) for each in equations]
         self._density, self._time = density, equations[0].time
         self.functions = [each for solver in self._solvers for each in solver.functions]
         # Each solve's Lagrangian, as a function of the density and of the fields before it.
@@ -57,7 +57,7 @@ class Chain:
         ]
         self._is_warm = False
 
-    def _before(self, solver: GeneralSolver) -> list[fd.Function]:
+    def _before(self, solver: PosedSolver) -> list[fd.Function]:
         return [f for each in self._solvers[: self._solvers.index(solver)] for f in each.functions]
 
     def apply(self, density: Array) -> Array:
@@ -99,14 +99,14 @@ class Chain:
 
         return self.through_state(seed, by_density)
 
-    def memory(self) -> Memory:
-        memory = Memory()
+    def memory(self) -> SolverState:
+        memory = SolverState()
         for number, function in enumerate(self.functions):
             if place := _place(function):
                 getattr(memory, place)[str(number)] = function.dat.data_ro
         return memory
 
-    def recall(self, memory: Memory) -> None:
+    def recall(self, memory: SolverState) -> None:
         for name, values in (memory.cells | memory.vertices).items():
             self.functions[int(name)].dat.data_wo[...] = values
         self._is_warm = True

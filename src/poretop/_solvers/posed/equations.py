@@ -97,7 +97,7 @@ class _Jacobian:
         return np.array(self._solution.array_r)
 
 
-class GeneralSolver:
+class PosedSolver:
     """The fields hold the solution. A steady solve starts from what they hold."""
 
     def __init__(self, equations: Equations, domain: Domain, tolerance: float) -> None:

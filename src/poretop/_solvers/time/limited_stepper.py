@@ -8,7 +8,7 @@ import numpy as np
 
 from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
-from poretop._solvers.nonlinear.limited_step import ImplicitStep, Solved, System
+from poretop._solvers.nonlinear.limited_step import LimitedStep, SolvedStep, System
 
 SHORTEST = 1e-8  # step, as a share of the whole time
 MAX_GROWTH = 2.0  # from one step to the next; BDF2 is stable up to 2.4
@@ -53,13 +53,13 @@ def accumulated(moments: Sequence[Moment]) -> Array:
     return np.array(sums[2:])
 
 
-class Stepper:
+class LimitedStepper:
     def __init__(self, system: System, tolerance: float) -> None:
-        self._system, self.step = system, ImplicitStep(system, tolerance)
+        self._system, self.step = system, LimitedStep(system, tolerance)
         self.moments: list[Moment] = []
         self._kept: dict[int, Pair] = {}  # what each step began with
 
-    def _solve(self, pair: Pair, weights: tuple[float, float, float], is_early: bool) -> Solved:
+    def _solve(self, pair: Pair, weights: tuple[float, float, float], is_early: bool) -> SolvedStep:
         last, before = pair
         # The first step is a jump from rest, which says nothing about the second.
         ratio = 0.0 if is_early else weights[2] / -weights[1]
@@ -126,7 +126,7 @@ class Stepper:
                 seeds[0][0, -1] += control
             if by_state:
                 seeds[0] = seeds[0] + by_state(moment, state)
-            solved = Solved(state, moment.output, moment.limit)
+            solved = SolvedStep(state, moment.output, moment.limit)
             past = of_last * last + of_before * before
             by_density, by_past = self.step.pull_back(solved, weight, past, seeds[0], output)
             gradient = gradient + by_density

@@ -15,7 +15,7 @@ from ufl.core.expr import Expr
 from poretop._cases.settings import Solver
 from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import Assembler, KeptMatrix, kept_vector
-from poretop._solvers.domain.distributed import Domain, Memory
+from poretop._solvers.domain.distributed import Domain, SolverState
 from poretop._solvers.linear.membrane import Membrane
 from poretop._solvers.linear.potentials import linear_system
 from poretop._solvers.time.chebyshev import Expansion
@@ -214,8 +214,8 @@ class RampSolver:
                 form -= self._expansion.shift * membrane.floating_terms(pairs, self._means)
         return form, stacks[0], stacks[1], stacks[2]
 
-    def memory(self) -> Memory:
-        return Memory()  # One solve hands nothing to the next.
+    def memory(self) -> SolverState:
+        return SolverState()  # One solve hands nothing to the next.
 
-    def recall(self, memory: Memory) -> None:
+    def recall(self, memory: SolverState) -> None:
         pass

@@ -10,11 +10,11 @@ from scipy.optimize import brentq, minimize
 
 from poretop._cases.metrics import Metrics
 from poretop._meshes.arrays import Array
-from poretop._models.lithium_ion.design.simulation import Cut, EvenlyPorous, Simulation
+from poretop._models.lithium_ion.design.simulation import CellSimulation, Cut, EvenlyPorous
 from poretop._models.lithium_ion.physics.cycling import SafeRate
-from poretop._models.lithium_ion.shapes.boxes import GRADING, Part
+from poretop._models.lithium_ion.shapes.boxes import GRADING, Boxes
 from poretop._models.lithium_ion.shapes.cut_cells import cut_cells, frame
-from poretop._models.lithium_ion.shapes.relief import GROOVES, Pattern, encoded
+from poretop._models.lithium_ion.shapes.relief import GROOVES, CutPattern, encoded
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._optimization.proposals import Proposal
 
@@ -30,10 +30,10 @@ TURNS = {"holes": {math.pi / 4: math.sqrt(2)}, "hexagonal": {math.pi / 2: math.s
 ACROSS = {"fins": [8], "crossed": [5, 5], "holes": [5, 5], "hexagonal": [4, 7]}
 
 
-def _blanks(case: LithiumIonCase, family: str) -> list[Pattern]:
+def _blanks(case: LithiumIonCase, family: str) -> list[CutPattern]:
     """Return each pitch whose rows fit the width of the unit cell, the finest first."""
     blanks = [
-        Pattern(family, {}, case.width / count / period, case.feature, case.runs, turn=turn)
+        CutPattern(family, {}, case.width / count / period, case.feature, case.runs, turn=turn)
         for turn, period in ({0.0: 1.0} | TURNS.get(family, {})).items()
         for count in range(1, int(case.width / period / (2 * case.feature) + 1e-9) + 1)
     ]
@@ -45,9 +45,9 @@ class _Surrogate:
 
     def __init__(self, case: LithiumIonCase) -> None:
         self._case, self._chemistry, self._safe_rate = case, case.chemistry, SafeRate()
-        self._simulation: Simulation | None = None
+        self._simulation: CellSimulation | None = None
 
-    def _cells(self, pattern: Pattern) -> Part:
+    def _cells(self, pattern: CutPattern) -> Boxes:
         case, pattern = self._case, replace(pattern, count=1, turn=0.0)
         boxes, layers = frame(pattern), case.mesh.layers
         layers = layers if len(pattern.sides) == 1 else min(layers, LAYERS_IN_3D)
@@ -67,15 +67,17 @@ class _Surrogate:
         lines = (*across, boxes.divided(counts).lines[-1])
         return cut_cells(pattern, lines, pattern.sides, case.heights)
 
-    def __call__(self, cut: Pattern | EvenlyPorous) -> float:
+    def __call__(self, cut: CutPattern | EvenlyPorous) -> float:
         case, chemistry = self._case, self._chemistry
-        if isinstance(cut, Pattern):
+        if isinstance(cut, CutPattern):
             part = self._cells(cut)
         else:
-            flat, chemistry = Part.flat(), cut.applied_to(chemistry)
+            flat, chemistry = Boxes.flat(), cut.applied_to(chemistry)
             part = flat.divided(flat.counts(1, case.mesh.layers))
         if self._simulation is None:
-            self._simulation = Simulation(part, chemistry, case.width, case.resolution, alone=True)
+            self._simulation = CellSimulation(
+                part, chemistry, case.width, case.resolution, alone=True
+            )
         self._simulation.change(part, chemistry)
         if case.protocol.kind == "cc-cv":
             return self._simulation.safe_rate(case, self._safe_rate)["objective"]
@@ -89,9 +91,9 @@ class Patterns:
         self._case, self.name, self._surrogate = case, name, _Surrogate(case)
 
     def part(self, record: dict[str, Any]) -> Cut:
-        return EvenlyPorous(**record) if self.name == "porous" else Pattern(**record)
+        return EvenlyPorous(**record) if self.name == "porous" else CutPattern(**record)
 
-    def _deepest(self, blank: Pattern, electrode: str) -> float:
+    def _deepest(self, blank: CutPattern, electrode: str) -> float:
         """Return the depth that uses up the allowance, or at which the walls meet."""
 
         def excess(depth: float) -> float:
@@ -101,7 +103,7 @@ class Patterns:
         most = min(DEEPEST, blank.size / 2 / (blank.runs.get(electrode) or 1e-300))
         return most if excess(most) <= 0 else float(brentq(excess, 0, most))
 
-    def _cut(self, blank: Pattern | None, x: Array) -> Pattern | EvenlyPorous:
+    def _cut(self, blank: CutPattern | None, x: Array) -> CutPattern | EvenlyPorous:
         """`x` has the share of each electrode's allowance that is used, and then the size."""
         case, most = self._case, self._case.manufacturing.max_removed
         shares = dict(zip(case.structured, x.tolist(), strict=False))
@@ -115,7 +117,7 @@ class Patterns:
         depths = {name: share * self._deepest(blank, name) for name, share in shares.items()}
         return replace(blank, depths=depths, count=count)
 
-    def _tuned(self, blank: Pattern | None) -> tuple[float, Pattern | EvenlyPorous]:
+    def _tuned(self, blank: CutPattern | None) -> tuple[float, CutPattern | EvenlyPorous]:
         tried = []
 
         def objective(x: Array) -> float:
@@ -138,14 +140,14 @@ class Patterns:
 
     def best(self, one_period: bool = False) -> Proposal[Cut]:
         case, found = self._case, []
-        blanks: list[Pattern] | list[None] = [None]
+        blanks: list[CutPattern] | list[None] = [None]
         if self.name != "porous":
-            own = [Pattern(self.name, {}, case.width, case.feature, case.runs)]
+            own = [CutPattern(self.name, {}, case.width, case.feature, case.runs)]
             blanks = own if one_period else _blanks(case, self.name)
         for blank in blanks:
             found.append(self._tuned(blank))
             if found[-1][0] > (1 - CLEARLY_WORSE) * min(each[0] for each in found):
                 break
         objective, cut = min(found, key=lambda each: each[0])
-        sizes = cut.sizes() | {"shape": encoded(cut)} if isinstance(cut, Pattern) else {}
+        sizes = cut.sizes() | {"shape": encoded(cut)} if isinstance(cut, CutPattern) else {}
         return Proposal(cut, sizes, asdict(cut), np.array(Metrics(objective).logarithms))

@@ -15,9 +15,9 @@ from shapely.geometry.base import BaseGeometry
 from poretop._cases import paths
 from poretop._meshes.arrays import Array
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES
-from poretop._models.lithium_ion.shapes.boxes import Part, at_depth
+from poretop._models.lithium_ion.shapes.boxes import Boxes, at_depth
 from poretop._models.lithium_ion.shapes.depth_maps import Depths, write_depth_maps
-from poretop._models.lithium_ion.shapes.relief import GROOVES, ROWS, DepthMap, Pattern, Relief
+from poretop._models.lithium_ion.shapes.relief import GROOVES, ROWS, CutPattern, DepthMap, Relief
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._models.lithium_ion.study.given import Shape
 from poretop._parts.solid import Repeats, Sections, Solid, extruded
@@ -149,7 +149,7 @@ class _UnitCell:
 
 
 class _Boxes(_UnitCell):
-    def __init__(self, case: LithiumIonCase, part: Part, sides: tuple[float, ...]) -> None:
+    def __init__(self, case: LithiumIonCase, part: Boxes, sides: tuple[float, ...]) -> None:
         super().__init__(case, sides, case.geometry.repeats)
         self._part = part = part.extruded(case.dimension)
         self._across = [s / 2 * each for s, each in zip(self.sides, part.lines, strict=False)]
@@ -188,7 +188,7 @@ def _terraced(depths: Array) -> Array:
 class _Mapped(_Boxes):
     def __init__(self, case: LithiumIonCase, relief: DepthMap) -> None:
         self._relief, depths = relief, {k: _terraced(d) for k, d in relief.depths.items()}
-        part = Part.cut([each / each[-1] for each in relief.lines], depths)
+        part = Boxes.cut([each / each[-1] for each in relief.lines], depths)
         super().__init__(case, part, relief.sides)
         self.has_depths = True
 
@@ -220,7 +220,7 @@ class _Mapped(_Boxes):
 
 
 class _Patterned(_UnitCell):
-    def __init__(self, case: LithiumIonCase, pattern: Pattern) -> None:
+    def __init__(self, case: LithiumIonCase, pattern: CutPattern) -> None:
         self._pattern = pattern = replace(pattern, turn=0.0)
         cells = max(round(case.width / pattern.sides[0]), 1)
         super().__init__(case, pattern.sides, cells * case.geometry.repeats)
@@ -297,7 +297,7 @@ class _Patterned(_UnitCell):
 
 def solid_of(case: LithiumIonCase, shape: Shape) -> Solid:
     """Return the designed electrodes of one unit cell."""
-    if isinstance(shape, Pattern):
+    if isinstance(shape, CutPattern):
         return _Patterned(case, shape).solid()
     if isinstance(shape, DepthMap):
         return _Mapped(case, shape).solid()

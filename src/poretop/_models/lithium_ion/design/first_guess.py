@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.lithium_ion.study.keys import CellKeys
 
 # A hole is a square with its corners taken off up to here, in radii: it just holds its circle.
@@ -24,7 +24,7 @@ def _pitches(case: CellKeys) -> list[tuple[float, bool]]:
     )
 
 
-def first_guess(case: CellKeys) -> Part:
+def first_guess(case: CellKeys) -> Boxes:
     """Return many shallow channels, of which an optimisation can deepen some and close others.
 
     From an even start, it grows one wide trench.
@@ -45,4 +45,4 @@ def first_guess(case: CellKeys) -> Part:
             is_corner = reduce(np.minimum.outer, distances) > (NOTCH if axes == 2 else 1)
             is_open |= (reduce(np.maximum.outer, distances) < 1) & ~is_corner
     depths = dict.fromkeys(case.structured, min(depth, MOST_DEPTH) * is_open)
-    return Part.cut([lines] * axes, depths)
+    return Boxes.cut([lines] * axes, depths)

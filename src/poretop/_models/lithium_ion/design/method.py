@@ -7,13 +7,13 @@ from dataclasses import replace
 from firedrake import COMM_WORLD
 
 from poretop._cases.metrics import Columns, Metrics
-from poretop._meshes.arrays import Grid
+from poretop._meshes.arrays import MeshArrays
 from poretop._models.lithium_ion.design.baselines import Patterns
 from poretop._models.lithium_ion.design.export import solid_of
 from poretop._models.lithium_ion.design.optimization import PatternOptimization, stored
 from poretop._models.lithium_ion.design.pixels import AnyTool, Laser
-from poretop._models.lithium_ion.design.simulation import Cut, Evaluation, EvenlyPorous
-from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.design.simulation import CellEvaluation, Cut, EvenlyPorous
+from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.lithium_ion.shapes.cut_cells import as_start
 from poretop._models.lithium_ion.shapes.relief import Relief, decoded
 from poretop._models.lithium_ion.study.case import LithiumIonCase
@@ -25,16 +25,16 @@ from poretop._parts.design import Design, Step, continued
 from poretop._parts.features import smallest_features
 from poretop._parts.solid import Solid
 from poretop._pipeline.evaluation import evaluate
-from poretop._pipeline.method import Family, Model, Optimize, Solution, Trial
+from poretop._pipeline.method import DesignMethod, Family, Optimize, Solution, Trial
 from poretop._pipeline.verdict import FEATURE_SHARE
 from poretop._solvers.domain.distributed import on_first_rank
 
 
 def _shape(cut: Cut) -> Shape:
-    return Part.flat() if isinstance(cut, EvenlyPorous) else cut
+    return Boxes.flat() if isinstance(cut, EvenlyPorous) else cut
 
 
-class CellModel(Model[Cut]):
+class CellMethod(DesignMethod[Cut]):
     case: LithiumIonCase
     tolerance, always_restarts = 1e-3, True
 
@@ -42,10 +42,10 @@ class CellModel(Model[Cut]):
         self.case = case
 
     @property
-    def space(self) -> "CellModel":
+    def space(self) -> "CellMethod":
         return self
 
-    def _start(self, cut: Cut) -> Part:
+    def _start(self, cut: Cut) -> Boxes:
         shape, case = _shape(cut), self.case
         return as_start(shape, case.width, case.heights) if isinstance(shape, Relief) else shape
 
@@ -53,8 +53,8 @@ class CellModel(Model[Cut]):
         cut = ["fins", *["holes", "hexagonal", "crossed"] * (self.case.dimension == 3)]
         return [Patterns(self.case, name) for name in [*cut * self.case.has_rules, "porous"]]
 
-    def with_width(self, width: float) -> "CellModel":
-        return CellModel(self.case.with_width(width))
+    def with_width(self, width: float) -> "CellMethod":
+        return CellMethod(self.case.with_width(width))
 
     def optimization(self, start: Start[Cut]) -> PatternOptimization:
         cut = saved(self.case, start.file) if start.file else start.part
@@ -71,10 +71,10 @@ class CellModel(Model[Cut]):
         return stored(case, shape, [step])
 
     def solve(self, part: Cut) -> Solution:
-        return Evaluation(self.case, part).solve()
+        return CellEvaluation(self.case, part).solve()
 
     def refinements(self, part: Cut) -> Iterator[Solution]:
-        return Evaluation(self.case, part).refinements()
+        return CellEvaluation(self.case, part).refinements()
 
     def screen(self, part: Cut, design: Design) -> Metrics:
         metrics, solid = self.solve(part).metrics, solid_of(self.case, _shape(part))
@@ -103,24 +103,24 @@ class CellModel(Model[Cut]):
         measurement = measurement_of(self.case, [])
         return measurement.against(course) if measurement else ({}, [])
 
-    def monolith(self) -> Part:
-        return Part.flat()
+    def monolith(self) -> Boxes:
+        return Boxes.flat()
 
     def threshold(self, design: Design) -> Shape:
         if text := design.record.get("shape"):
             relief = decoded(text).stretched(self.case.width / (design.case.cell_width or 1))
             check_fit(self.case, relief, "the design")
             return relief
-        part: Part = COMM_WORLD.bcast(on_first_rank(lambda: Part.of(design.grid)))
+        part: Boxes = COMM_WORLD.bcast(on_first_rank(lambda: Boxes.of(design.grid)))
         check_fit(self.case, part, "the design")
         return sloped(self.case, part)
 
     def design_of(self, part: Cut, like: Design) -> Design:
         return stored(self.case, _shape(part), like.history)
 
-    def solid(self, simulated: Grid, metrics: Metrics) -> Solid:
+    def solid(self, simulated: MeshArrays, metrics: Metrics) -> Solid:
         shape = metrics.quantities.get("shape")
-        return solid_of(self.case, decoded(shape) if shape else Part.of(simulated))
+        return solid_of(self.case, decoded(shape) if shape else Boxes.of(simulated))
 
     def losses(self, design: Design | None) -> Columns:
         return {}  # A stored design is black and white.

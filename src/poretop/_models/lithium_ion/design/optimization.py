@@ -13,21 +13,21 @@ from poretop._models.lithium_ion.design.first_guess import first_guess
 from poretop._models.lithium_ion.design.pixels import Laser, Pixels, Tool
 from poretop._models.lithium_ion.design.simulation import divided
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES
-from poretop._models.lithium_ion.physics.cell import LAMINATE, Cell
+from poretop._models.lithium_ion.physics.cell import LAMINATE, CellEquations
 from poretop._models.lithium_ion.physics.cycling import (
     Cycler,
     SafeRate,
     SmoothObjective,
     SmoothSafeRate,
 )
-from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.lithium_ion.shapes.relief import encoded
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._models.lithium_ion.study.given import Shape
 from poretop._optimization.density.run import Level, provenance
 from poretop._parts.design import Design, Step
 from poretop._simulators.grey.problem import Evaluation, Stage
-from poretop._solvers.domain.distributed import Domain, Memory
+from poretop._solvers.domain.distributed import Domain, SolverState
 from poretop._solvers.domain.grid_domain import GridDomain
 from poretop._solvers.taping import Replay, saved, taped
 
@@ -77,7 +77,7 @@ class PatternProblem:
         lattice = pixels.blank.lattice(chemistry, case.width)
         self.domain = domain = GridDomain.on(lattice, case.mirrored_axes, fd.COMM_WORLD)
         self.cycler = Cycler(
-            cell := Cell(domain, chemistry, case.resolution.particles), case.resolution
+            cell := CellEquations(domain, chemistry, case.resolution.particles), case.resolution
         )
         self._protocol = case.protocol_for(chemistry)
         self._objective: SmoothObjective | SmoothSafeRate = SmoothObjective(
@@ -119,16 +119,16 @@ class PatternProblem:
     def densities(self) -> dict[str, Array]:
         return {"physical_density": self.cycler.cell.density.dat.data_ro.copy()}
 
-    def memory(self) -> Memory:
-        return Memory()  # One solve hands nothing to the next.
+    def memory(self) -> SolverState:
+        return SolverState()  # One solve hands nothing to the next.
 
-    def recall(self, memory: Memory) -> None:
+    def recall(self, memory: SolverState) -> None:
         pass
 
 
 def stored(case: LithiumIonCase, shape: Shape, history: list[Step]) -> Design:
     """Return a shape as a design, whose cells hold it exactly unless its record does."""
-    if isinstance(shape, Part):
+    if isinstance(shape, Boxes):
         cells, record = divided(case, shape.extruded(case.dimension), 2), {}
     else:
         cells, record = divided(case, shape, 2).extruded(case.dimension), {"shape": encoded(shape)}
@@ -141,7 +141,7 @@ def stored(case: LithiumIonCase, shape: Shape, history: list[Step]) -> Design:
 
 class PatternOptimization:
     def __init__(
-        self, case: LithiumIonCase, kind: type[Tool], start: Part | None, is_restart: bool = False
+        self, case: LithiumIonCase, kind: type[Tool], start: Boxes | None, is_restart: bool = False
     ) -> None:
         """With `is_restart`, the start is a baseline, or a design that came from one."""
         self._is_restart = is_restart

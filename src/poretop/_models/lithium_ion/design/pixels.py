@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 from poretop._meshes.arrays import Array
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES
-from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.lithium_ion.shapes.relief import DepthMap
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 
@@ -36,11 +36,11 @@ class Pixels:
             across = np.r_[near, middle, 1 - near[::-1]]
         else:
             across = np.r_[near, 1 - near[-2::-1]]
-        flat = Part.flat()
+        flat = Boxes.flat()
         through = flat.divided(flat.counts(1, case.mesh.layers)).lines[-1]
         lines = (*[across] * (case.dimension - 1), through)
         self.shape = [len(each) - 1 for each in lines]
-        self.blank = Part(lines, np.ones(self.shape, dtype=bool))
+        self.blank = Boxes(lines, np.ones(self.shape, dtype=bool))
         self.areas = self.blank.areas.ravel("F")
         #: The rows of each electrode that is designed, from the separator on.
         self.rows = {
@@ -99,7 +99,7 @@ class Tool(ABC):
         """Return the strikes whose cuts best reproduce `coating`."""
 
     @abstractmethod
-    def part(self, density: Array) -> Part | DepthMap:
+    def part(self, density: Array) -> Boxes | DepthMap:
         """Threshold a density to a part that keeps to `min_feature` and `max_removed`."""
 
     def _cleared(self, electrode: str, strikes: Array) -> tuple[Array, Callable[[Array], Array]]:
@@ -134,7 +134,7 @@ class Tool(ABC):
             slopes[rows] = -self._pull_backs[name](self.pixels.by_row(seed)[rows])
         return slopes.ravel()
 
-    def start(self, part: Part, roughness: float = 0.0) -> Array:
+    def start(self, part: Boxes, roughness: float = 0.0) -> Array:
         """Return the variables that best reproduce `part`. `roughness` lets like channels part."""
         pixels, random = self.pixels, np.random.default_rng(0)
         variables = np.ones((pixels.shape[-1], len(pixels.areas)))
@@ -213,7 +213,7 @@ class Laser(Tool):
     def _strikes(self, electrode: str, coating: Array) -> Array:
         return _extreme(np.minimum, self.pixels.footprint, self.pixels.heights @ (1 - coating))
 
-    def part(self, density: Array) -> Part | DepthMap:
+    def part(self, density: Array) -> Boxes | DepthMap:
         pixels, most, depths = self.pixels, self.pixels.case.manufacturing.max_removed, {}
         for name, rows in pixels.rows.items():
             coating = pixels.by_row(density)[rows]
@@ -224,7 +224,7 @@ class Laser(Tool):
             wanted = most if pixels.removed(coating) > 0.98 * most else pixels.removed(coating)
             depths[name] = self._removing(wanted, name, depth.reshape(pixels.shape[:-1], order="F"))
         if not pixels.case.runs:
-            return Part.cut(pixels.blank.lines[:-1], depths).simplified()
+            return Boxes.cut(pixels.blank.lines[:-1], depths).simplified()
         lines = [pixels.case.width / 2 * each for each in pixels.blank.lines[:-1]]
         return DepthMap(lines, depths, pixels.case.runs).simplified()
 
@@ -257,7 +257,7 @@ class AnyTool(Tool):
         )
         return np.asarray(coating & np.isin(labels, labels[-1]))
 
-    def part(self, density: Array) -> Part:
+    def part(self, density: Array) -> Boxes:
         pixels, solid = self.pixels, np.ones_like(self.pixels.by_row(density), dtype=bool)
         for name, rows in pixels.rows.items():
             for threshold in np.linspace(0.5, 0, 51):  # At 0, nothing is removed.
@@ -265,4 +265,4 @@ class AnyTool(Tool):
                 solid[rows] = self._standing(~is_open)
                 if pixels.removed(solid[rows]) <= pixels.case.manufacturing.max_removed:
                     break
-        return Part(pixels.blank.lines, solid.reshape(pixels.shape[::-1]).T).simplified()
+        return Boxes(pixels.blank.lines, solid.reshape(pixels.shape[::-1]).T).simplified()

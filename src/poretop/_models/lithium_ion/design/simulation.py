@@ -14,16 +14,16 @@ from poretop._cases.metrics import FEASIBLE_LOAD, Columns, Metrics
 from poretop._models.lithium_ion.parameters.bpx_file import BpxFile, read_bpx
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES, MAH_PER_CM2, Chemistry
 from poretop._models.lithium_ion.parameters.plausibility import beyond_tables
-from poretop._models.lithium_ion.physics.cell import Cell
+from poretop._models.lithium_ion.physics.cell import CellEquations
 from poretop._models.lithium_ion.physics.cycling import Cycler, Outcome, SafeRate
 from poretop._models.lithium_ion.physics.sphere import REFINEMENTS
-from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.lithium_ion.shapes.cut_cells import cut_cells, frame, upright
-from poretop._models.lithium_ion.shapes.relief import DepthMap, Pattern, Relief, encoded
+from poretop._models.lithium_ion.shapes.relief import CutPattern, DepthMap, Relief, encoded
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._models.lithium_ion.study.checks import doubts
 from poretop._models.lithium_ion.study.findings import is_overloaded
-from poretop._models.lithium_ion.study.protocol import Protocol, Resolution
+from poretop._models.lithium_ion.study.protocol import Discretisation, Protocol
 from poretop._pipeline.method import Solution
 from poretop._solvers.domain.distributed import release_memory
 from poretop._solvers.domain.grid_domain import GridDomain
@@ -65,28 +65,28 @@ class EvenlyPorous:
         return replace(chemistry, **layers)
 
 
-Cut = Part | Pattern | DepthMap | EvenlyPorous
+Cut = Boxes | CutPattern | DepthMap | EvenlyPorous
 
 
-class Simulation:
+class CellSimulation:
     """A part with each of its boxes as one cell."""
 
     def __init__(
         self,
-        part: Part,
+        part: Boxes,
         chemistry: Chemistry,
         width: float,
-        resolution: Resolution,
+        resolution: Discretisation,
         alone: bool = False,
     ) -> None:
         """A 2D part is small, so each rank solves all of it, as it does one that is `alone`."""
         comm = COMM_SELF if alone or part.dimension == 2 else COMM_WORLD
         mirrored = tuple(range(part.dimension - 1))
         self.domain = GridDomain.on(part.lattice(chemistry, width), mirrored, comm)
-        self.cell = Cell(self.domain, chemistry, resolution.particles)
+        self.cell = CellEquations(self.domain, chemistry, resolution.particles)
         self.cycler, self.part, self._width = Cycler(self.cell, resolution), part, width
 
-    def change(self, part: Part, chemistry: Chemistry) -> None:
+    def change(self, part: Boxes, chemistry: Chemistry) -> None:
         """Go over to another part with as many cells."""
         self.domain.move_to(part.lattice(chemistry, self._width))
         self.cell.use(chemistry)
@@ -127,8 +127,8 @@ class _FlatCell:
         self._protocol = protocol = case.protocol_for(chemistry)
         base = case.resolution
         resolution = base._replace(steps=2 * MORE_STEPS * base.steps, particles=base.particles + 1)
-        part = divided(case, Part.flat(), 2)
-        self._simulation = Simulation(part, chemistry, case.width, resolution, alone=True)
+        part = divided(case, Boxes.flat(), 2)
+        self._simulation = CellSimulation(part, chemistry, case.width, resolution, alone=True)
         self._search = SafeRate()
         self.rate = self._rate(self._search, protocol)
         self.charge = self._search.charge
@@ -155,10 +155,10 @@ def _flat_cell(case: LithiumIonCase, _file: BpxFile) -> _FlatCell:
     return _FlatCell(case)
 
 
-def divided(case: LithiumIonCase, cut: Cut, factor: int) -> Part:
+def divided(case: LithiumIonCase, cut: Cut, factor: int) -> Boxes:
     """Return the cut in cells that are `factor` times finer than those of the optimisation."""
     relief = upright(cut) if isinstance(cut, Relief) else None
-    boxes = frame(relief) if relief else cut if isinstance(cut, Part) else Part.flat()
+    boxes = frame(relief) if relief else cut if isinstance(cut, Boxes) else Boxes.flat()
     sides = relief.sides if relief else boxes.sides(case.width)
     widest = [2 * case.resolution.across * case.feature / side for side in sides]
     counts = boxes.counts(widest, case.resolution.layers)
@@ -166,7 +166,7 @@ def divided(case: LithiumIonCase, cut: Cut, factor: int) -> Part:
         # Cells are dear here. An uncut electrode needs fewer, as does the wide land between cuts.
         for name in set(ELECTRODES) - set(case.structured):
             counts[-1] = np.where(boxes.in_electrode(name), (counts[-1] + 1) // 2, counts[-1])
-        if isinstance(cut, Pattern):
+        if isinstance(cut, CutPattern):
             across = case.pixels // 2 + 1  # in half a feature
             counts[:-1] = [
                 np.minimum(n, np.sqrt(across * n).round()).astype(int) for n in counts[:-1]
@@ -189,19 +189,19 @@ def _change(one: Solution, other: Solution) -> float:
     return abs(first / second - 1) if second else float(bool(first))
 
 
-class Evaluation:
+class CellEvaluation:
     def __init__(self, case: LithiumIonCase, cut: Cut) -> None:
         self._case, self._cut, self._chemistry = case, cut, case.chemistry
         self._protocol, self._safe_rate = case.protocol_for(self._chemistry), SafeRate()
 
-    def _simulation(self, level: _Level) -> Simulation:
+    def _simulation(self, level: _Level) -> CellSimulation:
         case, cut, base = self._case, self._cut, self._case.resolution
         resolution = base._replace(
             steps=MORE_STEPS * level.time * base.steps, particles=base.particles + level.particles
         )
         chemistry = self._chemistry
         chemistry = cut.applied_to(chemistry) if isinstance(cut, EvenlyPorous) else chemistry
-        return Simulation(divided(case, cut, level.space), chemistry, case.width, resolution)
+        return CellSimulation(divided(case, cut, level.space), chemistry, case.width, resolution)
 
     def solve(self, level: _Level | None = None) -> Solution:
         simulation = self._simulation(level or _Level())
@@ -249,7 +249,7 @@ class Evaluation:
         case, cut = self._case, self._cut
         missed = [f"max_removed is not met: the design removes {load:.1%} of the bound"]
         missed *= load > FEASIBLE_LOAD
-        if isinstance(cut, Pattern) and any(
+        if isinstance(cut, CutPattern) and any(
             cut.runs.get(name, 0) < 0.99 * case.runs.get(name, 0) for name in cut.depths
         ):
             missed.append("wall_angle is not met: the design's walls are steeper")
@@ -278,7 +278,7 @@ class Evaluation:
         }
         if found := [*doubts(case), *beyond_tables(chemistry, outcome.ranges)]:
             quantities["doubts"] = "; ".join(dict.fromkeys(found))
-        if isinstance(cut, Pattern | DepthMap):
+        if isinstance(cut, CutPattern | DepthMap):
             quantities |= cut.laser_work() | {"shape": encoded(cut)}
         load = max(removed.values()) / case.manufacturing.max_removed
         return Metrics(quantities.pop("objective"), quantities, (load,), self._missed(load))

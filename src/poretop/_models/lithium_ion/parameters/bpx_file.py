@@ -22,7 +22,7 @@ from poretop._errors import PoretopError
 from poretop._formats.text import MAX_DATA_BYTES, read_bytes, read_text
 from poretop._formats.yaml_file import read_yaml
 from poretop._models.lithium_ion.parameters.chemistry import Chemistry, Coating, Electrolyte, Layer
-from poretop._models.lithium_ion.parameters.functions import Expression, Function, Sum, Table
+from poretop._models.lithium_ion.parameters.functions import Expression, Function, Sum, Tabulated
 from poretop._models.lithium_ion.parameters.plausibility import cell_doubts, out_of_range
 
 _COATINGS = ("Negative electrode", "Positive electrode")
@@ -257,7 +257,7 @@ class BpxFile:
             if given is None:
                 raise ValueError("is missing, and the DFN needs it")
             function = self._expressions.get((section, key)) or (
-                Table(**given) if isinstance(given, dict) else Expression(repr(given))
+                Tabulated(**given) if isinstance(given, dict) else Expression(repr(given))
             )
             if isinstance(given, dict):
                 self._check_table(f"{section}: {key}", given["x"], x, section in _COATINGS)

@@ -75,7 +75,7 @@ class Expression:
         return values.real, values.imag / _STEP
 
 
-class Table:
+class Tabulated:
     """Straight between its points, and level beyond them."""
 
     def __init__(self, x: Sequence[float], y: Sequence[float]) -> None:
@@ -134,15 +134,15 @@ def function_of(text: str) -> Function:
         return Expression(text)
     try:
         table = json.loads(text)
-        return Table(*([float(value) for value in table[axis]] for axis in "xy"))
+        return Tabulated(*([float(value) for value in table[axis]] for axis in "xy"))
     except (KeyError, TypeError) as error:
         raise ValueError("as a table, should have a list x and a list y of numbers") from error
 
 
-def tables_in(function: Function) -> list[Table]:
+def tables_in(function: Function) -> list[Tabulated]:
     if isinstance(function, Sum):
         return [table for _, term in function.terms for table in tables_in(term)]
-    return [function] if isinstance(function, Table) else []
+    return [function] if isinstance(function, Tabulated) else []
 
 
 def value_at(function: Function, x: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
-from poretop._meshes.arrays import Array, Grid
+from poretop._meshes.arrays import Array, MeshArrays
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES, Chemistry
 from poretop._models.lithium_ion.parameters.functions import LogActivity
 from poretop._models.lithium_ion.physics import dfn
@@ -24,7 +24,7 @@ from poretop._models.lithium_ion.physics.laws import fast, floored, is_constant
 from poretop._models.lithium_ion.physics.sphere import sphere
 from poretop._models.lithium_ion.study.protocol import Protocol
 from poretop._solvers.domain.grid_domain import GridDomain
-from poretop._solvers.nonlinear.limited_step import Limit
+from poretop._solvers.nonlinear.limited_step import ControlLimit
 
 # U(x) gains this many volts times 1/x − 1/(1 − x), so that no step can overfill a particle.
 BARRIER = 1e-7
@@ -43,7 +43,7 @@ def _bent(distance: Array, approach: Array) -> Array:
     )
 
 
-class Cell:
+class CellEquations:
     """The file's functions enter the forms as their tangents at the present state.
 
     That is exact for the residual and the Jacobian. It serves tables as well as expressions, and
@@ -223,16 +223,16 @@ class Cell:
         self._slopes.dat.data[:, :LAWS] = slopes.T
         self._prepare_particles(state)
 
-    def limits(self, state: Array, output: float) -> list[Limit]:
+    def limits(self, state: Array, output: float) -> list[ControlLimit]:
         protocol, sign = self.protocol, self.direction
         voltage = self.domain.from_root(state[0, VOLTAGE])
         limits = [
-            Limit(protocol.current - sign * output / self.area, by_output=-sign / self.area),
-            Limit(sign * (protocol.cutoff - voltage), by_control=-sign),
+            ControlLimit(protocol.current - sign * output / self.area, by_output=-sign / self.area),
+            ControlLimit(sign * (protocol.cutoff - voltage), by_control=-sign),
         ]
         if protocol.is_charge and not protocol.is_cc_cv:
             margin, slopes = self.soft_margin(state)
-            limits.append(Limit(margin - protocol.margin, by_state=slopes))
+            limits.append(ControlLimit(margin - protocol.margin, by_state=slopes))
         return limits
 
     def soft_margin(self, state: Array) -> tuple[float, Array]:
@@ -284,7 +284,7 @@ class Cell:
             [[(sign * each).min(initial=np.inf) for sign in (1, -1)] for each in columns]
         )
 
-    def fields(self, state: Array) -> Grid:
+    def fields(self, state: Array) -> MeshArrays:
         """On rank 0. What only a coating has is NaN elsewhere."""
         domain, chemistry = self.domain, self.chemistry
         charged = np.full(len(state), np.nan)

@@ -9,16 +9,16 @@ import numpy as np
 
 from poretop._meshes.arrays import Array
 from poretop._models.lithium_ion.parameters.chemistry import MAH_PER_CM2
-from poretop._models.lithium_ion.physics.cell import SHARP, Cell
+from poretop._models.lithium_ion.physics.cell import SHARP, CellEquations
 from poretop._models.lithium_ion.study.protocol import (
     CURRENT,
     HIGHEST_RATE,
     LIMITS,
     LOWEST_RATE,
+    Discretisation,
     Protocol,
-    Resolution,
 )
-from poretop._solvers.time.limited_stepper import Moment, Stepper, accumulated, quadrature
+from poretop._solvers.time.limited_stepper import LimitedStepper, Moment, accumulated, quadrature
 
 SOFTNESS = 5e-4  # volts, of the plating margin while optimising
 # While optimising, a discharge holds its cut-off, since stopping has no gradient. Its energy then
@@ -54,9 +54,9 @@ def _first_below(limit: float, values: list[float], *others: Array) -> list[floa
 
 
 class Cycler:
-    def __init__(self, cell: Cell, resolution: Resolution) -> None:
+    def __init__(self, cell: CellEquations, resolution: Discretisation) -> None:
         self.cell, self.resolution = cell, resolution
-        self.stepper = Stepper(cell, resolution.tolerance)
+        self.stepper = LimitedStepper(cell, resolution.tolerance)
 
     def _states_of_charge(self, moments: list[Moment]) -> Array:
         cell = self.cell

@@ -13,8 +13,8 @@ from typing import Any, Self
 import numpy as np
 
 from poretop._errors import PoretopError
-from poretop._meshes.arrays import Array, Grid
-from poretop._meshes.box_grid import Lattice
+from poretop._meshes.arrays import Array, MeshArrays
+from poretop._meshes.box_grid import BoxGrid
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES, Chemistry
 
 GRADING = 1.3  # Cells are finest at the separator, where the reaction is.
@@ -45,7 +45,7 @@ def _middles(lines: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Part:
+class Boxes:
     lines: tuple[Array, ...]
     solid: Array  # with an axis for each of `lines`
 
@@ -66,7 +66,7 @@ class Part:
         return cls((*across, through), solid)
 
     @classmethod
-    def of(cls, design: Grid) -> Self:
+    def of(cls, design: MeshArrays) -> Self:
         """The reverse of `as_design`."""
         if "layer" not in design.cell_data or not design.has_boxes:
             raise PoretopError("the design is not one of a lithium-ion cell")
@@ -146,13 +146,13 @@ class Part:
         """Return those of its unit cell, in a case whose own is `width` wide."""
         return (width,) * (self.dimension - 1)
 
-    def lattice(self, chemistry: Chemistry, width: float) -> Lattice:
+    def lattice(self, chemistry: Chemistry, width: float) -> BoxGrid:
         """In units of the cell's thickness, for a unit cell that is `width` metres wide."""
         ends = np.cumsum([0, *(layer.thickness for layer in chemistry.layers)])
         sides = np.array(self.sides(width)) / ends[-1]
         across = (each * side / 2 for each, side in zip(self.lines[:-1], sides, strict=True))
         through = np.interp(self.lines[-1], _LAYERS, ends / ends[-1])
-        return Lattice((*across, through), (float(sides.max()),) * 2)
+        return BoxGrid((*across, through), (float(sides.max()),) * 2)
 
     @property
     def density(self) -> Array:
@@ -164,7 +164,7 @@ class Part:
         """For each cell and axis, from 0 along a wall in it to 1 across that wall."""
         return np.tile(np.eye(self.dimension)[-1], (self.solid.size, 1))
 
-    def as_design(self, chemistry: Chemistry, width: float) -> Grid:
+    def as_design(self, chemistry: Chemistry, width: float) -> MeshArrays:
         layers = np.repeat(_middles(self.lines[-1]).astype(int), self.areas.size)
         fields = {"density": self.density, "physical_density": self.density, "layer": layers}
         return self.lattice(chemistry, width).grid.with_fields(fields)

@@ -7,8 +7,8 @@ import numpy as np
 
 from poretop._meshes.arrays import Array
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES
-from poretop._models.lithium_ion.shapes.boxes import Part, at_depth
-from poretop._models.lithium_ion.shapes.relief import Pattern, Relief
+from poretop._models.lithium_ion.shapes.boxes import Boxes, at_depth
+from poretop._models.lithium_ion.shapes.relief import CutPattern, Relief
 
 SAMPLES = {1: 64, 2: 16}  # by the number of axes across: along each side of a cell
 START_CELLS = 48  # across half of a unit cell, for a pattern from which an optimisation starts
@@ -16,7 +16,7 @@ SPECK = 1e-6  # of a cell: less coating than this is none
 
 
 @dataclass(frozen=True)
-class CutCells(Part):
+class SampledRelief(Boxes):
     """Its `solid` holds each cell's share of coating."""
 
     own_sides: tuple[float, ...]  # of its unit cell, in metres
@@ -37,16 +37,16 @@ class CutCells(Part):
         return type(self)(lines, self.solid[:, None], self.own_sides * 2, facing)
 
 
-def frame(relief: Relief) -> Part:
+def frame(relief: Relief) -> Boxes:
     """Return the boxes between the relief's edges and floors, for dividing into cells."""
     floors = (at_depth(name, np.round(each, 9)) for name, each in relief.floors.items())
     lines = *(each / each[-1] for each in relief.edges), np.unique(np.r_[0:4, *floors])
-    return Part(lines, np.ones([len(each) - 1 for each in lines], dtype=bool))
+    return Boxes(lines, np.ones([len(each) - 1 for each in lines], dtype=bool))
 
 
 def cut_cells(
     relief: Relief, lines: tuple[Array, ...], sides: tuple[float, ...], heights: dict[str, float]
-) -> CutCells:
+) -> SampledRelief:
     """Sample the relief in each cell between `lines`. `heights` are the electrodes' thicknesses."""
     *across, through = lines
     axes, count = len(across), SAMPLES[len(across)]
@@ -78,18 +78,18 @@ def cut_cells(
     # Sideways, ions cross a wall whichever way it is turned. Sharing its normal out between x and
     # y would let them slip through, and widen a round hole by half a cell.
     facing = np.concatenate([*[1 - upwards] * axes, upwards], axis=-1)
-    return CutCells(lines, solid, sides, facing)
+    return SampledRelief(lines, solid, sides, facing)
 
 
 def upright(relief: Relief) -> Relief:
     """Return it as its own unit cell holds it."""
-    return replace(relief, turn=0.0) if isinstance(relief, Pattern) else relief
+    return replace(relief, turn=0.0) if isinstance(relief, CutPattern) else relief
 
 
-def as_start(relief: Relief, width: float, heights: dict[str, float]) -> Part:
+def as_start(relief: Relief, width: float, heights: dict[str, float]) -> Boxes:
     """Return it in a square cell, for an optimisation to start from."""
     lines, axes = frame(relief).lines, len(relief.sides)
-    if isinstance(relief, Pattern) and axes == 2:
+    if isinstance(relief, CutPattern) and axes == 2:
         lines = (*[np.linspace(0, 1, START_CELLS + 1)] * 2, lines[-1])
         return cut_cells(relief, lines, (width, width), heights)
     # It starts as the depths that the laser is told, so with upright walls.

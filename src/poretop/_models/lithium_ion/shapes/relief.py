@@ -56,7 +56,7 @@ class Relief(ABC):
 
 
 @dataclass(frozen=True)
-class Pattern(Relief):
+class CutPattern(Relief):
     """Grooves (`fins`), crossed grooves, or round holes in a square or a hexagonal array."""
 
     family: str  # the prefix of its columns
@@ -235,13 +235,13 @@ class DepthMap(Relief):
         return replace(self, lines=lines, depths=depths)
 
 
-def encoded(relief: Pattern | DepthMap) -> str:
+def encoded(relief: CutPattern | DepthMap) -> str:
     """Return the text that records keep, since cut cells do not say what their shape was."""
     return json.dumps(asdict(relief), default=np.ndarray.tolist, separators=(",", ":"))
 
 
-def decoded(text: str) -> Pattern | DepthMap:
+def decoded(text: str) -> CutPattern | DepthMap:
     if "family" in (record := json.loads(text)):
-        return Pattern(**record)
+        return CutPattern(**record)
     depths = {name: np.array(each) for name, each in record["depths"].items()}
     return DepthMap(list(map(np.array, record["lines"])), depths, record["runs"])

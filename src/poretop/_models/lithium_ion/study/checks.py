@@ -12,7 +12,7 @@ from poretop._models.lithium_ion.parameters.bpx_file import read_bpx
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES, Chemistry
 from poretop._models.lithium_ion.parameters.plausibility import layer_doubts
 from poretop._models.lithium_ion.shapes.depth_maps import SUFFIXES, named_electrodes
-from poretop._models.lithium_ion.shapes.relief import DepthMap, Pattern
+from poretop._models.lithium_ion.shapes.relief import CutPattern, DepthMap
 from poretop._models.lithium_ion.study.given import given_shape
 from poretop._models.lithium_ion.study.given_keys import GivenPattern, Holes
 from poretop._models.lithium_ion.study.keys import CellKeys
@@ -168,7 +168,7 @@ def shallow_cuts(case: CellKeys) -> Iterator[str]:
         return
     shape = given_shape(case)
     for name, height in case.heights.items():
-        if isinstance(shape, Pattern) and case.cuts:
+        if isinstance(shape, CutPattern) and case.cuts:
             asked, reached = case.cuts.share_of(height), shape.depths[name]
         elif isinstance(shape, DepthMap) and name in shape.depths:
             asked, reached = float(shape.depths[name].max()), shape.deepest(name)

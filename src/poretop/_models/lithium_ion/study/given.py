@@ -7,18 +7,18 @@ from typing import TypeVar
 from poretop._cases.paths import DESIGN, RECORD
 from poretop._errors import PoretopError
 from poretop._files import read_record
-from poretop._meshes.arrays import Grid
+from poretop._meshes.arrays import MeshArrays
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES
-from poretop._models.lithium_ion.shapes.boxes import Part
+from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.lithium_ion.shapes.depth_maps import SUFFIXES, named_electrodes, read_depth_map
-from poretop._models.lithium_ion.shapes.relief import DepthMap, Pattern, decoded
+from poretop._models.lithium_ion.shapes.relief import CutPattern, DepthMap, decoded
 from poretop._models.lithium_ion.study.keys import CellKeys
 
-Shape = Part | Pattern | DepthMap
+Shape = Boxes | CutPattern | DepthMap
 CaseT = TypeVar("CaseT", bound=CellKeys)
 
 
-def sloped(case: CellKeys, part: Part) -> Part | DepthMap:
+def sloped(case: CellKeys, part: Boxes) -> Boxes | DepthMap:
     """Return what the case's laser leaves, when it is told to cut `part`."""
     if not case.runs or part.solid.all():
         return part
@@ -47,8 +47,8 @@ def stored_width(file: Path) -> float | None:
 
 def saved(case: CellKeys, file: Path) -> Shape:
     """Return a stored design, stretched to the case's unit cell."""
-    grid = Grid.read(file)
-    part, density = Part.of(grid), grid.cell_data["physical_density"]
+    grid = MeshArrays.read(file)
+    part, density = Boxes.of(grid), grid.cell_data["physical_density"]
     if part.dimension > case.dimension:
         raise PoretopError("a 3D design cannot be used in a 2D case")
     if shape := _record_beside(file).get("shape"):
@@ -65,7 +65,7 @@ def given_shape(case: CellKeys) -> Shape:
     if cuts := case.cuts:
         return cuts.pattern(case.heights, case.runs, case.width)
     if not case.design_file:
-        return Part.flat()
+        return Boxes.flat()
     if (file := Path(case.design_file)).suffix.lower() == ".vtu":
         shape = saved(case, file)
     else:
@@ -80,7 +80,7 @@ def with_own_cell(case: CaseT, written: Collection[str]) -> CaseT:
     if cuts := case.cuts:
         is_solid = cuts.family != "fins"
     elif file.suffix.lower() == ".vtu":
-        width, is_solid = stored_width(file), Part.of(Grid.read(file)).dimension == 3
+        width, is_solid = stored_width(file), Boxes.of(MeshArrays.read(file)).dimension == 3
     elif file.suffix.lower() in SUFFIXES:
         relief = read_depth_map(file, case.structured).relief(case.chemistry, {})
         width, is_solid = float(f"{relief.sides[0]:.6g}"), len(relief.lines) == 2

@@ -13,7 +13,7 @@ from poretop._cases.settings import (
     Positive,
     Section,
 )
-from poretop._models.lithium_ion.shapes.relief import Pattern
+from poretop._models.lithium_ion.shapes.relief import CutPattern
 
 
 def _depth(value: float | str) -> float | str:
@@ -49,14 +49,16 @@ class _Cuts(Section):
         depth = self.depth
         return round(float(depth[:-2]) / height, 12) if isinstance(depth, str) else depth
 
-    def pattern(self, heights: dict[str, float], runs: dict[str, float], width: float) -> Pattern:
+    def pattern(
+        self, heights: dict[str, float], runs: dict[str, float], width: float
+    ) -> CutPattern:
         """With no size at the floor, its walls have the laser's `runs`, and end if they meet."""
         depths = {name: self.share_of(height) for name, height in heights.items()}
         if self.floor is not None:
             runs = {name: (self.size - self.floor) / 2 / depth for name, depth in depths.items()}
         depths |= {k: min(depths[k], self.size / 2 / run) for k, run in runs.items() if run}
         count = round(width / self.pitch) if self.family == "fins" else 1
-        return Pattern(self.family, depths, self.pitch, self.size, runs, count)
+        return CutPattern(self.family, depths, self.pitch, self.size, runs, count)
 
 
 class Grooves(_Cuts):

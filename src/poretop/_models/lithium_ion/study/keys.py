@@ -15,7 +15,7 @@ from poretop._models.lithium_ion.parameters.bpx_file import read_bpx
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES, Chemistry, Layer
 from poretop._models.lithium_ion.parameters.functions import function_of
 from poretop._models.lithium_ion.study.given_keys import GivenPattern, Grooves, Holes
-from poretop._models.lithium_ion.study.protocol import Protocol, Resolution
+from poretop._models.lithium_ion.study.protocol import Discretisation, Protocol
 
 PIXELS = 5  # across the smallest feature, unless `mesh.size` asks for more
 WIDTH = 4  # of the unit cell in features, unless it is given
@@ -247,10 +247,10 @@ class CellKeys(Case):
         )
 
     @property
-    def resolution(self) -> Resolution:
+    def resolution(self) -> Discretisation:
         """While optimising."""
         steps = self.protocol.steps or TIME_STEPS[self.protocol.kind]
-        return Resolution(
+        return Discretisation(
             steps, self.mesh.layers, 1 / self.pixels, self.mesh.particle_refinement, TOLERANCE
         )
 

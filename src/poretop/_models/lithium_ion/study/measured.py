@@ -19,7 +19,7 @@ BOTH_WAYS = 0.25  # volts. A step that rises and also falls by this is a charge 
 MOST_ROWS = 400  # that `course.csv` gets
 
 
-class Step(NamedTuple):
+class MeasuredStep(NamedTuple):
     """A stretch of a recording in which current flows one way."""
 
     source: str
@@ -61,7 +61,7 @@ class Step(NamedTuple):
         return numbers, [{key: float(each[row]) for key, each in columns.items()} for row in kept]
 
 
-def _steps(recording: Recording, area: float, least: float) -> Iterator[Step]:
+def _steps(recording: Recording, area: float, least: float) -> Iterator[MeasuredStep]:
     currents = recording.currents / (1 if recording.is_per_area else area)
     signs = np.sign(currents) * (np.abs(currents) > min(least, AT_REST * np.abs(currents).max()))
     for rows in np.split(np.arange(len(signs)), np.flatnonzero(np.diff(signs)) + 1):
@@ -75,7 +75,9 @@ def _steps(recording: Recording, area: float, least: float) -> Iterator[Step]:
                     "Give charge and discharge opposite signs, or keep only one of them"
                 )
             sizes = np.abs(currents[rows])
-            yield Step(recording.source, times - times[0], sizes, voltages, recording.is_per_area)
+            yield MeasuredStep(
+                recording.source, times - times[0], sizes, voltages, recording.is_per_area
+            )
 
 
 def _validation(case: CellKeys) -> Iterator[Recording]:
@@ -95,7 +97,7 @@ def _validation(case: CellKeys) -> Iterator[Recording]:
             ) from error
 
 
-def measurement_of(case: CellKeys, notices: list[str]) -> Step | None:
+def measurement_of(case: CellKeys, notices: list[str]) -> MeasuredStep | None:
     """Return the step of the case's measurement that has its protocol's direction and current."""
     compare, protocol = case.compare, case.protocol_for(case.chemistry)
     if not (compare.measured or compare.validation):

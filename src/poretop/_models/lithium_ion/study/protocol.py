@@ -39,7 +39,7 @@ class Protocol:
         return replace(self, time=(self.to_soc - self.state_of_charge) * capacity / self.current)
 
 
-class Resolution(NamedTuple):
+class Discretisation(NamedTuple):
     steps: int
     layers: int  # of cells through each electrode
     across: float  # the widest cell, in features
