@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 import helpers
+from poretop._errors import Interrupted
 
 del sys.argv[1:]  # PETSc would take pytest's flags for its own.
 
@@ -91,3 +92,22 @@ def mixed_study(tmp_path_factory):
     )
     (folder / "printed.txt").write_text(printed)
     return study
+
+
+@pytest.fixture
+def run_until(domain_of, tmp_path):
+    """Runs a case with checkpoints, and returns the iterations done, and the result if any."""
+
+    def run(case, stop=None):
+        seen = []
+
+        def observe(history):
+            seen.append(history[-1].iteration)
+            return seen[-1] == stop
+
+        try:
+            return seen, helpers.run_of(case, domain_of(case), tmp_path).finish(observe)
+        except Interrupted:
+            return seen, None
+
+    return run

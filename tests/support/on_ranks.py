@@ -6,16 +6,18 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from graded_parts import ORIGIN, graded, printable
 from helpers import cell_case, finned, physics_of, problem_of, run_of, small_case, wavy
 from poretop._errors import Interrupted
 from poretop._models.lithium_ion.design.optimization import PatternProblem
 from poretop._models.lithium_ion.design.pixels import Laser
+from poretop._models.registry import open_model
+from poretop._shapes.patterns import Pattern
 from poretop._simulators.cut_grid import CutGridSimulator
+from poretop._simulators.cut_mesh import CutMeshSimulator
 from poretop._simulators.grey.problem import Stage
 from poretop._solvers.domain.opening import meshed
 from poretop._workflow import job
-from test_fitted_parts import numbers_of_fins
-from test_graded import graded, printable
 
 SOLID = {"mesh": {"dimension": 3, "size": 0.2}, "solver": {"method": "iterative"}}
 GRID = SOLID | {"mesh": {"kind": "grid", "dimension": 3, "size": 0.11}}
@@ -61,6 +63,15 @@ def graded_pillars():
     case = printable()
     part, grid = graded("pillars"), CutGridSimulator(physics_of(case), case, 0.05, MPI.COMM_WORLD)
     return np.r_[grid.evaluate(part), grid.gradients_of(part).ravel()]
+
+
+def numbers_of_fins():
+    """Return the numbers of a part on a mesh that is cut along it, and their gradients."""
+    keys = {"mesh": {"dimension": 3, "size": 0.1}, "manufacturing": {"min_feature": 0.3}}
+    opened = open_model(printable(geometry={"width": 1.2}, **keys))
+    part = opened._ungraded(Pattern("fins", 2, 0.68, 0.35, 0.32, 0.9, ORIGIN))
+    simulator = CutMeshSimulator(opened.physics, opened.space, MPI.COMM_WORLD)
+    return np.r_[simulator.evaluate(part), simulator.gradients_of(part).ravel()]
 
 
 def resumable(folder, stop):

@@ -19,7 +19,7 @@ ON_TWO_RANKS = [
     "-n",
     "2",
     sys.executable,
-    ROOT / "tests/on_ranks.py",
+    ROOT / "tests/support/on_ranks.py",
 ]
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mpi4py import MPI
 
+from graded_parts import LIMITS, ORIGIN, on_grid, printable
 from helpers import small_case
+from own_models import REDOX_AGAIN, own_case
 from poretop._cases.case import FROM_BASELINE
 from poretop._cases.metrics import Metrics
 from poretop._errors import Interrupted
@@ -22,9 +23,6 @@ from poretop._pipeline.selection import _finalists
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import GradedRules
 from poretop._shapes.patterns import Pattern
-from poretop._simulators.cut_mesh import CutMeshSimulator
-from test_graded import LIMITS, ORIGIN, on_grid, printable
-from test_own_models import REDOX_AGAIN, own_case
 
 FEATURE = 0.3
 RULES = {"manufacturing": {"min_feature": FEATURE}}
@@ -70,16 +68,6 @@ def placed(opened, pattern):
 def shaken(part):
     is_free = GradedRules(part, LIMITS).is_free
     return part.moved(0.01 * is_free * np.random.default_rng(0).normal(size=len(is_free))), is_free
-
-
-def numbers_of_fins():
-    """Return the numbers of a part, and their gradients."""
-    opened = open_model(built_in())
-    part, fitted = (
-        opened._ungraded(FINS),
-        CutMeshSimulator(opened.physics, opened.space, MPI.COMM_WORLD),
-    )
-    return np.r_[fitted.evaluate(part), fitted.gradients_of(part).ravel()]
 
 
 def test_points_and_grids_pull_back_alike():

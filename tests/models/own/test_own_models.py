@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 import poretop
+from closed_forms import newman_tobias
 from helpers import (
     FULL_CONTACTS,
     REDOX,
@@ -26,30 +27,14 @@ from helpers import (
     wavy,
     write_study,
 )
+from own_models import REDOX_AGAIN, own_case
 from poretop._cli import main
 from poretop._models.registry import open_model
 from poretop._pipeline.taylor import taylor_remainders
-from test_closed_forms import newman_tobias
 
 FLOW = ROOT / "examples/flow/flow_through.py"
 TEMPLATE = ROOT / "config/templates/my_model.py"
 FARADAY = 96485.33212
-HEAD = "from ufl import *\nimport poretop\n\nclass M(poretop.Model):\n"
-# The paper's redox model, through the public interface.
-REDOX_AGAIN = """
-    solid, liquid = poretop.Unknown(), poretop.Unknown()
-    is_symmetric = True
-
-    def pose(self, p):
-        rho, gap = p.density, 3 * (self.solid - self.liquid)
-        v1, v2 = p.test(self.solid), p.test(self.liquid)
-        sigma, kappa = (rho / 2) ** 1.5 / 0.05, (1 - rho + rho * 0.02 ** (2 / 3) / 2) ** 1.5
-        ohmic = sigma * dot(grad(self.solid), grad(v1)) + kappa * dot(grad(self.liquid), grad(v2))
-        reaction = 2 / 3 / 1.05 * rho * 2 * sinh(gap) * (v1 - v2)
-        p.fix(self.solid, p.collector, 0)
-        p.solve((ohmic + reaction) * p.dx - v2 * p.membrane, self.solid, self.liquid)
-        p.minimise(self.liquid * p.membrane)
-"""
 # Flow between plates: a saddle point, with quadratic elements that hold it exactly.
 STOKES = """
     viscosity = poretop.Key(2, "mPa s")
@@ -82,12 +67,6 @@ RAMP = """
         p.minimise(self.copy * p.dx)
         p.report("mean", self.c * p.dx, per=1 * p.dx)
 """
-
-
-def own_case(folder, body, **keys):
-    (folder / "model.py").write_text(HEAD + body.lstrip("\n"))
-    keys = {"mesh": {"size": 0.1}, "filter_radius": 0.06} | keys
-    return poretop.make_case(model=f"{folder}/model.py:M", **keys)
 
 
 def flow_case(**keys):

@@ -106,7 +106,7 @@ def test_3d_part(build, tmp_path, plate):
 
 def test_as_built_slab_matches_a_1d_solution(build, tmp_path):
     """Electrolyte above a slab adds its own resistance in series."""
-    from test_closed_forms import BRUGGEMAN, newman_tobias, slab
+    from closed_forms import BRUGGEMAN, newman_tobias, slab
 
     case = slab(0.05, model="redox", tau=1, delta=1, mu=1e-5)
     build(case, lambda x, y: 0.63 - y)

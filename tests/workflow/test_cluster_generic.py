@@ -35,7 +35,7 @@ class Queue:
         self.home = folder / "queue"
         self.home.mkdir()
         for client in ("qsub", "qstat", "qdel"):
-            mock = f'"{sys.executable}" -S "{ROOT / "tests/mock_qsub.py"}"'
+            mock = f'"{sys.executable}" -S "{ROOT / "tests/support/mock_qsub.py"}"'
             (self.home / client).write_text(f'#!/bin/sh\nexec {mock} {client} "$@"\n')
             (self.home / client).chmod(0o755)
         (self.home / "fates").write_text(json.dumps(fates))

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 import poretop
 from helpers import small_case
 from poretop._optimization.density.schedule import by_level, stages, strategies
-from test_checkpoints import run_until  # noqa: F401
 
 
 @given(
@@ -59,7 +58,7 @@ def test_regrowing_closes_most_of_the_gap_to_the_fine_mesh_alone():
     ("model", "kind", "regrow"),
     [("redox", "grid", False), ("supercapacitor", "gmsh", False), ("supercapacitor", "grid", True)],
 )
-def test_run_resumes_on_each_mesh_and_between_them(run_until, caplog, model, kind, regrow):  # noqa: F811
+def test_run_resumes_on_each_mesh_and_between_them(run_until, caplog, model, kind, regrow):
     optimizer = {"iterations": 20, "levels": 3, "snapshot_every": 4, "regrow": regrow}
     case = small_case(model, mesh={"kind": kind, "size": 0.06}, optimizer=optimizer)
     whole = poretop.optimize(case.changed(compare=case.compare.changed(fins=False)))

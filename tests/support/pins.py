@@ -1,6 +1,6 @@
 """One small case of each design method, and what identifies its stored results.
 
-    python tests/pins.py > tests/data/pins.json
+    python tests/support/pins.py > tests/data/pins.json
 
 That file was written by the release of format 1, and is never regenerated: users' ledgers and
 checkpoints hold these very keys and names.

@@ -46,7 +46,7 @@ class Cluster:
         self.folder, self.home = folder, folder / "slurm"
         self.home.mkdir()
         for client in CLIENTS:
-            mock = ROOT / "tests/mock_slurm.py"
+            mock = ROOT / "tests/support/mock_slurm.py"
             (self.home / client).write_text(
                 f'#!/bin/sh\nexec "{sys.executable}" -S "{mock}" {client} "$@"\n'
             )

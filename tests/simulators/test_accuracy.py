@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 import poretop
+from closed_forms import BRUGGEMAN, SLOW, newman_tobias, slab
 from helpers import simulation_of, warnings_of
 from poretop._cases.metrics import Metrics
 from poretop._simulators.accuracy import with_error
-from test_closed_forms import BRUGGEMAN, newman_tobias, slab
-
-SLOW = 0.02 * BRUGGEMAN  # the ionic conductivity with the modified correlation
 
 
 def estimated(case, domain_of):

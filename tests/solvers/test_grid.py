@@ -8,6 +8,7 @@ import pyvista
 import trimesh
 
 import poretop
+from closed_forms import BRUGGEMAN, SLOW, newman_tobias, order, ramp_response
 from helpers import (
     FULL_CONTACTS,
     MODELS,
@@ -27,8 +28,6 @@ from poretop._simulators.accuracy import with_error
 from poretop._simulators.grey.filter import DensityFilter, _AssembledSolver
 from poretop._solvers.assembly.assemblers import KeptMatrix, kept_vector
 from poretop._solvers.linear.network import Network
-from test_accuracy import SLOW
-from test_closed_forms import BRUGGEMAN, newman_tobias, order, ramp_response
 
 # Contacts that end between the even lines, so that the cells differ in size.
 UNEVEN = {"width": 1.5, "collector_width": 0.9, "membrane_width": 1.24}

@@ -7,29 +7,9 @@ import pytest
 
 import poretop
 from helpers import MODELS, ROOT, run_of, small_case
-from poretop._errors import Interrupted
 from poretop._files import write_record, write_text
 
 OPTIMIZER = {"iterations": 24, "snapshot_every": 4}
-
-
-@pytest.fixture
-def run_until(domain_of, tmp_path):
-    """Runs a case with checkpoints, and returns the iterations done, and the result if any."""
-
-    def run(case, stop=None):
-        seen = []
-
-        def observe(history):
-            seen.append(history[-1].iteration)
-            return seen[-1] == stop
-
-        try:
-            return seen, run_of(case, domain_of(case), tmp_path).finish(observe)
-        except Interrupted:
-            return seen, None
-
-    return run
 
 
 @pytest.mark.parametrize(

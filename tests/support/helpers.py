@@ -19,7 +19,7 @@ from poretop._pipeline.verdict import warnings
 from poretop._reading.resolve import flatten
 from poretop._workflow.environment import job_environment
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 COARSE = {"mesh": {"size": 0.1}, "filter_radius": 0.06}
 REDOX = {"model": "redox", "bruggeman": "modified", "tau": 0.05, "delta": 2, "mu": 3}
 SUPERCAPACITOR = {"model": "supercapacitor", "bruggeman": "modified", "tau": 0.05, "xi": 0.01}

@@ -8,10 +8,10 @@ import pytest
 import scipy.sparse as sparse
 import trimesh
 from manifold3d import Manifold
-from mpi4py import MPI
 
 import poretop
-from helpers import physics_of, small_case
+from closed_forms import BRUGGEMAN, SLOW, newman_tobias
+from graded_parts import FEATURE, LIMITS, ORIGIN, PATTERNS, graded, on_grid, printable
 from poretop._meshes.arrays import MeshArrays
 from poretop._methods.electrode import PrintableMethod
 from poretop._models.registry import open_model
@@ -20,33 +20,8 @@ from poretop._optimization.shape.quadratic import best_step, separable_step
 from poretop._parts.features import overhangs, smallest_features
 from poretop._parts.solid import Solid, carved
 from poretop._shapes.graded import SHIFT_X, THICKENING, TIPS, GradedPattern
-from poretop._shapes.graded_rules import GradedRules, Limits
+from poretop._shapes.graded_rules import GradedRules
 from poretop._shapes.patterns import Pattern
-from poretop._simulators.cut_grid import CutGridSimulator
-from test_accuracy import SLOW
-from test_closed_forms import BRUGGEMAN, newman_tobias
-
-ORIGIN, FEATURE = (0.0, 0.0, 0.0), 0.2
-LIMITS = Limits(FEATURE, 0.04 * FEATURE, FEATURE, repeats=False)
-PATTERNS = {
-    "fins": Pattern("fins", 2, 0.47, 0.23, 0.22, 0.9, ORIGIN),
-    "pillars": Pattern("pillars", 2, 0.52, 0.29, 0.22, 0.9, ORIGIN, "square"),
-    "holes": Pattern("holes", 1, 0.9, 0.47, 0.22, 0.9, ORIGIN, "hexagonal"),
-}
-
-
-def printable(model="redox", **keys):
-    own = {"delta": 1, "mu": 0.1} if model == "redox" else {"time_steps": 20}
-    shared = {"geometry": {"width": 1}, "manufacturing": {"min_feature": FEATURE}}
-    return small_case(model, **(own | shared | {"mesh": {"dimension": 3, "size": 0.066}} | keys))
-
-
-def on_grid(case, size):
-    return CutGridSimulator(physics_of(case), case, size, MPI.COMM_SELF)
-
-
-def graded(family):
-    return GradedPattern.of(PATTERNS[family], np.zeros(3), np.array([0.5, 0.5, 1]), FEATURE)
 
 
 @pytest.mark.parametrize("lattice", ["square", "hexagonal", "staggered"])

@@ -5,11 +5,11 @@ import pytest
 from scipy.integrate import solve_bvp
 
 import poretop
+from closed_forms import BRUGGEMAN, newman_tobias, slab
 from helpers import FULL_CONTACTS, physics_of, problem_of, simulation_of, small_case, wavy
 from poretop._simulators.grey.problem import Stage
 from poretop._simulators.moving_mesh import MovingMeshSimulator
-from test_closed_forms import BRUGGEMAN, newman_tobias, slab
-from test_gradients import TIGHT, assert_taylor_remainders_are_quadratic
+from remainders import TIGHT, assert_taylor_remainders_are_quadratic
 
 LINEAR = {"model": "redox", "tau": 0.3, "delta": 4}
 RESISTANCE = newman_tobias(BRUGGEMAN, BRUGGEMAN / 0.3, 8 / 1.3)

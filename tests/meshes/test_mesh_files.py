@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import poretop
+from closed_forms import BRUGGEMAN, newman_tobias
 from helpers import SLAB, SUMMARY, snakemake, write_study
 from poretop._meshes.mesh_file import users_mesh
 from poretop._meshes.session import gmsh_session
 from poretop._meshes.tagged import boundary_facets
-from test_closed_forms import BRUGGEMAN, newman_tobias
 
 KEYS = {"model": "redox", "tau": 0.3, "delta": 4, "mu": 1e-3}
 EXACT = 2 * newman_tobias(BRUGGEMAN, BRUGGEMAN / 0.3, 8 / 1.3)

@@ -59,7 +59,7 @@ def inputs(tmp_path, monkeypatch):
 
 
 def check(folder, choice, edits=(), rerun=None):
-    script = ROOT / "tests/combination_checks.py"
+    script = ROOT / "tests/support/combination_checks.py"
     printed = execute([sys.executable, script, json.dumps([choice, edits, rerun])], folder)
     assert "0 faults" in printed
 
