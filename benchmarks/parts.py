@@ -48,11 +48,8 @@ def exported(model, folder):
 
 def scanned_fins(case):
     """The best of a grid in count, pitch, base and height. Thickness goes up to each bound."""
-    surrogate, feature, found = (
-        FinSectionSimulator(open_model(case).physics, case),
-        case.manufacturing.min_feature,
-        [],
-    )
+    feature, found = case.manufacturing.min_feature, []
+    surrogate = FinSectionSimulator(open_model(case).physics, case, feature)
     width, gap = case.geometry.width, LEAST_GAP * feature
     finest = int(width / (2 * feature)) + 1
     counts = [*range(finest, max(finest - 6, 0), -1), *range(finest - 7, 2, -3)]
@@ -86,7 +83,7 @@ def audit(folder):
     scanned, tried = scanned_fins(case)
     model = open_model(case)
     part = converged(model, exported(model, folder))
-    ours, brute = (converged(model, model.space.outline(each)) for each in (fins, scanned))
+    ours, brute = (converged(model, each.outline(model.space)) for each in (fins, scanned))
     timings = folder.parents[1].glob(f"benchmarks/*/{folder.name}.tsv")
     return {
         "objective_off_%": 100 * (numbers["objective"] / np.exp(part[0]) - 1),

@@ -62,7 +62,7 @@ class Extruded:
         )
         space = open_model(flat).space
         shape = space.threshold(poretop.optimize(flat)._design)
-        self._solid = shape if isinstance(shape, shapely.Geometry) else space.outline(shape)
+        self._solid = shape.outline(space)
         self._surface = self._solid.boundary - space.plane.boundary.buffer(1e-6)
         self._half_width = case.geometry.width / 2
 

@@ -27,6 +27,7 @@ from poretop._meshes.tagged import boundary_facets
 from poretop._optimization.shape.reshaping import Reshaping
 from poretop._pipeline.evaluation import evaluate
 from poretop._shapes.contour import Contour, Setting
+from poretop._shapes.outline import Outline
 from poretop._shapes.patterns import Pattern
 from poretop._simulators.surrogates import FilledCellsSimulator, FinSectionSimulator
 
@@ -84,7 +85,7 @@ def test_grey_fins_beat_a_scan_where_fine_ones_flatten_to_a_layer(domain_of, tau
 def test_shape_gradients_pass_a_taylor_test(domain_of, model):
     limits = {"min_feature": FEATURE, "max_material": 0.7}
     space = space_of(printable(model, manufacturing=limits, solver={"tolerance": 1e-10}), domain_of)
-    shape = Reshaping(physics_of(space.case), space, space.outline(FINS))
+    shape = Reshaping(physics_of(space.case), space, FINS.outline(space))
     start, values, gradients = shape.contour, shape.values, shape.gradients()
     freedom = start.freedom()
     direction = (freedom @ np.random.default_rng(0).normal(size=freedom.shape[1])).reshape(-1, 2)
@@ -101,7 +102,7 @@ def test_rules_pass_fins_and_refuse_thin_walls_narrow_channels_and_a_sawtooth(do
 
     def contour(size, pitch):
         return Contour.of(
-            space.outline(Pattern("fins", 4, pitch, size, 0.2, 0.9, (0.0, 0.0))), setting
+            Pattern("fins", 4, pitch, size, 0.2, 0.9, (0.0, 0.0)).outline(space), setting
         )
 
     sound = contour(FEATURE, 3 * FEATURE)
@@ -119,7 +120,7 @@ def test_rules_pass_fins_and_refuse_thin_walls_narrow_channels_and_a_sawtooth(do
 def test_3d_patterns_have_their_volume_on_a_conforming_mesh(domain_of, family, lattice, sites):
     case = small_case("redox", mesh={"dimension": 3, "size": 0.08})
     pattern = Pattern(family, 3, 0.62, 0.4, 0.21, 0.83, (0.0, 0.0, 0.0), lattice)
-    part = space_of(case, domain_of).fitted(pattern)
+    part = pattern.fitted(space_of(case, domain_of))
     part = part.refined(part.grid.centroids[:, 0] < 0.2)
     grid, discs = part.grid, sites * np.pi * 0.2**2
     section = discs if family == "pillars" else 4 - discs
@@ -163,7 +164,7 @@ def test_exported_part_does_what_is_reported_and_beats_the_fins(built, domain_of
     drawn = shapely.union_all(
         shapely.polygons(stl.triangles[stl.face_normals[:, 2] < -0.99][..., :2])
     )
-    audited = model.solve(shapely.set_precision(drawn, 1e-6) & model.space.plane.domain)
+    audited = model.solve(Outline(shapely.set_precision(drawn, 1e-6) & model.space.plane.domain))
     assert row["objective"] == pytest.approx(audited.metrics.objective, rel=0.01)
 
 

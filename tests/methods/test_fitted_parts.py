@@ -109,7 +109,7 @@ def test_part_graded_in_a_users_box_is_printable_and_gains_on_cut_cells_too(tmp_
     opened.tolerance, fins = 1, placed(opened, FINS)  # One refinement keeps this quick.
     plain = Trial(fins, evaluate(opened, fins).metrics)
     best = next(opened._graded([plain], 10))
-    solid = opened.space.solid(opened.space.fitted(best.part).grid, None)
+    solid = opened.space.solid(best.part.fitted(opened.space).grid, None)
     assert min(smallest_features(solid)) > 0.93 * FEATURE
     assert (gain := best.metrics.gain_over(plain.metrics)) > 0.03
 

@@ -136,7 +136,7 @@ def test_grading_gains_and_keeps_the_feature_on_the_solid(family):
     run = Grading(graded(family), LIMITS, on_grid(opened.case, 0.04))
     before = run.simulator.evaluate(run.part)[0]
     run.run(15)
-    solid = opened.space.solid(opened.space.fitted(run.part).grid, None)
+    solid = opened.space.solid(run.part.fitted(opened.space).grid, None)
     assert run.values[0] < before - 0.05
     assert min(smallest_features(solid)) > 0.93 * FEATURE
 
@@ -176,7 +176,7 @@ def test_grading_keeps_its_best_part_when_a_step_cannot_be_solved():
 
 
 def test_solid_has_the_same_facets_in_whatever_order_its_mesh_comes():
-    grid = open_model(printable()).space.fitted(graded("pillars")).grid
+    grid = graded("pillars").fitted(open_model(printable()).space).grid
     random = np.random.default_rng(0)
     vertices, cells = (random.permutation(len(each)) for each in (grid.points, grid.cells))
     corners = np.argsort(vertices)[grid.cells[cells]][:, [1, 2, 0, 3]]
@@ -211,7 +211,7 @@ def test_part_beats_its_plain_patterns_within_its_bounds_and_regions():
     ours, theirs = (opened.solve(part).metrics for part in (run.part, plain.part))
     assert ours.gain_over(theirs) > 0.02
     assert ours.quantities["material"] < 0.402
-    fitted = opened.space.fitted(run.part).grid
+    fitted = run.part.fitted(opened.space).grid
     assert fitted.centroids[fitted.cell_data["physical_density"] > 0, 2].max() < 0.9
 
 

@@ -9,10 +9,9 @@ from poretop._cases.electrode.case import ORDER
 from poretop._cases.metrics import Columns
 from poretop._methods.electrode import solution_of
 from poretop._methods.graded import CutMeshMethod
-from poretop._parts.builder import Shape
 from poretop._pipeline.method import Solution
-from poretop._shapes.graded import GradedPattern
-from poretop._shapes.patterns import Kind, Pattern
+from poretop._shapes.patterns import Kind
+from poretop._shapes.shape import Shape
 from poretop._simulators.cut_grid import CutGridSimulator
 from poretop._simulators.surrogates import CutSurrogate, FinSectionSimulator, Surrogate
 
@@ -62,15 +61,16 @@ class CutGridMethod(CutMeshMethod):
 
     def refinements(self, part: Shape) -> Iterator[Solution]:
         # A region can cut pieces loose, which only a fitted mesh removes.
-        if self.case.geometry.regions or not isinstance(part, Pattern | GradedPattern):
+        walls = part.walls
+        if self.case.geometry.regions or not walls:
             yield from super().refinements(part)
             return
-        before, metrics = (self._grid(level).metrics(part) for level in (-1, 0))
+        before, metrics = (self._grid(level).metrics(walls) for level in (-1, 0))
         fields, fall = self._grid(0).simulation.electrode.fields(), REFINEMENT**ORDER
         error, level = abs(1 - before.objective / metrics.objective) / (fall - 1), 0
 
         def curve() -> list[Columns]:
-            self._grid(level).metrics(part)
+            self._grid(level).metrics(walls)
             return self._grid(level).simulation.curve()
 
         while True:
@@ -81,6 +81,6 @@ class CutGridMethod(CutMeshMethod):
                 yield replace(found, confirmed=partial(self._confirmed, part, found))
             if is_last:
                 return
-            before, metrics = metrics, self._grid(level := level + 1).metrics(part)
+            before, metrics = metrics, self._grid(level := level + 1).metrics(walls)
             # Two grids can agree by chance, as a wall's place among their lines varies.
             error = max(abs(1 - before.objective / metrics.objective) / (fall - 1), error / fall)

@@ -18,15 +18,19 @@ from poretop._meshes.given_densities import region_values
 from poretop._optimization.density.electrode import DensityOptimization, mesh_provenance
 from poretop._optimization.patterns.families import GreyFins, PrintablePatterns
 from poretop._optimization.proposals import Start
-from poretop._parts.builder import Monolith, PartBuilder, Shape
+from poretop._parts.builder import PartBuilder
 from poretop._parts.design import Design, Step, continued
 from poretop._parts.solid import Solid
 from poretop._physics.goals import MODEL_GOALS, Goals
 from poretop._physics.physics import PhysicsType
 from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.method import DesignMethod, Family, Solution, Trial
+from poretop._shapes.density_field import DensityField
 from poretop._shapes.given import given_density
-from poretop._shapes.patterns import Kind, Pattern
+from poretop._shapes.kinds import plain_pattern
+from poretop._shapes.monolith import Monolith
+from poretop._shapes.patterns import Kind
+from poretop._shapes.shape import Shape
 from poretop._simulators import accuracy
 from poretop._simulators.cut_mesh import CutMeshSimulator
 from poretop._simulators.grey.design_chain import DesignChain, check_regions
@@ -142,7 +146,7 @@ class PrintableMethod(ElectrodeMethod):
 
     def _solved(self, part: Shape) -> accuracy.Solved:
         space = self.space
-        mesh = self.domain.on_root(lambda: space.fitted(part))
+        mesh = self.domain.on_root(lambda: part.fitted(space))
         return accuracy.simulate_on(self.physics, self.case, self.domain.comm, mesh)
 
     def solve(self, part: Shape) -> Solution:
@@ -162,14 +166,14 @@ class PrintableMethod(ElectrodeMethod):
         space, steps = self.space, min(SHAPE_STEPS, self.case.optimizer.iterations)
         if not (space.is_flat and self.case.is_optimised and steps):
             return None
-        starts: list[tuple[Pattern | MeshArrays, list[Step]]] = [
-            (d.grid, d.history) for d in designs
+        starts: list[tuple[Shape, list[Step]]] = [
+            (DensityField(d.grid), d.history) for d in designs
         ]
-        starts += [(best.part, []) for best in plain[:1] if isinstance(best.part, Pattern)]
+        starts += [(best.part, []) for best in plain[:1]]
         runs, first = [], round(TRIAL_SHARE * steps)
         for shape, history in starts:
             try:
-                outline = self.domain.comm.bcast(self.domain.on_root(partial(space.outline, shape)))
+                outline = self.domain.comm.bcast(self.domain.on_root(partial(shape.outline, space)))
             except NothingToBuild:
                 continue
             runs.append((run := Reshaping(self.physics, space, outline), history))
@@ -210,9 +214,9 @@ class GreyMethod(ElectrodeMethod):
         return [GreyFins("fins", self.case, self.domain, lambda: self._surrogate)]
 
     def _solved(self, part: Shape) -> accuracy.Solved:
-        grid = self._surrogate.densities(part) if isinstance(part, Pattern) else part
+        grid = self._surrogate.densities(part.walls) if part.walls else part.densities
         simulation = self._latest = Simulation(self.physics, self.case, self.domain)
-        if not isinstance(grid, MeshArrays):
+        if grid is None:
             return accuracy.Solved(simulation, simulation.run(simulation.monolith))
         density = self.domain.cell_data(grid, "physical_density")
         fixed = region_values(self.case.geometry.regions, self.domain.centroids)
@@ -225,9 +229,9 @@ class GreyMethod(ElectrodeMethod):
     def refinements(self, part: Shape) -> Iterator[Solution]:
         """Densities belong to their mesh, so a finer one only gives the error. Fins go without."""
         simulation, metrics = self._solved(part)
-        if not isinstance(part, Pattern):
+        if not part.walls:
             metrics = accuracy.with_error(simulation, metrics)
-        if isinstance(part, MeshArrays) and self.case.gives_black_and_white:
+        if part.densities is not None and self.case.gives_black_and_white:
             metrics = accuracy.with_error_of_edges(simulation, metrics)
         yield solution_of(simulation, metrics)
 
@@ -243,15 +247,14 @@ class GreyMethod(ElectrodeMethod):
         return Monolith()
 
     def threshold(self, design: Design) -> Shape:
-        return design.grid
+        return DensityField(design.grid)
 
     def design_of(self, part: Shape, like: Design) -> Design:
-        assert isinstance(part, Pattern)
-        return replace(like, grid=self._surrogate.densities(part))
+        return replace(like, grid=self._surrogate.densities(plain_pattern(part)))
 
     def solid(self, simulated: MeshArrays, metrics: Metrics) -> Solid:
         space = self._built.space
-        return space.solid(space.fitted(simulated).grid, metrics)
+        return space.solid(DensityField(simulated).fitted(space).grid, metrics)
 
     def losses(self, design: Design | None) -> Columns:
         return self._built.space.losses(design)

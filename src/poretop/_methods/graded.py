@@ -14,7 +14,6 @@ from poretop._errors import NothingToBuild
 from poretop._methods.electrode import PrintableMethod
 from poretop._optimization.patterns.tuning import LEAST_GAP, least_base
 from poretop._optimization.shape.grading import Grading, Simulator
-from poretop._parts.builder import Shape
 from poretop._parts.design import Design, best_of, continued
 from poretop._parts.features import smallest_features
 from poretop._pipeline.evaluation import confirm, evaluate
@@ -22,7 +21,9 @@ from poretop._pipeline.method import Trial
 from poretop._pipeline.verdict import FEATURE_SHARE
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import Limits
+from poretop._shapes.kinds import plain_pattern
 from poretop._shapes.patterns import Pattern
+from poretop._shapes.shape import Shape
 from poretop._simulators.cut_mesh import CutMeshSimulator
 
 log = logging.getLogger(__name__)
@@ -64,9 +65,8 @@ class CutMeshMethod(PrintableMethod):
         )
         quick, fine = self._simulators()
         for trial in filter(self._is_unclipped, plain):
-            assert isinstance(trial.part, Pattern)
             if not runs or trial.metrics.gain_over(plain[0].metrics) > -HOPELESS:
-                part = self._ungraded(trial.part)
+                part = self._ungraded(plain_pattern(trial.part))
                 runs.append(run := Grading(part, limits, quick))
                 run.run(first, later=steps - first)
         # The quick one misjudges each family by another amount.
@@ -89,7 +89,7 @@ class CutMeshMethod(PrintableMethod):
 
     def _is_printable(self, part: Shape, metrics: Metrics) -> bool:
         def measure() -> bool:
-            solid = space.solid(space.fitted(part).grid, metrics)
+            solid = space.solid(part.fitted(space).grid, metrics)
             return min(smallest_features(solid)) >= FEATURE_SHARE * solid.feature
 
         space = self.space

@@ -2,14 +2,14 @@
 
 The wall at a point x is the plain pattern's at x + shift(x), thickened on each side by
 `thickening`(x). The tips and the base lie at heights that vary across the electrode. Each of these
-five fields is a quadratic B-spline, so a part has some hundreds of variables.
+five fields is a quadratic B-spline, so a part has up to some thousands of variables.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sparse
@@ -18,6 +18,11 @@ from scipy.interpolate import BSpline, NdBSpline
 from poretop._meshes.arrays import Array
 from poretop._meshes.frame import upright
 from poretop._shapes.patterns import ABSENT, Pattern
+from poretop._shapes.shape import WalledShape
+
+if TYPE_CHECKING:
+    from poretop._cases.case import Case
+    from poretop._shapes.space import MeshedSpace
 
 DEGREE = 2
 SPAN, MOST_SPANS = 1.0, 10  # between knots, in features; and their number along an axis
@@ -94,7 +99,9 @@ def _through(values: Array, matrices: Sequence[Array]) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class GradedPattern:
+class GradedPattern(WalledShape):
+    KIND: ClassVar[str] = "graded"
+
     pattern: Pattern
     splines: Splines
     variables: Array
@@ -117,6 +124,14 @@ class GradedPattern:
     def from_record(cls, record: dict[str, Any]) -> Self:
         splines = Splines(**{name: tuple(each) for name, each in record["splines"].items()})
         return cls(Pattern.from_record(record["pattern"]), splines, np.array(record["variables"]))
+
+    @classmethod
+    def restored(cls, record: Any, source: "Case", space: "MeshedSpace") -> Self | None:
+        return None if space.is_flat else cls.from_record(record)
+
+    @property
+    def curvature(self) -> float:
+        return self.pattern.curvature
 
     def moved(self, step: Array) -> Self:
         return replace(self, variables=self.variables + step)
@@ -147,7 +162,6 @@ class GradedPattern:
         return coordinates, fields
 
     def signed_distances(self, points: Array) -> list[Array]:
-        """How far points lie within the walls, below their tips, and within the base."""
         (x, y, z), fields = self._at(points)
         return self._signed_distances(x, y, z, fields)
 
@@ -179,7 +193,6 @@ class GradedPattern:
         return np.ix_(*lines), fields, bases
 
     def signed_distances_on(self, lines: Sequence[Array]) -> list[Array]:
-        """The same at the crossings of three sets of lines, in the shape of that grid."""
         (x, y, z), fields, _ = self._on(lines)
         return self._signed_distances(x, y, z, fields)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import shapely
@@ -12,6 +12,11 @@ from shapely.geometry.base import BaseGeometry
 from poretop._cases.settings import Fins
 from poretop._meshes.arrays import Array
 from poretop._meshes.frame import as_drawn, upright
+from poretop._shapes.shape import WalledShape
+
+if TYPE_CHECKING:
+    from poretop._cases.case import Case
+    from poretop._shapes.space import MeshedSpace
 
 Kind = Literal["fins", "holes", "pillars"]
 ABSENT = -1e3  # the height of a base that is not there
@@ -23,7 +28,9 @@ def _centred(count: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Pattern:
+class Pattern(WalledShape):
+    KIND: ClassVar[str] = "pattern"
+
     family: Kind
     count: int  # along x
     pitch: float
@@ -37,7 +44,7 @@ class Pattern:
 
     @classmethod
     def of_fins(cls, fins: Fins, low: Array, high: Array, up: str | None) -> Self:
-        """In the box around a whole electrode. With no count, a channel is centred on x = 0."""
+        """Place given fins in an electrode's box. With no count, a channel is centred on x = 0."""
         middle = (low + high)[:-1] / 2 if fins.count else np.zeros(len(low) - 1)
         count = fins.count or 2 * math.ceil(max(-low[0], high[0]) / fins.pitch + 1)
         size = fins.pitch * (fins.fill if fins.fill < 1 else 2)  # Full fins overlap, with no seam.
@@ -59,8 +66,16 @@ class Pattern:
     def from_record(cls, record: dict[str, Any]) -> Self:
         return replace(cls(**record), origin=tuple(record["origin"]))
 
+    @classmethod
+    def restored(cls, record: Any, source: "Case", space: "MeshedSpace") -> Self | None:
+        return cls.from_record(record) if source.dimension == space.case.dimension else None
+
+    @property
+    def curvature(self) -> float:
+        return {"fins": 0, "holes": -2, "pillars": 2}[self.family] / self.size
+
     def numbers(self) -> dict[str, Any]:
-        """As the summary gives them. Those of fins are the keys of `design.fins`."""
+        """Return its sizes as the summary gives them. Those of fins are keys of `design.fins`."""
         across = {"fill": self.size / self.pitch}
         round_ones = {"diameter": self.size, "lattice": self.lattice}
         shared = {
@@ -72,7 +87,7 @@ class Pattern:
         return shared | (across if self.family == "fins" else round_ones)
 
     def sites(self) -> Array:
-        """The centres, from the origin."""
+        """Return the centre of each fin, hole or pillar, measured from the origin."""
         if self.family == "fins":
             return self.pitch * _centred(self.count)[:, None]
         if self.lattice == "staggered":  # Square, turned by 45°: it fits a unit cell.
@@ -110,31 +125,24 @@ class Pattern:
         return sign * (self.size / 2 - distance), normal.real, normal.imag
 
     def signed_distances(self, points: Array) -> list[Array]:
-        """How far points lie within the walls, below their tips, and within the base."""
         points = upright(points, self.up) - self.origin
         walls, heights = self.across(points[:, 0], points[:, 1])[0], points[:, -1]
         return [walls, self.height - heights, (self.base or ABSENT) - heights]
 
     def signed_distances_on(self, lines: Sequence[Array]) -> list[Array]:
-        """The same at the crossings of three sets of lines, in the shape of that grid."""
         x, y, z = np.ix_(*map(np.subtract, lines, self.origin))
         signed_distances = self.across(x, y)[0], self.height - z, (self.base or ABSENT) - z
         return list(np.broadcast_arrays(*signed_distances))
 
-    @staticmethod
-    def combined(shares: list[Array]) -> Array:
-        """The share of material, from that for each of `signed_distances`."""
-        walls, below_tips, base = shares
-        return np.asarray(np.maximum(walls * below_tips, base), dtype=float)
+    def outline(self, space: "MeshedSpace") -> BaseGeometry:
+        solid, case = self._drawn(space.low, space.high), space.case
+        # Walls and regions can clip a baseline to slivers, which no design may have either.
+        if (case.mesh.file or case.geometry.regions) and not case.design:
+            solid = space.trimmed(space.plane.confined(solid))
+        return space.buildable(solid)
 
-    def cover(self, points: Array, edge_width: float) -> Array:
-        """A cell that an edge crosses is partly filled, so this varies smoothly with the sizes."""
-        return self.combined(
-            [np.clip(0.5 + d / edge_width, 0, 1) for d in self.signed_distances(points)]
-        )
-
-    def outline(self, low: Array, high: Array) -> BaseGeometry:
-        """Of 2D fins, with a base that spans the box from `low` to `high`."""
+    def _drawn(self, low: Array, high: Array) -> BaseGeometry:
+        """Return 2D fins, with a base that spans the box from `low` to `high`."""
         (middle, floor), centres = self.origin, self.sites()[:, 0]
         left, right = (middle + centres + side * self.size / 2 for side in (-1, 1))
         boxes = list(shapely.box(left, floor, right, floor + self.height))

@@ -8,10 +8,10 @@ from mpi4py import MPI
 
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.tagged import boundary_facets
-from poretop._parts.builder import PartBuilder
 from poretop._physics.physics import PhysicsType
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.patterns import Pattern
+from poretop._shapes.space import MeshedSpace
 from poretop._simulators.moving_mesh import MovingMeshSimulator
 from poretop._solvers.domain.distributed import release_memory
 
@@ -44,13 +44,13 @@ def _sliding(grid: MeshArrays, cells: Array) -> Array:
 
 
 class CutMeshSimulator:
-    def __init__(self, physics: PhysicsType, space: PartBuilder, comm: MPI.Comm) -> None:
+    def __init__(self, physics: PhysicsType, space: MeshedSpace, comm: MPI.Comm) -> None:
         self._physics, self._space, self._comm = physics, space, comm
 
     def evaluate(self, part: Pattern | GradedPattern) -> Array:
         vars(self).pop("_moving", None)  # or two meshes would be held at once
         release_memory(self._comm)
-        mesh, self._sides = self._space.with_sides(part)
+        mesh, self._sides = part.with_sides(self._space)
         self._moving = MovingMeshSimulator(self._physics, self._space.case, mesh, self._comm)
         return self._moving.evaluate(mesh.grid.points, mesh.grid.cell_data["physical_density"])
 

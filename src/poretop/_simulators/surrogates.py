@@ -14,6 +14,7 @@ from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.tagged import TaggedMesh
 from poretop._physics.physics import PhysicsType
 from poretop._shapes.patterns import Pattern
+from poretop._shapes.shape import WalledShape
 from poretop._simulators.cut_grid import CutGridSimulator
 from poretop._simulators.cut_mesh import CutMeshSimulator
 from poretop._simulators.grey.design_chain import DesignChain
@@ -52,16 +53,16 @@ class FilledCellsSimulator:
         self._least = 0 if is_grey else case.LEAST_COVER
         self.step = domain.cell_size / 2  # which averages over where the centroids lie
 
-    def _cover(self, pattern: Pattern) -> Array:
+    def _cover(self, pattern: WalledShape) -> Array:
         cover = pattern.cover(self._domain.centroids, self._domain.edge_width)
         return np.asarray(np.maximum(cover, self._least))
 
-    def densities(self, pattern: Pattern) -> MeshArrays:
+    def densities(self, pattern: WalledShape) -> MeshArrays:
         """Return the pattern as a design on the case's mesh, on rank 0."""
         self.evaluate(pattern)
         return self._problem.design_grid()
 
-    def evaluate(self, pattern: Pattern) -> Array:
+    def evaluate(self, pattern: WalledShape) -> Array:
         objective, loads, *_ = self._problem.evaluate(self._cover(pattern))
         self._values = np.array([objective, *loads]) + 1e-30
         return np.array([signed_log(value) for value in self._values])

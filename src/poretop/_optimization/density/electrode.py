@@ -13,12 +13,12 @@ from poretop._meshes.arrays import Array
 from poretop._optimization.density.run import Level, provenance
 from poretop._optimization.density.schedule import by_level, from_baseline, stages, strategies
 from poretop._optimization.proposals import Start
-from poretop._parts.builder import Shape
 from poretop._parts.design import Design, Step
 from poretop._physics.goals import Goals
 from poretop._physics.physics import PhysicsType
 from poretop._shapes.given import fin_density
-from poretop._shapes.patterns import Pattern
+from poretop._shapes.kinds import plain_pattern
+from poretop._shapes.shape import Shape
 from poretop._simulators.grey.design_chain import DesignChain, check_regions
 from poretop._solvers.assembly.assemblers import constants_in
 from poretop._solvers.domain.distributed import Domain
@@ -46,7 +46,7 @@ class DensityOptimization:
         check_regions(case, domain)  # A coarser mesh may miss one.
         self._physics, self._case, self._domain, self._goals = physics, case, domain, goals
         self._strategy, self._start_file = start.strategy, start.file
-        plain = self._plain = start.part if isinstance(start.part, Pattern) else None
+        plain = self._plain = plain_pattern(start.part) if start.part else None
         self._plan = from_baseline(case) if plain else strategies(case)[start.strategy]
         # A given start has detail that a coarse mesh would lose.
         self._cases = [case] if plain or start.file else case.levels

@@ -15,8 +15,9 @@ from poretop._meshes.frame import upright, upright_grid
 from poretop._optimization.patterns.search import PatternSearch
 from poretop._optimization.patterns.tuning import Candidate, PatternBox
 from poretop._optimization.proposals import Proposal
-from poretop._parts.builder import PartBuilder, Shape
 from poretop._shapes.patterns import Kind, Pattern
+from poretop._shapes.shape import Shape
+from poretop._shapes.space import MeshedSpace
 from poretop._simulators.surrogates import FilledCellsSimulator, Surrogate
 from poretop._solvers.domain.distributed import Domain
 
@@ -77,7 +78,7 @@ class PrintablePatterns(_Patterns):
     """Black-and-white fins, holes or pillars, which keep to any `min_feature`."""
 
     name: Kind
-    space: PartBuilder
+    space: MeshedSpace
     surrogate: Callable[[], Surrogate]
     finer: Callable[[], Surrogate]  # on which the finalists are tuned again
 

@@ -16,10 +16,10 @@ from poretop._errors import ConvergenceError, NothingToBuild
 from poretop._meshes.arrays import Array
 from poretop._optimization.proposals import Proposal
 from poretop._optimization.shape.quadratic import separable_step
-from poretop._parts.builder import Shape
 from poretop._parts.design import Step
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import GradedRules, Limits
+from poretop._shapes.shape import Shape
 
 log = logging.getLogger(__name__)
 

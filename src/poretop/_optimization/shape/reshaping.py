@@ -17,11 +17,13 @@ from poretop._meshes.arrays import Array
 from poretop._optimization.patterns.tuning import LEAST_GAP
 from poretop._optimization.proposals import Proposal
 from poretop._optimization.shape.quadratic import best_step
-from poretop._parts.builder import PartBuilder, Shape
 from poretop._parts.design import Step
 from poretop._physics.physics import PhysicsType
 from poretop._shapes.contour import Contour, Setting
 from poretop._shapes.motion import Motion
+from poretop._shapes.outline import Outline
+from poretop._shapes.shape import Shape
+from poretop._shapes.space import MeshedSpace
 from poretop._simulators.moving_mesh import MovingMeshSimulator
 
 log = logging.getLogger(__name__)
@@ -78,7 +80,7 @@ def _sound_share(contour: Contour, move: Array) -> tuple[float, Contour]:
 class Reshaping:
     """Steps are linearised problems, and shrink when the physics does not follow them."""
 
-    def __init__(self, physics: PhysicsType, space: PartBuilder, solid: BaseGeometry) -> None:
+    def __init__(self, physics: PhysicsType, space: MeshedSpace, solid: BaseGeometry) -> None:
         feature = space.case.manufacturing.min_feature
         assert feature
         self._physics, self._space, self._feature = physics, space, feature
@@ -103,7 +105,7 @@ class Reshaping:
 
     def _remesh(self) -> None:
         self.contour = self.contour.tidied()
-        mesh = self._space.fitted(self.solid)
+        mesh = self._space.mesh_along(self.solid)
         self._part = MovingMeshSimulator(self._physics, self._space.case, mesh)
         self._motion = Motion(mesh, self.contour)
         self._drift = np.zeros_like(self.contour.points)
@@ -185,7 +187,7 @@ class Reshaping:
             self.run(CORRECTING_STEPS)
             return self.proposal()
 
-        return Proposal(self.part, predicted=self.values, corrected=corrected)
+        return Proposal(Outline(self.part), predicted=self.values, corrected=corrected)
 
     def _return_to(self, contour: Contour) -> None:
         self.contour = contour
