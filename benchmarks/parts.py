@@ -23,7 +23,7 @@ from poretop._optimization.patterns.tuning import LEAST_GAP
 from poretop._presentation.case_files import CaseFiles
 from poretop._shapes.patterns import Pattern
 from poretop._simulators.accuracy import simulate_on
-from poretop._simulators.surrogates import FinSectionSimulator
+from poretop._simulators.fin_section import FinSectionSimulator
 
 CELLS_ACROSS = 6  # a feature, on the coarser mesh
 ORDER = 1.5  # of convergence: the re-entrant corners keep it under 2

@@ -29,7 +29,8 @@ from poretop._pipeline.evaluation import evaluate
 from poretop._shapes.contour import Contour, Setting
 from poretop._shapes.outline import Outline
 from poretop._shapes.patterns import Pattern
-from poretop._simulators.surrogates import FilledCellsSimulator, FinSectionSimulator
+from poretop._simulators.filled_cells import FilledCellsSimulator
+from poretop._simulators.fin_section import FinSectionSimulator
 
 FEATURE = 0.15
 PRINTABLE = {"mesh": {"size": 0.05}, "manufacturing": {"min_feature": FEATURE}}

@@ -13,7 +13,7 @@ import poretop
 from closed_forms import BRUGGEMAN, SLOW, newman_tobias
 from graded_parts import FEATURE, LIMITS, ORIGIN, PATTERNS, graded, on_grid, printable
 from poretop._meshes.arrays import MeshArrays
-from poretop._methods.electrode import PrintableMethod
+from poretop._methods.printable import PrintableMethod
 from poretop._models.registry import open_model
 from poretop._optimization.shape.grading import RETREAT, Grading
 from poretop._optimization.shape.quadratic import best_step, separable_step

@@ -7,13 +7,14 @@ from functools import cache, cached_property, partial
 
 from poretop._cases.electrode.case import ORDER
 from poretop._cases.metrics import Columns
+from poretop._methods.cut_mesh import CutMeshMethod
 from poretop._methods.electrode import solution_of
-from poretop._methods.graded import CutMeshMethod
 from poretop._pipeline.method import Solution
 from poretop._shapes.patterns import Kind
 from poretop._shapes.shape import Shape
 from poretop._simulators.cut_grid import CutGridSimulator
-from poretop._simulators.surrogates import CutSurrogate, FinSectionSimulator, Surrogate
+from poretop._simulators.fin_section import FinSectionSimulator
+from poretop._simulators.simulator import PatternSimulator
 
 log = logging.getLogger(__name__)
 
@@ -41,16 +42,14 @@ class CutGridMethod(CutMeshMethod):
         is_fine = REFINEMENT * self._grid(0).size < 1.01 * self.case.mesh.size
         return self._grid(-1 if is_fine else 0), self._grid(0)
 
-    def _surrogate(self, kind: Kind) -> Surrogate:
+    def _surrogate(self, kind: Kind) -> PatternSimulator:
         geometry = self.case.geometry
         if kind == "fins" and geometry.repeat and not geometry.regions:
             return FinSectionSimulator(self.physics, self.case, self.space.thinnest)
-        return CutSurrogate(
-            CutGridSimulator(self.physics, self.case, self.case.mesh.size, self.domain.comm)
-        )
+        return CutGridSimulator(self.physics, self.case, self.case.mesh.size, self.domain.comm)
 
-    def _finer(self) -> Surrogate:
-        return CutSurrogate(self._grid(0))
+    def _finer(self) -> PatternSimulator:
+        return self._grid(0)
 
     def _confirmed(self, part: Shape, solution: Solution) -> Solution:
         """Return it with the mesh and the fields of the very facets that are exported."""

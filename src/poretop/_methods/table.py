@@ -1,20 +1,38 @@
-"""Chooses how a case of one electrode is designed and simulated."""
+"""The table of the ways in which one electrode is designed. The first row that suits is taken."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from poretop._cases.electrode.case import ElectrodeCase
-from poretop._methods.electrode import ElectrodeMethod, GreyMethod, PrintableMethod
+from poretop._methods.cut_grid import CutGridMethod
+from poretop._methods.cut_mesh import CutMeshMethod
+from poretop._methods.electrode import ElectrodeMethod
+from poretop._methods.grey import GreyMethod
+from poretop._methods.outline import OutlineMethod
 from poretop._physics.goals import Goals
 from poretop._physics.physics import PhysicsType
+
+
+class Row(NamedTuple):
+    suits: Callable[[ElectrodeCase], bool]
+    method: type[ElectrodeMethod]
+
+
+METHODS = (
+    # Grey densities: filled cells, and MMA.
+    Row(lambda case: case.is_grey, GreyMethod),
+    # A 2D part: a moving mesh, and steps of its outline.
+    Row(lambda case: case.dimension == 2, OutlineMethod),
+    # A 3D part of the built-in electrode and physics: a cut grid, and steps of a graded pattern.
+    Row(lambda case: case.has_cut_cells, CutGridMethod),
+    # Any other 3D part: a cut mesh, and the same steps.
+    Row(lambda case: True, CutMeshMethod),
+)
 
 
 def electrode_method(
     physics: PhysicsType, case: ElectrodeCase, mesh: Path | None, goals: Goals
 ) -> ElectrodeMethod:
-    if case.is_grey or case.dimension == 2:
-        return (GreyMethod if case.is_grey else PrintableMethod)(physics, case, mesh, goals)
-    # Their solver is slow to import.
-    from poretop._methods.cut_grid import CutGridMethod
-    from poretop._methods.graded import CutMeshMethod
-
-    return (CutGridMethod if case.has_cut_cells else CutMeshMethod)(physics, case, mesh, goals)
+    method = next(row.method for row in METHODS if row.suits(case))
+    return method(physics, case, mesh, goals)

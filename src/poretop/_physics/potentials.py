@@ -62,7 +62,7 @@ class TwoPotentials(Physics[CaseT]):
         return self.layer_thickness(ionic * electronic / (ionic + electronic))
 
     def jumps(self, normal: Expr) -> Expr:
-        """Of both currents."""
+        """Return the squared jumps of the electronic and the ionic current at a facet."""
         # Plain functions, so that both models share one kernel.
         state, jumps = fd.Function(self.domain.potentials).interpolate(self.state), 0
         for phase, law in ((ELECTRONIC, self.medium.sigma / self.tau), (IONIC, self.medium.kappa)):

@@ -1,5 +1,7 @@
 """A 3D part of the built-in electrode, simulated on a grid with cut cells."""
 
+from collections.abc import Sequence
+
 import firedrake as fd
 import numpy as np
 from mpi4py import MPI
@@ -13,6 +15,7 @@ from poretop._physics.materials import ionic_conductivity
 from poretop._physics.physics import PhysicsType
 from poretop._physics.potentials import TwoPotentials
 from poretop._shapes.graded import GradedPattern
+from poretop._shapes.patterns import Pattern
 from poretop._simulators.cut_cells import CutCells, OnLines
 from poretop._simulators.sensitivities import Sensitivities
 from poretop._simulators.simulation import Simulation
@@ -21,6 +24,8 @@ from poretop._solvers.domain.grid_domain import GridDomain
 
 class CutGridSimulator:
     """Each rank cuts the block of the grid that holds its own cells."""
+
+    step, evaluations, is_fitted = 1e-5, 18, False
 
     def __init__(
         self, physics: PhysicsType, case: ElectrodeCase, size: float, comm: MPI.Comm
@@ -85,7 +90,7 @@ class CutGridSimulator:
         return self._numbers.evaluate(self._place(part))
 
     def gradients(self) -> Array:
-        """Return those of the last evaluation's numbers, by each depth in each of `middles`.
+        """Return the gradients of the last scores, by each signed distance at `middles`.
 
         Each rank has its own cells' share of them.
         """
@@ -100,6 +105,13 @@ class CutGridSimulator:
                 )
             )
         return np.array(found)
+
+    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
+        gradients, local = self.gradients(), []
+        for pair in pairs:
+            before, after = (each.signed_distances_on(self.middles) for each in pair)
+            local.append(np.tensordot(gradients, np.subtract(after, before), 4))
+        return np.asarray(self.domain.comm.allreduce(np.array(local).T))
 
     def gradients_of(self, part: GradedPattern) -> Array:
         own = [part.pull_back_on(self.middles, each) for each in self.gradients()]

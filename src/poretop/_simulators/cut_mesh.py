@@ -3,6 +3,8 @@
 UFL's shape derivative gives the gradient by the place of each vertex on that surface.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from mpi4py import MPI
 
@@ -11,6 +13,7 @@ from poretop._meshes.tagged import boundary_facets
 from poretop._physics.physics import PhysicsType
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.patterns import Pattern
+from poretop._shapes.shape import WalledShape
 from poretop._shapes.space import MeshedSpace
 from poretop._simulators.moving_mesh import MovingMeshSimulator
 from poretop._solvers.domain.distributed import release_memory
@@ -44,17 +47,20 @@ def _sliding(grid: MeshArrays, cells: Array) -> Array:
 
 
 class CutMeshSimulator:
+    step, evaluations, is_fitted = 1e-5, 10, True
+
     def __init__(self, physics: PhysicsType, space: MeshedSpace, comm: MPI.Comm) -> None:
         self._physics, self._space, self._comm = physics, space, comm
 
-    def evaluate(self, part: Pattern | GradedPattern) -> Array:
+    def evaluate(self, part: WalledShape) -> Array:
         vars(self).pop("_moving", None)  # or two meshes would be held at once
         release_memory(self._comm)
+        self._last = part
         mesh, self._sides = part.with_sides(self._space)
         self._moving = MovingMeshSimulator(self._physics, self._space.case, mesh, self._comm)
         return self._moving.evaluate(mesh.grid.points, mesh.grid.cell_data["physical_density"])
 
-    def by_distances(self, part: Pattern | GradedPattern) -> tuple[Array, Array]:
+    def by_distances(self, part: WalledShape) -> tuple[Array, Array]:
         """Return the vertices on the last part's surface, and the gradients by each depth there.
 
         As the depths change, a vertex takes the shortest way that keeps it on their zeros.
@@ -74,6 +80,14 @@ class CutMeshSimulator:
         overlaps = slopes @ slopes.mT
         moves = -np.linalg.solve(overlaps @ overlaps + _DRAG**2 * np.eye(3), overlaps @ slopes)
         return points, np.einsum("vdi,nvi->ndv", moves, self._moving.gradients()[:, surface])
+
+    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
+        points, gradients = self.by_distances(self._last)
+        moves = [
+            np.subtract(after.signed_distances(points), before.signed_distances(points))
+            for before, after in pairs
+        ]
+        return np.asarray(np.einsum("ndv,pdv->np", gradients, moves))
 
     def gradients_of(self, part: GradedPattern) -> Array:
         points, by_distances = self.by_distances(part)

@@ -39,12 +39,12 @@ class MovingMeshSimulator:
         )
 
     def evaluate(self, points: Array, density: Array) -> Array:
-        """The logarithms of the objective and of each bound's load."""
+        """Return the scores of the part, with the mesh's vertices at `points`."""
         self._domain.mesh.coordinates.dat.data_wo[...] = points[self._vertices]
         return self._numbers.evaluate(density[self._cells])
 
     def gradients(self) -> Array:
-        """Of the last evaluation's numbers, by the position of each vertex."""
+        """Return the gradients of the last scores, by the position of each vertex."""
         own = np.array([by_vertex for (by_vertex,) in self._numbers.gradients()])
         found = np.zeros((len(own), *self.mesh.grid.points.shape))
         found[:, self._vertices] = own

@@ -18,7 +18,8 @@ from poretop._optimization.proposals import Proposal
 from poretop._shapes.patterns import Kind, Pattern
 from poretop._shapes.shape import Shape
 from poretop._shapes.space import MeshedSpace
-from poretop._simulators.surrogates import FilledCellsSimulator, Surrogate
+from poretop._simulators.filled_cells import FilledCellsSimulator
+from poretop._simulators.simulator import PatternSimulator
 from poretop._solvers.domain.distributed import Domain
 
 FINALISTS = 3
@@ -79,8 +80,8 @@ class PrintablePatterns(_Patterns):
 
     name: Kind
     space: MeshedSpace
-    surrogate: Callable[[], Surrogate]
-    finer: Callable[[], Surrogate]  # on which the finalists are tuned again
+    surrogate: Callable[[], PatternSimulator]
+    finer: Callable[[], PatternSimulator]  # on which the finalists are tuned again
 
     def _room(self) -> PatternBox:
         space, case = self.space, self.space.case
@@ -93,7 +94,7 @@ class PrintablePatterns(_Patterns):
             space.thinnest,
         )
 
-    def _best_when_finer(self, entries: list[Entry], finer: Surrogate) -> Entry | None:
+    def _best_when_finer(self, entries: list[Entry], finer: PatternSimulator) -> Entry | None:
         """The quick surrogate misjudges each pattern by another amount."""
         seen: list[Entry] = []
         for (pattern, _), _ in entries:

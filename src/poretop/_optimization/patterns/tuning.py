@@ -14,7 +14,7 @@ from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import from_signed_log, rank
 from poretop._meshes.arrays import Array
 from poretop._shapes.patterns import Kind, Pattern
-from poretop._simulators.surrogates import Surrogate
+from poretop._simulators.simulator import PatternSimulator
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class PatternTuner:
     def __init__(
         self,
         case: ElectrodeCase,
-        surrogate: Surrogate,
+        surrogate: PatternSimulator,
         room: PatternBox,
         family: Kind,
         lattice: str = "",

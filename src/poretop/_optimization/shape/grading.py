@@ -6,7 +6,6 @@ will be built.
 
 import logging
 import time
-from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sparse
@@ -20,6 +19,7 @@ from poretop._parts.design import Step
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import GradedRules, Limits
 from poretop._shapes.shape import Shape
+from poretop._simulators.simulator import GradedSimulator
 
 log = logging.getLogger(__name__)
 
@@ -35,18 +35,8 @@ KEPT_SHORTFALL = 0.01  # in features: a part that breaks a rule by more is not k
 LOAD_PRICE, RULE_PRICE = 20.0, 1.0
 
 
-class Simulator(Protocol):
-    def evaluate(self, part: GradedPattern) -> Array:
-        """Return the logarithms of the objective and of each bound's load."""
-        ...
-
-    def gradients_of(self, part: GradedPattern) -> Array:
-        """Return those of the numbers, by the variables of the part that was evaluated last."""
-        ...
-
-
 class Grading:
-    def __init__(self, part: GradedPattern, limits: Limits, simulator: Simulator) -> None:
+    def __init__(self, part: GradedPattern, limits: Limits, simulator: GradedSimulator) -> None:
         self.part, self._rules, self._feature = part, GradedRules(part, limits), limits.feature
         self._free = np.flatnonzero(self._rules.is_free)
         self._limits = np.full(len(self._free), FIRST_MOVE * self._feature)
@@ -91,7 +81,7 @@ class Grading:
         shortfall = max(-self._linearised.slack.min(), KEPT_SHORTFALL)
         return shortfall, rank(self.values[0], self.values[1:])[1]
 
-    def merit_on(self, simulator: Simulator) -> float:
+    def merit_on(self, simulator: GradedSimulator) -> float:
         """Return the objective's logarithm by another simulator, as if its bounds were met."""
         values = simulator.evaluate(self.part)
         return float(np.resize(self._prices, len(values)) @ values)

@@ -3,7 +3,6 @@
 import ctypes
 from typing import NamedTuple
 
-import clarabel
 import numpy as np
 import scipy.sparse as sparse
 
@@ -27,6 +26,8 @@ def best_step(
     A row that is broken now may stay so, for its fine on each unit that it lacks. The solver's
     tolerances suit numbers near 1.
     """
+    import clarabel  # It is slow to import, and grey cases never need it.
+
     broken, count = np.flatnonzero(slack < 0), len(linear)
     excuses, box = sparse.eye_array(len(slack), format="csc")[:, broken], sparse.eye_array(count)
     quadratic = sparse.block_diag([quadratic, sparse.csr_array((len(broken),) * 2)])

@@ -11,9 +11,9 @@ import numpy as np
 
 from poretop._cases.metrics import Metrics
 from poretop._errors import NothingToBuild
-from poretop._methods.electrode import PrintableMethod
+from poretop._methods.printable import PrintableMethod
 from poretop._optimization.patterns.tuning import LEAST_GAP, least_base
-from poretop._optimization.shape.grading import Grading, Simulator
+from poretop._optimization.shape.grading import Grading
 from poretop._parts.design import Design, best_of, continued
 from poretop._parts.features import smallest_features
 from poretop._pipeline.evaluation import confirm, evaluate
@@ -25,6 +25,7 @@ from poretop._shapes.kinds import plain_pattern
 from poretop._shapes.patterns import Pattern
 from poretop._shapes.shape import Shape
 from poretop._simulators.cut_mesh import CutMeshSimulator
+from poretop._simulators.simulator import GradedSimulator
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +41,7 @@ class CutMeshMethod(PrintableMethod):
     SHAPE_STEPS: ClassVar[int] = 40
     grades = True
 
-    def _simulators(self) -> tuple[Simulator, Simulator]:
+    def _simulators(self) -> tuple[GradedSimulator, GradedSimulator]:
         """Return a quick one for most of the steps, and a finer one for the last."""
         fitted = CutMeshSimulator(self.physics, self.space, self.domain.comm)
         return fitted, fitted

@@ -1,118 +1,21 @@
-"""Surrogates: quick models of a pattern's objective and loads, on which its sizes are tuned."""
+"""Simulates straight fins in one section, on a small mesh that moves with them."""
 
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from poretop._cases.electrode.case import ElectrodeCase
-from poretop._cases.metrics import scaled_log, signed_log
+from poretop._cases.metrics import scaled_log
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.tagged import TaggedMesh
 from poretop._physics.physics import PhysicsType
 from poretop._shapes.patterns import Pattern
-from poretop._shapes.shape import WalledShape
-from poretop._simulators.cut_grid import CutGridSimulator
-from poretop._simulators.cut_mesh import CutMeshSimulator
-from poretop._simulators.grey.design_chain import DesignChain
 from poretop._simulators.moving_mesh import MovingMeshSimulator
-from poretop._solvers.domain.distributed import Domain
 
 COLUMNS_PER_FEATURE, ROWS = 7, 40
-TOLERANCE = 1e-4  # of a grey surrogate's solves: a twentieth of that of a bound
-
-
-class Surrogate(Protocol):
-    step: float  # the change of a length over which slopes are taken
-    evaluations: int  # that one count is worth
-    is_fitted: bool  # whether its cells follow the pattern's edges
-
-    def evaluate(self, pattern: Pattern) -> Array:
-        """The logarithms of the objective and of each bound's load."""
-        ...
-
-    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
-        """How those numbers, in rows, change within each pair of patterns near the last one."""
-        ...
-
-
-class FilledCellsSimulator:
-    """Fills the cells of the case's mesh. Beside a grey design, they pass through its filter."""
-
-    evaluations, is_fitted = 12, False
-
-    def __init__(self, physics: PhysicsType, case: ElectrodeCase, domain: Domain) -> None:
-        is_grey = not case.design and not case.manufacturing.min_feature
-        solver = case.solver.model_copy(update={"tolerance": max(case.solver.tolerance, TOLERANCE)})
-        case = case.changed(solver=solver) if is_grey else case
-        self._problem, self._domain = DesignChain(physics, case, domain, filtered=is_grey), domain
-        self.is_bounded = bool(self._problem.bounds)
-        self._least = 0 if is_grey else case.LEAST_COVER
-        self.step = domain.cell_size / 2  # which averages over where the centroids lie
-
-    def _cover(self, pattern: WalledShape) -> Array:
-        cover = pattern.cover(self._domain.centroids, self._domain.edge_width)
-        return np.asarray(np.maximum(cover, self._least))
-
-    def densities(self, pattern: WalledShape) -> MeshArrays:
-        """Return the pattern as a design on the case's mesh, on rank 0."""
-        self.evaluate(pattern)
-        return self._problem.design_grid()
-
-    def evaluate(self, pattern: WalledShape) -> Array:
-        objective, loads, *_ = self._problem.evaluate(self._cover(pattern))
-        self._values = np.array([objective, *loads]) + 1e-30
-        return np.array([signed_log(value) for value in self._values])
-
-    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
-        moves = np.array([self._cover(after) - self._cover(before) for before, after in pairs])
-        local = self._problem.gradients() @ moves.T
-        return np.asarray(self._domain.comm.allreduce(local) / np.abs(self._values[:, None]))
-
-
-class CutSurrogate:
-    """A 3D pattern on a grid with cut cells."""
-
-    step, evaluations, is_fitted = 1e-5, 18, False
-
-    def __init__(self, grid: CutGridSimulator) -> None:
-        self._grid = grid
-
-    def evaluate(self, pattern: Pattern) -> Array:
-        return self._grid.evaluate(pattern)
-
-    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
-        grid, gradients = self._grid, self._grid.gradients()
-        signed_distances = (
-            [each.signed_distances_on(grid.middles) for each in pair] for pair in pairs
-        )
-        moves = (np.subtract(after, before) for before, after in signed_distances)
-        local = np.array([np.tensordot(gradients, move, 4) for move in moves]).T
-        return np.asarray(grid.domain.comm.allreduce(local))
-
-
-class FittedSurrogate:
-    """A pattern in any mesh, whose cells are cut along it."""
-
-    step, evaluations, is_fitted = 1e-5, 10, True
-
-    def __init__(self, fitted: CutMeshSimulator) -> None:
-        self._fitted = fitted
-
-    def evaluate(self, pattern: Pattern) -> Array:
-        self._last = pattern
-        return self._fitted.evaluate(pattern)
-
-    def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
-        points, gradients = self._fitted.by_distances(self._last)
-        moves = [
-            np.subtract(after.signed_distances(points), before.signed_distances(points))
-            for before, after in pairs
-        ]
-        return np.asarray(np.einsum("ndv,pdv->np", gradients, moves))
 
 
 def _shares(total: int, weights: Array) -> Array:

@@ -1,0 +1,68 @@
+"""What the methods for printable parts share: their baselines, and how a part is simulated."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+
+from poretop._cases.metrics import Metrics
+from poretop._methods.electrode import ElectrodeMethod, solution_of
+from poretop._optimization.patterns.families import PrintablePatterns
+from poretop._parts.builder import PartBuilder
+from poretop._parts.design import Design
+from poretop._pipeline.evaluation import evaluate
+from poretop._pipeline.method import Family, Solution
+from poretop._shapes.patterns import Kind
+from poretop._shapes.shape import Shape
+from poretop._simulators import accuracy
+from poretop._simulators.cut_mesh import CutMeshSimulator
+from poretop._simulators.filled_cells import FilledCellsSimulator
+from poretop._simulators.fin_section import FinSectionSimulator
+from poretop._simulators.simulator import PatternSimulator
+
+
+class PrintableMethod(ElectrodeMethod):
+    """Simulates every part black and white, on a mesh that follows its surface."""
+
+    @cached_property
+    def space(self) -> PartBuilder:
+        domain = self.domain
+        return PartBuilder(
+            self.case, domain.comm.bcast(domain.on_root(lambda: domain.tagged)), domain.grid
+        )
+
+    @cached_property
+    def _cover(self) -> FilledCellsSimulator:
+        return FilledCellsSimulator(self.physics, self.case, self.domain)
+
+    def _surrogate(self, kind: Kind) -> PatternSimulator:
+        case = self.case
+        # In a unit cell, fins are the same in every section.
+        is_planar = kind == "fins" and (case.dimension == 2 or case.geometry.repeat)
+        if is_planar and not (case.mesh.file or case.geometry.regions):
+            return FinSectionSimulator(self.physics, case, self.space.thinnest)
+        return self._cover
+
+    def _finer(self) -> PatternSimulator:
+        """Partly filled cells can leave a pattern far from its best sizes."""
+        return CutMeshSimulator(self.physics, self.space, self.domain.comm)
+
+    def families(self) -> Sequence[Family[Shape]]:
+        has_arrays = self.case.manufacturing.min_feature and not self.space.is_flat
+        kinds: list[Kind] = ["fins", "holes", "pillars"] if has_arrays else ["fins"]
+        return [
+            PrintablePatterns(k, self.space, partial(self._surrogate, k), self._finer)
+            for k in kinds
+        ]
+
+    def _solved(self, part: Shape) -> accuracy.Solved:
+        space = self.space
+        mesh = self.domain.on_root(lambda: part.fitted(space))
+        return accuracy.simulate_on(self.physics, self.case, self.domain.comm, mesh)
+
+    def solve(self, part: Shape) -> Solution:
+        return solution_of(*self._solved(part))
+
+    def refinements(self, part: Shape) -> Iterator[Solution]:
+        return (solution_of(*each) for each in accuracy.refinements(self._solved(part)))
+
+    def screen(self, part: Shape, design: Design) -> Metrics:
+        return evaluate(self, part).metrics
