@@ -11,7 +11,7 @@ import pyvista as pv
 
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.vtk import lattice_surface, solid_surface
-from poretop._parts.builder import levels_of
+from poretop._shapes.space import levels_of
 
 MATERIAL = "#b9c4d0"
 
