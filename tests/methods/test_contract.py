@@ -1,6 +1,5 @@
 """What every registered model must do. A new model needs only its entry in `KEYS`."""
 
-from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from poretop._errors import Interrupted
 from poretop._models.registry import MODELS, open_model
 from poretop._optimization.density.run import Run
 from poretop._optimization.proposals import Start
+from poretop._optimization.watching import unwatched
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.optimize import optimize
 from poretop._pipeline.verdict import verdict, warnings
@@ -150,7 +150,7 @@ def test_saved_design_can_be_given(model, result, report, tmp_path):
 
 def test_given_design_that_breaks_a_rule_is_named_and_not_recommended(model):
     case = case_of(model, **KEYS[model][1], compare={"fins": False})
-    design = optimize(open_model(case), None, lambda: nullcontext(lambda history: False))
+    design = optimize(open_model(case), None, unwatched)
     _, advice, said = verdict(case, poretop.Result(design)._analysed().report)
     assert any(text.startswith("the thinnest channel has 5") for text in said)
     assert advice.startswith("Do not build it")

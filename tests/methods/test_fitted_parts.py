@@ -1,6 +1,5 @@
 """Patterns in a user's mesh, and of a user's model: cells cut along them, against other methods."""
 
-from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from poretop._errors import Interrupted
 from poretop._models.registry import open_model
 from poretop._optimization.density.run import Run
 from poretop._optimization.proposals import Start
+from poretop._optimization.watching import unwatched
 from poretop._parts.features import smallest_features
 from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.method import Trial
@@ -138,8 +138,8 @@ def test_checkpoint_of_densities_from_a_plain_pattern_resumes_and_competes(tmp_p
     restart = opened.optimization(Start(FROM_BASELINE, part=plain.part))
     with pytest.raises(Interrupted):
         Run(restart, tmp_path).finish(lambda history: len(history) == 2)
-    opened.reshaped = lambda designs, _: seen.extend(designs) or []
-    runner = Runner(lambda: nullcontext(lambda history: False), tmp_path)
+    opened.reshaped = lambda designs, *_: seen.extend(designs) or []
+    runner = Runner(unwatched, tmp_path)
     with caplog.at_level("INFO"):
         _finalists(opened, [], [plain], runner)
     assert "checkpoint at iteration 2" in caplog.text

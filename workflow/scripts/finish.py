@@ -15,7 +15,7 @@ from poretop._workflow.supervision import supervised
 
 def main(case: Case, mesh: Path | None, starts: list[Path], baseline: Path, design: Path) -> None:
     model, folder = open_model(case, mesh), design.parent
-    watch = partial(supervised, folder, job.stop_file(), case.optimizer.iterations)
+    watch = partial(supervised, folder, job.stop_file(), iterations=case.optimizer.iterations)
     runner = Runner(watch, folder / paths.CHECKPOINTS)
     designs = [load_design(case, start.parent) for start in starts]
     select(model, designs, Baselines.read(baseline.parent).trials(model), runner).save(folder)

@@ -20,7 +20,7 @@ def main(
     design: Path,
 ) -> None:
     folder = design.parent
-    watch = partial(supervised, folder, job.stop_file(), case.optimizer.iterations)
+    watch = partial(supervised, folder, job.stop_file(), iterations=case.optimizer.iterations)
     runner = Runner(watch, checkpoints)
     first_design(open_model(case, mesh), Start(strategy, start), runner).save(folder)
     runner.discard_checkpoints()

@@ -14,10 +14,11 @@ from poretop._errors import NothingToBuild
 from poretop._methods.printable import PrintableMethod
 from poretop._optimization.patterns.tuning import LEAST_GAP, least_base
 from poretop._optimization.shape.grading import Grading
+from poretop._optimization.shape.journal import Journal
 from poretop._parts.design import Design, best_of, continued
 from poretop._parts.features import smallest_features
 from poretop._pipeline.evaluation import confirm, evaluate
-from poretop._pipeline.method import Trial
+from poretop._pipeline.method import Optimize, Trial
 from poretop._pipeline.verdict import FEATURE_SHARE
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import Limits
@@ -53,23 +54,23 @@ class CutMeshMethod(PrintableMethod):
         low[list(self.case.mirrored_axes)] = 0
         return GradedPattern.of(plain, low, high, self._feature)
 
-    def _graded(self, plain: list[Trial[Shape]], steps: int) -> Iterator[Trial[Shape]]:
+    def _graded(
+        self, plain: list[Trial[Shape]], steps: int, journal: Journal | None = None
+    ) -> Iterator[Trial[Shape]]:
         """Give each pattern a few steps, and then finish them in turn, the most promising first."""
         case, feature = self.case, self._feature
         limits = Limits(
             feature, LEAST_GAP * feature, least_base(case, feature), case.geometry.repeat
         )
-        runs, first, last = (
-            list[Grading](),
-            round(TRIAL_SHARE * steps),
-            math.ceil(FINE_SHARE * steps),
-        )
+        first, last = round(TRIAL_SHARE * steps), math.ceil(FINE_SHARE * steps)
+        runs: list[Grading] = []
         quick, fine = self._simulators()
         for trial in filter(self._is_unclipped, plain):
             if not runs or trial.metrics.gain_over(plain[0].metrics) > -HOPELESS:
                 part = self._ungraded(plain_pattern(trial.part))
-                runs.append(run := Grading(part, limits, quick))
+                run = Grading(part, limits, quick, journal)
                 run.run(first, later=steps - first)
+                runs.append(run)
         # The quick one misjudges each family by another amount.
         for run in sorted(runs, key=lambda each: each.merit_on(fine)):
             run.run(steps - first - last, later=last)
@@ -102,13 +103,14 @@ class CutMeshMethod(PrintableMethod):
         return not may_be_clipped or self._is_printable(plain.part, plain.metrics)
 
     def reshaped(
-        self, designs: list[Design], plain: list[Trial[Shape]]
+        self, designs: list[Design], plain: list[Trial[Shape]], optimize: Optimize
     ) -> list[Trial[Shape]] | None:
         """Grade the plain patterns. No shape competes unless it is measured to be printable."""
         steps = min(self.SHAPE_STEPS, self.case.optimizer.iterations)
         if not (plain and steps):
             return None
-        graded = next(self._graded(plain, steps), plain[0])
+        journal = optimize.journal(self.case, self.domain)
+        graded = next(self._graded(plain, steps, journal), plain[0])
         trials = [replace(graded, history=continued(best_of(designs).history, graded.history))]
         for design in designs:
             with contextlib.suppress(NothingToBuild):

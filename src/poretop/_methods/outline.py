@@ -7,7 +7,7 @@ from poretop._methods.printable import PrintableMethod
 from poretop._optimization.shape.reshaping import Reshaping
 from poretop._parts.design import Design, Step, continued
 from poretop._pipeline.evaluation import confirm
-from poretop._pipeline.method import Trial
+from poretop._pipeline.method import Optimize, Trial
 from poretop._shapes.density_field import DensityField
 from poretop._shapes.shape import Shape
 
@@ -17,23 +17,26 @@ TRIAL_SHARE = 0.4  # Every start gets this share of the shape steps, and the bes
 
 class OutlineMethod(PrintableMethod):
     def reshaped(
-        self, designs: list[Design], plain: list[Trial[Shape]]
+        self, designs: list[Design], plain: list[Trial[Shape]], optimize: Optimize
     ) -> list[Trial[Shape]] | None:
         space, steps = self.space, min(SHAPE_STEPS, self.case.optimizer.iterations)
         if not (self.case.is_optimised and steps):
             return None
         starts: list[tuple[Shape, list[Step]]] = [
-            (DensityField(d.grid), d.history) for d in designs
+            (DensityField(design.grid), design.history) for design in designs
         ]
-        starts += [(best.part, []) for best in plain[:1]]
+        if plain:
+            starts.append((plain[0].part, []))
+        journal = optimize.journal(self.case, self.domain)
         runs, first = [], round(TRIAL_SHARE * steps)
         for shape, history in starts:
             try:
                 outline = self.domain.comm.bcast(self.domain.on_root(partial(shape.outline, space)))
             except NothingToBuild:
                 continue
-            runs.append((run := Reshaping(self.physics, space, outline), history))
+            run = Reshaping(self.physics, space, outline, journal)
             run.run(first)
+            runs.append((run, history))
         if not runs:
             return []
         run, history = min(runs, key=lambda each: each[0].standing)

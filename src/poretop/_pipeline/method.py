@@ -11,6 +11,7 @@ from poretop._cases.metrics import Columns, Metrics
 from poretop._meshes.arrays import MeshArrays
 from poretop._optimization.density.run import Optimization
 from poretop._optimization.proposals import Part, Proposal, Start
+from poretop._optimization.shape.journal import Journal
 from poretop._parts.design import Design, Step
 from poretop._parts.solid import Solid
 from poretop._solvers.domain.distributed import Domain
@@ -70,6 +71,10 @@ class Optimize(Protocol):
     def has_checkpoints(self) -> bool: ...
 
     def __call__(self, optimization: Optimization) -> Design: ...
+
+    def journal(self, case: Case, domain: Domain) -> Journal:
+        """Return what keeps the checkpoints of the case's shape steps."""
+        ...
 
 
 class DesignSpace(Protocol[Part]):
@@ -139,7 +144,9 @@ class DesignMethod(ABC, Generic[Part]):
         """Return the model that simulates parts, if this one simulates grey densities."""
         return self
 
-    def reshaped(self, designs: list[Design], plain: list[Trial[Part]]) -> list[Trial[Part]] | None:
+    def reshaped(
+        self, designs: list[Design], plain: list[Trial[Part]], optimize: Optimize
+    ) -> list[Trial[Part]] | None:
         """Optimise the shapes of these starts, or return None if the model cannot.
 
         The plain patterns come with the best first.

@@ -6,13 +6,15 @@ from pathlib import Path
 from firedrake import COMM_WORLD
 
 from poretop._cases.case import FROM_BASELINE, Case
-from poretop._optimization.density.run import Optimization, Run, Watch
+from poretop._optimization.density.run import Optimization, Run
 from poretop._optimization.proposals import Part, Start
+from poretop._optimization.shape.journal import Journal
+from poretop._optimization.watching import Watch
 from poretop._parts.design import Design, best_of
 from poretop._pipeline.baselines import tuned
 from poretop._pipeline.method import DesignMethod
 from poretop._pipeline.selection import select
-from poretop._solvers.domain.distributed import on_first_rank
+from poretop._solvers.domain.distributed import Domain, on_first_rank
 
 
 @dataclass
@@ -21,7 +23,7 @@ class Runner:
 
     watch: Watch
     checkpoints: Path | None
-    _runs: list[Run] = field(default_factory=list)
+    _runs: list[Run | Journal] = field(default_factory=list)
 
     @property
     def has_checkpoints(self) -> bool:
@@ -30,8 +32,15 @@ class Runner:
 
     def __call__(self, optimization: Optimization) -> Design:
         with self.watch() as observe:
-            self._runs.append(Run(optimization, self.checkpoints))
-            return self._runs[-1].finish(observe)
+            run = Run(optimization, self.checkpoints)
+            self._runs.append(run)
+            return run.finish(observe)
+
+    def journal(self, case: Case, domain: Domain) -> Journal:
+        identity, seconds = case.for_finishing().identity(), case.optimizer.checkpoint_seconds
+        journal = Journal(self.watch, self.checkpoints, domain, identity, seconds)
+        self._runs.append(journal)
+        return journal
 
     def discard_checkpoints(self) -> None:
         """Call once the design is on disk."""

@@ -47,7 +47,7 @@ def _finalists(
     seed = best_trial(plain)
     if seed and model.grades and optimize.has_checkpoints:  # of a release that did not grade
         designs = [*designs, _restarted(model, seed, optimize)]
-    if (reshaped := model.reshaped(designs, plain)) is not None:
+    if (reshaped := model.reshaped(designs, plain, optimize)) is not None:
         return reshaped
     trials = list(_screened(model, designs))
     if seed and (model.always_restarts or all(beats(seed.metrics, t.metrics) for t in trials)):

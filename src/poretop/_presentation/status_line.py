@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from poretop._cases.case import Case
@@ -31,10 +32,10 @@ class StatusLine:
             print(f"\r{text:{self._width}}", end="" if text else "\r", file=stream, flush=True)
             self._width = len(text)
 
-    def _observe(self, history: list[Step]) -> bool:
+    def _observe(self, total: int, history: list[Step]) -> bool:
         if time.monotonic() > self._shown_at + REDRAW_SECONDS:
             self._shown_at = time.monotonic()
-            step, total = history[-1], self._case.optimizer.iterations
+            step = history[-1]
             shown = self._case.display.objective
             left = max(total - step.iteration, 0) * step.seconds
             self.say(
@@ -44,8 +45,8 @@ class StatusLine:
         return False
 
     @contextmanager
-    def watch(self) -> Iterator[Any]:
-        yield self._observe
+    def watch(self, *, iterations: int = 0) -> Iterator[Any]:
+        yield partial(self._observe, iterations or self._case.optimizer.iterations)
         self.say("Comparing with plain patterns…")
 
 

@@ -128,6 +128,16 @@ class Contour:
     def of(cls, solid: BaseGeometry, setting: Setting) -> Self:
         return cls([_resampled(ring, setting) for ring in rings_of(solid.simplify(NEAR))], setting)
 
+    def as_table(self) -> Array:
+        """Return a row for each point: its x and y, whether it is a corner, and its ring."""
+        rings = np.repeat(np.arange(len(self._rings)), [len(ring) for ring in self._rings])
+        return np.column_stack([self.points, self.is_corner, rings])
+
+    @classmethod
+    def from_table(cls, table: Array, setting: Setting) -> Self:
+        rings = [table[table[:, 3] == number] for number in np.unique(table[:, 3])]
+        return cls([(ring[:, :2], ring[:, 2] > 0) for ring in rings], setting)
+
     @property
     def solid(self) -> BaseGeometry:
         rings = (shapely.make_valid(shapely.Polygon(self.points[ring])) for ring in self._rings)

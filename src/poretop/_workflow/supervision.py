@@ -22,7 +22,7 @@ REPORT_SECONDS = 1.0
 
 
 class Supervisor:
-    """An observer for `Run.finish`. Only the leader, rank 0, touches files."""
+    """The observer of a job's optimisation. Only the leader, rank 0, touches files."""
 
     def __init__(self, folder: Path, stop_file: Path, iterations: int, is_leader: bool) -> None:
         self._folder, self._iterations, self._is_leader = folder, iterations, is_leader

@@ -5,22 +5,20 @@ import logging
 import platform
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
 from firedrake.petsc import PETSc
 from mpi4py import MPI
 
-from poretop._errors import Interrupted
 from poretop._files import text_hash
 from poretop._meshes.arrays import Array
 from poretop._optimization.checkpoints import Checkpoints
 from poretop._optimization.density.levels import moved
 from poretop._optimization.density.optimizer import DensityOptimizer
+from poretop._optimization.watching import Observer, on_any_rank, stopped_at
 from poretop._parts.design import Design, Step
 from poretop._simulators.grey.problem import DensityProblem, Stage
 from poretop._versions import VERSION
@@ -28,11 +26,6 @@ from poretop._versions import VERSION
 log = logging.getLogger(__name__)
 
 _PACKAGES = ("firedrake", "pyadjoint-ad", "pymmaopt", "gmsh", "numpy", "scipy")
-
-# Called after each iteration. Returning True asks the run to checkpoint and stop.
-Observer = Callable[[list[Step]], bool]
-# Gives an observer for the length of one optimisation.
-Watch = Callable[[], AbstractContextManager[Observer]]
 
 
 def provenance(comm: MPI.Comm) -> dict[str, Any]:
@@ -138,16 +131,12 @@ class Run:
             is_due = (
                 time.monotonic() - saved_at >= optimizer.problem.case.optimizer.checkpoint_seconds
             )
-            # Clocks and signals differ between ranks, so they vote.
-            wants_stop, is_due = domain.comm.allreduce(np.array([wants_stop, is_due], dtype=int))
+            wants_stop, is_due = on_any_rank(domain.comm, wants_stop, is_due)
             if self._checkpoints and (wants_stop or is_due or self._has_outgrown_mesh):
                 self._checkpoints[-1].save(optimizer.memory())
                 saved_at = time.monotonic()
             if wants_stop:
-                raise Interrupted(
-                    f"stopped at iteration {len(optimizer.history)} with a checkpoint; "
-                    "run the same command again to continue"
-                )
+                raise stopped_at(len(optimizer.history))
             self._refine()
         cells = optimizer.problem.domain.cells
         snapshots = {number: cells.gather(each) for number, each in optimizer.snapshots.items()}

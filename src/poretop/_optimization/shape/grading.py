@@ -4,24 +4,20 @@ No cell is grey, and every step keeps the minimum feature, so the optimiser sees
 will be built.
 """
 
-import logging
-import time
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sparse
 
-from poretop._cases.metrics import from_signed_log, rank
-from poretop._errors import ConvergenceError, NothingToBuild
 from poretop._meshes.arrays import Array
 from poretop._optimization.proposals import Proposal
+from poretop._optimization.shape.journal import Journal
+from poretop._optimization.shape.loop import LOAD_PRICE, RULE_PRICE, ShapeOptimizer, Standing
 from poretop._optimization.shape.quadratic import separable_step
-from poretop._parts.design import Step
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import GradedRules, Limits
 from poretop._shapes.shape import Shape
 from poretop._simulators.simulator import GradedSimulator
-
-log = logging.getLogger(__name__)
 
 # Each variable's move limit, in features. As in MMA, it grows while the variable keeps its
 # direction, and shrinks when that turns.
@@ -30,26 +26,61 @@ GROWTH, SHRINKAGE = 1.25, 0.75
 MOMENTUM = 0.85  # of the last move, towards which the next is drawn
 CORRECTING_STEPS, CORRECTING_MOVE = 3, 0.01
 RETREAT = 0.25  # of the way back to the plain pattern
-KEPT_SHORTFALL = 0.01  # in features: a part that breaks a rule by more is not kept
-# What the objective's logarithm is charged for a load's, and for a rule broken by a feature.
-LOAD_PRICE, RULE_PRICE = 20.0, 1.0
 
 
-class Grading:
-    def __init__(self, part: GradedPattern, limits: Limits, simulator: GradedSimulator) -> None:
-        self.part, self._rules, self._feature = part, GradedRules(part, limits), limits.feature
+class Grading(ShapeOptimizer):
+    KEPT_SHORTFALL = 0.01
+
+    def __init__(
+        self,
+        part: GradedPattern,
+        limits: Limits,
+        simulator: GradedSimulator,
+        journal: Journal | None = None,
+    ) -> None:
+        super().__init__(part.pattern.as_record(), journal)
+        self.part, self._plain, self.simulator = part, part, simulator
+        self._rules, self._feature = GradedRules(part, limits), limits.feature
         self._free = np.flatnonzero(self._rules.is_free)
         self._limits = np.full(len(self._free), FIRST_MOVE * self._feature)
         self._last_move, self._prices = np.zeros(len(self._free)), np.ones(1)
-        self.offset: Array | float = 0.0  # what a full evaluation adds to the numbers
-        self.history: list[Step] = []
-        self.simulator, self._plain = simulator, part
 
-    def _evaluate(self) -> None:
-        self.values = self.simulator.evaluate(self.part) + self.offset
-        self._linearised = self._rules.at(self.part.variables)
+    @property
+    def values(self) -> Array:
+        return self._scores + self.offset
 
-    def _step(self, most: float) -> None:
+    @property
+    def variables(self) -> Array:
+        return self.part.variables
+
+    @property
+    def shortfall(self) -> float:
+        return float(-self._linearised.slack.min())
+
+    def _go_to(self, variables: Array) -> None:
+        self.part = replace(self.part, variables=variables)
+        self._scores = self.simulator.evaluate(self.part)
+        self._linearised = self._rules.at(variables)
+
+    def _begin(self) -> None:
+        self._go_to(self.variables)  # The simulator may be another, or have served another part.
+
+    def _should_return(self, best: Standing, remaining: int) -> bool:
+        return remaining == 0
+
+    def _after_failure(self) -> None:
+        self._limits = self._limits / 2
+
+    def _pace(self) -> dict[str, Array]:
+        return {"limits": self._limits, "last_move": self._last_move, "prices": self._prices}
+
+    def _set_pace(self, pace: dict[str, Array]) -> None:
+        self._limits = pace["limits"]
+        self._last_move = pace["last_move"]
+        self._prices = pace["prices"]
+
+    def _step(self, remaining: int, most: float) -> None:
+        most = min(most, LARGEST_MOVE, CORRECTING_MOVE * 1.6 ** min(remaining, 20))
         limits, count = np.minimum(self._limits, most * self._feature), len(self.values)
         gradients = self.simulator.gradients_of(self.part)[:, self._free] * limits
         slack, slopes = self._linearised
@@ -73,44 +104,12 @@ class Grading:
         self._limits, self._last_move = self._feature * self._limits, move
         step = np.zeros_like(self.part.variables)
         step[self._free] = limits * move
-        self.part = self.part.moved(step)
-
-    @property
-    def standing(self) -> tuple[float, float]:
-        """Sorts the best first: those that keep the rules, by objective and loads."""
-        shortfall = max(-self._linearised.slack.min(), KEPT_SHORTFALL)
-        return shortfall, rank(self.values[0], self.values[1:])[1]
+        self._go_to(self.variables + step)
 
     def merit_on(self, simulator: GradedSimulator) -> float:
         """Return the objective's logarithm by another simulator, as if its bounds were met."""
         values = simulator.evaluate(self.part)
         return float(np.resize(self._prices, len(values)) @ values)
-
-    def run(self, steps: int, most: float = LARGEST_MOVE, later: int = 0) -> None:
-        """Take `steps`, and end on the best part. They shorten unless more come `later`."""
-        self._evaluate()
-        best = self.standing, self.part
-        for remaining in reversed(range(steps)):
-            started = time.perf_counter()
-            self._step(min(most, CORRECTING_MOVE * 1.6 ** min(remaining + later, 20)))
-            try:
-                self._evaluate()
-            except (ConvergenceError, NothingToBuild) as error:
-                log.warning("The pattern cannot be graded further: %s", error)
-                self.part, self._limits = best[1], self._limits / 2
-                self._evaluate()
-                return
-            objective, *loads = map(from_signed_log, self.values)
-            step = Step.of(objective, loads, time.perf_counter() - started)
-            self.history.append(step._replace(iteration=len(self.history)))
-            log.info(
-                "%s %d: objective %.6g, violation %.2g",
-                *(self.part.pattern.family, len(self.history), objective, step.violation),
-            )
-            best = min(best, (self.standing, self.part), key=lambda each: each[0])
-        if best[1] is not self.part and not later:
-            self.part = best[1]
-            self._evaluate()
 
     def retreat(self, steps: int) -> None:
         """Blunt a corner that is sharp although each rule holds.

@@ -3,21 +3,18 @@
 No cell is ever grey, so the optimiser sees the part as it will be built.
 """
 
-import logging
-import time
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
 from shapely.geometry.base import BaseGeometry
 
-from poretop._cases.metrics import from_signed_log, rank
-from poretop._errors import PoretopError
 from poretop._meshes.arrays import Array
 from poretop._optimization.patterns.tuning import LEAST_GAP
 from poretop._optimization.proposals import Proposal
+from poretop._optimization.shape.journal import Journal
+from poretop._optimization.shape.loop import LOAD_PRICE, RULE_PRICE, ShapeOptimizer, Standing
 from poretop._optimization.shape.quadratic import best_step
-from poretop._parts.design import Step
 from poretop._physics.physics import PhysicsType
 from poretop._shapes.contour import Contour, Setting
 from poretop._shapes.motion import Motion
@@ -25,8 +22,6 @@ from poretop._shapes.outline import Outline
 from poretop._shapes.shape import Shape
 from poretop._shapes.space import MeshedSpace
 from poretop._simulators.moving_mesh import MovingMeshSimulator
-
-log = logging.getLogger(__name__)
 
 # Lengths in features.
 LARGEST_MOVE, SMALLEST_MOVE = 0.25, 0.004
@@ -37,8 +32,6 @@ SHORT_STEPS, CORRECTING_STEPS = 4, 5
 MOMENTUM = 0.7
 LARGEST_STRAIN = 0.25  # of a segment in one step; beyond it the rules are far from linear
 REMESHING_NOISE = 1e-3
-# What the objective's logarithm is charged for a load's, and for a rule broken by a feature.
-LOAD_PRICE, RULE_PRICE = 20.0, 1.0
 
 
 class _Move(NamedTuple):
@@ -77,18 +70,25 @@ def _sound_share(contour: Contour, move: Array) -> tuple[float, Contour]:
     return share, contour.moved(share * move)
 
 
-class Reshaping:
+class Reshaping(ShapeOptimizer):
     """Steps are linearised problems, and shrink when the physics does not follow them."""
 
-    def __init__(self, physics: PhysicsType, space: MeshedSpace, solid: BaseGeometry) -> None:
+    KEPT_SHORTFALL = 1.5 * SMALL_SHORTFALL
+
+    def __init__(
+        self,
+        physics: PhysicsType,
+        space: MeshedSpace,
+        solid: BaseGeometry,
+        journal: Journal | None = None,
+    ) -> None:
         feature = space.case.manufacturing.min_feature
         assert feature
         self._physics, self._space, self._feature = physics, space, feature
         self.contour = Contour.of(
             solid, Setting(space.plane, feature, LEAST_GAP * feature, space.mirrors)
         )
-        self.offset: Array | float = 0.0  # what a full evaluation adds to the numbers
-        self.history: list[Step] = []
+        super().__init__(self.contour.points.round(6).tolist(), journal)
         self._stride = 0.0
         self._remesh()
 
@@ -116,14 +116,40 @@ class Reshaping:
 
     @property
     def values(self) -> Array:
-        """The logarithms of the objective and of each bound's load."""
         return self._raw + self.offset
+
+    @property
+    def variables(self) -> Array:
+        return self.contour.as_table()
+
+    @property
+    def shortfall(self) -> float:
+        return self.contour.shortfall
+
+    def _go_to(self, variables: Array) -> None:
+        self.contour = Contour.from_table(variables, self.contour.setting)
+        self._remesh()
+
+    def _begin(self) -> None:
+        """Its simulator is its own, and so still holds the present outline."""
+
+    def _should_return(self, best: Standing, remaining: int) -> bool:
+        """Long steps break the rules a little, so the short ones start from the best outline."""
+        if remaining == SHORT_STEPS:
+            return self.standing > (best.shortfall, best.merit + REMESHING_NOISE)
+        return remaining == 0 and self.standing.shortfall > best.shortfall
+
+    def _pace(self) -> dict[str, Array]:
+        return {"stride": np.array(self._stride)}
+
+    def _set_pace(self, pace: dict[str, Array]) -> None:
+        self._stride = float(pace["stride"])
 
     def gradients(self) -> Array:
         return np.array([self._motion.pull_back(each) for each in self._part.gradients()])
 
     def move_to(self, contour: Contour) -> bool:
-        """Returns whether the mesh could follow."""
+        """Evaluate another contour, and return whether the mesh could follow it."""
         self.contour = contour
         points = self._motion.points(contour)
         if points is None or len(contour.tidied().points) < len(contour.points):
@@ -132,10 +158,9 @@ class Reshaping:
         self._evaluate(points)
         return True
 
-    def step(self, limit: float) -> None:
-        """Move no point by more than `limit` features."""
-        started, before, limit = time.perf_counter(), self.values, limit * self._feature
-        contour = self.contour
+    def _step(self, remaining: int, most: float) -> None:
+        limit = self._feature * min(most, LARGEST_MOVE, SMALLEST_MOVE * 2.5**remaining)
+        before, contour = self.values, self.contour
         gradients = np.array([contour.across(each).ravel() for each in self.gradients()])
         self._stride = self._stride or 0.3 * limit * self._feature / np.abs(gradients[0]).max()
         move, prices = _best_move(
@@ -150,36 +175,6 @@ class Reshaping:
             self._stride *= 0.5
         elif surprise < 0.3 and share == 1 and np.mean(np.abs(move) > 0.9 * limit) < 0.05:
             self._stride *= 1.5
-        objective, *loads = map(from_signed_log, self.values)
-        step = Step.of(objective, loads, time.perf_counter() - started)
-        self.history.append(step._replace(iteration=len(self.history)))
-        log.info(
-            "shape %d: objective %.6g, violation %.2g", len(self.history), objective, step.violation
-        )
-
-    @property
-    def standing(self) -> tuple[float, float]:
-        """Sorts the best first: those that keep the rules, by objective and loads."""
-        return max(self.contour.shortfall, 1.5 * SMALL_SHORTFALL), rank(
-            self.values[0], self.values[1:]
-        )[1]
-
-    def run(self, steps: int) -> None:
-        """Long steps break the rules a little. So end at the best outline, with short ones."""
-        best = self.standing, self.contour
-        for remaining in reversed(range(steps)):
-            try:
-                self.step(min(LARGEST_MOVE, SMALLEST_MOVE * 2.5**remaining))
-            except PoretopError as error:
-                log.info("The outline cannot be moved further: %s", error)
-                self._return_to(best[1])
-                return
-            if (standing := self.standing) <= best[0]:
-                best = standing, self.contour
-            elif remaining == SHORT_STEPS and standing > (best[0][0], best[0][1] + REMESHING_NOISE):
-                self._return_to(best[1])
-        if self.standing[0] > best[0][0]:
-            self._return_to(best[1])
 
     def proposal(self) -> Proposal[Shape]:
         def corrected(offset: Array) -> Proposal[Shape]:
@@ -188,7 +183,3 @@ class Reshaping:
             return self.proposal()
 
         return Proposal(Outline(self.part), predicted=self.values, corrected=corrected)
-
-    def _return_to(self, contour: Contour) -> None:
-        self.contour = contour
-        self._remesh()
