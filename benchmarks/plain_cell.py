@@ -14,7 +14,7 @@ from poretop._models.lithium_ion.parameters.functions import value_at
 from poretop._models.lithium_ion.physics import dfn
 from poretop._models.lithium_ion.physics.cell import BARRIER
 from poretop._models.lithium_ion.physics.laws import LEAST_SHARE
-from poretop._solvers.time.limited_stepper import quadrature
+from poretop._solvers.time.bdf2 import quadrature
 
 LIBRARY = types.SimpleNamespace(
     exp=fd.exp, tanh=fd.tanh, cosh=fd.cosh, sinh=fd.sinh, sqrt=fd.sqrt, log=fd.ln
@@ -62,7 +62,7 @@ class PlainCharge:
     """
 
     def __init__(self, cell, protocol, density, stepper):
-        moments, answers = stepper.moments, [*stepper._backwards()][::-1]
+        moments, answers = stepper.moments, [*stepper._bdf2._backwards()][::-1]
         domain, start = cell.domain, cell.begin(protocol, density)
         space = fd.VectorFunctionSpace(domain.mesh, "CG", 1, dim=start.shape[1] - 1)
         state, last, before, is_free = (fd.Function(space) for _ in range(4))

@@ -22,7 +22,7 @@ from poretop._models.lithium_ion.study.protocol import CURRENT, MARGIN, VOLTAGE
 from poretop._models.registry import open_model
 from poretop._pipeline.evaluation import evaluate
 from poretop._solvers.nonlinear import limited_step
-from poretop._solvers.time import limited_stepper
+from poretop._solvers.time import bdf2, limited_stepper
 
 
 def as_shipped(document):
@@ -347,9 +347,9 @@ def test_long_protocol_keeps_few_states_and_has_the_same_gradient(monkeypatch):
     problem, design = tight_problem(Laser, protocol={"steps": 25})
     problem.evaluate(design)
     whole = problem.gradients()[0]
-    monkeypatch.setattr(limited_stepper, "KEPT_BYTES", 0)
+    monkeypatch.setattr(bdf2, "KEPT_BYTES", 0)
     problem.evaluate(design)
-    assert len(problem.cycler.stepper._kept) <= 6
+    assert len(problem.cycler.stepper._bdf2._kept) <= 6
     assert problem.gradients()[0] == pytest.approx(whole, rel=1e-9, abs=1e-14)
 
 
@@ -358,10 +358,10 @@ def test_step_that_does_not_converge_is_cut(monkeypatch):
     expected = poretop.evaluate(case)
     solve = limited_stepper.LimitedStepper._solve
 
-    def fussy(stepper, pair, weights, is_early):
-        if weights[0] < 1 / 8:
+    def fussy(stepper, pair, moment, count):
+        if moment.weights[0] < 1 / 8:
             raise poretop.ConvergenceError("too long")
-        return solve(stepper, pair, weights, is_early)
+        return solve(stepper, pair, moment, count)
 
     monkeypatch.setattr(limited_stepper.LimitedStepper, "_solve", fussy)
     solution = evaluate(open_model(case), Boxes.flat())

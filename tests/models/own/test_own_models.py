@@ -19,6 +19,7 @@ from helpers import (
     ROOT,
     execute,
     planned_jobs,
+    problem_of,
     simulation_of,
     small_case,
     snakemake,
@@ -31,6 +32,9 @@ from own_models import REDOX_AGAIN, own_case
 from poretop._cli import main
 from poretop._models.registry import open_model
 from poretop._pipeline.taylor import taylor_remainders
+from poretop._solvers.posed.equations import PosedSolver
+from poretop._solvers.time import bdf2
+from remainders import assert_taylor_remainders_are_quadratic
 
 FLOW = ROOT / "examples/flow/flow_through.py"
 TEMPLATE = ROOT / "config/templates/my_model.py"
@@ -88,6 +92,13 @@ def test_redox_through_the_public_interface_is_the_built_in_one(tmp_path, domain
     domain = domain_of(cases[0])
     ours, theirs = (simulation_of(case, domain).run(wavy(domain)).objective for case in cases)
     assert ours == pytest.approx(theirs, rel=0.01 if "kind" in mesh else 1e-6)  # A grid lumps.
+    gradients = []
+    for case in cases:
+        problem = problem_of(case.with_tight_solves(), domain)
+        problem.evaluate(wavy(domain))
+        gradients.append(problem.gradients()[0])
+    error = np.linalg.norm(np.subtract(*gradients)) / np.linalg.norm(gradients[1])
+    assert error < (0.05 if "kind" in mesh else 1e-6)
 
 
 @pytest.mark.long
@@ -107,6 +118,43 @@ def test_steps_converge_at_second_order_and_chain_on(tmp_path, monolith):
     assert errors[0] / errors[1] == pytest.approx(4, abs=0.7)
     assert abs(errors[1]) < 3e-3 * exact
     assert_gradients_are_right(own_case(tmp_path, RAMP))
+
+
+def test_steps_that_are_halved_or_not_kept_give_the_same_gradient(tmp_path, domain_of, monkeypatch):
+    case = own_case(tmp_path, RAMP, solver={"tolerance": 1e-10})
+    problem = problem_of(case, domain := domain_of(case))
+    objective, gradient = problem.evaluate(wavy(domain)).objective, problem.gradients()
+    monkeypatch.setattr(bdf2, "KEPT_BYTES", 0)
+    problem.evaluate(wavy(domain))
+    assert len(problem.electrodes[0].solver._solvers[0]._bdf2._kept) == 4
+    assert problem.gradients() == pytest.approx(gradient, rel=1e-6, abs=1e-12)
+
+    solve = PosedSolver._solve_step
+
+    def fussy(solver, pair, moment, count):
+        if 0.2 < moment.time < 0.31 and moment.weights[0] < 40:
+            raise poretop.ConvergenceError("too long")
+        return solve(solver, pair, moment, count)
+
+    monkeypatch.setattr(PosedSolver, "_solve_step", fussy)
+    problem = problem_of(case, domain)
+    assert 0 < abs(problem.evaluate(wavy(domain)).objective / objective - 1) < 0.01
+    assert_taylor_remainders_are_quadratic(problem)
+
+
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [
+        ({"pc_type": "ilu"}, ""),
+        ({"pc_type": "jacobi", "ksp_max_it": 1}, "using an LU factorisation"),
+        ({"ksp_misspelt": 1}, "ksp_misspelt has no effect"),
+    ],
+)
+def test_petsc_options_act_and_cannot_change_a_result(tmp_path, monolith, caplog, options, warning):
+    expected = monolith(own_case(tmp_path, REDOX_AGAIN))["objective"]
+    case = own_case(tmp_path, REDOX_AGAIN, solver={"petsc_options": options})
+    assert monolith(case)["objective"] == pytest.approx(expected, rel=1e-6)
+    assert warning in caplog.text if warning else "petsc_options" not in caplog.text
 
 
 @pytest.mark.long

@@ -1,6 +1,6 @@
 """A case of a user's model. It holds what showing its results takes, so those need no code."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar
 
 from pydantic import ConfigDict
@@ -83,11 +83,6 @@ class OwnCase(ElectrodeCase):
             rehearse(self.posing, self.dimension)
         except PoretopError as error:
             yield "model", str(error)
-
-    def idle_keys(self, written: Collection[str]) -> Iterator[Fault]:
-        yield from super().idle_keys(written)
-        if "solver.petsc_options" in written:
-            yield "solver.petsc_options", "a model of your own is solved by LU factorisation"
 
     def in_units(self, results: Mapping[str, float]) -> dict[str, float]:
         return {}

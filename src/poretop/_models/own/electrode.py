@@ -78,7 +78,7 @@ class OwnPhysics(Physics[OwnCase]):
             )
             for form, variables, duration, steps in problem._solves
         ]
-        self.solver = Chain(equations, self.density, domain, case.solver.tolerance)
+        self.solver = Chain(equations, self.density, domain, case.solver)
 
     def _scaled(self, form: Form) -> Form:
         thickness, dimension, integrals = self._problem.thickness, self.domain.dimension, []

@@ -5,12 +5,12 @@ from typing import Protocol
 import firedrake as fd
 import numpy as np
 import ufl
-from firedrake.petsc import PETSc
 from ufl.core.expr import Expr
 
 from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import KeptMatrix, kept_vector
 from poretop._solvers.domain.grid_domain import GridDomain
+from poretop._solvers.linear.lu import Lu
 
 
 class Integrands(Protocol):
@@ -51,8 +51,8 @@ class CondensedEquations:
         matrix = fd.derivative(system.transport(test) * dx, state, padded)
         matrix += fd.inner(self._condensed * trial, test) * dx
         self._matrix = KeptMatrix(matrix, system.fixed[:, :spread].copy(), {}, is_symmetric=False)
-        self._solution, self._load = self._matrix.matrix.createVecs()
-        self._factor = _lu(self._matrix.matrix, domain)
+        is_large = domain.comm.size > 1 or domain.dimension == 3
+        self._factor = Lu(self._matrix.matrix, with_mumps=is_large)
         self._is_free = ~system.fixed
 
     def begin(self) -> None:
@@ -77,31 +77,13 @@ class CondensedEquations:
         return blocks[:, -1], blocks[:, :, -1]
 
     def solve(self, load: Array, transposed: bool = False) -> Array:
-        """With the control held."""
+        """Solve with the Jacobian or its transpose, while the control is held."""
         spread = self._spread
         inverse, inward, outward = self._inverse, self._inward, self._outward
         if transposed:
             inverse, inward, outward = inverse.mT, outward.mT, inward.mT
         local = load[:, spread:-1]
-        self._load.array_w[:] = (load[:, :spread] - np.matvec(outward, local)).ravel()
-        (self._factor.solveTranspose if transposed else self._factor.solve)(
-            self._load, self._solution
-        )
-        fields = self._solution.array_r.reshape(-1, spread)
+        condensed = (load[:, :spread] - np.matvec(outward, local)).ravel()
+        fields = self._factor.solve(condensed, transposed).reshape(-1, spread)
         inner = np.matvec(inverse, local) - np.matvec(inward, fields)
-        return np.hstack([fields, inner, np.zeros((len(load), 1))]) * self._is_free
-
-
-def _lu(matrix: PETSc.Mat, domain: GridDomain) -> PETSc.KSP:
-    """It factorises again whenever the matrix has changed."""
-    solver = PETSc.KSP().create(matrix.comm)
-    solver.setOperators(matrix)
-    solver.setType("preonly")
-    factor = solver.getPC()
-    factor.setType("lu")
-    if domain.comm.size > 1 or domain.dimension == 3:
-        factor.setFactorSolverType("mumps")
-    else:
-        factor.setFactorOrdering("nd")
-        factor.setFactorPivot(zeropivot=1e-100)  # Where there is no material, pivots are tiny.
-    return solver
+        return np.asarray(np.hstack([fields, inner, np.zeros((len(load), 1))]) * self._is_free)

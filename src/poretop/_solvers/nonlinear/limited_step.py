@@ -20,11 +20,14 @@ from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import Assembler, kept_vector
 from poretop._solvers.nonlinear.column import ColumnEquations
 from poretop._solvers.nonlinear.condensed import CondensedEquations, Integrands
+from poretop._solvers.nonlinear.damped_newton import Damping, damped_newton
 
-MAX_ITERATIONS, MAX_HALVINGS = 50, 6
-# By dimension: a Jacobian is kept while each correction is at most this share of the last.
-CONTRACTION = {2: 0.15, 3: 0.4}
-SIMILAR = 1.25  # It also serves the next step, if that is as long to within this factor.
+# By dimension. In 3D a new Jacobian costs more, so an old one is kept for longer.
+DAMPING = {
+    2: Damping(iterations=50, halvings=6, contraction=0.15),
+    3: Damping(iterations=50, halvings=6, contraction=0.4),
+}
+SIMILAR = 1.25  # A Jacobian also serves the next step, if that is as long to within this factor.
 
 
 class ControlLimit(NamedTuple):
@@ -47,11 +50,11 @@ class System(Integrands, Protocol):
     def limits(self, state: Array, output: float) -> list[ControlLimit]: ...
 
     def moved(self, state: Array, change: Array) -> Array:
-        """The sum, bent so that no unknown leaves its range."""
+        """Return the sum, bent so that no unknown leaves its range."""
         ...
 
     def size(self, change: Array) -> float:
-        """The same on all ranks."""
+        """Measure a change, with the same answer on all ranks."""
         ...
 
 
@@ -64,6 +67,7 @@ class SolvedStep(NamedTuple):
 class LimitedStep:
     def __init__(self, system: System, tolerance: float) -> None:
         self._system, self._tolerance = system, tolerance
+        self._evaluated: Array | None = None  # the state whose residual is at hand
         self._weight, self._past = fd.Constant(1.0), fd.Function(system.state.function_space())
         self._is_free, self._equations = ~system.fixed, self._column() or self._condensed
 
@@ -98,14 +102,14 @@ class LimitedStep:
         self._system.prepare(state)
 
     def _linearise(self) -> None:
-        """At the state that was set last."""
+        """Factorise the Jacobian at the state that was set last."""
         self._output_row, by_control = self._equations.linearise()
         self._factored_weight = self._posed_weight
         self._response = -self._equations.solve(by_control)  # to a unit change of the control
         self._response[:, -1] = 1
 
     def _row(self, limit: ControlLimit) -> Array:
-        """Its slope by the state, through the output too."""
+        """Return a limit's slope by the state, through the output too."""
         row = limit.by_output * self._output_row
         return np.asarray(row if limit.by_state is None else row + limit.by_state)
 
@@ -117,54 +121,49 @@ class LimitedStep:
         own = 0.0 if limit.by_state is None else self._dot(limit.by_state, change)
         return own + (limit.by_output and limit.by_output * self._dot(self._output_row, change))
 
-    def _correction(self, state: Array, residual: Array, output: float) -> tuple[Array, int]:
-        """Newton's, with the control moved to the nearest of the linearised limits."""
-        change, direction, reaches = -self._equations.solve(residual), self._system.direction, []
-        for limit in self._system.limits(state, output):
-            use = -direction * (self._along(limit, self._response) + limit.by_control)
+    def correction(self, state: Array, refresh: bool) -> Array:
+        """Return Newton's correction, with the control moved to the nearest linearised limit."""
+        system = self._system
+        if state is not self._evaluated:
+            self._residual, self._output = self._evaluate(state)
+            self._evaluated = state
+        if refresh:
+            self._linearise()
+        change, reaches = -self._equations.solve(self._residual), []
+        for limit in system.limits(state, self._output):
+            use = -system.direction * (self._along(limit, self._response) + limit.by_control)
             reaches.append((limit.room + self._along(limit, change)) / use if use > 0 else np.inf)
-        nearest = min(range(len(reaches)), key=reaches.__getitem__)
-        return change + direction * reaches[nearest] * self._response, nearest
+        self._nearest = min(range(len(reaches)), key=reaches.__getitem__)
+        change = change + system.direction * reaches[self._nearest] * self._response
+        self._size = system.size(change)
+        return change
+
+    def rescale(self, state: Array, change: Array) -> None:
+        """The system's own scales do not change."""
+
+    def size(self, change: Array) -> float:
+        return self._size
+
+    def moved(self, state: Array, change: Array) -> Array:
+        return self._system.moved(state, change)
 
     def solve(self, guess: Array, weight: float, past: Array) -> SolvedStep:
-        """The rate is `weight` · state + `past`."""
+        """Solve the step in which the rate is `weight` · state + `past`."""
         self._pose(weight, past)
+        self._evaluated = None
+        is_similar = 1 / SIMILAR < self._factored_weight / weight < SIMILAR
+        damping = DAMPING[self._system.domain.dimension]
         try:
             with np.errstate(all="ignore"):
-                return self._newton(guess)
+                found = damped_newton(self, guess, not is_similar, self._tolerance, damping)
         except (np.linalg.LinAlgError, PETSc.Error) as error:
             raise ConvergenceError("a time step's Jacobian is singular") from error
-
-    def _newton(self, state: Array) -> SolvedStep:
-        """A step is damped until the correction after it is smaller, after Deuflhard."""
-        system, change, limit = self._system, None, 0
-        residual, output = self._evaluate(state)
-        if 1 / SIMILAR < self._factored_weight / self._posed_weight < SIMILAR:
-            change, limit = self._correction(state, residual, output)
-            size = system.size(change)
-        for _ in range(MAX_ITERATIONS):
-            if is_fresh := change is None:
-                self._linearise()
-                change, limit = self._correction(state, residual, output)
-                size = system.size(change)
-            assert change is not None
-            if size < self._tolerance:
-                output += self._dot(self._output_row, change)
-                return SolvedStep(system.moved(state, change), output, limit)
-            for halvings in range(MAX_HALVINGS if is_fresh else 1):
-                trial = system.moved(state, change / 2**halvings)
-                residual, output = self._evaluate(trial)
-                following, limit = self._correction(trial, residual, output)
-                if (left := system.size(following) / size) < 1:
-                    is_kept = left < CONTRACTION[system.domain.dimension]
-                    state, change, size = trial, following if is_kept else None, left * size
-                    break
-            else:
-                if is_fresh:
-                    break
-                change, (residual, output) = None, self._evaluate(state)
-        self._factored_weight = 0.0
-        raise ConvergenceError("Newton's method did not converge in a time step")
+        if not found:
+            self._factored_weight = 0.0
+            raise ConvergenceError("Newton's method did not converge in a time step")
+        state, change = found
+        output = self._output + self._dot(self._output_row, change)
+        return SolvedStep(self.moved(state, change), output, self._nearest)
 
     def pull_back(
         self, solved: SolvedStep, weight: float, past: Array, by_state: Array, by_output: float

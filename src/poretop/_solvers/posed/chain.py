@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 from ufl import Form
 
+from poretop._cases.settings import Solver
 from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import Functional
@@ -45,9 +46,9 @@ class Chain:
     space = None  # Its output is a plain array.
 
     def __init__(
-        self, equations: Sequence[Equations], density: fd.Function, domain: Domain, tolerance: float
+        self, equations: Sequence[Equations], density: fd.Function, domain: Domain, settings: Solver
     ) -> None:
-        self._solvers = [PosedSolver(each, domain, tolerance) for each in equations]
+        self._solvers = [PosedSolver(each, domain, settings) for each in equations]
         self._density, self._time = density, equations[0].time
         self.functions = [each for solver in self._solvers for each in solver.functions]
         # Each solve's Lagrangian, as a function of the density and of the fields before it.

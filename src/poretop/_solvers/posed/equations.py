@@ -1,6 +1,6 @@
 """Any set of equations for any fields: Newton's method, steps in time, and their adjoints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,15 +13,16 @@ from ufl import Form
 from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
+from poretop._cases.settings import Solver
 from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import constants_in, kept_refill, kept_vector
 from poretop._solvers.domain.distributed import Domain
-from poretop._solvers.time.limited_stepper import bdf2_weights
+from poretop._solvers.linear.lu import Lu
+from poretop._solvers.nonlinear.damped_newton import Damping, damped_newton
+from poretop._solvers.time.bdf2 import Bdf2, Moment, Pair, past_of
 
-MAX_ITERATIONS, MAX_HALVINGS = 100, 30
-CONTRACTION = 0.2  # A Jacobian is kept while each correction is at most this share of the last.
-ROUNDING = 1e-7  # A correction that is this small, and will not shrink, is noise.
+DAMPING = Damping(iterations=100, halvings=30, contraction=0.2, decrease=0.25, rounding=1e-7)
 
 
 class Held(NamedTuple):
@@ -61,47 +62,28 @@ def write(functions: Sequence[fd.Function], values: Array) -> None:
 
 
 class _Jacobian:
-    """Factorised by MUMPS, which pivots, and so takes saddle points too."""
-
-    def __init__(self, form: Form, fixed: Array) -> None:
+    def __init__(self, form: Form, fixed: Array, options: Mapping[str, str]) -> None:
         tensor = fd.assemble(form, mat_type="aij")
         matrix = self._matrix = tensor.petscmat
         self._assemble = kept_refill(form, tensor)
         self._rows = (matrix.getOwnershipRange()[0] + np.flatnonzero(fixed)).astype(PETSc.IntType)
-        self._solution, self._load = matrix.createVecs()
-        self._factor = PETSc.PC().create(matrix.comm)
-        self._factor.setOperators(matrix)
-        self._factor.setType("lu")
-        self._factor.setFactorSolverType("mumps")
-        self._factor.setFactorSetUpSolverType()
-        # An ordering and a scaling that do not depend on the first matrix, so that a resumed run
-        # repeats every digit; and room for delayed pivots.
-        for number, value in {6: 0, 7: 2, 8: 7, 14: 200}.items():
-            self._factor.getFactorMatrix().setMumpsIcntl(number, value)
+        self.factors = Lu(matrix, with_mumps=True, is_repeatable=True, given=options)
 
     def refresh(self) -> None:
         self._assemble()
         self._matrix.zeroRowsColumns(self._rows, 1.0)
-        self._factor.setUp()
-        if self._factor.getFailedReason():
+        if self.factors.is_singular():
             raise ConvergenceError(
                 "the model's Jacobian is singular. Is a field nowhere fixed, or does a coefficient "
                 "vanish where the density is 0 or 1?"
             )
 
-    def solve(self, load: Array, transposed: bool = False) -> Array:
-        self._load.array_w[:] = load
-        (self._factor.applyTranspose if transposed else self._factor.apply)(
-            self._load, self._solution
-        )
-        return np.array(self._solution.array_r)
-
 
 class PosedSolver:
     """The fields hold the solution. A steady solve starts from what they hold."""
 
-    def __init__(self, equations: Equations, domain: Domain, tolerance: float) -> None:
-        self._equations, self._domain, self._tolerance = equations, domain, tolerance
+    def __init__(self, equations: Equations, domain: Domain, solver: Solver) -> None:
+        self._equations, self._domain, self._tolerance = equations, domain, solver.tolerance
         fields = self._fields = equations.fields
         self.functions = [field.value for field in fields]
         spaces = [each.function_space() for each in self.functions]
@@ -122,8 +104,9 @@ class PosedSolver:
             [np.zeros(f.value.dat.data_ro.size, bool), *(h.where for h in f.held)] for f in fields
         ]
         self._fixed = np.concatenate([np.any(each, axis=0) for each in masks])
-        self._jacobian, self._factored_at = _Jacobian(jacobian, self._fixed), np.nan
-        self._states: list[Array] = []
+        self._jacobian = _Jacobian(jacobian, self._fixed, solver.petsc_options)
+        self._factored_at = np.nan  # the weight in the Jacobian that was factorised last
+        self._bdf2 = Bdf2(self._solve_step, domain)
         self._scratch = [fd.Function(space) for space in spaces]
         self.restart()
 
@@ -151,11 +134,24 @@ class PosedSolver:
                 own[where] = self._values(number, value)[where]
         return state
 
-    def _correction(self, state: Array, is_fresh: bool = False) -> Array:
+    def correction(self, state: Array, refresh: bool) -> Array:
         write(self.functions, state)
-        if is_fresh:
+        if refresh:
             self._refresh()
-        return -self._jacobian.solve(np.where(self._fixed, 0, self._assemble().ravel()))
+        return -self._jacobian.factors.solve(np.where(self._fixed, 0, self._assemble().ravel()))
+
+    def rescale(self, state: Array, change: Array) -> None:
+        """Measure each field against its own largest value."""
+        scales = np.maximum(self._largest(state), self._largest(state + change))
+        if not np.isfinite(scales).all():
+            raise ConvergenceError("the model's residual is not a finite number")
+        self._scales = scales + (1e-12 * scales.max() + 1e-300)
+
+    def size(self, change: Array) -> float:
+        return float((self._largest(change) / self._scales).max())
+
+    def moved(self, state: Array, change: Array) -> Array:
+        return state + change
 
     def _refresh(self) -> None:
         if not (self._is_constant and self._factored_at == float(self._weight)):
@@ -163,70 +159,45 @@ class PosedSolver:
             self._factored_at = float(self._weight)
 
     def _largest(self, values: Array) -> Array:
-        """In each field. A value that is not a number counts as infinite."""
+        """Return each field's largest magnitude. One that is not a number counts as infinite."""
         sizes = np.nan_to_num(np.abs(values), nan=np.inf, posinf=np.inf)
         own = np.array([each.max(initial=0) for each in pieces(self.functions, sizes)])
         self._domain.comm.Allreduce(MPI.IN_PLACE, own, MPI.MAX)
         return own
 
-    def _newton(self, state: Array) -> Array:
-        """A step is damped until the correction after it is smaller, after Deuflhard.
-
-        That test, and each field's own scale, make it blind to the units of the equations.
-        """
+    def _newton(self, guess: Array) -> Array:
         is_fresh = self._is_linear or self._factored_at != float(self._weight)
-        change = self._correction(state, is_fresh)
-        for _ in range(MAX_ITERATIONS):
-            scales = np.maximum(self._largest(state), self._largest(state + change))
-            if not np.isfinite(scales).all():
-                raise ConvergenceError("the model's residual is not a finite number")
-            scales += 1e-12 * scales.max() + 1e-300
-            size = (self._largest(change) / scales).max()
-            if self._is_linear or size < self._tolerance:
-                return state + change
-            for halvings in range(MAX_HALVINGS if is_fresh else 1):
-                following = self._correction(trial := state + change / 2**halvings)
-                if (
-                    left := (self._largest(following) / scales).max() / size
-                ) < 1 - 0.25 / 2**halvings:
-                    state = trial
-                    break
-                if is_fresh and size < ROUNDING:
-                    return state
-            else:
-                if is_fresh:
-                    break
-            is_fresh = not left < CONTRACTION
-            change = self._correction(state, True) if is_fresh else following
-        raise ConvergenceError(
-            "Newton's method did not converge. A better `initial` value, or shorter steps, may help"
-        )
+        tolerance = np.inf if self._is_linear else self._tolerance  # One correction is then exact.
+        with np.errstate(all="ignore"):
+            found = damped_newton(self, self._with_held_values(guess), is_fresh, tolerance, DAMPING)
+        if not found:
+            raise ConvergenceError(
+                "Newton's method did not converge. A better `initial` value may help"
+            )
+        return self.moved(*found)
 
-    def _enter_step(self, number: int) -> tuple[float, float]:
-        """Pose the step to `_states[number]`, and return the weights of the two states before."""
-        step = self._equations.duration / self._equations.steps
-        weight, last, before = bdf2_weights(step, step if number > 1 else None)
-        self._weight.assign(weight)
-        self._equations.time.assign(number * step)
-        write(
-            self._past, last * self._states[number - 1] + before * self._states[max(number - 2, 0)]
-        )
-        return last, before
+    def _pose(self, moment: Moment, past: Array) -> None:
+        self._weight.assign(moment.weights[0])
+        self._equations.time.assign(moment.time)
+        write(self._past, past)
+
+    def _solve_step(self, pair: Pair, moment: Moment, count: int) -> tuple[Array, Moment]:
+        self._pose(moment, past_of(pair, moment.weights))
+        return self._newton(pair[0]), moment
 
     def solve(self) -> None:
+        equations = self._equations
         self._factored_at = np.nan
-        with np.errstate(all="ignore"):
-            if self._equations.steps:
-                self._equations.time.assign(0)
-                self.restart()
-                self._states = [read(self.functions)]
-            else:
-                self._states = [self._newton(self._with_held_values(read(self.functions)))]
-            for number in range(1, self._equations.steps + 1):
-                self._enter_step(number)
-                self._states.append(self._newton(self._with_held_values(self._states[-1])))
-        write(self.functions, self._states[-1])
-        self._end = float(self._equations.time)
+        if equations.steps:
+            equations.time.assign(0)
+            self.restart()
+            times = np.linspace(0, equations.duration, equations.steps + 1)[1:]
+            for state in self._bdf2.run(read(self.functions), times):
+                self._state = state
+        else:
+            self._state = self._newton(read(self.functions))
+        write(self.functions, self._state)
+        self._end = float(equations.time)
 
     @cached_property
     def _by_past(self) -> Callable[[], Array]:
@@ -240,33 +211,39 @@ class PosedSolver:
         """After a steady solve, Newton's last factor is so near that a few corrections will do."""
         load, tests = np.where(self._fixed, 0, seed), [field.test for field in self._fields]
         if not (self._is_linear or self._equations.steps):
-            adjoint, last = self._jacobian.solve(load, transposed=True), 1.0
+            adjoint, last = self._jacobian.factors.solve(load, transposed=True), 1.0
             while True:
                 write(tests, adjoint)
                 defect = np.where(self._fixed, 0, load + self._by_state().ravel())
-                adjoint += (change := self._jacobian.solve(defect, transposed=True))
+                adjoint += (change := self._jacobian.factors.solve(defect, transposed=True))
                 size = (self._largest(change) / (self._largest(adjoint) + 1e-300)).max()
-                if not size < CONTRACTION * last:
+                if not size < DAMPING.contraction * last:
                     break
                 if size * size / last < self._tolerance:  # as the next correction would be
                     return adjoint
                 last = size
         self._refresh()
-        return self._jacobian.solve(load, transposed=True)
+        return self._jacobian.factors.solve(load, transposed=True)
 
     def pull_back(self, seed: Array, collect: Callable[[Form], None]) -> None:
         """Solve the adjoint of each step, from the last, and pass on its Lagrangian.
 
         The derivatives of those forms add up to that of `seed` · state, by anything else in them.
         """
-        seeds, steps = [seed, np.zeros_like(seed)], self._equations.steps
-        self._equations.time.assign(self._end)
-        for number in range(steps, 0, -1) if steps else [0]:
-            weights = self._enter_step(number) if steps else None
-            write(self.functions, self._states[number])
-            write([field.test for field in self._fields], self._adjoint(seeds[0]))
+
+        def solve_adjoint(state: Array, by_state: Array) -> None:
+            write(self.functions, state)
+            write([field.test for field in self._fields], self._adjoint(by_state))
             collect(self.lagrangian)
-            if weights:
-                by_past = self._by_past().ravel()
-                seeds = [seeds[1] + weights[0] * by_past, weights[1] * by_past]
-        write(self.functions, self._states[-1])
+
+        def step_adjoint(moment: Moment, state: Array, past: Array, by_state: Array) -> Array:
+            self._pose(moment, past)
+            solve_adjoint(state, by_state)
+            return self._by_past().ravel()
+
+        self._equations.time.assign(self._end)
+        if self._equations.steps:
+            self._bdf2.pull_back(step_adjoint, seed)
+        else:
+            solve_adjoint(self._state, seed)
+        write(self.functions, self._state)

@@ -18,7 +18,8 @@ from poretop._models.lithium_ion.study.protocol import (
     Discretisation,
     Protocol,
 )
-from poretop._solvers.time.limited_stepper import LimitedStepper, Moment, accumulated, quadrature
+from poretop._solvers.time.bdf2 import Moment, accumulated, quadrature
+from poretop._solvers.time.limited_stepper import LimitedStepper
 
 SOFTNESS = 5e-4  # volts, of the plating margin while optimising
 # While optimising, a discharge holds its cut-off, since stopping has no gradient. Its energy then
