@@ -99,7 +99,7 @@ def _compared_records(wildcards):
 
 def _newton_counts(wildcards):
     is_shown = wildcards.item in ("table_1", "comparison") and "table_1" in _plan.paper.tables
-    return [f"{_RESULTS}/tables/newton_counts.json"] * is_shown
+    return [f"{_RESULTS}/tables/newton_counts.json"] if is_shown else []
 
 
 def _shown_results():
@@ -107,10 +107,12 @@ def _shown_results():
     files = []
     for name in _plan.parents_first:
         case = _plan.case(name)
-        is_animated = case.is_optimised and case.optimizer.snapshot_every > 0
-        files += _in_case(
-            name, "sheet.png", *["part.png"] * case.is_built, *["evolution.gif"] * is_animated
-        )
+        figures = ["sheet.png"]
+        if case.is_built:
+            figures.append("part.png")
+        if case.is_optimised and case.optimizer.snapshot_every > 0:
+            figures.append("evolution.gif")
+        files += _in_case(name, *figures)
     files += [file for item in _plan.paper.items for file in _paper_files(item)]
     return files + [f"{_RESULTS}/summary.csv"]
 
@@ -118,4 +120,5 @@ def _shown_results():
 def _all_results():
     # The paper's figures show its designs, and a gallery shows any others.
     has_gallery = len(_plan.paper.panels) < len(_plan.cases)
-    return _shown_results() + _galleries() * has_gallery + [f"{_RESULTS}/index.html"]
+    galleries = _galleries() if has_gallery else []
+    return _shown_results() + galleries + [f"{_RESULTS}/index.html"]

@@ -21,8 +21,12 @@ def seconds(case: Case, rule: str) -> float:
 def core_seconds(case: Case) -> float:
     counts = case.work.iterations
     rules = ["optimize"] * len(case.starts) + ["baseline", "metrics"]
-    rules += ["as_built", "part"] * case.is_built + ["finish"] * case.has_selection
-    rules += ["baseline"] * case.geometry.choose_width
+    if case.is_built:
+        rules += ["as_built", "part"]
+    if case.has_selection:
+        rules.append("finish")
+    if case.geometry.choose_width:
+        rules.append("baseline")
     return case.ranks * sum(seconds(case, rule) for rule in rules if counts.get(rule))
 
 

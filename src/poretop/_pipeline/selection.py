@@ -65,7 +65,9 @@ def select(
     """Return the design to keep, given that of each start and the plain patterns."""
     case, started = model.case, time.perf_counter()
     plain = best_trial(baselines) if case.is_optimised else None
-    seeds = sorted(baselines, key=lambda trial: trial.metrics.rank) * case.starts_from_baseline
+    seeds = []
+    if case.starts_from_baseline:
+        seeds = sorted(baselines, key=lambda trial: trial.metrics.rank)
     best = best_trial(_finalists(model, designs, seeds, optimize))
     if plain and (not best or beats(plain.metrics, best.metrics)):
         best = replace(plain, history=best.history if best else [])

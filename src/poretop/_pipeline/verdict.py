@@ -120,7 +120,8 @@ def warnings(case: Case, report: Report) -> Iterator[str]:
     if failed := report.design.quantities.get("failed_baselines"):
         yield f"the {failed} could not be solved, and might do better"
     elif case.compare.fins and case.has_design and not report.feasible_baselines:
-        yield "no plain pattern meets the bounds" + " in this unit cell" * bool(case.cell_width)
+        where = " in this unit cell" if case.cell_width else ""
+        yield f"no plain pattern meets the bounds{where}"
     if report.part_source in case.BASELINES:
         yield f"no design beat the best {case.BASELINES[report.part_source]}, so those are the part"
     if case.is_optimised and not case.is_grey and report.gain <= 0 and report.monolith.feasible:

@@ -132,7 +132,7 @@ class CaseFiles:
         if not (self.case.SHOWS_BASELINE and self.case.has_design):
             return [""]
         best = self.report.best_baseline
-        return ["", *[f"{best}_"] * bool(best), "monolithic_"]
+        return ["", *([f"{best}_"] if best else []), "monolithic_"]
 
     @property
     def bars(self) -> dict[str, float]:

@@ -29,7 +29,7 @@ _THICKNESS_DOUBT = {False: 1.5, True: 3}
 
 def _span(box: list[list[float]], unit: float) -> str:
     ranges = [
-        f"{unit * a:.4g}" + f" to {unit * b:.4g}" * bool(b - a > 1e-9 * np.ptp(box))
+        f"{unit * a:.4g}" + (f" to {unit * b:.4g}" if b - a > 1e-9 * np.ptp(box) else "")
         for a, b in zip(*box, strict=True)
     ]
     return ", ".join(f"{axis} {text}" for axis, text in zip("xyz", ranges, strict=False))
@@ -238,7 +238,7 @@ class Inputs:
         if len(shape) == 2 and not 0.8 < stretch < 1.25:
             remarks.append(f"its width is stretched {stretch:.2g} times to fill the electrode")
         self.notices += [f"{design.file}: {remark}" for remark in remarks]
-        pages = ", with the first page on the collector" * (len(shape) == 3)
+        pages = ", with the first page on the collector" if len(shape) == 3 else ""
         self.descriptions[
             f"{design.file}: {' × '.join(map(str, shape))} pixels{pages}; {picture.reading}."
         ] = None

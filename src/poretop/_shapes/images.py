@@ -231,8 +231,10 @@ def vet(
         raise PoretopError(f"{case.design.file}: {error}") from None
     if picture.solid.all():
         return ["it reads as all solid"]
-    return [f"{loose:.0%} of its material is not joined to the collector"] * (
-        loose > 0.01 and not is_helped
+    return (
+        [f"{loose:.0%} of its material is not joined to the collector"]
+        if loose > 0.01 and not is_helped
+        else []
     )
 
 

@@ -67,7 +67,8 @@ def _check_gradients(study: Study) -> None:
             sizes = ", ".join(f"{size:.1e}" for size in found.sizes)
             outcome = "it is linear" if found.is_linear else f"order {found.order:.2f}"
             print(f"{name}: {found.name}: Taylor remainders {sizes}; {outcome}.", flush=True)
-            failed += [f"{name}: {found.name}"] * (not found.passes)
+            if not found.passes:
+                failed.append(f"{name}: {found.name}")
     if failed:
         raise PoretopError(
             f"The remainders should fall at order 2, and do not for {', '.join(failed)}. Look for "
@@ -92,5 +93,5 @@ def check(path: Path, pictures: Path | None = None, gradient: bool = False) -> N
     if gradient:
         _check_gradients(study)
     total = cost.duration(sum(map(cost.core_seconds, study.cases.values())))
-    cases = f"{len(study.cases)} case{'s' * (len(study.cases) > 1)}"
+    cases = f"{len(study.cases)} cases" if len(study.cases) > 1 else "1 case"
     print(f"Study '{study.name}' is valid: {cases}, roughly {total} on one core.")

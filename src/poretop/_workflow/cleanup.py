@@ -54,7 +54,9 @@ def _clear_case(plan: Plan, name: str) -> Path | None:
     unused = [
         start for start in folder.glob("starts/*") if start.name not in plan.cases[name].starts
     ]
-    for start in unused + [folder / paths.FINISHING] * (f"finish/{name}" not in plan.jobs):
+    if f"finish/{name}" not in plan.jobs:
+        unused.append(folder / paths.FINISHING)
+    for start in unused:
         for saved in (paths.DESIGN, paths.HISTORY, paths.RECORD, paths.SNAPSHOTS):
             (start / saved).unlink(missing_ok=True)
     return archive if is_replaced else None

@@ -15,7 +15,8 @@ class PaperItems:
         wanted = study.compare_with_paper
         self.panels = paper.find_panels(study.cases, Path(self.published[0])) if wanted else {}
         self.tables = self._available(paper.TABLES)
-        self.tables += ["comparison"] * bool(self.cases_of("comparison"))
+        if self.cases_of("comparison"):
+            self.tables.append("comparison")
         self.items = self._available(paper.FIGURES) + self.tables  # Each is a target.
 
     def _available(self, items: dict[str, tuple[str, ...]]) -> list[str]:

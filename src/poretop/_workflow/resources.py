@@ -140,9 +140,11 @@ class Requests:
                 [*python, str(self._plan.scripts / "hand_over.py")],
             )
         # Inside a Slurm step, Open MPI would take any process for one of srun's ranks.
-        words = ["env", *["-u", "SLURM_NODELIST"] * (ranks == 1 or not launcher)]
+        words = ["env"]
+        if ranks == 1 or not launcher:
+            words += ["-u", "SLURM_NODELIST"]
         words += [f"{name}={value}" for name, value in variables.items()]
-        mpi = f"{launcher or local_mpi_launcher()} -n {ranks} " * (ranks > 1)
+        mpi = f"{launcher or local_mpi_launcher()} -n {ranks} " if ranks > 1 else ""
         # A job that is killed cannot say so itself.
         note = shlex.quote(str(self._plan.ledger.path(job.id, ".exit")))
         trap = shlex.quote(

@@ -107,7 +107,7 @@ class PotentialsCase(ElectrodeCase):
         """`work` is the field of the model's activity, and `volts` the unit of its potentials."""
         is_named, unit = isinstance(self.bruggeman, str), ("mV", 1e3 * volts) if volts else ("", 1)
         law = f"{self.bruggeman} Bruggeman" if is_named else f"Bruggeman factor {self.bruggeman:g}"
-        keys = self.shown_groups + ("membrane_resistance",) * bool(self.membrane_resistance)
+        keys = self.shown_groups + (("membrane_resistance",) if self.membrane_resistance else ())
         groups = {key: f"{SYMBOLS[key]} = {getattr(self, key):.3g}" for key in keys}
         fields = [
             work,

@@ -56,7 +56,7 @@ class OwnCase(ElectrodeCase):
     @property
     def data_files(self) -> list[str]:
         source = Source.of(self.source)
-        return [source.place] * source.is_file
+        return [source.place] if source.is_file else []
 
     @property
     def mirrored_axes(self) -> tuple[int, ...]:

@@ -197,7 +197,7 @@ class RedoxCase(PotentialsCase):
         if not (self._volts and self._amperes):
             return {}
         factor = results.get("mu", self.mu) / self.mu
-        names = ["current_density_A_per_m2", *["driven_A_per_m2"] * bool(self.overpotential)]
+        names = ["current_density_A_per_m2", *(["driven_A_per_m2"] if self.overpotential else [])]
         overpotential = results["mean_potential"] * factor * self._volts
         return dict.fromkeys(names, factor * self._amperes) | {"overpotential_V": overpotential}
 

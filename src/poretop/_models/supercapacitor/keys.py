@@ -60,7 +60,9 @@ class SupercapacitorCase(PotentialsCase):
         if not {"current", "cell.current_density"} & set(written):
             return cls.GROUPS
         # The capacitance then only gives the results their units.
-        more = ("double_layer_capacitance", "specific_area") * ("cell.specific_area" in written)
+        more = (
+            ("double_layer_capacitance", "specific_area") if "cell.specific_area" in written else ()
+        )
         current = cls.GROUPS["current"]
         return PotentialsCase.GROUPS | {"current": current._replace(shared=current.shared + more)}
 

@@ -47,7 +47,7 @@ def picture(
     notes = [
         f"{bar:g} {length.unit or 'thicknesses'}",
         *raster.remarks,
-        *["section"] * (grid.dimension == 3),
+        *(["section"] if grid.dimension == 3 else []),
     ]
     drawn = {
         "image": data_uri(Image.fromarray(pixels[::-1])),
@@ -68,7 +68,7 @@ def _maps(files: CaseFiles, prefixes: list[str], field: Shown) -> list[Record]:
         {
             "title": files.compared[prefix]
             if field is MATERIAL
-            else field.label + f", {files.compared[prefix]}" * (len(names) > 1)
+            else field.label + (f", {files.compared[prefix]}" if len(names) > 1 else "")
         }
         | picture(raster_of(files, name), files.grid(name), length, field, scale)
         for prefix, name in zip(prefixes, names, strict=True)

@@ -38,7 +38,9 @@ def draw_gallery(cases: Sequence[CaseFiles | Unfinished]) -> Figure:
         case, axes = files.case, figure.add_subplot(rows, columns, index)
         title, aspect = draw_design(axes, files)
         tallest = max(tallest, aspect)
-        details = f"{case.model}, {case.display.conditions}" + ", section" * (case.dimension == 3)
+        details = f"{case.model}, {case.display.conditions}" + (
+            ", section" if case.dimension == 3 else ""
+        )
         axes.set_title(f"{style.plain(case.name, 30)}\n{title}")
         axes.set_xlabel(style.wrapped(details, 40), fontsize=6.5)
     figure.set_figheight(rows * (min(tallest, 1.2) * width / columns + 0.95))

@@ -43,7 +43,7 @@ def _draw(case: ElectrodeCase, mesh: TaggedMesh) -> Figure:
         axes.plot(*line.T, color=colour, linewidth=3, label=name, clip_on=False)
     raster.add_ticks(axes, length := case.length(None))
     axes.set_xlabel(length.unit or "thicknesses")
-    axes.set_title(style.plain(case.name) + ", section" * (grid.dimension == 3), pad=8)
+    axes.set_title(style.plain(case.name) + (", section" if grid.dimension == 3 else ""), pad=8)
     figure.legend(loc="outside lower center", ncols=2)
     return figure
 

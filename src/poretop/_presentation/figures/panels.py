@@ -66,7 +66,10 @@ def draw_curves(plots: Sequence[Axes], files: CaseFiles, curves: Sequence[Curve]
     colours = style.colours(files.plotted)
     for axes, curve in zip(plots, curves, strict=True):
         for prefix, (x, y) in files.lines(curve).items():
-            look: dict[str, Any] = {"color": colours[prefix], "marker": "o" * (len(x) < 12)}
+            look: dict[str, Any] = {
+                "color": colours[prefix],
+                "marker": "o" if len(x) < 12 else "",
+            }
             # Wider, so that it shows under a baseline that does as well.
             axes.plot(x, y, label=files.plotted[prefix], linewidth=1.2 if prefix else 2.2, **look)
         if curve.level is not None:

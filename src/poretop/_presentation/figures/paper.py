@@ -49,8 +49,8 @@ def draw_grid(panels: Sequence[CaseFiles | Unfinished]) -> Figure:
         axes.set_title(f"({'abcd'[index]})", loc="left")
         title = draw_design(axes, files)[0]
         if isinstance(files, CaseFiles):
-            title = _objective(files.numbers["objective"]) + " (infeasible)" * (
-                not files.report.design.feasible
+            title = _objective(files.numbers["objective"]) + (
+                " (infeasible)" if not files.report.design.feasible else ""
             )
         axes.set_title(title)
         if index >= 2:
@@ -115,7 +115,8 @@ def draw_redox_fields(cases: Cases) -> Figure:
             bar = {"location": "bottom", "aspect": 14, "shrink": 0.9, "extend": "max"}
             # Evenly along the bar, which is not evenly in value.
             ticks = [float(f"{v:.2g}") for v in scale.inverse(np.array([0.02, 0.35, 0.65, 0.95]))]
-            ticks[0] = ticks[0] * (scale.vmin != 0)
+            if scale.vmin == 0:
+                ticks[0] = 0.0
             half.colorbar(image, ax=column, label=LABELS[name], ticks=ticks, format="%g", **bar)
         _add_ticks(plots, raster, files)
         for axes, name, key in zip(

@@ -85,7 +85,7 @@ class Raster:
         self.stretch = float(
             np.clip(ratio := (high[-1] - low[-1]) / width, FLATTEST, TALLEST) / ratio
         )
-        self.remarks = [f"height ×{self.stretch:.2g}"] * (self.stretch != 1)
+        self.remarks = [f"height ×{self.stretch:.2g}"] if self.stretch != 1 else []
         self.aspect = float(ratio * self.stretch)  # height over width, as drawn
         pitch = max(self.aspect, 1) * width / pixels
         x, height = np.meshgrid(

@@ -24,12 +24,12 @@ def _draw_maps(figure: SubFigure, files: CaseFiles) -> float:
                 axes, raster.show_field(axes, files.grid(name), field.key, scale), field
             )
             raster.add_ticks(axes, files.length)
-        title = field.label + ", section" * (case.dimension == 3)
+        title = field.label + (", section" if case.dimension == 3 else "")
         column[0].set_title(style.wrapped(title, 84 // columns), pad=7)
     for axes in plots[-1]:
         axes.set_xlabel(files.length.unit or "thicknesses")
     for axes, prefix in zip(plots[:, 0], prefixes, strict=False):
-        axes.set_ylabel(files.compared[prefix] * (len(prefixes) > 1))
+        axes.set_ylabel(files.compared[prefix] if len(prefixes) > 1 else "")
     tall = (
         min(1.05 * aspect, 1.9) if len(names) > 1 else (style.PAGE / columns - 0.75) * aspect + 0.2
     )

@@ -248,7 +248,8 @@ class _Patterned(_UnitCell):
             shapes = [
                 shapely.box(x - radius, -far, x + radius, far) for x in set(self._sites()[:, 0])
             ]
-            shapes += [shapely.box(-far, -radius, far, radius)] * (pattern.family == "crossed")
+            if pattern.family == "crossed":
+                shapes.append(shapely.box(-far, -radius, far, radius))
         else:
             shapes = shapely.buffer(shapely.points(self._sites()), radius, quad_segs=SEGMENTS // 4)
         shape = shapely.union_all(shapes).intersection(cell)

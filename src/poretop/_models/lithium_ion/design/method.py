@@ -50,8 +50,12 @@ class CellMethod(DesignMethod[Cut]):
         return as_start(shape, case.width, case.heights) if isinstance(shape, Relief) else shape
 
     def families(self) -> Sequence[Family[Cut]]:
-        cut = ["fins", *["holes", "hexagonal", "crossed"] * (self.case.dimension == 3)]
-        return [Patterns(self.case, name) for name in [*cut * self.case.has_rules, "porous"]]
+        names = []
+        if self.case.has_rules:
+            names.append("fins")
+            if self.case.dimension == 3:
+                names += ["holes", "hexagonal", "crossed"]
+        return [Patterns(self.case, name) for name in [*names, "porous"]]
 
     def with_width(self, width: float) -> "CellMethod":
         return CellMethod(self.case.with_width(width))

@@ -247,8 +247,9 @@ class CellEvaluation:
 
     def _missed(self, load: float) -> str:
         case, cut = self._case, self._cut
-        missed = [f"max_removed is not met: the design removes {load:.1%} of the bound"]
-        missed *= load > FEASIBLE_LOAD
+        missed = []
+        if load > FEASIBLE_LOAD:
+            missed.append(f"max_removed is not met: the design removes {load:.1%} of the bound")
         if isinstance(cut, CutPattern) and any(
             cut.runs.get(name, 0) < 0.99 * case.runs.get(name, 0) for name in cut.depths
         ):

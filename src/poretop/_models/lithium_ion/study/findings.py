@@ -78,7 +78,7 @@ def warnings(case: CellKeys, report: Report) -> Iterator[str]:
         subject = "the charge" if case.protocol.plating_margin > 0 else "lithium"
         yield (
             f"{subject} {_onset(case, own)}: the margin falls to {least:.0f} mV"
-            + f", and in the flat cell to {other:.0f} mV" * case.has_design
+            + (f", and in the flat cell to {other:.0f} mV" if case.has_design else "")
         )
     if case.protocol.to_soc and "time_to_soc_s" not in own:
         yield "the charge never reaches to_soc at this cut-off"
@@ -100,5 +100,5 @@ def refinement_advice(case: CellKeys, report: Report) -> str:
     return {
         "particles": "trust it no further: the particles diffuse too slowly for their finest grid",
         "time": "raise protocol.steps",
-        "space": "raise mesh.layers" + " or lower mesh.size" * is_across,
+        "space": "raise mesh.layers" + (" or lower mesh.size" if is_across else ""),
     }.get(worst.quantities.get("coarsest", ""), "raise mesh.layers and protocol.steps")
