@@ -8,8 +8,8 @@ import pytest
 from graded_parts import LIMITS, ORIGIN, on_grid, printable
 from helpers import small_case
 from own_models import REDOX_AGAIN, own_case
-from poretop._cases.case import FROM_BASELINE
 from poretop._cases.metrics import Metrics
+from poretop._cases.planning import FROM_BASELINE
 from poretop._errors import Interrupted
 from poretop._models.registry import open_model
 from poretop._optimization.density.run import Run

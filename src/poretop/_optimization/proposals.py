@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from poretop._cases.case import PLAIN
 from poretop._cases.metrics import Columns
+from poretop._cases.planning import PLAIN
 from poretop._meshes.arrays import Array
 
 Part = TypeVar("Part")

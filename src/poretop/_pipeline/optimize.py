@@ -5,7 +5,8 @@ from pathlib import Path
 
 from firedrake import COMM_WORLD
 
-from poretop._cases.case import FROM_BASELINE, Case
+from poretop._cases.case import Case
+from poretop._cases.planning import FROM_BASELINE
 from poretop._optimization.density.run import Optimization, Run
 from poretop._optimization.proposals import Part, Start
 from poretop._optimization.shape.journal import Journal

@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from poretop._cases.case import FROM_BASELINE
 from poretop._cases.metrics import Metrics
+from poretop._cases.planning import FROM_BASELINE
 from poretop._errors import NothingToBuild
 from poretop._optimization.proposals import Part, Start
 from poretop._parts.design import Design, Step, best_of, continued

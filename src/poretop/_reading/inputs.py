@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from poretop._cases.case import Case, Fault
+from poretop._cases.case import Case
 from poretop._cases.electrode.case import ElectrodeCase, is_meshed
 from poretop._cases.electrode.checks import CELLS_PER_FEATURE, unresolved_features
 from poretop._cases.electrode.keys import MAX_CELLS, Survey
+from poretop._cases.keys import Fault
 from poretop._cases.paths import DESIGN
 from poretop._cases.settings import GivenDesign
 from poretop._errors import PoretopError

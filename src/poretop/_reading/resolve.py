@@ -11,8 +11,9 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
-from poretop._cases.case import Case, Fault, KeyFault
+from poretop._cases.case import Case
 from poretop._cases.electrode.case import is_meshed
+from poretop._cases.keys import Fault, KeyFault
 from poretop._cases.settings import CODE, FILE, LENGTH, SHARE_OR_LENGTH, OperatingPoint, Unit
 from poretop._errors import PoretopError
 from poretop._formats.python_file import Source

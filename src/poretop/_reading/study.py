@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from poretop._cases.case import Case, Fault
+from poretop._cases.case import Case
+from poretop._cases.keys import Fault
 from poretop._cases.settings import Flag
 from poretop._errors import StudyError
 from poretop._formats.spelling import tidy_key

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import PurePath
 
-from poretop._cases.case import Fault
+from poretop._cases.keys import Fault
 from poretop._reading.keys import POINTS, REGIONS
 from poretop._reading.resolve import Flat
 from poretop._reading.units import split_quantity

@@ -22,6 +22,7 @@ from poretop._workflow.rules import Rule, Wildcards
 _PACKAGE = Path(__file__).parents[1]
 _LABELLING_CODE = (
     "_cases/display.py",
+    "_cases/labels.py",
     "_cases/electrode/case.py",
     "_cases/electrode/potentials.py",
     "_models/**/case.py",

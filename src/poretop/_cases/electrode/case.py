@@ -4,11 +4,13 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import ClassVar, TypeGuard
 
-from poretop._cases.case import Case, Fault, Work
+from poretop._cases.case import Case
 from poretop._cases.display import Display, Shown
 from poretop._cases.electrode import checks, cost
 from poretop._cases.electrode.keys import ElectrodeKeys
+from poretop._cases.keys import Fault
 from poretop._cases.metrics import Metrics, Report
+from poretop._cases.planning import Work
 
 # Errors fall with this power of the cell size: between that at a corner and that of smooth fields.
 ORDER = 1.3

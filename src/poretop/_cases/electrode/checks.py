@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterator
 
-from poretop._cases.case import Fault
 from poretop._cases.electrode.keys import MAX_CELLS, ElectrodeKeys
+from poretop._cases.keys import Fault
 
 # A printed feature needs this many cells across it for its edges to be placed.
 CELLS_PER_FEATURE = 3

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from poretop._cases.case import Work
 from poretop._cases.electrode.keys import ElectrodeKeys
+from poretop._cases.planning import Work
 from poretop._cases.search import level_shares
 
 

@@ -7,8 +7,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field
 
 from poretop._cases import search, settings
-from poretop._cases.case import PLAIN, Case
+from poretop._cases.case import Case
 from poretop._cases.mesh_spec import MeshSpec
+from poretop._cases.planning import PLAIN, PlannedCase
 from poretop._cases.settings import LENGTH, Choice, Flag, Positive, Section
 
 MAX_CELLS = 50_000_000
@@ -228,7 +229,7 @@ class ElectrodeKeys(Case):
         is_taken_as_given = self.design and not self.manufacturing.min_feature
         return super().has_selection and not is_taken_as_given
 
-    def for_design_of(self, source: Case) -> Self:
+    def for_design_of(self, source: PlannedCase) -> Self:
         return self.changed(design=source.design) if isinstance(source, ElectrodeKeys) else self
 
     def with_tight_solves(self) -> Self:

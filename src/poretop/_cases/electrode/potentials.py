@@ -6,10 +6,10 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from poretop._cases import settings
-from poretop._cases.case import Fault, Group
 from poretop._cases.display import Curve, Display, Shown
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.electrode.keys import Cell
+from poretop._cases.keys import Fault, Group
 from poretop._cases.settings import Choice, Positive, Unit
 
 MODIFIED_BRUGGEMAN_FACTOR = 0.02

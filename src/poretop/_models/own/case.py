@@ -5,9 +5,9 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import ConfigDict
 
-from poretop._cases.case import Fault
 from poretop._cases.display import Display, Shown
 from poretop._cases.electrode.case import ElectrodeCase
+from poretop._cases.keys import Fault
 from poretop._cases.settings import DERIVED, Section
 from poretop._errors import PoretopError
 from poretop._formats.python_file import Source

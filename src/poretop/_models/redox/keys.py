@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from poretop._cases.case import Fault, Group, KeyFault
 from poretop._cases.constants import FARADAY, GAS_CONSTANT
 from poretop._cases.display import Curve, Display, Shown
 from poretop._cases.electrode.potentials import PotentialsCase, PotentialsCell
+from poretop._cases.keys import Fault, Group, KeyFault
 from poretop._cases.metrics import Report
 from poretop._cases.settings import CODE, DERIVED, Choice, Positive, Unit
 from poretop._errors import PoretopError

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from poretop._cases.case import CONVERGENCE_WINDOW
+from poretop._cases.keys import CONVERGENCE_WINDOW
 from poretop._cases.metrics import FEASIBLE_LOAD
 from poretop._meshes.arrays import Array
 from poretop._optimization.checkpoints import OUTDATED

@@ -3,8 +3,8 @@
 import itertools
 from collections.abc import Sequence
 
-from poretop._cases.case import PLAIN
 from poretop._cases.electrode.case import ElectrodeCase
+from poretop._cases.planning import PLAIN
 from poretop._cases.search import THOROUGH, Phase, Strategy, level_shares
 from poretop._cases.settings import Fins
 from poretop._simulators.grey.problem import Stage

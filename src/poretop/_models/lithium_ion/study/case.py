@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from poretop._cases import paths
-from poretop._cases.case import Fault, Work
 from poretop._cases.display import Curve, Display, Shown
+from poretop._cases.keys import Fault
 from poretop._cases.metrics import Metrics, Report
+from poretop._cases.planning import Work
 from poretop._errors import PoretopError
 from poretop._files import file_hash
 from poretop._models.lithium_ion.study import checks, findings

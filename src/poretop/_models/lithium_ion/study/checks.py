@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from poretop._cases.case import Fault
+from poretop._cases.keys import Fault
 from poretop._errors import PoretopError
 from poretop._models.lithium_ion.parameters.bpx_file import read_bpx
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES, Chemistry

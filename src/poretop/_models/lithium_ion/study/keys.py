@@ -8,8 +8,9 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from poretop._cases import settings
-from poretop._cases.case import FROM_BASELINE, PLAIN, Case
+from poretop._cases.case import Case
 from poretop._cases.paths import FINISHING
+from poretop._cases.planning import FROM_BASELINE, PLAIN
 from poretop._cases.settings import FILE, LENGTH, Choice, Flag, Positive, Section, Unit
 from poretop._models.lithium_ion.parameters.bpx_file import read_bpx
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES, Chemistry, Layer

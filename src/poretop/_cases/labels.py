@@ -1,0 +1,56 @@
+"""How a case's results are named, shown and put into words."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from poretop._cases.display import Display, Shown
+from poretop._cases.keys import CaseKeys
+from poretop._cases.metrics import Metrics, Report
+
+
+class LabelledCase(CaseKeys):
+    MONOLITH: ClassVar[str] = "monolith"
+    BASELINES: ClassVar[dict[str, str]]  # what each is called, by the prefix of its columns
+    UNCUT: ClassVar[tuple[str, ...]] = ()  # the baselines that are no pattern, and so no part
+    SHOWS_BASELINE: ClassVar[bool] = False  # the best one's fields, beside the design's
+    REPORTS_FREE_PITCH: ClassVar[bool] = False  # for each family, and not for the best one alone
+    # Numbers that only repeat the settings. The summary has them once, and not for each baseline.
+    REPEATED: ClassVar[tuple[str, ...]] = ()
+    PRIVATE: ClassVar[tuple[str, ...]] = ()  # numbers that the summary leaves out
+
+    @property
+    def display(self) -> Display:
+        raise NotImplementedError
+
+    def length(self, metrics: Metrics | None) -> Shown:
+        """Return how to show coordinates, which are stored in thicknesses."""
+        raise NotImplementedError
+
+    @property
+    def width_unit(self) -> Shown:
+        """How to show the case's own lengths."""
+        return self.length(None)
+
+    def recipe(self, family: str, baseline: Metrics) -> str:
+        """Describe a baseline's sizes, for whoever builds it."""
+        raise NotImplementedError
+
+    def refinement_advice(self, report: Report, factor: float) -> str:
+        """Name the keys that would make the error `factor` times smaller, if any would."""
+        raise NotImplementedError
+
+    def lacking_result(self, report: Report) -> str:
+        """Return what the verdict says in place of the headline number, if that has no meaning."""
+        return ""
+
+    def terms_of_gain(self, report: Report) -> str:
+        """Return the words that follow "better than the monolith", if the gain needs any."""
+        return ""
+
+    def findings(self, report: Report) -> Iterator[str]:
+        """Yield what the verdict says besides the headline number, in whole sentences."""
+        yield from ()
+
+    def remarks(self, report: Report) -> Iterator[str]:
+        """Yield the warnings that only this model has."""
+        yield from ()
