@@ -12,7 +12,7 @@ import pytest
 
 import combinations
 import poretop
-from combinations import CELL, ELECTRODE, REFUSED, choices, dotted, edited, keys_of, without
+from combinations import CELL, ELECTRODE, REFUSED, choices, cost, dotted, edited, keys_of, without
 from helpers import ROOT, execute
 from poretop._reading.keys import all_keys
 from poretop._workflow import jobs
@@ -21,18 +21,6 @@ QUICK = 4  # so many of the cheapest cases run with the quick tests
 RERUNS = 8  # so many of the others pass through the workflow too
 # They are worth an edit between two runs, since some jobs read them and others do not.
 SHARED_UNEVENLY = ("manufacturing", "compare", "geometry.depth", "geometry.repeats", "as_built")
-
-
-def cost(choice):
-    """Roughly, for one run."""
-    factors = [
-        5 if choice["dimension"] == "3D" else 1,
-        3 if choice["baselines"] == "on" else 1,
-        3 if choice["design"] in (*combinations.SHARP, "cut", "optimised") else 1,
-        3 if "best" in f"{choice.get('space')}{choice.get('width')}" else 1,
-        2 if choice.get("points") in ("sum", "worst") or "cc" in choice.get("protocol", "") else 1,
-    ]
-    return sum(factors) * max(factors)
 
 
 @cache

@@ -6,6 +6,7 @@ the files that `write_inputs` makes. PORETOP_SEED picks another set of cases.
 
 import itertools
 import json
+import math
 import os
 import random
 import re
@@ -85,19 +86,49 @@ def _is_slow(choice):
     return choice["dimension"] == "3D" and is_cut and (has_patterns or is_heavy)
 
 
+def cost(choice):
+    """Roughly, the seconds that a case takes on one core."""
+    is_solid, has_baselines = choice["dimension"] == "3D", choice["baselines"] == "on"
+    if "physics" not in choice:
+        factors = {
+            "cc-cv": (2.5, "cc-cv" in choice["protocol"]),
+            "3D": (2.5, is_solid),
+            "both": (1.5, choice["structure"] == "both"),
+            "optimised": (2, choice["design"] == "optimised"),
+            "best": (2, choice["width"] == "best"),
+            "baselines": (1.7, has_baselines),
+            "flat": (0.3, choice["design"] == "flat"),
+        }
+    else:
+        factors = {
+            "cut in 3D": (5, is_solid and choice["design"] in (*SHARP, "cut")),
+            "whole": (2, is_solid and choice["space"] in ("whole", "own mesh")),
+            "steps": (1.5, choice["physics"] in ("ramp", "own")),
+            "printable": (1.5, choice["design"] == "printable"),
+            "points": (1.4, choice["points"] != "none"),
+            "best": (1.4, choice["space"] == "best width"),
+            "baselines": (1.4, has_baselines),
+            "2D": (0.6, not is_solid),
+        }
+    return 7 + 8 * math.prod(factor for factor, applies in factors.values() if applies)
+
+
 def pairs_of(choice):
     levels = [(factor, level) for factor, level in choice.items() if level != NONE]
     return {frozenset(pair) for pair in itertools.combinations(levels, 2)}
 
 
 def _covering(factors, generator):
-    """Yield choices until every pair is in one. Each is climbed to from the best random one."""
+    """Yield choices until every pair is in one. Each has many new pairs for its cost."""
     refused = set(map(frozenset, REFUSED))
 
     def pairs(levels):
         choice = _without_idle_factors(levels)
         found = pairs_of(choice)
         return set() if _is_slow(choice) or found & refused else found
+
+    def worth(levels, found):
+        return len(found & unseen) / cost(_without_idle_factors(levels))
 
     drawn = [{name: generator.choice(each) for name, each in factors.items()} for _ in range(2000)]
     pool = [(levels, pairs(levels)) for levels in drawn]
@@ -106,7 +137,7 @@ def _covering(factors, generator):
         levels = max(pool, key=lambda each: len(each[1] & unseen))[0]
         for name in [*factors] * 3:
             others = (levels | {name: level} for level in factors[name])
-            levels = max(levels, *others, key=lambda each: len(pairs(each) & unseen))
+            levels = max(levels, *others, key=lambda each: worth(each, pairs(each)))
         unseen -= pairs(levels)
         yield _without_idle_factors(levels)
 
@@ -117,7 +148,8 @@ def choices():
     generator = random.Random(SEED)
     found = [*_covering(ELECTRODE, generator), *_covering(CELL, generator)]
     in_3d = {"dimension": "3D", "design": "printable", "baselines": "on"}
-    found.append(plainest(ELECTRODE) | in_3d | {"physics": "potential", "points": "worst"})
+    driven = {"physics": "potential", "points": "worst", "space": "unit cell"}
+    found.append(plainest(ELECTRODE) | in_3d | driven)
     return {f"c{number:02}": choice for number, choice in enumerate(found)}
 
 
