@@ -147,7 +147,7 @@ def evaluation_faults(run, numbers):
     is_alone = not (run.case.compare.fins or getattr(run.case, "as_built", False))
     compared = numbers if is_alone else combinations.without(numbers, "status")
     yield from same("evaluate against the summary", run.row, compared, 2e-3)
-    if not math.isclose(run.result.objective, run.row["objective"], rel_tol=0.01):
+    if not math.isclose(run.result.objective, run.row["objective"], rel_tol=3e-3):
         yield f"Result.objective is {run.result.objective}, and not {run.row['objective']}"
 
 

@@ -114,6 +114,8 @@ class DesignChain:
         rows = []
         for density, points in zip(map(self._fix, densities), self._variants, strict=True):
             row, *more = (self._record_point(each, density) for each in points.electrodes)
+            if not rows:
+                self._at_points = [each[0] for each in (row, *more)]
             if more:
                 columns = zip(points.combiners(len(self.bounds)), row, *more, strict=True)
                 row = [taped(*column) for column in columns]
@@ -134,6 +136,10 @@ class DesignChain:
         worst, nominal = saved(self._outputs), saved(self._nominal)
         if not np.isfinite(worst).all():
             raise ConvergenceError("the objective or a constraint is not a finite number")
+        if len(self._at_points) > 1:
+            # The steps follow a smooth maximum, which lies above the worst point's own objective.
+            exact = self._variants[0].combiners(0, is_smooth=False)[0]
+            nominal[0] = exact.apply(*saved(self._at_points))
         return Evaluation(float(worst[0]), worst[1:], float(nominal[0]), nominal[1:])
 
     def gradients(self) -> Array:

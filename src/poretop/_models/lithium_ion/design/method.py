@@ -67,9 +67,8 @@ class CellMethod(DesignMethod[Cut]):
 
     def given(self) -> Design:
         case, started = self.case, time.perf_counter()
-        # In 3D refining takes minutes, and the analysis does it anyway.
         shape = given_shape(case)
-        metrics = (self.solve(shape) if case.dimension == 3 else evaluate(self, shape)).metrics
+        metrics = evaluate(self, shape).metrics
         loads = metrics.loads if case.has_design else ()
         step = Step.of(metrics.objective, loads, time.perf_counter() - started)
         return stored(case, shape, [step])

@@ -91,7 +91,7 @@ class LithiumIonCase(CellKeys):
         step = 0.008 + (2e-5 * cells if is_flat else 4e-5 * cells * max(cells / 4000, 1) ** 0.6)
         evaluating, designing = 30 if is_flat else 60, self.optimizer.iterations * self.is_optimised
         counts = {
-            "optimize": designing + 1.0,
+            "optimize": designing + 1.0 if self.is_optimised else evaluating,
             "finish": 2 * designing + evaluating,
             "part": 1,
             "as_built": evaluating,
@@ -100,7 +100,8 @@ class LithiumIonCase(CellKeys):
         counts |= {"baseline": evaluating + tuning, "metrics": evaluating}
         runs = 3 if self.protocol.kind == "cc-cv" else 1  # in search of the highest safe rate
         counts = {
-            rule: count * (1 if rule == "optimize" else runs) for rule, count in counts.items()
+            rule: count * (1 if rule == "optimize" and self.is_optimised else runs)
+            for rule, count in counts.items()
         }
         return Work(cells, 10, step * self.resolution.steps, counts, 200 + 0.3 * cells)
 
