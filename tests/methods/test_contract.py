@@ -109,13 +109,15 @@ def test_reported_pitch_is_one_that_fits_the_cell(result, report):
 
 
 def test_best_pitch_is_no_worse_than_any_of_a_scan(result, report):
-    case, least = result.case, result.case.pitch_range[0]
+    case, least, gains = result.case, result.case.pitch_range[0], []
     for width in least * np.array([1.05, 1.6, 2.5]):
         other = open_model(case.with_width(width))
         fins = other.families()[0].best(one_period=True)
         metrics = evaluate(other, fins.part).metrics
         metrics = replace(metrics, objective=metrics.objective * case.area / other.case.area)
-        assert not metrics.feasible or metrics.gain_over(report.any_pitch) < 0.015
+        if metrics.feasible:
+            gains.append(metrics.gain_over(report.any_pitch))
+    assert max(gains) < 0.015
 
 
 def test_part_and_best_plain_pattern_are_exported_as_simulated(result, report, tmp_path):

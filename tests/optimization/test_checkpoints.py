@@ -6,8 +6,13 @@ import numpy as np
 import pytest
 
 import poretop
-from helpers import MODELS, ROOT, run_of, small_case
+from helpers import MODELS, ROOT, model_on, run_of, small_case
+from poretop._cases.planning import FROM_BASELINE
+from poretop._errors import Interrupted
 from poretop._files import write_record, write_text
+from poretop._optimization.density.run import Run
+from poretop._optimization.proposals import Start
+from poretop._shapes.patterns import Pattern
 
 OPTIMIZER = {"iterations": 24, "snapshot_every": 4}
 
@@ -91,3 +96,25 @@ def test_files_of_format_1_open_and_resume(tmp_path, caplog):
         resumed = run_of(result.case, domain, stored / "checkpoints").finish()
     assert "Resuming from the checkpoint at iteration 5" in caplog.text
     assert resumed.grid.cell_data["physical_density"] == pytest.approx(result.density, abs=1e-4)
+
+
+@pytest.mark.parametrize("is_earlier", [True, False])
+def test_restart_of_an_earlier_release_outlives_a_change_of_its_baseline(
+    domain_of, tmp_path, is_earlier
+):
+    case, lengths = small_case("redox", optimizer={"iterations": 6}), []
+
+    def restart(size, observe):
+        fins = Pattern("fins", 4, 0.5, size, 0.2, 0.9, (0.0, 0.0))
+        optimization = model_on(case, domain_of(case)).optimization(Start(FROM_BASELINE, part=fins))
+        return Run(optimization, tmp_path).finish(observe)
+
+    with pytest.raises(Interrupted):
+        restart(0.25, lambda history: len(history) == 3)
+    if is_earlier:
+        (file,) = tmp_path.glob("*.npz")
+        with np.load(file) as saved:
+            arrays = {key: saved[key] for key in saved if key not in ("revision", "problem")}
+        np.savez(file, **arrays)
+    restart(0.3, lambda history: bool(lengths.append(len(history))))
+    assert lengths[0] == (4 if is_earlier else 1)

@@ -16,7 +16,7 @@ OWN = "own"  # the key of a preconditioner in Python
 NETWORK: Options = {"pc_type": "python"}  # geometric multigrid, which comes with its matrix
 
 # In 3D, multigrid overtakes a factorisation at about this many unknowns, by how many right-hand
-# sides share the matrix. docs/performance.md has the measurements.
+# sides share the matrix. On a grid, geometric multigrid does so far sooner.
 DIRECT_LIMIT_3D = {"few": 10_000, "many": 40_000, "grid": 2_000}
 
 # Of a grid's longest edge over its shortest. Beyond it, algebraic multigrid is the faster.
