@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from ufl import as_ufl, exp, max_value
+from ufl import as_ufl, exp, max_value, min_value
 from ufl.core.expr import Expr
 
 from poretop._errors import PoretopError
@@ -69,6 +69,7 @@ class Plateau(NamedTuple):
 
     start: float  # The rate is the same at every x below this.
     rate: float  # its size there
+    end: float  # an x far beyond any solution, at which the anodic rate is still a number
 
     def leak(self, x: Expr) -> Expr:
         """Return a tiny linear rate, through which any design can pass any current.
@@ -79,8 +80,8 @@ class Plateau(NamedTuple):
         return LEAK * self.rate * x
 
     def with_leak(self, law: Law) -> Law:
-        # Far out, the law's own exponentials would overflow.
-        return lambda x: law(max_value(x, self.start)) + self.leak(x)
+        # Far out, the law's exponentials would overflow. In open cells, x drifts to either side.
+        return lambda x: law(min_value(max_value(x, self.start), self.end)) + self.leak(x)
 
 
 def plateau_of(law: Law) -> Plateau | None:
@@ -89,7 +90,9 @@ def plateau_of(law: Law) -> Plateau | None:
     rates = list(itertools.takewhile(lambda rate: abs(rate) < _HUGE, _values(law, places)))
     for number, rate in enumerate(rates[:-1]):
         if rate < 0 and np.allclose(rates[number:], rate, rtol=1e-9, atol=0):
-            return Plateau(float(places[number]), -rate)
+            anodic = zip(-places, _values(law, -places), strict=True)
+            end = max((x for x, value in anodic if abs(value) < _HUGE), default=-places[0])
+            return Plateau(float(places[number]), -rate, float(end))
     return None
 
 
