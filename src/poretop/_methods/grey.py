@@ -1,6 +1,7 @@
 """The paper's method: the result is a grey density in each cell."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from poretop._cases.metrics import Columns, Metrics
+from poretop._errors import ConvergenceError, NothingToBuild
 from poretop._meshes.arrays import MeshArrays
 from poretop._meshes.given_densities import region_values
 from poretop._methods.electrode import ElectrodeMethod, solution_of
@@ -71,8 +73,25 @@ class GreyMethod(ElectrodeMethod):
         if not part.walls:
             metrics = accuracy.with_error(simulation, metrics)
         if part.densities is not None and self.case.gives_black_and_white:
-            metrics = accuracy.with_error_of_edges(simulation, metrics)
+            metrics = self._with_error_of_edges(part, simulation, metrics)
         yield solution_of(simulation, metrics)
+
+    def _with_error_of_edges(
+        self, part: Shape, simulation: Simulation, metrics: Metrics
+    ) -> Metrics:
+        """Count in the error that a black-and-white design fills the cells at its edges partly.
+
+        Such cells let current through the skin of a wall, and refining them keeps them grey. So the
+        design is set against its part, on a mesh that is cut along its edges.
+        """
+        dimension, built = self.case.dimension, self._built
+        if self.domain.densities.dim() < accuracy.MAX_CELLS[dimension] / 2:
+            with suppress(NothingToBuild, ConvergenceError):
+                sharp = next(built.refinements(part)) if dimension == 2 else built.solve(part)
+                return accuracy.with_error_against(metrics, sharp.metrics)
+        rounded = simulation.electrode.density.dat.data_ro.round()
+        stepped = Simulation(self.physics, self.case, self.domain).run(rounded)
+        return accuracy.with_error_against(metrics, stepped)
 
     def screen(self, part: Shape, design: Design) -> Metrics:
         missed = "" if design.feasible else f"a bound, by {design.history[-1].violation:.1%}"

@@ -110,15 +110,11 @@ def with_error(simulation: Simulation, metrics: Metrics) -> Metrics:
     return _off_by(metrics, _one_refinement(Solved(simulation, metrics))[1])
 
 
-def with_error_of_edges(simulation: Simulation, metrics: Metrics) -> Metrics:
-    """Add to the last solve's error that of the cells which a black-and-white design fills partly.
-
-    Such cells let current through the skin of a wall, and refining them keeps them grey.
-    """
-    stepped = Simulation(simulation.physics, simulation.case, simulation.domain)
-    other = stepped.run(simulation.electrode.density.dat.data_ro.round())
-    change = _off_by(metrics, other.objective - metrics.objective).error or 0
-    return replace(metrics, error=(metrics.error or 0) + change)
+def with_error_against(metrics: Metrics, better: Metrics) -> Metrics:
+    """Return `metrics` with their distance from a `better` result, plus that one's own error."""
+    distance = _off_by(metrics, better.objective - metrics.objective).error or 0
+    own = metrics.error if better.error is None else better.error
+    return replace(metrics, error=distance + (own or 0))
 
 
 def refinements(solved: Solved) -> Iterator[Solved]:
