@@ -153,6 +153,6 @@ def test_saved_design_can_be_given(model, result, report, tmp_path):
 def test_given_design_that_breaks_a_rule_is_named_and_not_recommended(model):
     case = case_of(model, **KEYS[model][1], compare={"fins": False})
     design = optimize(open_model(case), None, unwatched)
-    _, advice, said = verdict(case, poretop.Result(design)._analysed().report)
+    _, advice, said, *_ = verdict(case, poretop.Result(design)._analysed().report)
     assert any(text.startswith("the thinnest channel has 5") for text in said)
     assert advice.startswith("Do not build it")

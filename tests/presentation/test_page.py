@@ -1,6 +1,7 @@
 """The results page in a real browser, and what the terminal says."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -263,7 +264,7 @@ def test_back_and_reload_keep_the_place_the_filter_and_the_order(visit, results,
     page = visit(write_page(many_cases(results, tmp_path, 40), tmp_path))
     page.locator("#filter").fill("c")
     for _ in range(2):
-        page.get_by_role("button", name="Case", exact=True).click()
+        page.get_by_role("button", name=re.compile(r"^Case\W*$")).click()
     link = page.locator("#gallery a").last
     link.scroll_into_view_if_needed()
     place = page.evaluate("scrollY")

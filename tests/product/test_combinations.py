@@ -58,7 +58,7 @@ def test_cheap_case(inputs, name):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", reversed(plan()))
+@pytest.mark.parametrize("name", list(plan())[::-1])
 def test_case(inputs, name):
     check(inputs, choices()[name], *plan()[name])
 

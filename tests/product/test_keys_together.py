@@ -196,8 +196,8 @@ def test_image_is_not_penalised_as_grey_and_its_error_covers_its_edges(tmp_path)
 
 
 def test_result_is_evaluated_with_the_regions_and_the_width_of_the_new_case(tmp_path, caplog):
-    def objective(design=None, **keys):
-        return poretop.evaluate(small_case("redox", **keys), design)["objective"]
+    def objective(result=None, **keys):
+        return poretop.evaluate(small_case("redox", **keys), result)["objective"]
 
     for keys in ({"design": FINS}, BRIEF):
         result = poretop.optimize(small_case("redox", **keys))

@@ -80,6 +80,7 @@ def _is_slow(choice):
     if "physics" not in choice:
         is_long = "cc-cv" in choice["protocol"] or choice["structure"] == "both"
         is_searched = has_patterns and choice["design"] == "optimised"
+        is_searched &= choice["baselines"] == "on"
         return choice["dimension"] == "3D" and (is_searched or (is_long and has_patterns))
     is_cut = choice["design"] in SHARP
     is_heavy = choice["physics"] == "own" or choice["points"] in ("sum", "worst")
@@ -130,7 +131,7 @@ def _covering(factors, generator):
     def worth(levels, found):
         return len(found & unseen) / cost(_without_idle_factors(levels))
 
-    drawn = [{name: generator.choice(each) for name, each in factors.items()} for _ in range(2000)]
+    drawn = [{name: generator.choice(each) for name, each in factors.items()} for _ in range(4000)]
     pool = [(levels, pairs(levels)) for levels in drawn]
     unseen = set().union(*(found for _, found in pool))
     while unseen:
