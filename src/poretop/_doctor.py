@@ -16,7 +16,7 @@ TIMEOUT_SECONDS = 600
 
 
 def _solve() -> None:
-    """With full-width contacts and a small current, a monolith's objective has a closed form."""
+    """Solve a monolith with full contacts and a small current, which has a closed form."""
     from firedrake import COMM_WORLD
 
     case = poretop.make_case(

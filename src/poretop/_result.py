@@ -128,7 +128,7 @@ class Result:
 
     @property
     def _files(self) -> "CaseFiles | None":
-        """Of the folder that it came from, if they are for the same case."""
+        """The files in the folder that it came from, if they are for the same case."""
         from poretop._presentation.case_files import CaseFiles
 
         if not ((folder := self._saved.get("folder")) and (folder / paths.METRICS).exists()):

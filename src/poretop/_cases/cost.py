@@ -31,7 +31,7 @@ def core_seconds(case: Case) -> float:
 
 
 def memory_mb(case: Case) -> float:
-    """Of one job, over all of its ranks."""
+    """Return the memory that one job takes, over all of its ranks."""
     return START_MB * case.ranks + case.work.memory_mb
 
 

@@ -131,7 +131,7 @@ class Report:
 
     @property
     def gain(self) -> float:
-        """Over the monolith: at equal stored energy, if the model matches the two."""
+        """The gain over the monolith: at equal stored energy, if the model matches the two."""
         if self.matched:
             return 1 - compared_loss(self.design.quantities) / self.matched.objective
         return self.design.gain_over(self.monolith)

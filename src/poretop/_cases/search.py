@@ -22,7 +22,7 @@ class Strategy(NamedTuple):
 
 
 def level_shares(count: int, regrows: bool = False) -> list[float]:
-    """Of the iterations, for each of `count` meshes, the coarsest first."""
+    """Return the share of the iterations for each of `count` meshes, the coarsest first."""
     if count == 1:
         return [1.0]
     finest = REGROWING_SHARE if regrows else FINEST_SHARE

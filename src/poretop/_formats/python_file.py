@@ -87,7 +87,7 @@ class Source:
         return [f for f in found if f == file or f.is_relative_to(root / package)]
 
     def digest(self) -> str:
-        """Of the name and the files' content, and not of where they are."""
+        """A hash of the name and the files' content, and not of where they are."""
         try:
             return text_hash(" ".join([self.name, *map(file_hash, self.files)]))
         except (OSError, ImportError) as error:

@@ -25,7 +25,7 @@ _FORMAT_PART = re.compile(
 
 
 def _check_size(path: Path, data: bytes) -> bool:
-    """Before openpyxl makes an object of every cell. Returns whether there are formulas."""
+    """Refuse a huge workbook before openpyxl reads it. Return whether it has formulas."""
     from openpyxl.utils import range_boundaries
 
     cells, has_formulas = 0, False
@@ -47,7 +47,7 @@ def _check_size(path: Path, data: bytes) -> bool:
 
 
 def _number(value: float, number_format: str) -> Exact | Unreadable:
-    """With all of its digits, and with the percent sign or unit that its format shows."""
+    """Return a cell's number with all its digits, and the unit that its format shows."""
     parts = list(_FORMAT_PART.finditer(re.match(r'(?:"[^"]*"|\\.|[^;])*', number_format, re.S)[0]))  # type: ignore[index]
     signs = "".join(part[4] or "" for part in parts)
     unit = "".join(

@@ -79,13 +79,13 @@ class MeshArrays:
         return np.pad(self.points, ((0, 0), (0, 3 - self.dimension)))
 
     def oriented(self) -> Self:
-        """With every cell's corners in the order that gives a positive volume."""
+        """Return the mesh with every cell's corners ordered for a positive volume."""
         cells, inverted = self.cells.copy(), self.signed_volumes < 0
         cells[inverted, :2] = cells[inverted, 1::-1]
         return replace(self, cells=cells)
 
     def in_simplices(self) -> Self:
-        """On the same vertices. The pieces of each box follow one another."""
+        """Return the mesh in simplices on the same vertices, box after box."""
         if not self.has_boxes:
             return self
         pieces = BOX_SIMPLICES[self.dimension]

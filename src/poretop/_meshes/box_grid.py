@@ -28,7 +28,7 @@ def _lines(stops: set[float], size: float) -> Array:
 
 
 def _graded_lines(stops: set[float], size: float, singular: list[float]) -> Array:
-    """Through the stops, and crowding towards the places where the fields are singular."""
+    """Return lines through the stops, which crowd towards the fields' singular places."""
     lines = [np.array([min(stops)])]
     for start, end in itertools.pairwise(sorted(stops)):
         samples = np.linspace(start, end, 2001)
@@ -78,7 +78,7 @@ class BoxGrid:
 
     @classmethod
     def graded(cls, spec: MeshSpec, regions: Sequence[Region] = ()) -> Self:
-        """With lines that crowd towards the contacts, and along the faces of the regions."""
+        """Return a grid whose lines crowd towards the contacts, and follow the regions' faces."""
         edges = [side * w / 2 for w in spec.contact_widths for side in (-1, 1) if w < spec.width]
         lines = []
         for axis, even in enumerate(cls.of(spec).lines):
@@ -99,7 +99,7 @@ class BoxGrid:
 
     @property
     def shape(self) -> list[int]:
-        """Of the cells."""
+        """The number of cells along each axis."""
         return [len(each) - 1 for each in self.lines]
 
     @cached_property
@@ -112,12 +112,12 @@ class BoxGrid:
         return _as_columns(np.meshgrid(*map(np.diff, self.lines), indexing="ij"))
 
     def cell_numbers(self, points: Array) -> Array:
-        """Of the cell that holds each point."""
+        """Return the number of the cell that holds each point."""
         pairs = zip(self.lines, points.T, strict=True)
         return _numbers([np.searchsorted(lines, x) - 1 for lines, x in pairs], self.shape)
 
     def vertex_numbers(self, points: Array) -> Array:
-        """Of the vertex nearest to each point."""
+        """Return the number of the vertex nearest to each point."""
         pairs = zip(self.lines, points.T, strict=True)
         indices = [np.searchsorted((lines[:-1] + lines[1:]) / 2, x) for lines, x in pairs]
         return _numbers(indices, [len(each) for each in self.lines])
@@ -133,7 +133,7 @@ class BoxGrid:
         return replace(self, lines=tuple(lines))
 
     def tagged(self) -> TaggedMesh:
-        """In simplices, on the same vertices."""
+        """Return the grid as a mesh of simplices, on the same vertices."""
         floor = _boxes(self.lines[:-1])
         contacts = {}
         for name, layer in zip(CONTACTS, (0, self.shape[-1]), strict=True):
@@ -143,5 +143,5 @@ class BoxGrid:
 
 
 def read_simplices(path: Path) -> TaggedMesh:
-    """From a mesh of either kind that poretop wrote."""
+    """Read a mesh of either kind that poretop wrote, in simplices."""
     return BoxGrid.read(path).tagged() if path.suffix == GRID_SUFFIX else TaggedMesh.read(path)

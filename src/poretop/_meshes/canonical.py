@@ -44,7 +44,7 @@ class Raw(NamedTuple):
 
 
 def _from_lowest(polygons: Array) -> Array:
-    """Each polygon as triangles that fan out from its lowest corner, along a new second axis."""
+    """Split each polygon into triangles that fan out from its lowest corner, along axis 1."""
     count = polygons.shape[1]
     turned = np.take_along_axis(
         polygons, (polygons.argmin(axis=1)[:, None] + np.arange(count)) % count, axis=1
@@ -88,7 +88,7 @@ def _groups(dimension: int) -> dict[str, set[int]]:
 
 
 def dimension_of_model() -> int:
-    """One more than that of the contacts."""
+    """Return the dimension of Gmsh's model, which is one more than that of its contacts."""
     found = {name: [d for d in range(4) if name in _groups(d)] for name in CONTACTS}
     if missing := [name for name, dimensions in found.items() if not dimensions]:
         names = ", ".join(name for d in range(4) for name in _groups(d))
@@ -208,7 +208,7 @@ def _check_whole(grid: MeshArrays, boundary: Array, scale: float) -> None:
 
 
 def canonical(raw: Raw) -> TaggedMesh:
-    """In the file's own coordinates. Raises an error that says what is unsound, and where."""
+    """Return a sound mesh in the file's own coordinates, or say what is unsound, and where."""
     cells, dimension = _simplices(raw.cells, raw.dimension), raw.dimension
     if not len(cells):
         raise PoretopError("has no cells; give the domain a physical group so that Gmsh saves them")

@@ -20,7 +20,7 @@ def _matrix(up: str | None, dimension: int) -> Array:
 
 
 def upright(points: Array, up: str | None) -> Array:
-    """With `up` along the last axis. That swaps two axes, so mirrored ones keep their place."""
+    """Return points with `up` along the last axis. Two axes swap, so mirrored ones stay."""
     return points @ _matrix(up, points.shape[-1]).T if up else points
 
 

@@ -73,7 +73,7 @@ def _apply_scaled_size(size: float) -> None:
 
 
 def users_mesh(file: Path, size: float, unit: float) -> TaggedMesh:
-    """In thicknesses, of which `size` is so many, and one unit of the file `unit`."""
+    """Return a user's mesh in thicknesses. One unit of the file is `unit` of them."""
     with _opened(file, size / unit):
         if not _is_meshed(file, dimension := canonical.dimension_of_model()):
             _apply_scaled_size(size / unit)
@@ -85,7 +85,7 @@ def users_mesh(file: Path, size: float, unit: float) -> TaggedMesh:
 
 
 def _files_read(geo: Path) -> list[str]:
-    """Those that Gmsh says it reads, and those that they name: it is silent on CAD files."""
+    """Return the files that Gmsh says it reads, and the CAD files that those name."""
     said = re.findall(r"(?:Reading|Including) '(.*)'", "\n".join(gmsh.logger.get()))
     files = [geo, *(Path(name).resolve() for name in said)]
     for script in [file for file in files if file.suffix.lower() == ".geo" and file.is_file()]:

@@ -92,7 +92,7 @@ class TaggedMesh:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        """From a mesh that poretop wrote."""
+        """Read a mesh that poretop wrote."""
         mesh = meshio.gmsh.read(str(path))
         dimension = max(block.dim for block in mesh.cells)
         grid = MeshArrays(mesh.points[:, :dimension], mesh.get_cells_type(CELL_TYPES[dimension]))

@@ -80,7 +80,7 @@ class Physics(ABC, Generic[CaseT]):
 
     @property
     def thinnest_layer(self) -> float:
-        """That in which the solid does its work, if the model knows of one."""
+        """The thickness of the layer in which the solid does its work, if the model knows it."""
         return math.inf
 
     @abstractmethod
@@ -88,7 +88,7 @@ class Physics(ABC, Generic[CaseT]):
         """The square of what jumps at a facet, and would not in the exact solution."""
 
     def roughness(self, axis: int | None = None) -> Array:
-        """Each cell's part in the last solve's error. With `axis`, only that along it."""
+        """Return each cell's part in the last solve's error. With `axis`, only that along it."""
         domain, test = self.domain, fd.TestFunction(self.domain.densities)
         normal = fd.FacetNormal(domain.mesh)
         if axis is not None:

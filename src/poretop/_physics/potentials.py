@@ -52,7 +52,7 @@ class TwoPotentials(Physics[CaseT]):
 
     @abstractmethod
     def layer_thickness(self, conductivity: float) -> float:
-        """Of the thinnest layer in which solid of this series conductivity does its work."""
+        """Return how thin a layer solid of this series conductivity does its work in."""
 
     @property
     def thinnest_layer(self) -> float:

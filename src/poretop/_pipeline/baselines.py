@@ -60,7 +60,7 @@ class Baselines:
 
 @contextmanager
 def _excused(name: str, failed: list[str]) -> Iterator[None]:
-    """One baseline that cannot be solved should not cost the case its result."""
+    """Note a baseline that cannot be solved, so that it does not cost the case its result."""
     try:
         yield
     except ConvergenceError as error:

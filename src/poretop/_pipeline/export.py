@@ -46,7 +46,7 @@ def _export(
 
 
 def _export_best_plain(model: DesignMethod[Part], folder: Path) -> Columns:
-    """For a unit cell, that is the pattern of any pitch if it clearly beats those that fit."""
+    """Export the best plain pattern: that of another pitch, if it clearly beats the rest."""
     case, report = model.case, Baselines.read(folder).report()
     if other := report.other_pitch(case.UNCUT):
         model, file = model.with_width(other.quantities["cell_width"]), paths.OTHER_PITCH

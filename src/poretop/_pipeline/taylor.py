@@ -25,7 +25,7 @@ class Remainders(NamedTuple):
 
     @property
     def order(self) -> float:
-        """Between the two shortest steps, where an error in the gradient shows most."""
+        """The order between the two shortest steps, where an error in the gradient shows most."""
         return float(np.log2(self.sizes[-2] / self.sizes[-1]))
 
     @property

@@ -28,7 +28,7 @@ class Verdict(NamedTuple):
 
 
 def _thin_features(case: Case, report: Report, prefix: str = "") -> Iterator[str]:
-    """Of the part or, by the `prefix` of its columns, of the best plain pattern."""
+    """Name the too thin features of the part or, with a `prefix`, of the plain pattern."""
     feature, thickness = case.manufacturing.min_feature, case.length(report.design).scale
     for phase, name in (("solid", "wall"), ("open", "channel")):
         size = report.design.quantities.get(f"{prefix}min_{phase}_feature")

@@ -152,7 +152,7 @@ class CaseFiles:
         ]
 
     def lines(self, curve: Curve) -> dict[str, tuple[Array, Array]]:
-        """In their units, by the prefix of each electrode's numbers."""
+        """Return a curve's lines in their units, by the prefix of each electrode's numbers."""
         prefixes = {"design": "", "monolith": "monolithic_"}
         lines = {
             prefixes.get(name, f"{name}_"): (
@@ -169,7 +169,7 @@ class CaseFiles:
         return {"": paths.FIELDS, "monolithic_": paths.MONOLITH}.get(prefix, f"{prefix[:-1]}.vtu")
 
     def grid(self, name: str = paths.FIELDS) -> MeshArrays:
-        """For pictures, so with the collector at the bottom."""
+        """Return a file's fields for pictures, so with the collector at the bottom."""
         if name not in self._grids:
             self._grids[name] = upright_grid(MeshArrays.read(self.folder / name), self.case.up)
         return self._grids[name]

@@ -22,7 +22,7 @@ FIXED_COLUMNS = (
 
 
 def _prefixes() -> list[str]:
-    """Of the columns of all that a design is compared with."""
+    """Return the prefix of the columns of each electrode that a design is compared with."""
     plain = dict.fromkeys(name for kind in case_types().values() for name in kind.BASELINES)
     return ["monolithic", "matched", *plain, "any_pitch", "as_built"]
 

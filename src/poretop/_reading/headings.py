@@ -69,7 +69,7 @@ def header_score(row: Row) -> int:
 
 
 def stacked(upper: Row, lower: Row) -> Row | None:
-    """One header from two rows, if the upper names sections such as `mesh` over the lower."""
+    """Join two rows into one header, if the upper names sections such as `mesh`."""
     headings, section, has_section = [], "", False
     for index in range(max(len(upper), len(lower))):
         above, below = (row[index].strip() if index < len(row) else "" for row in (upper, lower))

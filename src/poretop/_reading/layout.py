@@ -30,7 +30,7 @@ def _turned(rows: list[Row], count: int | None = None) -> list[Row]:
 
 
 def _scores(table: Table) -> tuple[int, int]:
-    """Of the best header in a row, and in a column."""
+    """Return the score of the best header in a row, and of the best in a column."""
     rows = table.rows[:MAX_COLUMNS]
     across, down = (max(map(header_score, each), default=0) for each in (rows, _turned(rows, 10)))
     return across, down if across < 2 else 0
@@ -112,7 +112,7 @@ class _Finder:
         return self._lines[index][1] if 0 <= index < len(self._lines) else []
 
     def _header(self, index: int) -> Block:
-        """With the sections and the units in the rows next to it."""
+        """Read the header at `index`, with the sections and the units in the rows next to it."""
         place, row = self._lines[index]
         self._take(index)
         below = next(
@@ -155,7 +155,7 @@ class _Finder:
                     )
 
     def _tail(self, block: Block, lines: list[Line]) -> int:
-        """Where the cases end. After a gap, titles, footers and keys may follow."""
+        """Return where the cases end. After a gap, titles, footers and keys may follow."""
         end, width = len(lines), sum(bool(column.key) for column in block.columns)
         for index in reversed(range(len(lines))):
             row = lines[index][1]

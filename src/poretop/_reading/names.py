@@ -9,7 +9,7 @@ MAX_NAME_BYTES = 150
 
 
 def released_folder_name(name: str) -> str:
-    """As format 1 made it, without the marks that many scripts write their vowels with."""
+    """Return format 1's name of a folder, which lacks the vowel marks of many scripts."""
     return re.sub(r"[^\w.-]+", "_", unicodedata.normalize("NFC", name).strip()).strip("_-.")
 
 

@@ -75,7 +75,7 @@ def _holds_number(annotation: Any) -> bool:
 
 
 def _c_rate(text: str) -> str:
-    """As datasheets write one: 2C, C/20 or 2C/3."""
+    """Read a C-rate as datasheets write one: 2C, C/20 or 2C/3."""
     if not (found := re.fullmatch(r"(\d*\.?\d*) ?C ?/ ?(\d+\.?\d*)", text, re.I)):
         return text.removesuffix("C").removesuffix("c")
     if not float(found[2]):

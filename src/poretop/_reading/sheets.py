@@ -57,7 +57,7 @@ class _BlockReader:
         ]
 
     def _is_numbering(self, index: int) -> bool:
-        """As pandas and R write before the first heading."""
+        """Whether a column only numbers the rows, as pandas and R write one."""
         cells = [cell.strip() for cell in self._cells(index)]
         return index == 0 and any(
             cells == [str(n + first) for n in range(len(cells))] for first in (0, 1)

@@ -316,7 +316,7 @@ def read_study(path: str | os.PathLike[str]) -> Study:
 
 
 def read_changed_study(path: Path, changes: Changes, is_file: bool = True) -> Study:
-    """Without a file, the changes are the whole study, and `path` only names it in messages."""
+    """Read a study with changes. Without a file, they are all of it and `path` only names it."""
     reader = _Reader(path)
     with with_own_models(path.parent):
         return reader.read(reader.document() if is_file else {}, changes)

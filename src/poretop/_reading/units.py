@@ -52,7 +52,7 @@ def split_quantity(value: object) -> tuple[float, str]:
 
 
 def _spellings(unit: str) -> Iterator[str]:
-    """For Pint: as written, and then with a last factor that had been run together set apart."""
+    """Yield a unit for Pint: as written, and then with a run-together last factor set apart."""
     spelling = re.sub(r"(?<=[^\W\d])(?:\^|\*\*)?(?:[({](-?\d)[)}]|(-?\d))", r"**\1\2", unit[:60])
     spelling = re.sub(r"\s*([*/ ])\s*", r"\1", re.sub(r"[·⋅∙•.]", "*", spelling))
     yield "1" + spelling if spelling.startswith("/") else spelling
@@ -90,7 +90,7 @@ def _is_plain(unit: str) -> bool:
 
 
 def is_unit(text: str) -> bool:
-    """Of a kind that some key takes, since Pint knows a unit by almost any short word."""
+    """Whether it is a unit that some key takes. Pint knows one by almost any short word."""
     unit = tidy_text(text).strip("[]")
     unit = unit[1:-1] if unit[:1] + unit[-1:] == "()" else unit
     if unit == "%" or _CELSIUS.fullmatch(unit):

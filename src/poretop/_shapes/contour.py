@@ -86,7 +86,7 @@ def closest(points: Array, starts: Array, ends: Array) -> tuple[Array, Array]:
 
 
 def _rows(size: int, *terms: tuple[Array, Array]) -> sparse.csr_array:
-    """Each term gives, for every row, a point and the slope by its position."""
+    """Build sparse rows from terms, which give each row a point and the slope by its place."""
     count = len(terms[0][0])
     columns = np.stack([2 * points[:, None] + [0, 1] for points, _ in terms], axis=1)
     values = np.stack([slopes for _, slopes in terms], axis=1)
@@ -145,7 +145,7 @@ class Contour:
 
     @cached_property
     def segments(self) -> Array:
-        """From each point to the following one."""
+        """The vector from each point to the following one."""
         return np.asarray(self.points[self.following] - self.points)
 
     def moved(self, move: Array) -> Self:
@@ -160,7 +160,7 @@ class Contour:
         )
 
     def tidied(self) -> Self:
-        """With a new point in each long segment, and one fewer at each short one."""
+        """Return it with a new point in each long segment, and one fewer at each short one."""
         lengths, rings = _lengths(self.segments) / self.setting.feature, []
         for ring in self._rings:
             points, corners, dropped = [], [], False
@@ -180,7 +180,7 @@ class Contour:
         return type(self)(rings, self.setting)
 
     def freedom(self) -> sparse.csr_array:
-        """Its columns are the moves that the points can make."""
+        """Return a matrix whose columns are the moves that the points can make."""
         fence = np.where(self.is_fenced[:, None], self.segments, self.segments[self._preceding])
         slides = np.flatnonzero(self._is_held & ~self.setting.in_corner(self.points))
         free = np.flatnonzero(~self._is_held)
@@ -191,7 +191,7 @@ class Contour:
         ).T.tocsr()
 
     def across(self, vectors: Array) -> Array:
-        """Without what runs along a smooth outline, as that moves the mesh and not the part."""
+        """Drop the part of each vector that runs along a smooth outline, and so moves no wall."""
         tangents = self.segments + self.segments[self._preceding]
         tangents = (
             tangents / _lengths(tangents)[:, None] * ~(self.is_corner | self._is_held)[:, None]
@@ -210,7 +210,7 @@ class Contour:
 
     @cached_property
     def _whole(self) -> tuple[Array, sparse.csr_array, Array, Array]:
-        """With the mirror images: the points, their moves, the surfaces and the neighbours."""
+        """The points, their moves, the surfaces and the neighbours, with the mirror images."""
         count, own = len(self.points), np.arange(len(self.points))
         points, signs = [self.points], [np.ones(2 * count)]
         surfaces, neighbours = np.c_[own, self.following], np.c_[self._preceding, self.following]
@@ -265,7 +265,7 @@ class Contour:
         )
 
     def _bends(self) -> LinearisedRules:
-        """No bend is tighter than a circle of the feature's diameter, but for the corners."""
+        """Return the rules that no bend but a corner is tighter than the feature's circle."""
         points, moves, _, neighbours = self._whole
         crosses = neighbours.max(axis=1) >= len(self.points)
         is_free = ~(self.is_fenced & self.is_fenced[self._preceding])
@@ -312,7 +312,7 @@ class Contour:
         )
 
     def rules(self, reach: float) -> LinearisedRules:
-        """Those that a move of each point by up to `reach` along each axis could break."""
+        """Return the rules that a move of each point by up to `reach` could break."""
         parts = self._widths(math.sqrt(2) * reach), self._bends(), self._clearances(reach)
         slack = np.concatenate([part.slack for part in parts])
         slopes = sparse.vstack([part.slopes for part in parts], format="csr")

@@ -25,7 +25,7 @@ def fin_density(case: ElectrodeCase, fins: Fins, grid: MeshArrays) -> Array:
 
 
 def given_density(case: ElectrodeCase, grid: MeshArrays, collector: Array | None) -> Array:
-    """With the facets of the `collector`, an image that cannot work is refused."""
+    """Return each cell's density. With a `collector`, refuse an image that cannot work."""
     assert case.design
     if case.design.fins:
         return fin_density(case, case.design.fins, grid)

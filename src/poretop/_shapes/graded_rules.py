@@ -94,7 +94,7 @@ class GradedRules:
         return size, sum(map(_scaled, gradient / size, rows))
 
     def _angles(self, variables: Array) -> list[Array | float]:
-        """Those of the walls to check. The first is squeezed the most."""
+        """Return the angles of the walls to check. The first is squeezed the most."""
         if not self._is_round:
             return [0.0]
         x, y = (np.eye(3)[k, :, None] + [r @ variables for r in self._slopes[k]] for k in (0, 1))
@@ -165,7 +165,7 @@ class GradedRules:
         return _joined(rules, 1.0)
 
     def _ranges(self) -> Iterator[Bounded]:
-        """Of the tips' height, and the base's."""
+        """Yield the limits on the height of the tips, and on that of the base."""
         limits = self._limits
         least = limits.least_base if BASE in self._heights else limits.feature
         for field in self._heights:

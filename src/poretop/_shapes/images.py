@@ -32,7 +32,7 @@ def _check_size(pixels: int, pages: int) -> None:
 
 
 def _grey(page: "Image") -> Array:
-    """As it is displayed, on white paper."""
+    """Return a page's grey levels as it is displayed, on white paper."""
     from PIL import Image, ImageOps
 
     is_negative = getattr(page, "tag_v2", {}).get(_PHOTOMETRIC) == 0
@@ -138,7 +138,7 @@ class Picture:
     remarks: list[str]
 
     def at(self, points: Array, low: Array, high: Array) -> Array:
-        """At upright points, with the picture stretched over the box from `low` to `high`."""
+        """Sample it at upright points, stretched over the box from `low` to `high`."""
         axes = [0, -1] if self.solid.ndim == 2 else [0, 1, 2]
         places = ((points - low) / (high - low))[:, axes] * self.solid.shape
         return np.asarray(

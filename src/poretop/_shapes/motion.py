@@ -24,7 +24,7 @@ def _springs(grid: MeshArrays) -> sparse.csr_array:
 
 
 def _held(mesh: TaggedMesh) -> Array:
-    """For each vertex and axis, whether it stays. Those on a wall along an axis slide."""
+    """Return for each vertex and axis whether it stays. Those on a wall slide along it."""
     points, edges = mesh.grid.points, boundary_facets(mesh.grid.cells)
     held = np.zeros(points.shape, dtype=bool)
     for axis in (0, 1):
@@ -59,7 +59,7 @@ class Motion:
         self._axes = [(f, splu(springs[f][:, f].tocsc()), -springs[f][:, self._led]) for f in free]
 
     def points(self, contour: Contour) -> Array | None:
-        """Where the vertices go. None if that would crush a cell."""
+        """Return where the vertices go, or None if that would crush a cell."""
         move = np.zeros_like(self._grid.points)
         move[self._led] = self._lead @ (contour.points - self._start)
         for axis, (free, factor, pull) in enumerate(self._axes):

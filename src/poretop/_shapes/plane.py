@@ -25,7 +25,7 @@ def _polylines(grid: MeshArrays, edges: Array) -> BaseGeometry:
 
 
 def solid_outline(grid: MeshArrays) -> BaseGeometry:
-    """Of the cells with a density above a half."""
+    """Return the outline of the cells with a density above a half."""
     edges = boundary_facets(grid.cells[grid.cell_data["physical_density"] > 0.5])
     return shapely.build_area(shapely.multilinestrings(grid.points[edges])).simplify(SNAP)
 
@@ -37,7 +37,7 @@ def _out_of_reach(phase: BaseGeometry, radius: float) -> BaseGeometry:
 
 
 def trimmed(solid: BaseGeometry, feature: float, mirrors: Sequence[float]) -> BaseGeometry:
-    """Without the tips and the nooks that are too fine. It goes on beyond the planes `mirrors`."""
+    """Remove the tips and nooks that are too fine. The solid goes on beyond its `mirrors`."""
     images = [shapely.affinity.scale(solid, -1, 1, origin=(x, 0)) for x in mirrors]
     whole = shapely.union_all([solid, *images], grid_size=SNAP)
     tips, nooks = (
@@ -67,14 +67,14 @@ class Plane:
         self.fences = shapely.union_all([self.boundary, *(box.boundary for box in boxes)])
 
     def confined(self, solid: BaseGeometry) -> BaseGeometry:
-        """Within the domain, and with the fixed regions."""
+        """Return a solid within the domain, and with the fixed regions."""
         solid = solid & self.domain
         for region, box in self._regions:
             solid = solid | box if region.fill == "solid" else solid - box
         return solid
 
     def connected(self, solid: BaseGeometry) -> BaseGeometry:
-        """Without the pieces that do not reach the collector."""
+        """Return a solid without the pieces that do not reach the collector."""
         pieces = shapely.get_parts(solid)
         reach = shapely.dwithin(pieces, self.contacts["collector"], NEAR)
         return shapely.multipolygons(pieces[reach & (shapely.area(pieces) > NEAR)])

@@ -36,7 +36,7 @@ class Solved(NamedTuple):
 
 
 def _edge_vertices(mesh: TaggedMesh) -> Array:
-    """Where a layer can lie: on a contact, or between solid and open."""
+    """Mark the vertices where a layer can lie: on a contact, or between solid and open."""
     grid, density = mesh.grid, mesh.grid.cell_data["physical_density"]
     is_open, is_solid, is_contact = np.zeros((3, len(grid.points)), dtype=bool)
     is_open[grid.cells[density < 0.25]] = is_solid[grid.cells[density > 0.75]] = True

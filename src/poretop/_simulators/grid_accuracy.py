@@ -20,7 +20,7 @@ def _by_slab(values: Array, lattice: BoxGrid, axis: int) -> Array:
 
 
 def _layer_lines(density: Array, is_thickness: bool) -> Array:
-    """Where a layer can lie: on a contact, or between solid and open. `density` is by slab."""
+    """Mark the lines where a layer can lie, given the `density` of each slab."""
     is_solid, is_open = density > 0.75, density < 0.25
     between = (is_solid[1:] & is_open[:-1]) | (is_solid[:-1] & is_open[1:])
     first, last = (is_thickness and bool(is_solid[end].any()) for end in (0, -1))
@@ -63,7 +63,7 @@ def _objective_on(
 
 
 def change_on_refining(simulation: Simulation, objective: float, share: float) -> float:
-    """Of the last solve's objective, if every cell were halved. `share` of that is computed."""
+    """Estimate how halving every cell would change the objective, by computing a `share`."""
     domain, electrode = simulation.domain, simulation.electrode
     assert isinstance(domain, GridDomain)
     lattice, solved = domain.lattice, electrode.solved()

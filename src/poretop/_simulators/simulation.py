@@ -119,7 +119,7 @@ class Simulation:
 
     @property
     def thinnest_layer(self) -> float:
-        """That in which the solid does its work, at any point that counts in the objective."""
+        """The thinnest layer in which the solid works, at any point that counts."""
         pairs = zip(self._shares, self.points.electrodes, strict=True)
         return min((each.thinnest_layer for share, each in pairs if share), default=math.inf)
 

@@ -63,7 +63,7 @@ def _clear_case(plan: Plan, name: str) -> Path | None:
 
 
 def _clear_overviews(plan: Plan) -> None:
-    """With those that the study no longer has, such as a gallery's last page."""
+    """Delete the overviews, with those that the study no longer has."""
     for rule in plan.rules.values():
         if "{case}" in rule.pattern or rule.name in _DESIGNING:
             continue

@@ -52,7 +52,7 @@ class Watcher:
             self._ledger.await_entry(job.id, partial(self._plan.is_current, job), self._latency)
 
     def _enter_cause(self, job: Job, state: str | None) -> None:
-        """For a job that could not say itself why it failed."""
+        """Record the cause for a job that could not say itself why it failed."""
         status = self._ledger.exit_status(job.id) or 0
         is_killed = not state and status == 128 + signal.SIGKILL
         unexplained = (

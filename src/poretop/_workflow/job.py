@@ -87,7 +87,7 @@ def _check_unchanged(files: dict[str, str]) -> None:
 
 
 def _check_ranks(world: Any) -> None:
-    """Without PMIx, a launcher starts copies that know nothing of one another."""
+    """Refuse copies that know nothing of one another, as a launcher without PMIx starts."""
     asked = int(os.environ.get(RANKS_VARIABLE, 1))
     if world and world.size < asked:
         raise PoretopError(

@@ -76,7 +76,7 @@ def key_of(*parts: object) -> str:
 
 @cache
 def _code(patterns: tuple[str, ...]) -> str:
-    """In a figure's key, this makes a change to a plot redraw it, and rerun nothing else."""
+    """Hash source files, so that a change to a plot redraws it and reruns nothing else."""
     files = []
     for pattern in patterns:
         found = sorted(_PACKAGE.glob(pattern))

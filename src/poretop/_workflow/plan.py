@@ -68,7 +68,7 @@ class Plan:
 
     @cached_property
     def parents_first(self) -> list[str]:
-        """In this order, a long chain of `start_from` takes no deep recursion."""
+        """The cases in an order in which a chain of `start_from` takes no deep recursion."""
         cases = self.cases
         parents = {name: {case.optimizer.start_from} & cases.keys() for name, case in cases.items()}
         return list(filter(None, graphlib.TopologicalSorter(parents).static_order()))

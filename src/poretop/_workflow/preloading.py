@@ -21,7 +21,7 @@ def server_variables() -> dict[str, str]:
 
 
 def start_fork_server() -> None:
-    """If this cannot, each job imports for itself."""
+    """Start the server. If that cannot be done, each job imports for itself."""
     if _servers or os.getenv("PORETOP_NO_PRELOAD"):
         return
     folder = Path(tempfile.mkdtemp(prefix="poretop-"))  # which only this user can enter

@@ -32,7 +32,7 @@ class ProgressReport(NamedTuple):
 
 
 def reports(results: Path, since: float) -> Iterator[ProgressReport]:
-    """From each optimisation that has reported after the time `since`."""
+    """Yield the progress of each optimisation that has reported after the time `since`."""
     folders = ("starts/*", FINISHING)
     for path in sorted(
         p for folder in folders for p in results.glob(f"cases/*/{folder}/{PROGRESS}")

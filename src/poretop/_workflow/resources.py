@@ -48,7 +48,7 @@ class Requests:
 
     @cached_property
     def _cores_for_a_case(self) -> float:
-        """On one machine, the cases that have work to do share the cores."""
+        """Return a case's share of one machine's cores, among the cases with work to do."""
         flags, plan, record = self._workflow.flags, self._plan, self._record
         if not flags.is_local or self._workflow.is_on_node:
             executor = record.executor if self._workflow.is_on_node else flags.executor
@@ -63,7 +63,7 @@ class Requests:
         return max(int(min(cost.useful_ranks(case), self._cores_for_a_case)), 1)
 
     def _case(self, job: Job, given: dict[str, Any]) -> Case:
-        """With the ranks that the job gets. `given` comes from --set-resources."""
+        """Return a job's case with the ranks that it gets. `given` comes from --set-resources."""
         case = self._plan.cases[job.case or self._case_on[job.name]]
         ranks = _tasks_in(given) or self._ranks(case)
         return case.changed(ranks=ranks if job.task in _PARALLEL_TASKS else 1)

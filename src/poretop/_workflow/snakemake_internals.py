@@ -166,7 +166,7 @@ class Workflow:
         return not dag.forcefiles.isdisjoint(files) or any(by_rule)
 
     def submitted_files(self) -> set[str]:
-        """On a node: the outputs of the jobs that it is to run."""
+        """Return the outputs of the jobs that this cluster node is to run."""
         workflow = self._workflow
         return {
             str(output.apply_wildcards(target.wildcards_dict))
@@ -332,7 +332,7 @@ class Workflow:
             executor.cancel_jobs(jobs)
 
     def drop_rate_limit(self) -> None:
-        """It leaves a timer ticking for each finished job, and a hundred take a fifth of a core."""
+        """Turn off the limit, whose timer for each finished job goes on taking processor time."""
         self._workflow.scheduler.job_rate_limiter = None
 
 

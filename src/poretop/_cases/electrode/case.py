@@ -60,7 +60,7 @@ class ElectrodeCase(ElectrodeKeys):
         return total._replace(unit=f"{total.unit}/m²", scale=total.scale / square_metres)
 
     def _over_points(self, display: Display) -> Display:
-        """With several operating points, designs are compared by what those give together."""
+        """Show what the operating points give together, since designs are compared by that."""
         if not self.operating_points:
             return display
         if len(self.operating_points) == 1:

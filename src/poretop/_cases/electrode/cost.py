@@ -42,7 +42,7 @@ WITHOUT_PATTERNS = 0.2  # of the baseline's cost
 
 
 def _optimization(case: ElectrodeKeys, states: int) -> float:
-    """In iterations on the case's own mesh."""
+    """Return an optimisation's cost, in iterations on the case's own mesh."""
     levels = case.levels
     sizes = [(case.mesh.size / level.mesh.size) ** case.dimension for level in levels]
     mean = sum(a * b for a, b in zip(sizes, level_shares(len(levels), case.regrows), strict=True))

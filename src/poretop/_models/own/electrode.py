@@ -148,7 +148,7 @@ class OwnPhysics(Physics[OwnCase]):
         yield from ()
 
     def jumps(self, normal: Expr) -> Expr:
-        """Of each field's slope, or of the field itself, as a share of its range."""
+        """Return the squared jumps of each field or of its slope, as shares of its range."""
         total = 0
         for variable in self._problem._variables:
             values, field = variable.value.dat.data_ro, variable.value

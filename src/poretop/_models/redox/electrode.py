@@ -69,7 +69,7 @@ class RedoxPhysics(TwoPotentials[RedoxCase]):
         return -self.objective() if self.case.overpotential else self.objective()
 
     def scored(self, value: Any) -> Any:
-        """At a given overpotential, θ0 is that for each unit of the current that it drives."""
+        """Return θ0. At a given overpotential, that is the potential for each unit of current."""
         if not self.case.overpotential:
             return value
         return float(self.potential) * self.domain.membrane_area**2 / value

@@ -62,7 +62,7 @@ class RedoxCase(PotentialsCase):
     @model_validator(mode="before")
     @classmethod
     def _with_unit_current(cls, keys: Any) -> Any:
-        """At a given overpotential, μ only scales the potentials."""
+        """Give μ a default at a given overpotential, where it only scales the potentials."""
         return {"mu": 1.0} | keys if isinstance(keys, dict) and "overpotential" in keys else keys
 
     @classmethod

@@ -37,7 +37,7 @@ def _silenced() -> Iterator[None]:
 
 
 def _minimiser(p: Array, q: Array, low: Array, upp: Array) -> Array:
-    """Of p / (upp − x) + q / (x − low), before the move limits."""
+    """Return the x that minimises p / (upp − x) + q / (x − low), before the move limits."""
     return np.asarray(low + (upp - low) / (1 + np.sqrt(p / q)))
 
 
@@ -75,7 +75,7 @@ class MMA(MMAClient):
         return updated
 
     def _by_dual(self, *subproblem: Array) -> tuple[Array] | None:
-        """For several constraints. None if the search stalls short of the dual's maximum."""
+        """Find the step for several constraints, or None if the dual's search stalls."""
         lower, upper, low, upp, p0, q0, p, q, b = subproblem
         p, q = np.vstack([p0, p]), np.vstack([q0, q])
 

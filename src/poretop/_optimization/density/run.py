@@ -107,7 +107,7 @@ class Run:
         return True
 
     def _resume(self) -> None:
-        """Each mesh ends with a checkpoint, which leads on to those of the next."""
+        """Load the checkpoints. Each mesh ends with one, which leads on to those of the next."""
         resumed = False
         while memory := self._checkpoints[-1].load(is_first=not resumed):
             self.optimizer.recall(memory)

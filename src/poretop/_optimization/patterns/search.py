@@ -26,7 +26,7 @@ def _is_clearly_worse(candidate: Candidate, best: Candidate) -> bool:
 class PatternSearch(PatternTuner):
     @cached_property
     def tuned(self) -> dict[tuple[int, bool], Candidate]:
-        """By count, and by whether there is a base."""
+        """The tuned patterns so far, by count and by whether they have a base."""
         return {}
 
     def _try(self, count: int, like: Pattern) -> None:
@@ -40,12 +40,12 @@ class PatternSearch(PatternTuner):
         return candidate.pattern.height - candidate.pattern.base < self._room.thinnest
 
     def _best(self, has_base: bool) -> Candidate | None:
-        """Of those that are not flat."""
+        """Return the best tuned pattern that is not flat."""
         found = [c for (_, base), c in self.tuned.items() if base == has_base]
         return min((c for c in found if not self._is_flat(c)), key=lambda c: c.rank, default=None)
 
     def _tall(self, count: int, has_base: bool) -> Candidate:
-        """At the best fill that meets the bounds. From any other, tuning would cut the height."""
+        """Return a tall start at the best feasible fill. Any other would lose its height."""
         pitch, base = 0.95 * self._width / count, has_base * 2 * self._room.thinnest
         tall = replace(self._blank, count=count, pitch=pitch, base=base)
 
@@ -66,7 +66,7 @@ class PatternSearch(PatternTuner):
         return min(tried, key=lambda candidate: candidate.rank)
 
     def _descend(self, has_base: bool, count: int, patience: float = math.inf) -> None:
-        """From `count`, in strides, until coarser ones are clearly worse."""
+        """Tune ever fewer sites from `count`, in strides, until they are clearly worse."""
         thinnest, idle = self._room.thinnest, 0
         like: Pattern | None = replace(
             self._blank,

@@ -98,7 +98,7 @@ class PatternTuner:
         return np.append(np.log(np.maximum(lengths / thinnest, 1e-9)), math.sqrt(gap))
 
     def _slack(self, pattern: Pattern) -> Array:
-        """Positive if the pattern fits, and if with no base its outer sites reach the collector."""
+        """Return what is positive if a pattern fits and, with no base, reaches the collector."""
         span, thinnest = (pattern.count - 1) * pattern.pitch, self._room.thinnest
         stands_alone = not pattern.base and pattern.family != "holes"
         reach = self._room.collector_width - thinnest - span + pattern.size if stands_alone else 1

@@ -59,7 +59,7 @@ def _best_move(
 
 
 def _sound_share(contour: Contour, move: Array) -> tuple[float, Contour]:
-    """As much of the move as leaves the rules, which are not linear, about as well kept."""
+    """Return the share of a move that leaves the nonlinear rules about as well kept."""
     share = 1 / max(contour.strain(move) / LARGEST_STRAIN, 1)
     for _ in range(3):
         if (moved := contour.moved(share * move)).shortfall <= max(
@@ -131,7 +131,7 @@ class Reshaping(ShapeOptimizer):
         self._remesh()
 
     def _begin(self) -> None:
-        """Its simulator is its own, and so still holds the present outline."""
+        """Do nothing: its simulator is its own, and so still holds the present outline."""
 
     def _should_return(self, best: Standing, remaining: int) -> bool:
         """Long steps break the rules a little, so the short ones start from the best outline."""

@@ -49,7 +49,7 @@ def _draw(case: ElectrodeCase, mesh: TaggedMesh) -> Figure:
 
 
 def draw_inputs(cases: Mapping[str, Case], folder: Path) -> Iterator[Path]:
-    """One picture for each pair of a mesh and a design, named after its first case."""
+    """Draw each pair of a mesh and a design once, and name it after its first case."""
     drawn = set()
     for name, case in cases.items():
         if not is_meshed(case):

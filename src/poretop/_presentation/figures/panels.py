@@ -26,7 +26,7 @@ def add_heading(figure: Figure, files: CaseFiles) -> None:
 
 
 def add_colour_bar(axes: Axes, image: AxesImage, field: Shown) -> None:
-    """Beside `axes`, and as tall as their picture. Material is black, and needs none."""
+    """Add a bar beside `axes`, as tall as their picture. Material is black, and needs none."""
     if field is MATERIAL:
         return
     bar = axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.04, 1)))

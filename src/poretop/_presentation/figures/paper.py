@@ -95,7 +95,7 @@ def draw_history(cases: Cases) -> Figure:
 
 
 def draw_redox_fields(cases: Cases) -> Figure:
-    """For each correlation, the monolith above the design, with a scale for each field."""
+    """Draw the monolith above the design for each correlation, with a scale for each field."""
     figure = style.new_figure(style.PAGE, 3.3)
     figure.supxlabel(AXES, fontsize=7)
     letters = iter("abcd")

@@ -16,7 +16,7 @@ PIXELS = 1200
 
 
 def part_surface(files: CaseFiles, stl: str = paths.STL) -> pv.PolyData:
-    """With z from the collector to the membrane."""
+    """Return a part's surface, with z from the collector to the membrane."""
     surface, dimension = pv.read(files.folder / stl), files.case.dimension
     surface.points[:, :dimension] = upright(np.array(surface.points[:, :dimension]), files.case.up)
     return surface.rotate_x(90) if dimension == 2 else surface

@@ -45,7 +45,7 @@ def shared_scale(grids: Iterable[MeshArrays], name: str) -> Normalize:
 
 
 def _simplices_in_view(grid: MeshArrays, y: float) -> MeshArrays:
-    """In 3D, those that reach the plane at `y`. Each knows the cell that is its `origin`."""
+    """Return the simplices that reach the plane at `y`, each with the cell of its `origin`."""
     cells = np.arange(len(grid.cells))
     if grid.dimension == 3:
         is_before = (grid.points[:, 1] <= y)[grid.cells]
@@ -189,7 +189,7 @@ def _raster(files: CaseFiles, name: str, pixels: int) -> Raster:
 
 
 def round_length(width: float) -> float:
-    """For a scale bar: 1, 2 or 5 times a power of ten, and at most a third of `width`."""
+    """Return a scale bar's length: 1, 2 or 5 times a power of ten, up to a third of `width`."""
     power = 10.0 ** np.floor(np.log10(width / 3))
     return float(max(step * power for step in (1, 2, 5) if step * power <= width / 3 * (1 + 1e-9)))
 

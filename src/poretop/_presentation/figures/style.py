@@ -39,7 +39,7 @@ matplotlib.rcParams.update(
 
 
 def colours(prefixes: Iterable[str]) -> dict[str, str]:
-    """For the design, its baselines and the monolith, by the prefix of their numbers."""
+    """Return a colour for the design, each baseline and the monolith, by their prefixes."""
     baselines, own = (
         iter(BASELINE_COLOURS),
         {"": BLUE, "monolithic_": ORANGE, "measured_": "#000000"},

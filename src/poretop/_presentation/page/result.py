@@ -12,7 +12,7 @@ from poretop._presentation.page.study import templates
 
 
 def as_html(design: Design, case: Case, files: CaseFiles | None) -> str:
-    """This solves nothing, so it has gains only once `files` hold them."""
+    """Show a design without solving anything, so with gains only once `files` hold them."""
     shown = case.display.objective
     rows = {
         "case": f"{case.name}: {case.model}, {case.display.conditions}",

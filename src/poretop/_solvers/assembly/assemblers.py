@@ -56,7 +56,7 @@ def constants_in(form: Form) -> list[fd.Constant]:
 
 
 def kept_vector(form: Form) -> Assembler[Array]:
-    """Of a linear form."""
+    """Return a function that assembles a linear form."""
     return _fastest(
         lambda: internals.vector_assembler(on_boxes(form)),
         lambda: lambda: internals.values_of(fd.assemble(form)),
@@ -64,7 +64,7 @@ def kept_vector(form: Form) -> Assembler[Array]:
 
 
 def kept_refill(form: Form, tensor: Any) -> Assembler[None]:
-    """Of a bilinear form on any spaces, into the matrix that it first gave."""
+    """Return a function that assembles a bilinear form again, into its first matrix."""
 
     def public() -> None:
         fd.assemble(form, tensor=tensor)
@@ -121,7 +121,7 @@ def _public_matrix_assembler(form: Form, fixed: Array) -> Assembler[PETSc.Mat]:
 
 
 def grounding(form: Form) -> Assembler[Array] | None:
-    """Of the diagonal that a bilinear form has from the boundary, where it is lumped."""
+    """Return an assembler of the lumped diagonal that a bilinear form has from the boundary."""
     outer = Form([each for each in form.integrals() if each.integral_type() != "cell"])
     if outer.empty() or (outer := expand_derivatives(outer)).empty():
         return None

@@ -18,7 +18,7 @@ from poretop._meshes.arrays import Array
 
 
 def _inverse_jacobian(mesh: Any) -> Expr:
-    """With a value for each cell, and with plain zeros where all cells have them."""
+    """Return the cells' inverse Jacobian, with plain zeros where all cells have them."""
     if not hasattr(mesh, "box_inverse"):
         space = fd.TensorFunctionSpace(mesh, "DG", 0)
         values = fd.Function(space).interpolate(JacobianInverse(mesh)).dat.data_ro

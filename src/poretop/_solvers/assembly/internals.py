@@ -123,7 +123,7 @@ def vector_assembler(form: Form) -> Callable[[], Array]:
 
 
 def refiller(form: Form, tensor: Any) -> Callable[[], None]:
-    """Of a matrix that Firedrake has assembled from this form."""
+    """Return a function that fills again a matrix which Firedrake assembled from `form`."""
     from firedrake.assemble import get_assembler
 
     assembler = get_assembler(form, mat_type="aij")
@@ -245,7 +245,7 @@ def _cell_loops(form: Form, target: Any, sparsity: _Blocks | _Stencil) -> list[C
 def matrix_assembler(
     form: Form, fixed: Array, kept: dict[str, Any], is_symmetric: bool
 ) -> Callable[[], PETSc.Mat]:
-    """For a form over cells. `kept` holds what the matrices of one space share.
+    """Return an assembler of a form over cells. `kept` holds what one space's matrices share.
 
     Firedrake's assembler searches the sparse matrix for every entry of every cell, which takes
     several times as long as computing the entries. This runs the same kernel straight into

@@ -15,7 +15,7 @@ with suppress(ImportError, AttributeError):
 
 @cache
 def kernels(name: str) -> Any:
-    """None if Firedrake's compiler is no longer where it was. PETSc's solvers then stand in."""
+    """Load a C file's functions, or return None if Firedrake's compiler has moved."""
     source = Path(__file__).with_name(f"{name}.c").read_text(encoding="utf-8")
     try:
         return internals.compiled(source)

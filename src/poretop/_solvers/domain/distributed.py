@@ -49,7 +49,7 @@ def on_first_rank(task: Callable[[], T]) -> T | None:
 
 
 def release_memory(comm: MPI.Comm) -> None:
-    """Of solvers that are no longer used. They refer to themselves, so it would come back late."""
+    """Free the solvers that are no longer used. They refer to themselves, and so linger."""
     gc.collect()
     PETSc.garbage_cleanup(comm)
 
@@ -141,7 +141,7 @@ class Domain:
 
     @classmethod
     def of(cls, mesh: TaggedMesh | None, mirrored_axes: tuple[int, ...], comm: MPI.Comm) -> Self:
-        """From a mesh that rank 0 has in memory."""
+        """Return the domain of a mesh that rank 0 has in memory."""
         with tempfile.TemporaryDirectory() as folder:
             path = comm.bcast(Path(folder, "mesh.msh"))
             if mesh:
@@ -158,7 +158,7 @@ class Domain:
 
     @cached_property
     def digest(self) -> str:
-        """Of the mesh's file."""
+        """A hash of the mesh's file."""
         return str(self.comm.bcast(self.on_root(lambda: file_hash(self.mesh_file))))
 
     def cell_data(self, source: MeshArrays | None, name: str) -> Array:
@@ -207,7 +207,7 @@ class Domain:
 
     @property
     def diameter(self) -> Expr:
-        """Of each cell."""
+        """The diameter of each cell."""
         return fd.CellDiameter(self.mesh)
 
     def mean(self, cell_values: Array) -> float:

@@ -94,7 +94,7 @@ class _Factor:
         kernels("cholesky").factorise(self._size, *self._to_factorise)
 
     def substitute(self, load: Array, solution: Array) -> None:
-        """For one load, or for two in rows."""
+        """Solve with the factor: for one load, or for two in rows."""
         loads, arrays = load.size // (2 * self._size), _pointers(load, solution)
         kernels("cholesky").substitute(loads, self._size, *self._to_substitute, *arrays)
 
@@ -120,7 +120,7 @@ class BlockCholesky:
         self._factor.substitute(residual.array_r, correction.array_w)
 
     def solve(self, load: Array) -> Array:
-        """Without the way through PETSc and back, which takes a fifth as long again."""
+        """Solve without the way through PETSc and back, which takes a fifth as long again."""
         assert self._factor
         solution = np.empty(load.shape)
         self._factor.substitute(np.ascontiguousarray(load, dtype=float), solution)

@@ -42,7 +42,7 @@ class Membrane:
         return self._domain.total(self.weights @ state.ravel())
 
     def mean(self, state: Array) -> float:
-        """Of Φ2."""
+        """Return the mean of Φ2 over the membrane."""
         return self.dot(state) / self._total
 
     def unevenness(self, state: Array) -> float:

@@ -64,7 +64,7 @@ def cholesky(domain: Domain) -> Options:
 
 
 def sturdy(unknowns: int) -> Options:
-    """For a system on which the usual solver has diverged. Neither needs it to be definite."""
+    """Return options for a system on which the usual solver diverged, definite or not."""
     if unknowns <= MOST_TO_FACTORISE:
         return {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
     return GAMG | {"ksp_type": "gmres", "ksp_gmres_restart": 60, "ksp_divtol": 1e30}

@@ -208,7 +208,7 @@ class PosedSolver:
         return kept_vector(self._by(self.functions, self.lagrangian, fd.TestFunction))
 
     def _adjoint(self, seed: Array) -> Array:
-        """After a steady solve, Newton's last factor is so near that a few corrections will do."""
+        """Solve the adjoint. After a steady solve, Newton's last factor serves with corrections."""
         load, tests = np.where(self._fixed, 0, seed), [field.test for field in self._fields]
         if not (self._is_linear or self._equations.steps):
             adjoint, last = self._jacobian.factors.solve(load, transposed=True), 1.0

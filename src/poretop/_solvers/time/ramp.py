@@ -40,7 +40,7 @@ def _by_state(stack: Array) -> Array:
 
 
 def _fill(stack: fd.Function, vectors: Array) -> None:
-    """From one flat vector for each state."""
+    """Fill a stack of states from one flat vector for each."""
     _by_state(stack.dat.data_wo)[...] = vectors.view(complex)
 
 

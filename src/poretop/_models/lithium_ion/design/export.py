@@ -69,7 +69,7 @@ class _UnitCell:
         raise NotImplementedError
 
     def cuts(self, electrode: str) -> Iterator[Manifold]:
-        """They go on into the neighbouring cells, so that none leaves a skin on a side."""
+        """Yield the cuts. They go on into the neighbouring cells, so that none leaves a skin."""
         return self._prisms(electrode, self.sections(electrode, 3))
 
     def measured_heights(self) -> list[float]:
@@ -197,7 +197,7 @@ class _Mapped(_Boxes):
         return self._profile(self._relief, np.r_[lines, np.linspace(0, lines[-1], 1000)])
 
     def _sloping(self, electrode: str, run: float) -> Iterator[Section]:
-        """Each terrace is open where no floor above it has a wall that reaches so far in."""
+        """Yield each terrace, which is open where no higher floor's wall reaches so far in."""
         told = sorted(self.sections(electrode, 3), key=lambda section: section[0])
         depths = np.r_[0, np.linspace(2 * MOUTH, told[-1][1], TERRACES)] if told else []
         for top, bottom in itertools.pairwise(depths):

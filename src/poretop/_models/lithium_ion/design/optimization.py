@@ -165,7 +165,7 @@ class PatternOptimization:
         return Level(self.problem, start, self._identity, self._suits if self._is_restart else None)
 
     def _suits(self, variables: Array) -> bool:
-        """Both tools keep checkpoints in one folder, but only a laser's are alike in depth."""
+        """Whether a checkpoint is this tool's. Only a laser's variables are alike in depth."""
         if len(variables) != len(self._start):
             return False
         pixels = self.problem.tool.pixels

@@ -56,7 +56,7 @@ class Pixels:
 
     @cached_property
     def gaps(self) -> Array:
-        """In metres, from the middle of each pixel to the nearest point of each other one."""
+        """The metres from the middle of each pixel to the nearest point of each other one."""
         lines = self.case.width / 2 * self.blank.lines[0]
         middles = (lines[:-1, None] + lines[1:, None]) / 2
         along = np.maximum(lines[:-1] - middles, middles - lines[1:]).clip(0)

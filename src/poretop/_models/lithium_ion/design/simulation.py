@@ -285,7 +285,7 @@ class CellEvaluation:
         return Metrics(quantities.pop("objective"), quantities, (load,), self._missed(load))
 
     def _curve(self) -> list[Columns]:
-        """At constant currents, the charge that passes before any other limit is met."""
+        """Return the charge that passes at each constant current, before another limit is met."""
         if not self._case.compare.curve:
             return []
         simulation, chemistry, points = self._simulation(_Level()), self._chemistry, []

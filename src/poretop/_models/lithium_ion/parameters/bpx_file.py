@@ -40,7 +40,7 @@ USUAL_CONCENTRATION, USUAL_TEMPERATURE = 1000.0, 298.15
 
 
 def _entries(section: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    """Each value with its place."""
+    """Yield each value of a section, with its place."""
     if not isinstance(section, dict):
         yield path, section
         return
@@ -228,7 +228,7 @@ class BpxFile:
 
     @property
     def area(self) -> float:
-        """Of all of the cell's electrode pairs."""
+        """The area of all of the cell's electrode pairs."""
         pairs = self._number(
             "Cell", "Number of electrode pairs connected in parallel to make a cell"
         )
@@ -251,7 +251,7 @@ class BpxFile:
         return float(value)
 
     def _function(self, section: str, key: str, x: tuple[float, float]) -> Function:
-        """It must hold over the range `x`."""
+        """Read a function, which must hold over the range `x`."""
         given = self._sections.get(section, {}).get(key, 0.0 if key == _ENTROPIC else None)
         try:
             if given is None:

@@ -50,7 +50,7 @@ class Coating(Layer):
         return self.sites * abs(self.full - self.empty)
 
     def stoichiometry(self, share: float) -> float:
-        """At a share of its own capacity. It stays just inside 0 and 1, where it can react."""
+        """Return that at a share of its capacity: just inside 0 and 1, where it can react."""
         return min(max(self.empty + share * (self.full - self.empty), 1e-4), 1 - 1e-4)
 
 

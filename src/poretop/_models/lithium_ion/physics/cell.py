@@ -92,7 +92,7 @@ class CellEquations:
         return lambda x: self._intercepts[number] + self._slopes[number] * x
 
     def use(self, chemistry: Chemistry) -> None:
-        """Its layers must be as thick as those of the last."""
+        """Go over to another chemistry, whose layers must be as thick as those of the last."""
         self.chemistry, electrolyte = chemistry, chemistry.electrolyte
         self._log_activity = LogActivity(
             electrolyte.thermodynamic_factor, electrolyte.concentration
@@ -253,7 +253,7 @@ class CellEquations:
         return moved
 
     def size(self, change: Array) -> float:
-        """In volts, roughly. A change of salt counts by its share of what there is."""
+        """Measure a change roughly in volts. One of salt counts by its share of what there is."""
         scaled = np.abs(change) * self._volts
         scaled[:, SALT] /= self.state.dat.data_ro[:, SALT] + 1e-3
         largest = scaled.max()
@@ -285,7 +285,7 @@ class CellEquations:
         )
 
     def fields(self, state: Array) -> MeshArrays:
-        """On rank 0. What only a coating has is NaN elsewhere."""
+        """Return a state's fields, on rank 0. What only a coating has is NaN elsewhere."""
         domain, chemistry = self.domain, self.chemistry
         charged = np.full(len(state), np.nan)
         for coating, rows in self._coatings:

@@ -21,7 +21,7 @@ class Sphere(NamedTuple):
 
 @cache
 def sphere(refinement: int) -> Sphere:
-    """At the Gauss-Radau points, where the mass matrix is diagonal, and without grading exact."""
+    """Return a particle on Gauss-Radau points, where the mass matrix is diagonal."""
     nodes, grading = REFINEMENTS[refinement]
     points = np.append(roots_jacobi(nodes - 1, 1, 0.5)[0], 1)
     to_series = np.linalg.inv(legendre.legvander(points, nodes - 1))

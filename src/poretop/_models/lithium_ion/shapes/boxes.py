@@ -55,7 +55,7 @@ class Boxes:
 
     @classmethod
     def cut(cls, across: Sequence[Array], depths: dict[str, Array]) -> Self:
-        """From how deep each column of an electrode is cut, as a share of its thickness."""
+        """Return boxes from how deep each column is cut, as a share of its electrode."""
         depths = {name: values.round(_DIGITS) for name, values in depths.items()}
         floors = (at_depth(name, np.unique(values)) for name, values in depths.items())
         through = np.unique(np.concatenate([_LAYERS, *floors]))
@@ -83,7 +83,7 @@ class Boxes:
         return len(self.lines)
 
     def simplified(self) -> Self:
-        """Without the lines at which nothing changes, and in 2D if nothing changes along y."""
+        """Drop the lines at which nothing changes, and the y axis if nothing changes along it."""
         lines, solid = list(self.lines), self.solid
         for axis in range(self.dimension):
             slabs = np.moveaxis(solid, axis, 0).reshape(solid.shape[axis], -1)
@@ -127,7 +127,7 @@ class Boxes:
         return float((self.depths(electrode) * self.areas).sum())
 
     def counts(self, widest: float | list[float], layers: int) -> list[Array]:
-        """Of cells in each interval: up to `widest` across, and `layers` in an electrode."""
+        """Count the cells of each interval: up to `widest` across, and `layers` in an electrode."""
         through = np.diff(_warped(self.lines[-1], 1 / GRADING)) * layers
         through[self.lines[-1][:-1] == 1] = max(SEPARATOR_SHARE * layers, 2)
         pairs = zip(self.lines[:-1], np.broadcast_to(widest, self.dimension - 1), strict=True)
@@ -147,7 +147,7 @@ class Boxes:
         return (width,) * (self.dimension - 1)
 
     def lattice(self, chemistry: Chemistry, width: float) -> BoxGrid:
-        """In units of the cell's thickness, for a unit cell that is `width` metres wide."""
+        """Return its grid in units of the cell's thickness, for a unit cell `width` metres wide."""
         ends = np.cumsum([0, *(layer.thickness for layer in chemistry.layers)])
         sides = np.array(self.sides(width)) / ends[-1]
         across = (each * side / 2 for each, side in zip(self.lines[:-1], sides, strict=True))
@@ -156,7 +156,7 @@ class Boxes:
 
     @property
     def density(self) -> Array:
-        """In the order of its lattice's cells."""
+        """The share of coating in each box, in the order of its grid's cells."""
         return self.solid.ravel("F").astype(float)
 
     @property

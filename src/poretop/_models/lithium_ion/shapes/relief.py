@@ -48,7 +48,7 @@ class Relief(ABC):
 
     @property
     def sides(self) -> tuple[float, ...]:
-        """Of its unit cell."""
+        """The lengths of its unit cell's sides."""
         return tuple(2 * float(each[-1]) for each in self.edges)
 
     def laser_work(self) -> Columns:
@@ -69,7 +69,7 @@ class CutPattern(Relief):
 
     @property
     def area(self) -> float:
-        """For each hole or crossing."""
+        """The area of electrode for each hole or crossing."""
         return self.pitch**2 * ROWS.get(self.family, 2) / 2
 
     def fill(self, size: float) -> float:
@@ -109,7 +109,7 @@ class CutPattern(Relief):
         return {name: [depth] for name, depth in self.depths.items()}
 
     def _distances(self, points: list[Array]) -> Array:
-        """From the middle of the nearest cut."""
+        """Return how far points lie from the middle of the nearest cut."""
         periods = np.array([1, ROWS.get(self.family, 1)]) * self.pitch
 
         def apart(shift: float) -> list[Array]:
@@ -223,7 +223,7 @@ class DepthMap(Relief):
         return replace(self, lines=[factor * each for each in self.lines])
 
     def simplified(self) -> Self:
-        """Without the lines at which nothing changes, and with one axis if that is enough."""
+        """Drop the lines at which nothing changes, and the second axis if one is enough."""
         lines, stack = list(self.lines), np.stack(list(self.depths.values()), axis=-1)
         for axis in range(len(lines)):
             slabs = np.moveaxis(stack, axis, 0).reshape(stack.shape[axis], -1)

@@ -52,7 +52,7 @@ class _Cuts(Section):
     def pattern(
         self, heights: dict[str, float], runs: dict[str, float], width: float
     ) -> CutPattern:
-        """With no size at the floor, its walls have the laser's `runs`, and end if they meet."""
+        """Return the cuts. With no size at the floor, walls slope by `runs` until they meet."""
         depths = {name: self.share_of(height) for name, height in heights.items()}
         if self.floor is not None:
             runs = {name: (self.size - self.floor) / 2 / depth for name, depth in depths.items()}

@@ -30,12 +30,12 @@ class MeasuredStep(NamedTuple):
 
     @property
     def is_charge(self) -> bool:
-        """By the voltage, since cyclers do not agree on the sign of the current."""
+        """Whether the voltage rises. Cyclers do not agree on the sign of the current."""
         return bool(self.voltages[-1] > self.voltages[0])
 
     @property
     def current(self) -> float:
-        """At its start, so before any constant voltage."""
+        """The current at the step's start, so before any constant voltage."""
         return float(np.median(self.currents[: max(len(self.currents) // 20, 3)]))
 
     def against(self, course: list[Columns]) -> tuple[Columns, list[Columns]]:
