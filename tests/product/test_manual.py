@@ -26,7 +26,10 @@ def coarse(case):
         protocol, mesh = case.protocol.changed(steps=4), mesh.changed(layers=4, size=1.0)
         return case.changed(optimizer=optimizer, compare=compare, mesh=mesh, protocol=protocol)
     size = min(0.1, case.geometry.width / 7) / (1 if optimizer.levels == 1 else 1.6)
-    feature = rules.min_feature and max(rules.min_feature, 3 * size)
+    if not is_flat and rules.min_feature:  # A part in 3D costs by the features across it.
+        size = case.geometry.width / 7
+    feature = rules.min_feature and max(rules.min_feature, min(3 * size, 0.4))
+    size = min(size, feature / 3) if feature else size
     return case.changed(
         optimizer=optimizer,
         compare=compare,
