@@ -28,6 +28,7 @@ ANIMATION = "evolution.gif"
 PART = "part.json"
 BEST_PLAIN = "best_plain"  # a folder, with the same files as the part
 STL = "electrode.stl"
+PLAIN_STL = "best_plain.stl"  # beside the best plain pattern's `STL`, and the same
 OUTLINE_SVG = "outline.svg"
 OUTLINE_DXF = "outline.dxf"
 PATTERN_DXF = "pattern.dxf"

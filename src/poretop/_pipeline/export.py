@@ -4,7 +4,7 @@ from pathlib import Path
 
 from poretop._cases import paths
 from poretop._cases.metrics import Columns, Metrics, prefixed, unprefixed
-from poretop._files import read_record, write_record
+from poretop._files import copy_file, read_record, write_record
 from poretop._meshes.arrays import MeshArrays
 from poretop._optimization.proposals import Part
 from poretop._parts.design import Design
@@ -54,7 +54,11 @@ def _export_best_plain(model: DesignMethod[Part], folder: Path) -> Columns:
         file, other = f"{family}.vtu", report.baselines[family]
     else:
         return {}
-    return _export(model, folder / file, other, folder / paths.BEST_PLAIN, {})
+    own = folder / paths.BEST_PLAIN
+    found = _export(model, folder / file, other, own, {})
+    # A browser saves a local file under its own name, which must differ from the design's.
+    on_first_rank(lambda: copy_file(own / paths.STL, own / paths.PLAIN_STL))
+    return found
 
 
 def write_part(model: DesignMethod[Part], design: Design, folder: Path) -> None:

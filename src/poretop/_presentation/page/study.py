@@ -64,7 +64,7 @@ def _finite(number: float | None) -> float | None:
 def _advised_file(advised: str, case: Case, files: list[str]) -> str | None:
     """Return the solid of what the verdict says to build, among a case's `files`."""
     is_pattern = advised in case.BASELINES and advised not in case.UNCUT
-    file = f"{paths.BEST_PLAIN}/{paths.STL}" if is_pattern else paths.STL
+    file = f"{paths.BEST_PLAIN}/{paths.PLAIN_STL}" if is_pattern else paths.STL
     is_advised = is_pattern or (advised == DESIGN and not case.is_grey)
     return file if is_advised and file in files else None
 
