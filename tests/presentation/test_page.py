@@ -372,11 +372,12 @@ def test_ticks_of_a_log_axis_can_be_told_apart(paper_page):
 
 @pytest.fixture(scope="module")
 def plain_wins(tmp_path_factory):
-    """Given holes that lose to tuned ones, in CC-CV."""
+    """Given holes that lose to tuned ones."""
     folder = tmp_path_factory.mktemp("plain")
     keys = {
         "name": "a",
-        "protocol": {"kind": "cc-cv", "c_rate": 1.5, "from_soc": 0.1, "to_soc": 0.6, "steps": 4},
+        "protocol": LITHIUM_ION["protocol"] | {"c_rate": 3, "steps": 4},
+        "compare": {"curve": False},
         "design": {"holes": {"pitch": "50 um", "diameter": "22 um", "depth": 0.2}},
         "mesh": {"layers": 4, "size": "7 um"},
         "geometry": {},
@@ -405,8 +406,16 @@ def test_page_shows_and_links_the_part_that_it_advises(visit, plain_wins):
 
 
 @pytest.mark.long
-def test_cc_cv_has_a_short_answer_and_marks_the_onset_of_plating(visit, plain_wins):
-    page = visit(plain_wins / "index.html")
+def test_cc_cv_has_a_short_answer_and_marks_the_onset_of_plating(visit, tmp_path):
+    keys = {
+        "name": "a",
+        "protocol": {"kind": "cc-cv", "c_rate": 1.5, "from_soc": 0.1, "to_soc": 0.6, "steps": 4},
+        "design": {"grooves": {"pitch": "70 um", "width": "22 um", "depth": 0.2}},
+        "mesh": {"layers": 4, "size": "7 um"},
+        "compare": {"fins": False, "curve": False},
+    }
+    snakemake(write_study(tmp_path, [LITHIUM_ION | keys]))
+    page = visit(tmp_path / "results/test/index.html")
     expect(page.locator("#answer .finding")).not_to_contain_text("reaches")
     expect(page.locator("#answer .details li").first).to_contain_text("At 1.5C it reaches 60%")
     plot = page.get_by_role("img", name="plating margin (mV) against time")
@@ -414,7 +423,7 @@ def test_cc_cv_has_a_short_answer_and_marks_the_onset_of_plating(visit, plain_wi
     level, onset, *_ = plot.evaluate("node => node.layout.shapes")
     assert level["y0"] == 0
     assert onset["x0"] == pytest.approx(
-        poretop.read_results(plain_wins)["plating_onset_s"]["a"] / 60
+        poretop.read_results(tmp_path / "results/test")["plating_onset_s"]["a"] / 60
     )
 
 

@@ -23,6 +23,7 @@ def coarse(case):
     optimizer = case.optimizer.changed(iterations=3)
     compare = case.compare.changed(fins=case.compare.fins and is_flat)
     if case.model == "lithium-ion":
+        compare = compare.changed(fins=compare.fins and case.protocol.kind != "cc-cv")
         protocol, mesh = case.protocol.changed(steps=4), mesh.changed(layers=4, size=1.0)
         return case.changed(optimizer=optimizer, compare=compare, mesh=mesh, protocol=protocol)
     size = min(0.1, case.geometry.width / 7) / (1 if optimizer.levels == 1 else 1.6)
@@ -61,8 +62,12 @@ def blocks(language):
 
 
 YAML, PYTHON = blocks("yaml"), blocks("python")
+# Once coarse, the benchmarks and the full-size Figure 15 only repeat other studies.
 SHIPPED = sorted(
-    [*ROOT.glob("config/*.yaml"), *ROOT.glob("*/examples/*.yaml"), *ROOT.glob("examples/*/*.yaml")]
+    path
+    for pattern in ("config/*.yaml", "*/examples/*.yaml", "examples/*/*.yaml")
+    for path in ROOT.glob(pattern)
+    if not path.stem.startswith("benchmark") and not path.stem.endswith("full")
 )
 
 

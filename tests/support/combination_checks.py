@@ -20,6 +20,7 @@ import pandas as pd
 import combinations
 import poretop
 from helpers import SUMMARY, snakemake, write_study
+from poretop._errors import NothingToBuild
 from poretop._reading.inputs import Inputs
 
 LABELS = ("case", "name", "notes")
@@ -196,7 +197,10 @@ def edit_faults(run, numbers, key):
         if has_other_starts and key in ("optimizer.start_from", "optimizer.initial_density"):
             return  # Another start may win both times.
         is_physical = not key.startswith(("design", "optimizer", "compare", "mesh.dim", "struct"))
-        if is_physical and differences(numbers, poretop.evaluate(case, run.result), 1e-6):
+        try:
+            if is_physical and differences(numbers, poretop.evaluate(case, run.result), 1e-6):
+                return
+        except NothingToBuild:  # The edit has moved the collector away from the design.
             return
         before, after = run.everything(), Run(keys).everything()
         if before.keys() == after.keys() and not differences(before, after, 1e-6):

@@ -126,7 +126,7 @@ def test_only_what_changed_runs_again(finished):
         ([*CASES, REDOX | {"name": "new"}], designed),
         ([*CASES[:2], CASES[2] | {"tau": 0.06}], designed),
         ([*CASES[:2], CASES[2] | {"notes": "a remark"}], shown),
-        ([*CASES[:2], CASES[2] | {"ranks": 2}], {}),
+        ([*CASES[:2], CASES[2] | {"ranks": 2}], {"page": 1}),  # which lists the settings
     ):
         write_study(folder, cases, defaults=DEFAULTS)
         assert planned_rules(folder) == expected

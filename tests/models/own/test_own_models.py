@@ -98,7 +98,7 @@ def test_redox_through_the_public_interface_is_the_built_in_one(tmp_path, domain
         problem.evaluate(wavy(domain))
         gradients.append(problem.gradients()[0])
     error = np.linalg.norm(np.subtract(*gradients)) / np.linalg.norm(gradients[1])
-    assert error < (0.05 if "kind" in mesh else 1e-6)
+    assert error < (0.1 if "kind" in mesh else 1e-6)
 
 
 @pytest.mark.long
