@@ -196,6 +196,8 @@ def edit_faults(run, numbers, key):
         has_other_starts = case.compare.fins or len(case.starts) > 1
         if has_other_starts and key in ("optimizer.start_from", "optimizer.initial_density"):
             return  # Another start may win both times.
+        if key == "manufacturing.wall_angle" and any(".floor_" in each for each in keys):
+            return  # The floor's size gives the slope, and the angle is a rule that it meets.
         is_physical = not key.startswith(("design", "optimizer", "compare", "mesh.dim", "struct"))
         try:
             if is_physical and differences(numbers, poretop.evaluate(case, run.result), 1e-6):
