@@ -111,7 +111,7 @@ class DesignChain:
         design = self._fix(self._design)
         self._filtered = taped(self.filter, design) if self.filter else design
         densities = [taped(step, self._filtered) for step in self.projections] or [self._filtered]
-        rows = []
+        rows: list[list[Any]] = []
         for density, points in zip(map(self._fix, densities), self._variants, strict=True):
             row, *more = (self._record_point(each, density) for each in points.electrodes)
             if not rows:
