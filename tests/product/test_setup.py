@@ -13,6 +13,17 @@ from poretop._versions import FIREDRAKE_RANGE, firedrake_problem
 DISK = "printf 'heading\\ndisk 9000 8900 100 99%% /\\n'"
 
 
+def failed_set_up(folder, scripts, **variables):
+    """Run a set-up that must fail, with these scripts in place of commands. Return its output."""
+    for name, script in scripts.items():
+        (folder / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / name).chmod(0o755)
+    command = [shutil.which("bash"), ROOT / "run", "true"]
+    return execute(
+        command, folder, succeeds=False, PORETOP_BUILD="1", PORETOP_TOOLCHAIN="", **variables
+    )
+
+
 @pytest.mark.parametrize(
     ("commands", "cache", "message"),
     [
@@ -26,17 +37,11 @@ DISK = "printf 'heading\\ndisk 9000 8900 100 99%% /\\n'"
 )
 def test_impossible_set_up_is_refused_before_any_work(tmp_path, commands, cache, message):
     plenty = {"df": DISK.replace(" 100 ", " 99999 "), "python": "exit 1"}
-    for name, script in (plenty | commands).items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
-        (tmp_path / name).chmod(0o755)
-    printed = execute(
-        [shutil.which("bash"), ROOT / "run", "true"],
+    printed = failed_set_up(
         tmp_path,
-        succeeds=False,
+        plenty | commands,
         PATH=f"{tmp_path}:{os.environ['PATH']}",
         PORETOP_CACHE=cache,
-        PORETOP_BUILD="1",
-        PORETOP_TOOLCHAIN="",
         PORETOP_PYTHON=str(tmp_path / "python"),
     )
     assert message in printed
@@ -55,17 +60,8 @@ def test_firedrake_is_bounded_alike_in_the_package_and_the_check():
 def test_failed_conda_falls_back_on_the_system_and_says_so(tmp_path):
     scripts = {"micromamba": "echo nothing provides petsc; exit 1", "apt-get": "exit 1"}
     scripts |= {"dpkg-query": "true", "dpkg": "true", "sudo": "exit 1", "id": "echo 1000"}
-    for name, script in scripts.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
-        (tmp_path / name).chmod(0o755)
-    printed = execute(
-        [shutil.which("bash"), ROOT / "run", "true"],
-        tmp_path,
-        succeeds=False,
-        PATH=f"{tmp_path}:/usr/bin:/bin",
-        PORETOP_CACHE="cache",
-        PORETOP_BUILD="1",
-        PORETOP_TOOLCHAIN="",
+    printed = failed_set_up(
+        tmp_path, scripts, PATH=f"{tmp_path}:/usr/bin:/bin", PORETOP_CACHE="cache"
     )
     assert "built on the system's libraries instead" in printed
     assert "sudo apt-get install" in printed or "need Python 3.11 to 3.13" in printed

@@ -52,7 +52,11 @@ class OperatingPoints:
         self.scales = [each.objective_scale / case.main_point.objective_scale for each in cases]
         self._is_worst = case.combine == "worst"
 
-    def combiners(self, bounds: int, is_smooth: bool = True) -> list[Combined]:
+    def combiners(self, bounds: int) -> list[Combined]:
         """Return those of the objective and of each load. A bound must hold at every point."""
-        power = (POWER if is_smooth else np.inf) if self._is_worst else 1
-        return [Combined(power, self._weights), *(Combined(np.inf) for _ in range(bounds))]
+        smooth = Combined(POWER if self._is_worst else 1, self._weights)
+        return [smooth, *(Combined(np.inf) for _ in range(bounds))]
+
+    def exact_combiner(self) -> Combined:
+        """Return that of the objective as it is reported: with the true maximum."""
+        return Combined(np.inf if self._is_worst else 1, self._weights)

@@ -76,7 +76,7 @@ class Simulation:
         ratios = [electrode.bound_ratios() for electrode in electrodes]
         for name, worst in zip(ratios[0], loads.argmax(axis=0), strict=True):
             results[name] = ratios[worst][name]
-        combiner = self.points.combiners(0, is_smooth=False)[0]
+        combiner = self.points.exact_combiner()
         objectives = [own["objective"] for own in each]
         objective = combiner.apply(*objectives)
         self._shares = np.abs(np.multiply(combiner.pull_back(1.0), objectives)).tolist()
@@ -84,7 +84,7 @@ class Simulation:
         return Metrics(objective, results, tuple(loads.max(axis=0).tolist()), "; ".join(missed))
 
     def _combined(self, each: list[Results], key: str) -> float:
-        return self.points.combiners(0, is_smooth=False)[0].apply(*(own[key] for own in each))
+        return self.points.exact_combiner().apply(*(own[key] for own in each))
 
     def matched_monolith(self, design: Results) -> Results | None:
         """Operate the monolith so that it stores what a design did, at each operating point."""

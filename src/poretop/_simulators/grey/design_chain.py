@@ -138,7 +138,7 @@ class DesignChain:
             raise ConvergenceError("the objective or a constraint is not a finite number")
         if len(self._at_points) > 1:
             # The steps follow a smooth maximum, which lies above the worst point's own objective.
-            exact = self._variants[0].combiners(0, is_smooth=False)[0]
+            exact = self._variants[0].exact_combiner()
             nominal[0] = exact.apply(*saved(self._at_points))
         return Evaluation(float(worst[0]), worst[1:], float(nominal[0]), nominal[1:])
 

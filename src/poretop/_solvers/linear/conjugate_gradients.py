@@ -1,6 +1,5 @@
 """Solves with a symmetric positive definite matrix whose values change."""
 
-import itertools
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from firedrake.petsc import PETSc
 from poretop._errors import ConvergenceError, PoretopError
 from poretop._meshes.arrays import Array
 from poretop._solvers.linear.options import OWN, Options, sturdy
+from poretop._solvers.linear.petsc_database import new_prefix, set_options, take_unread
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,6 @@ _IN_WORDS = {
     "DIVERGED_DTOL": "its error grew",
     "DIVERGED_NANORINF": "a value was not finite",
 }
-_prefixes = (f"poretop{number}_" for number in itertools.count())
 
 
 class LinearSolver:
@@ -54,7 +53,7 @@ class LinearSolver:
         self._needs_ksp = any(key.startswith("ksp_") for key in self._given)
         self._solution, self._load = matrix.createVecs()
         self._ksp = PETSc.KSP().create(matrix.comm)
-        self._ksp.setOptionsPrefix(next(_prefixes))
+        self._ksp.setOptionsPrefix(new_prefix())
         self._ksp.setOperators(matrix)
         self._pc = self._ksp.getPC()
         self._factored_state: int | None = None
@@ -75,10 +74,7 @@ class LinearSolver:
         """Build the preconditioner for the matrix as it is now."""
         with self._petsc_calls():
             if self._factored_state is None:
-                database = PETSc.Options(self._ksp.getOptionsPrefix())
-                for key, value in self._options.items():
-                    database[key] = value
-                self._ksp.setFromOptions()
+                set_options(self._ksp, self._options)
                 if self._own and self._pc.getType() == "python":
                     self._pc.setPythonContext(self._own)
             self._pc.setReusePreconditioner(False)
@@ -91,10 +87,7 @@ class LinearSolver:
         return bool(self._factored_state == self._matrix.stateGet())
 
     def _refuse_unread_options(self) -> None:
-        database = PETSc.Options(self._ksp.getOptionsPrefix())
-        if unread := [key for key in self._given if not database.used(key)]:
-            for key in unread:
-                del database[key]  # or PETSc would list them again as it ends
+        if unread := take_unread(self._ksp, self._given):
             raise PoretopError(
                 f"solver.petsc_options: {', '.join(unread)} would have no effect. It is misspelt, "
                 f"or does not belong to this solver (ksp_type {self._ksp.getType()}, pc_type "

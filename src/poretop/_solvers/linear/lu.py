@@ -1,6 +1,5 @@
 """Solves with any square matrix and with its transpose, by an LU factorisation through PETSc."""
 
-import itertools
 import logging
 from collections.abc import Mapping
 
@@ -8,6 +7,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from poretop._meshes.arrays import Array
+from poretop._solvers.linear.petsc_database import new_prefix, set_options, take_unread
 
 log = logging.getLogger(__name__)
 
@@ -15,7 +15,6 @@ TOLERANCE = 1e-10  # of an iterative method that a user chooses
 # For MUMPS: an ordering and a scaling that do not depend on the first matrix, so that a resumed run
 # repeats every digit; and room for delayed pivots.
 _REPEATABLE = {6: 0, 7: 2, 8: 7, 14: 200}
-_prefixes = (f"poretop_lu{number}_" for number in itertools.count())
 
 
 class Lu:
@@ -46,14 +45,11 @@ class Lu:
             factor.setFactorOrdering("nd")
             factor.setFactorPivot(zeropivot=1e-100)  # Where there is no material, pivots are tiny.
         if given:
-            ksp.setOptionsPrefix(next(_prefixes))
+            ksp.setOptionsPrefix(new_prefix())
             ksp.setTolerances(rtol=TOLERANCE)
-            database = PETSc.Options(ksp.getOptionsPrefix())
-            if given.get("pc_type", "lu") != "lu":
-                database["ksp_type"] = "gmres"  # One application of it would be no solution.
-            for key, value in given.items():
-                database[key] = value
-            ksp.setFromOptions()
+            # One application of any other preconditioner would be no solution.
+            method = {} if given.get("pc_type", "lu") == "lu" else {"ksp_type": "gmres"}
+            set_options(ksp, method | dict(given))
         is_mumps = factor.getType() == "lu" and factor.getFactorSolverType() == "mumps"
         if self._is_repeatable and is_mumps:
             factor.setFactorSetUpSolverType()
@@ -86,11 +82,8 @@ class Lu:
             has_converged = self._ksp.getConvergedReason() > 0
         except PETSc.Error:
             has_converged = False
-        database = PETSc.Options(self._ksp.getOptionsPrefix())
-        for key in self._unchecked:
-            if not database.used(key):
-                log.warning("solver.petsc_options: %s has no effect on this solver.", key)
-                del database[key]  # or PETSc would list it again as it ends
+        for key in take_unread(self._ksp, self._unchecked):
+            log.warning("solver.petsc_options: %s has no effect on this solver.", key)
         self._unchecked = []
         if not has_converged and np.isfinite(self._load.norm()):
             log.warning("The solve with solver.petsc_options failed; using an LU factorisation.")
