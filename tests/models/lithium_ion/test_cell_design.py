@@ -13,17 +13,18 @@ from helpers import cell_case, snakemake, warnings_of
 from poretop._cases.metrics import Metrics
 from poretop._meshes.arrays import MeshArrays
 from poretop._models.lithium_ion.design.baselines import Patterns
-from poretop._models.lithium_ion.design.export import solid_of
+from poretop._models.lithium_ion.design.method import stock_of
 from poretop._models.lithium_ion.design.pixels import AnyTool, Laser, Pixels
 from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.lithium_ion.shapes.relief import CutPattern
+from poretop._models.lithium_ion.shapes.solids import solid_of
 from poretop._models.registry import open_model
 from poretop._parts.export import write_solid
 from poretop._pipeline.export import measured
 
 
 def exported(case, part, folder):
-    write_solid(solid := solid_of(case, part), folder)
+    write_solid(solid := solid_of(stock_of(case), part), folder)
     return measured(solid), trimesh.load(folder / "electrode.stl")
 
 

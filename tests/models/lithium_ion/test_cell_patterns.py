@@ -11,9 +11,10 @@ import trimesh
 import poretop
 from helpers import BPX, cell_case, edited_bpx
 from poretop._models.lithium_ion.design.baselines import Patterns
-from poretop._models.lithium_ion.design.export import solid_of
+from poretop._models.lithium_ion.design.method import stock_of
 from poretop._models.lithium_ion.design.simulation import CellSimulation, divided
 from poretop._models.lithium_ion.shapes.relief import DepthMap
+from poretop._models.lithium_ion.shapes.solids import solid_of
 from poretop._models.lithium_ion.study.given import given_shape
 from poretop._models.registry import open_model
 from poretop._parts.export import write_solid
@@ -55,7 +56,7 @@ def test_pattern_has_its_volume_in_the_cells_the_stl_and_the_depth_maps(tmp_path
     assert pattern.removed("negative") == pytest.approx(removed)
     assert divided(case, pattern, 1).removed("negative") == pytest.approx(removed, rel=3e-3)
 
-    write_solid(solid_of(case, pattern), tmp_path)
+    write_solid(solid_of(stock_of(case), pattern), tmp_path)
     stl = trimesh.load(tmp_path / "electrode.stl")
     assert stl.is_watertight
     assert 1e3 * stl.extents[: len(sides)] == pytest.approx(sides, rel=1e-5)
@@ -66,13 +67,13 @@ def test_pattern_has_its_volume_in_the_cells_the_stl_and_the_depth_maps(tmp_path
         mapped = given_shape(again)
         assert 1e6 * np.array(mapped.sides) == pytest.approx(sides, rel=1e-4)
         assert mapped.removed("negative") == pytest.approx(removed, rel=0.015)
-    assert solid_of(again, mapped).body.volume() == pytest.approx(stl.volume, rel=5e-3)
+    assert solid_of(stock_of(again), mapped).body.volume() == pytest.approx(stl.volume, rel=5e-3)
 
 
 @pytest.mark.long
 def test_depth_map_gives_the_result_of_its_pattern(tmp_path):
     case = given(PATTERNS["tapered grooves"][0])
-    write_solid(solid_of(case, given_shape(case)), tmp_path)
+    write_solid(solid_of(stock_of(case), given_shape(case)), tmp_path)
     own, mapped = (poretop.evaluate(c) for c in (case, given(str(tmp_path / "depth_map.csv"))))
     assert mapped["objective"] == pytest.approx(own["objective"], rel=0.01)
     assert own["cut_length_m_per_m2"] == pytest.approx(1e4)
@@ -82,7 +83,7 @@ def test_each_layer_of_the_plan_has_its_colour_within_true_extents(tmp_path):
     case = given(
         {"grooves": GROOVES | {"depth": 0.5}}, structure="both", geometry={"depth": "2 mm"}
     )
-    write_solid(solid_of(case, given_shape(case)), tmp_path)
+    write_solid(solid_of(stock_of(case), given_shape(case)), tmp_path)
     drawing = ezdxf.readfile(tmp_path / "pattern.dxf")
     assert (
         len({drawing.layers.get(each.dxf.layer).color for each in drawing.modelspace()} - {7}) == 2
@@ -115,7 +116,7 @@ def test_sloping_walls_leave_a_wedge_or_a_pyramid(axes):
         [np.array([0, 20e-6, 35e-6])] * axes, {"negative": depths}, {"negative": 1e-4}
     )
     removed = (40 / 70) ** axes * 0.2 / (axes + 1)
-    body = solid_of(case, relief).body
+    body = solid_of(stock_of(case), relief).body
     assert relief.removed("negative") == pytest.approx(removed, rel=1e-3)
     assert 1 - body.volume() / (0.07**2 * 0.1) == pytest.approx(removed, rel=0.01)
 

@@ -10,11 +10,13 @@ from scipy.optimize import brentq, minimize
 
 from poretop._cases.metrics import Metrics
 from poretop._meshes.arrays import Array
-from poretop._models.lithium_ion.design.simulation import CellSimulation, Cut, EvenlyPorous
+from poretop._models.lithium_ion.design.simulation import CellSimulation
+from poretop._models.lithium_ion.parameters.chemistry import Chemistry
 from poretop._models.lithium_ion.physics.cycling import SafeRate
-from poretop._models.lithium_ion.shapes.boxes import GRADING, Boxes
-from poretop._models.lithium_ion.shapes.cut_cells import cut_cells, frame
-from poretop._models.lithium_ion.shapes.relief import GROOVES, CutPattern, encoded
+from poretop._models.lithium_ion.shapes.boxes import GRADING, Boxes, Cut
+from poretop._models.lithium_ion.shapes.cut_cells import cut_cells
+from poretop._models.lithium_ion.shapes.porous import EvenlyPorous
+from poretop._models.lithium_ion.shapes.relief import GROOVES, CutPattern
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._optimization.proposals import Proposal
 
@@ -49,7 +51,7 @@ class _Surrogate:
 
     def _cells(self, pattern: CutPattern) -> Boxes:
         case, pattern = self._case, replace(pattern, count=1, turn=0.0)
-        boxes, layers = frame(pattern), case.mesh.layers
+        boxes, layers = pattern.frame(), case.mesh.layers
         layers = layers if len(pattern.sides) == 1 else min(layers, LAYERS_IN_3D)
         counts = boxes.counts(1, layers)
         for name, depth in pattern.depths.items():
@@ -67,13 +69,16 @@ class _Surrogate:
         lines = (*across, boxes.divided(counts).lines[-1])
         return cut_cells(pattern, lines, pattern.sides, case.heights)
 
-    def __call__(self, cut: CutPattern | EvenlyPorous) -> float:
-        case, chemistry = self._case, self._chemistry
-        if isinstance(cut, CutPattern):
-            part = self._cells(cut)
-        else:
-            flat, chemistry = Boxes.flat(), cut.applied_to(chemistry)
-            part = flat.divided(flat.counts(1, case.mesh.layers))
+    def of_pattern(self, pattern: CutPattern) -> float:
+        return self._objective(self._cells(pattern), self._chemistry)
+
+    def of_coating(self, coating: EvenlyPorous) -> float:
+        flat = Boxes.flat()
+        cells = flat.divided(flat.counts(1, self._case.mesh.layers))
+        return self._objective(cells, coating.applied_to(self._chemistry))
+
+    def _objective(self, part: Boxes, chemistry: Chemistry) -> float:
+        case = self._case
         if self._simulation is None:
             self._simulation = CellSimulation(
                 part, chemistry, case.width, case.resolution, alone=True
@@ -103,26 +108,30 @@ class Patterns:
         most = min(DEEPEST, blank.size / 2 / (blank.runs.get(electrode) or 1e-300))
         return most if excess(most) <= 0 else float(brentq(excess, 0, most))
 
-    def _cut(self, blank: CutPattern | None, x: Array) -> CutPattern | EvenlyPorous:
-        """`x` has the share of each electrode's allowance that is used, and then the size."""
+    def _tried(self, blank: CutPattern | None, x: Array) -> tuple[float, CutPattern | EvenlyPorous]:
+        """Return a member with its objective.
+
+        `x` has the share of each electrode's allowance that is used, and then the size.
+        """
         case, most = self._case, self._case.manufacturing.max_removed
         shares = dict(zip(case.structured, x.tolist(), strict=False))
         if not blank:
-            return EvenlyPorous({name: most * share for name, share in shares.items()})
+            coating = EvenlyPorous({name: most * share for name, share in shares.items()})
+            return self._surrogate.of_coating(coating), coating
         # Where four times the allowance of the surface is open, a channel is only a dent.
         dent = {"fins": 4 * most, "crossed": 2 * most}.get(self.name, math.sqrt(4 * most))
         widest = min(blank.pitch - case.feature, blank.pitch * dent)
         blank = replace(blank, size=case.feature * max(widest / case.feature, 1) ** float(x[-1]))
         count = round(case.width / blank.pitch) if self.name == GROOVES[0] else 1
         depths = {name: share * self._deepest(blank, name) for name, share in shares.items()}
-        return replace(blank, depths=depths, count=count)
+        pattern = replace(blank, depths=depths, count=count)
+        return self._surrogate.of_pattern(pattern), pattern
 
     def _tuned(self, blank: CutPattern | None) -> tuple[float, CutPattern | EvenlyPorous]:
         tried = []
 
         def objective(x: Array) -> float:
-            cut = self._cut(blank, x)
-            tried.append((self._surrogate(cut), cut))
+            tried.append(self._tried(blank, x))
             return tried[-1][0] / (abs(tried[0][0]) or 1)
 
         sizes = [0.0] if blank else []
@@ -149,5 +158,5 @@ class Patterns:
             if found[-1][0] > (1 - CLEARLY_WORSE) * min(each[0] for each in found):
                 break
         objective, cut = min(found, key=lambda each: each[0])
-        sizes = cut.sizes() | {"shape": encoded(cut)} if isinstance(cut, CutPattern) else {}
+        sizes = cut.sizes() | cut.as_record()
         return Proposal(cut, sizes, asdict(cut), np.array(Metrics(objective).logarithms))

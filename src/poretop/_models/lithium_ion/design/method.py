@@ -9,16 +9,15 @@ from firedrake import COMM_WORLD
 from poretop._cases.metrics import Columns, Metrics
 from poretop._meshes.arrays import MeshArrays
 from poretop._models.lithium_ion.design.baselines import Patterns
-from poretop._models.lithium_ion.design.export import solid_of
 from poretop._models.lithium_ion.design.optimization import PatternOptimization, stored
 from poretop._models.lithium_ion.design.pixels import AnyTool, Laser
-from poretop._models.lithium_ion.design.simulation import CellEvaluation, Cut, EvenlyPorous
-from poretop._models.lithium_ion.shapes.boxes import Boxes
-from poretop._models.lithium_ion.shapes.cut_cells import as_start
-from poretop._models.lithium_ion.shapes.relief import Relief, decoded
+from poretop._models.lithium_ion.design.simulation import CellEvaluation
+from poretop._models.lithium_ion.shapes.boxes import Boxes, Cut
+from poretop._models.lithium_ion.shapes.relief import decoded
+from poretop._models.lithium_ion.shapes.solids import Stock, solid_of
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._models.lithium_ion.study.checks import shallow_cuts
-from poretop._models.lithium_ion.study.given import Shape, check_fit, given_shape, saved, sloped
+from poretop._models.lithium_ion.study.given import check_fit, given_shape, saved, sloped
 from poretop._models.lithium_ion.study.measured import measurement_of
 from poretop._optimization.proposals import Start
 from poretop._parts.design import Design, Step, continued
@@ -30,8 +29,17 @@ from poretop._pipeline.verdict import FEATURE_SHARE
 from poretop._solvers.domain.distributed import on_first_rank
 
 
-def _shape(cut: Cut) -> Shape:
-    return Boxes.flat() if isinstance(cut, EvenlyPorous) else cut
+def stock_of(case: LithiumIonCase) -> Stock:
+    return Stock(
+        [layer.thickness for layer in case.chemistry.layers],
+        case.heights,
+        case.dimension,
+        case.width,
+        case.geometry.repeats,
+        case.geometry.depth,
+        case.feature,
+        case.manufacturing.process == "laser",
+    )
 
 
 class CellMethod(DesignMethod[Cut]):
@@ -46,8 +54,7 @@ class CellMethod(DesignMethod[Cut]):
         return self
 
     def _start(self, cut: Cut) -> Boxes:
-        shape, case = _shape(cut), self.case
-        return as_start(shape, case.width, case.heights) if isinstance(shape, Relief) else shape
+        return cut.as_start(self.case.width, self.case.heights)
 
     def families(self) -> Sequence[Family[Cut]]:
         names = []
@@ -80,7 +87,7 @@ class CellMethod(DesignMethod[Cut]):
         return CellEvaluation(self.case, part).refinements()
 
     def screen(self, part: Cut, design: Design) -> Metrics:
-        metrics, solid = self.solve(part).metrics, solid_of(self.case, _shape(part))
+        metrics, solid = self.solve(part).metrics, solid_of(stock_of(self.case), part)
         is_too_thin = min(smallest_features(solid)) < FEATURE_SHARE * solid.feature
         return replace(metrics, missed="min_feature is not met") if is_too_thin else metrics
 
@@ -109,7 +116,7 @@ class CellMethod(DesignMethod[Cut]):
     def monolith(self) -> Boxes:
         return Boxes.flat()
 
-    def threshold(self, design: Design) -> Shape:
+    def threshold(self, design: Design) -> Cut:
         if text := design.record.get("shape"):
             relief = decoded(text).stretched(self.case.width / (design.case.cell_width or 1))
             check_fit(self.case, relief, "the design")
@@ -119,11 +126,11 @@ class CellMethod(DesignMethod[Cut]):
         return sloped(self.case, part)
 
     def design_of(self, part: Cut, like: Design) -> Design:
-        return stored(self.case, _shape(part), like.history)
+        return stored(self.case, part, like.history)
 
     def solid(self, simulated: MeshArrays, metrics: Metrics) -> Solid:
         shape = metrics.quantities.get("shape")
-        return solid_of(self.case, decoded(shape) if shape else Boxes.of(simulated))
+        return solid_of(stock_of(self.case), decoded(shape) if shape else Boxes.of(simulated))
 
     def losses(self, design: Design | None) -> Columns:
         return {}  # A stored design is black and white.

@@ -20,10 +20,8 @@ from poretop._models.lithium_ion.physics.cycling import (
     SmoothObjective,
     SmoothSafeRate,
 )
-from poretop._models.lithium_ion.shapes.boxes import Boxes
-from poretop._models.lithium_ion.shapes.relief import encoded
+from poretop._models.lithium_ion.shapes.boxes import Boxes, Cut
 from poretop._models.lithium_ion.study.case import LithiumIonCase
-from poretop._models.lithium_ion.study.given import Shape
 from poretop._optimization.density.run import Level, provenance
 from poretop._parts.design import Design, Step
 from poretop._simulators.grey.problem import Evaluation, Stage
@@ -126,12 +124,9 @@ class PatternProblem:
         pass
 
 
-def stored(case: LithiumIonCase, shape: Shape, history: list[Step]) -> Design:
+def stored(case: LithiumIonCase, shape: Cut, history: list[Step]) -> Design:
     """Return a shape as a design, whose cells hold it exactly unless its record does."""
-    if isinstance(shape, Boxes):
-        cells, record = divided(case, shape.extruded(case.dimension), 2), {}
-    else:
-        cells, record = divided(case, shape, 2).extruded(case.dimension), {"shape": encoded(shape)}
+    cells, record = divided(case, shape, 2).extruded(case.dimension), shape.as_record()
     grid = cells.as_design(case.chemistry, case.width)
     record |= provenance(fd.COMM_WORLD) | {"parameters_sha256": file_hash(Path(case.parameters))}
     return Design(

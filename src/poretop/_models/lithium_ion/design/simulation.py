@@ -1,11 +1,10 @@
 """Simulates a patterned cell on grids that follow its edges, from coarse to converged."""
 
 import copy
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from firedrake import COMM_SELF, COMM_WORLD
@@ -17,9 +16,7 @@ from poretop._models.lithium_ion.parameters.plausibility import beyond_tables
 from poretop._models.lithium_ion.physics.cell import CellEquations
 from poretop._models.lithium_ion.physics.cycling import Cycler, Outcome, SafeRate
 from poretop._models.lithium_ion.physics.sphere import REFINEMENTS
-from poretop._models.lithium_ion.shapes.boxes import Boxes
-from poretop._models.lithium_ion.shapes.cut_cells import cut_cells, frame, upright
-from poretop._models.lithium_ion.shapes.relief import CutPattern, DepthMap, Relief, encoded
+from poretop._models.lithium_ion.shapes.boxes import Boxes, Cut
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._models.lithium_ion.study.checks import doubts
 from poretop._models.lithium_ion.study.findings import is_overloaded
@@ -37,35 +34,6 @@ SUSPECT = 0.005  # A larger change of the objective may come from the particles.
 SAME_CHARGE = 1e-4  # Two charges that differ by less than this share count as equal.
 MAX_CELLS = 5000  # beyond which cells are not halved again
 RATES = (0.1, 0.25, 0.5, 1, 1.5)  # times the case's
-
-
-@dataclass(frozen=True)
-class EvenlyPorous:
-    """A flat coating with less solid in it, and with B = ε^b for the coating's own b."""
-
-    shares: dict[str, float]  # of the solid that is left out
-
-    def removed(self, electrode: str) -> float:
-        return self.shares.get(electrode, 0.0)
-
-    def applied_to(self, chemistry: Chemistry) -> Chemistry:
-        layers: dict[str, Any] = {}
-        for name, share in self.shares.items():
-            coating = getattr(chemistry, name)
-            porosity = 1 - (1 - share) * (1 - coating.porosity)
-            power = math.log(porosity) / math.log(coating.porosity)
-            layers[name] = replace(
-                coating,
-                porosity=porosity,
-                transport_efficiency=coating.transport_efficiency**power,
-                in_plane_transport_efficiency=coating.efficiency_along**power,
-                conductivity=(1 - share) * coating.conductivity,
-                specific_area=(1 - share) * coating.specific_area,
-            )
-        return replace(chemistry, **layers)
-
-
-Cut = Boxes | CutPattern | DepthMap | EvenlyPorous
 
 
 class CellSimulation:
@@ -157,23 +125,21 @@ def _flat_cell(case: LithiumIonCase, _file: BpxFile) -> _FlatCell:
 
 def divided(case: LithiumIonCase, cut: Cut, factor: int) -> Boxes:
     """Return the cut in cells that are `factor` times finer than those of the optimisation."""
-    relief = upright(cut) if isinstance(cut, Relief) else None
-    boxes = frame(relief) if relief else cut if isinstance(cut, Boxes) else Boxes.flat()
-    sides = relief.sides if relief else boxes.sides(case.width)
+    boxes, sides = cut.frame(), cut.sides_in(case.width)
     widest = [2 * case.resolution.across * case.feature / side for side in sides]
     counts = boxes.counts(widest, case.resolution.layers)
     if boxes.dimension == 3:
         # Cells are dear here. An uncut electrode needs fewer, as does the wide land between cuts.
         for name in set(ELECTRODES) - set(case.structured):
             counts[-1] = np.where(boxes.in_electrode(name), (counts[-1] + 1) // 2, counts[-1])
-        if isinstance(cut, CutPattern):
+        if cut.HAS_WIDE_LAND:
             across = case.pixels // 2 + 1  # in half a feature
             counts[:-1] = [
                 np.minimum(n, np.sqrt(across * n).round()).astype(int) for n in counts[:-1]
             ]
     # Where nothing changes along an axis, one cell will do.
     cells = boxes.divided([each * factor if len(each) > 1 else each for each in counts])
-    return cut_cells(relief, cells.lines, sides, case.heights) if relief else cells
+    return cut.on_cells(cells, case.heights)
 
 
 class _Level(NamedTuple):
@@ -199,8 +165,7 @@ class CellEvaluation:
         resolution = base._replace(
             steps=MORE_STEPS * level.time * base.steps, particles=base.particles + level.particles
         )
-        chemistry = self._chemistry
-        chemistry = cut.applied_to(chemistry) if isinstance(cut, EvenlyPorous) else chemistry
+        chemistry = cut.applied_to(self._chemistry)
         return CellSimulation(divided(case, cut, level.space), chemistry, case.width, resolution)
 
     def solve(self, level: _Level | None = None) -> Solution:
@@ -250,9 +215,7 @@ class CellEvaluation:
         missed = []
         if load > FEASIBLE_LOAD:
             missed.append(f"max_removed is not met: the design removes {load:.1%} of the bound")
-        if isinstance(cut, CutPattern) and any(
-            cut.runs.get(name, 0) < 0.99 * case.runs.get(name, 0) for name in cut.depths
-        ):
+        if cut.is_steeper_than(case.runs):
             missed.append("wall_angle is not met: the design's walls are steeper")
         return "; ".join(missed)
 
@@ -279,8 +242,7 @@ class CellEvaluation:
         }
         if found := [*doubts(case), *beyond_tables(chemistry, outcome.ranges)]:
             quantities["doubts"] = "; ".join(dict.fromkeys(found))
-        if isinstance(cut, CutPattern | DepthMap):
-            quantities |= cut.laser_work() | {"shape": encoded(cut)}
+        quantities |= cut.laser_work() | cut.as_record()
         load = max(removed.values()) / case.manufacturing.max_removed
         return Metrics(quantities.pop("objective"), quantities, (load,), self._missed(load))
 

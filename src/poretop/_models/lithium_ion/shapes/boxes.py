@@ -1,17 +1,19 @@
-"""A pattern as it is built: boxes of coating and of free electrolyte.
+"""The shapes of a lithium-ion cell, and the boxes of coating and electrolyte that each comes to.
 
 Across the cell, coordinates run from 0 on one mirror plane to 1 on the next. Through it they count
 layers: the separator is from 1 to 2. So a part fits any width and any thicknesses.
 """
 
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from poretop._cases.metrics import Columns
 from poretop._errors import PoretopError
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.box_grid import BoxGrid
@@ -44,8 +46,61 @@ def _middles(lines: Array) -> Array:
     return np.asarray((lines[:-1] + lines[1:]) / 2)
 
 
+class Cut(ABC):
+    """What is taken out of a cell's electrodes. The rest of the model asks no more of a shape."""
+
+    HAS_WIDE_LAND: ClassVar[bool] = False  # between its cuts, where a grid can be coarser
+
+    @abstractmethod
+    def removed(self, electrode: str) -> float:
+        """Return the share of that electrode's solid which it takes out."""
+
+    @abstractmethod
+    def frame(self) -> "Boxes":
+        """Return the boxes between its edges and floors, for dividing into cells."""
+
+    @abstractmethod
+    def sides_in(self, width: float) -> tuple[float, ...]:
+        """Return the sides of its unit cell in metres, in a case whose own is `width` wide."""
+
+    def on_cells(self, cells: "Boxes", heights: dict[str, float]) -> "Boxes":
+        """Return it on these cells of its frame. `heights` are the electrodes' thicknesses."""
+        return cells
+
+    def as_start(self, width: float, heights: dict[str, float]) -> "Boxes":
+        """Return it in a square cell, for an optimisation to start from."""
+        return self.frame()
+
+    def applied_to(self, chemistry: Chemistry) -> Chemistry:
+        """Return the materials of what is left."""
+        return chemistry
+
+    def as_record(self) -> dict[str, Any]:
+        """Return what must be stored beside its cells, if those do not hold it exactly."""
+        return {}
+
+    def sizes(self) -> Columns:
+        """Return the few numbers that describe it, if it is a plain pattern."""
+        return {}
+
+    def laser_work(self) -> Columns:
+        return {}
+
+    def is_steeper_than(self, runs: dict[str, float]) -> bool:
+        """Whether its own walls slope by less than these runs."""
+        return False
+
+    def told_depth(self, electrode: str) -> float:
+        """Return the greatest depth that a laser is told, or 0 if no wall can close above it."""
+        return 0.0
+
+    def deepest(self, electrode: str) -> float:
+        """Return how much of `told_depth` its sloping walls leave."""
+        return self.told_depth(electrode)
+
+
 @dataclass(frozen=True)
-class Boxes:
+class Boxes(Cut):
     lines: tuple[Array, ...]
     solid: Array  # with an axis for each of `lines`
 
@@ -142,14 +197,16 @@ class Boxes:
             solid = solid.repeat(each, axis)
         return type(self)((*across, through), solid)
 
-    def sides(self, width: float) -> tuple[float, ...]:
-        """Return those of its unit cell, in a case whose own is `width` wide."""
+    def frame(self) -> Self:
+        return self
+
+    def sides_in(self, width: float) -> tuple[float, ...]:
         return (width,) * (self.dimension - 1)
 
     def lattice(self, chemistry: Chemistry, width: float) -> BoxGrid:
         """Return its grid in units of the cell's thickness, for a unit cell `width` metres wide."""
         ends = np.cumsum([0, *(layer.thickness for layer in chemistry.layers)])
-        sides = np.array(self.sides(width)) / ends[-1]
+        sides = np.array(self.sides_in(width)) / ends[-1]
         across = (each * side / 2 for each, side in zip(self.lines[:-1], sides, strict=True))
         through = np.interp(self.lines[-1], _LAYERS, ends / ends[-1])
         return BoxGrid((*across, through), (float(sides.max()),) * 2)

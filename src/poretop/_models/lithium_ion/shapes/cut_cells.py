@@ -1,18 +1,23 @@
 """A relief on a grid. A cell that a wall cuts is a laminate of coating and electrolyte."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
+from typing import Protocol, Self
 
 import numpy as np
 
 from poretop._meshes.arrays import Array
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES
 from poretop._models.lithium_ion.shapes.boxes import Boxes, at_depth
-from poretop._models.lithium_ion.shapes.relief import CutPattern, Relief
 
 SAMPLES = {1: 64, 2: 16}  # by the number of axes across: along each side of a cell
-START_CELLS = 48  # across half of a unit cell, for a pattern from which an optimisation starts
 SPECK = 1e-6  # of a cell: less coating than this is none
+
+
+class HasDepths(Protocol):
+    @property
+    def floors(self) -> dict[str, list[float]]: ...
+
+    def depths_at(self, electrode: str, places: list[Array]) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,7 @@ class SampledRelief(Boxes):
     own_sides: tuple[float, ...]  # of its unit cell, in metres
     facing: Array  # for each cell and axis, from 0 along its wall to 1 across it
 
-    def sides(self, width: float) -> tuple[float, ...]:
+    def sides_in(self, width: float) -> tuple[float, ...]:
         return self.own_sides
 
     @property
@@ -37,15 +42,8 @@ class SampledRelief(Boxes):
         return type(self)(lines, self.solid[:, None], self.own_sides * 2, facing)
 
 
-def frame(relief: Relief) -> Boxes:
-    """Return the boxes between the relief's edges and floors, for dividing into cells."""
-    floors = (at_depth(name, np.round(each, 9)) for name, each in relief.floors.items())
-    lines = *(each / each[-1] for each in relief.edges), np.unique(np.r_[0:4, *floors])
-    return Boxes(lines, np.ones([len(each) - 1 for each in lines], dtype=bool))
-
-
 def cut_cells(
-    relief: Relief, lines: tuple[Array, ...], sides: tuple[float, ...], heights: dict[str, float]
+    relief: HasDepths, lines: tuple[Array, ...], sides: tuple[float, ...], heights: dict[str, float]
 ) -> SampledRelief:
     """Sample the relief in each cell between `lines`. `heights` are the electrodes' thicknesses."""
     *across, through = lines
@@ -79,18 +77,3 @@ def cut_cells(
     # y would let them slip through, and widen a round hole by half a cell.
     facing = np.concatenate([*[1 - upwards] * axes, upwards], axis=-1)
     return SampledRelief(lines, solid, sides, facing)
-
-
-def upright(relief: Relief) -> Relief:
-    """Return it as its own unit cell holds it."""
-    return replace(relief, turn=0.0) if isinstance(relief, CutPattern) else relief
-
-
-def as_start(relief: Relief, width: float, heights: dict[str, float]) -> Boxes:
-    """Return it in a square cell, for an optimisation to start from."""
-    lines, axes = frame(relief).lines, len(relief.sides)
-    if isinstance(relief, CutPattern) and axes == 2:
-        lines = (*[np.linspace(0, 1, START_CELLS + 1)] * 2, lines[-1])
-        return cut_cells(relief, lines, (width, width), heights)
-    # It starts as the depths that the laser is told, so with upright walls.
-    return cut_cells(replace(relief, runs={}), lines, relief.sides, heights)  # type: ignore[type-var]

@@ -5,24 +5,27 @@ Lengths across the cell are in metres, from the mirror planes. Depths are shares
 
 import json
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import asdict, dataclass, field, replace
 from functools import reduce
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from poretop._cases.metrics import Columns
 from poretop._meshes.arrays import Array
+from poretop._models.lithium_ion.shapes.boxes import Boxes, Cut, at_depth
+from poretop._models.lithium_ion.shapes.cut_cells import cut_cells
 
 GROOVES = ("fins", "crossed")
 ROWS = {"hexagonal": math.sqrt(3)}  # an array's period along y, in pitches
+START_CELLS = 48  # across half of a unit cell, for a pattern from which an optimisation starts
 _SHEER = 1e-15  # metres: the run of an upright wall, which is then a number to divide by
 MOST_BOXES, MOST_FLOORS = 600, 7  # of a depth map whose every edge gets a line of the grid
 SAMPLES = {1: 4000, 2: 300}  # by the number of axes: along each, for the volume under a slope
 
 
-class Relief(ABC):
+class Relief(Cut):
     #: By electrode: how far a wall moves inwards over the whole thickness. 0 is upright.
     runs: dict[str, float]
 
@@ -41,9 +44,6 @@ class Relief(ABC):
         """Return the depth at each crossing of these places along each axis."""
 
     @abstractmethod
-    def removed(self, electrode: str) -> float: ...
-
-    @abstractmethod
     def stretched(self, factor: float) -> Self: ...
 
     @property
@@ -51,8 +51,26 @@ class Relief(ABC):
         """The lengths of its unit cell's sides."""
         return tuple(2 * float(each[-1]) for each in self.edges)
 
-    def laser_work(self) -> Columns:
-        return {}
+    def sides_in(self, width: float) -> tuple[float, ...]:
+        return self.sides
+
+    def frame(self) -> Boxes:
+        floors = (at_depth(name, np.round(each, 9)) for name, each in self.floors.items())
+        lines = *(each / each[-1] for each in self.edges), np.unique(np.r_[0:4, *floors])
+        return Boxes(lines, np.ones([len(each) - 1 for each in lines], dtype=bool))
+
+    def on_cells(self, cells: Boxes, heights: dict[str, float]) -> Boxes:
+        return cut_cells(self, cells.lines, self.sides, heights)
+
+    def as_start(self, width: float, heights: dict[str, float]) -> Boxes:
+        # It starts as the depths that the laser is told, so with upright walls.
+        told: Relief = replace(self, runs={})  # type: ignore[type-var]
+        return cut_cells(told, self.frame().lines, self.sides, heights)
+
+    def as_record(self) -> dict[str, Any]:
+        """Return it as text, since cut cells do not say what their shape was."""
+        keys = asdict(self)  # type: ignore[call-overload]
+        return {"shape": json.dumps(keys, default=np.ndarray.tolist, separators=(",", ":"))}
 
 
 @dataclass(frozen=True)
@@ -66,6 +84,8 @@ class CutPattern(Relief):
     runs: dict[str, float] = field(default_factory=dict)
     count: int = 1  # of straight grooves in the unit cell
     turn: float = 0.0  # the angle by which it is turned to fit a case's square cell
+
+    HAS_WIDE_LAND = True
 
     @property
     def area(self) -> float:
@@ -132,6 +152,21 @@ class CutPattern(Relief):
     def stretched(self, factor: float) -> Self:
         runs = {name: factor * run for name, run in self.runs.items()}
         return replace(self, pitch=factor * self.pitch, size=factor * self.size, runs=runs)
+
+    def on_cells(self, cells: Boxes, heights: dict[str, float]) -> Boxes:
+        return cut_cells(replace(self, turn=0.0), cells.lines, self.sides, heights)
+
+    def as_start(self, width: float, heights: dict[str, float]) -> Boxes:
+        if not self._has_y:
+            return super().as_start(width, heights)
+        across = np.linspace(0, 1, START_CELLS + 1)
+        return cut_cells(self, (across, across, self.frame().lines[-1]), (width, width), heights)
+
+    def is_steeper_than(self, runs: dict[str, float]) -> bool:
+        return any(self.runs.get(name, 0) < 0.99 * runs.get(name, 0) for name in self.depths)
+
+    def told_depth(self, electrode: str) -> float:
+        return self.depths.get(electrode, 0.0)
 
     def laser_work(self) -> Columns:
         if self.family in GROOVES:
@@ -213,8 +248,10 @@ class DepthMap(Relief):
         middles = [(each[1:] + each[:-1]) / 2 for each in lines]
         return float(np.average(self.depths_at(electrode, middles), weights=areas))
 
+    def told_depth(self, electrode: str) -> float:
+        return float(np.max(self.depths.get(electrode, 0.0)))
+
     def deepest(self, electrode: str) -> float:
-        """Return the greatest depth that its sloping walls leave."""
         count = SAMPLES[len(self.lines)]
         places = [np.linspace(0, each[-1], count) for each in self.lines]
         return float(self.depths_at(electrode, places).max())
@@ -235,12 +272,8 @@ class DepthMap(Relief):
         return replace(self, lines=lines, depths=depths)
 
 
-def encoded(relief: CutPattern | DepthMap) -> str:
-    """Return the text that records keep, since cut cells do not say what their shape was."""
-    return json.dumps(asdict(relief), default=np.ndarray.tolist, separators=(",", ":"))
-
-
 def decoded(text: str) -> CutPattern | DepthMap:
+    """Return the relief whose record has this `shape`."""
     if "family" in (record := json.loads(text)):
         return CutPattern(**record)
     depths = {name: np.array(each) for name, each in record["depths"].items()}

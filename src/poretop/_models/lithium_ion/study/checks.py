@@ -12,7 +12,6 @@ from poretop._models.lithium_ion.parameters.bpx_file import read_bpx
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES, Chemistry
 from poretop._models.lithium_ion.parameters.plausibility import layer_doubts
 from poretop._models.lithium_ion.shapes.depth_maps import SUFFIXES, named_electrodes
-from poretop._models.lithium_ion.shapes.relief import CutPattern, DepthMap
 from poretop._models.lithium_ion.study.given import given_shape
 from poretop._models.lithium_ion.study.given_keys import GivenPattern, Holes
 from poretop._models.lithium_ion.study.keys import CellKeys
@@ -89,10 +88,11 @@ def _file_faults(case: CellKeys) -> Iterator[Fault]:
         name = "holes" if isinstance(cuts, Holes) else "grooves"
         yield f"design.{name}.depth", f"is more than the electrode's {1e6 * least:.4g} µm"
     try:
-        if isinstance(shape := given_shape(case), DepthMap):
-            if len(shape.lines) >= case.dimension:
+        sides = given_shape(case).sides_in(case.width)
+        if Path(case.design_file or "").suffix.lower() in SUFFIXES:
+            if len(sides) >= case.dimension:
                 yield "mesh.dimension", "should be 3 for this depth map, or left out"
-            if abs(shape.sides[0] / case.width - 1) > 1e-4:
+            if abs(sides[0] / case.width - 1) > 1e-4:
                 yield "geometry.width", "is not that of the depth map; leave it out"
     except PoretopError as error:
         yield "design.file", str(error)
@@ -168,12 +168,8 @@ def shallow_cuts(case: CellKeys) -> Iterator[str]:
         return
     shape = given_shape(case)
     for name, height in case.heights.items():
-        if isinstance(shape, CutPattern) and case.cuts:
-            asked, reached = case.cuts.share_of(height), shape.depths[name]
-        elif isinstance(shape, DepthMap) and name in shape.depths:
-            asked, reached = float(shape.depths[name].max()), shape.deepest(name)
-        else:
-            continue
+        asked = case.cuts.share_of(height) if case.cuts else shape.told_depth(name)
+        reached = shape.deepest(name)
         if reached < 0.98 * asked:
             yield (
                 f"at a wall_angle of {case.manufacturing.wall_angle:g}°, the cuts in the {name} "

@@ -9,12 +9,11 @@ from poretop._errors import PoretopError
 from poretop._files import read_record
 from poretop._meshes.arrays import MeshArrays
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES
-from poretop._models.lithium_ion.shapes.boxes import Boxes
+from poretop._models.lithium_ion.shapes.boxes import Boxes, Cut
 from poretop._models.lithium_ion.shapes.depth_maps import SUFFIXES, named_electrodes, read_depth_map
-from poretop._models.lithium_ion.shapes.relief import CutPattern, DepthMap, decoded
+from poretop._models.lithium_ion.shapes.relief import DepthMap, decoded
 from poretop._models.lithium_ion.study.keys import CellKeys
 
-Shape = Boxes | CutPattern | DepthMap
 CaseT = TypeVar("CaseT", bound=CellKeys)
 
 
@@ -26,7 +25,7 @@ def sloped(case: CellKeys, part: Boxes) -> Boxes | DepthMap:
     return DepthMap(lines, {name: part.depths(name) for name in case.structured}, case.runs)
 
 
-def check_fit(case: CellKeys, shape: Shape, name: str) -> None:
+def check_fit(case: CellKeys, shape: Cut, name: str) -> None:
     """Refuse a shape that the case cannot hold. `name` begins the message."""
     if cut := [n for n in ELECTRODES if shape.removed(n) and n not in case.structured]:
         raise PoretopError(f"{name} cuts the {cut[0]} electrode, and structure does not")
@@ -45,7 +44,7 @@ def stored_width(file: Path) -> float | None:
     return None
 
 
-def saved(case: CellKeys, file: Path) -> Shape:
+def saved(case: CellKeys, file: Path) -> Cut:
     """Return a stored design, stretched to the case's unit cell."""
     grid = MeshArrays.read(file)
     part, density = Boxes.of(grid), grid.cell_data["physical_density"]
@@ -61,7 +60,7 @@ def saved(case: CellKeys, file: Path) -> Shape:
     return sloped(case, part)
 
 
-def given_shape(case: CellKeys) -> Shape:
+def given_shape(case: CellKeys) -> Cut:
     if cuts := case.cuts:
         return cuts.pattern(case.heights, case.runs, case.width)
     if not case.design_file:

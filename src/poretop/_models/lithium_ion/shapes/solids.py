@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -15,11 +16,9 @@ from shapely.geometry.base import BaseGeometry
 from poretop._cases import paths
 from poretop._meshes.arrays import Array
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES
-from poretop._models.lithium_ion.shapes.boxes import Boxes, at_depth
+from poretop._models.lithium_ion.shapes.boxes import Boxes, Cut, at_depth
 from poretop._models.lithium_ion.shapes.depth_maps import Depths, write_depth_maps
 from poretop._models.lithium_ion.shapes.relief import GROOVES, ROWS, CutPattern, DepthMap, Relief
-from poretop._models.lithium_ion.study.case import LithiumIonCase
-from poretop._models.lithium_ion.study.given import Shape
 from poretop._parts.solid import Repeats, Sections, Solid, extruded
 
 PIXELS = 40  # across `min_feature`, in a depth map's picture
@@ -29,6 +28,19 @@ MOUTH = 0.002  # the depth at which a sloping cut is measured
 _OVERLAP = 1e-9  # mm, so that cuts on top of one another join
 
 Section = tuple[float, float, BaseGeometry]  # from one depth to another, and what is open there
+
+
+class Stock(NamedTuple):
+    """The flat cell from which a part is cut, in metres."""
+
+    layers: list[float]  # the thickness of each
+    heights: dict[str, float]  # the same, for the electrodes that are cut
+    dimension: int
+    width: float  # of the unit cell
+    repeats: int
+    depth: float | None  # to which a 2D design is extruded
+    feature: float
+    is_lasered: bool
 
 
 def _boxes(first: Array, second: Array, marked: Array) -> BaseGeometry:
@@ -47,15 +59,15 @@ def _whole(shape: BaseGeometry, axes: int) -> BaseGeometry:
 
 
 class _UnitCell:
-    """The electrodes that a case cuts, centred on the origin."""
+    """The electrodes that are cut, centred on the origin."""
 
-    def __init__(self, case: LithiumIonCase, sides: tuple[float, ...], count: int) -> None:
-        self.case, self.axes = case, case.dimension - 1
+    def __init__(self, stock: Stock, sides: tuple[float, ...], count: int) -> None:
+        self.stock, self.axes = stock, stock.dimension - 1
         self.sides = 1e3 * np.resize(sides, self.axes)
-        self.faces = 1e3 * np.cumsum([0, *(layer.thickness for layer in case.chemistry.layers)])
+        self.faces = 1e3 * np.cumsum([0, *stock.layers])
         self.repeats = Repeats(self.sides[0], count, self.axes, self.sides[-1] / self.sides[0])
-        self.has_depths = case.manufacturing.process == "laser"
-        self.length = 1e3 * (case.geometry.depth or sides[0] * count)  # of a 2D design's grooves
+        self.has_depths = stock.is_lasered
+        self.length = 1e3 * (stock.depth or sides[0] * count)  # of a 2D design's grooves
 
     def height(self, electrode: str, depth: float | Array) -> Array:
         return np.asarray(np.interp(at_depth(electrode, depth), np.arange(4), self.faces))
@@ -88,7 +100,7 @@ class _UnitCell:
     def _profile(self, relief: Relief, kinks: Array) -> BaseGeometry:
         places = np.unique(np.r_[kinks - 1e-13, kinks + 1e-13].clip(0, 5e-4 * self.sides[0]))
         shapes = []
-        for name in self.case.structured:
+        for name in self.stock.heights:
             surface = np.c_[1e3 * places, self.height(name, relief.depths_at(name, [places]))]
             foil = np.c_[surface[[-1, 0], 0], np.full(2, self.height(name, 1))]
             shapes.append(shapely.Polygon(np.r_[surface, foil]).buffer(0))
@@ -105,19 +117,19 @@ class _UnitCell:
 
         layers = {
             f"{name}_{1e6 * height * top:.1f}_to_{1e6 * height * bottom:.1f}_um": shape
-            for name, height in self.case.heights.items()
+            for name, height in self.stock.heights.items()
             for top, bottom, shape in self.sections(name, self.repeats.count)
         }
         write_dxf(layers, True, folder / paths.PATTERN_DXF)
 
     def _write_depths(self, folder: Path) -> None:
-        (relief, boxes), case = self.depth_maps(), self.case
+        (relief, boxes), stock = self.depth_maps(), self.stock
         halves = np.array(relief.sides) / 2
-        lines = [np.linspace(0, h, max(round(PIXELS * h / case.feature), 1) + 1) for h in halves]
+        lines = [np.linspace(0, h, max(round(PIXELS * h / stock.feature), 1) + 1) for h in halves]
         middles = [(each[1:] + each[:-1]) / 2 for each in lines]
-        pixels = DepthMap(lines, {name: relief.depths_at(name, middles) for name in case.heights})
+        pixels = DepthMap(lines, {name: relief.depths_at(name, middles) for name in stock.heights})
         table, picture = (
-            Depths(folder, each.lines, {k: case.heights[k] * d for k, d in each.depths.items()})
+            Depths(folder, each.lines, {k: stock.heights[k] * d for k, d in each.depths.items()})
             for each in (boxes or pixels.simplified(), pixels)
         )
         write_depth_maps(table, picture, folder)
@@ -128,19 +140,19 @@ class _UnitCell:
             self._write_depths(folder)
 
     def solid(self) -> Solid:
-        case, outline = self.case, _whole(self.outline(), 1) if self.axes == 1 else None
+        stock, outline = self.stock, _whole(self.outline(), 1) if self.axes == 1 else None
         if outline is None:
-            body = Manifold.batch_boolean(list(map(self._carved, case.structured)), OpType.Add)
+            body = Manifold.batch_boolean(list(map(self._carved, stock.heights)), OpType.Add)
         else:
             body = extruded(outline, self.length)
         return Solid(
             body,
             outline,
             self.faces[-1],
-            1e3 * case.feature,
+            1e3 * stock.feature,
             # A tool's footprint limits sizes along the separator, so those are what is measured.
             Sections(self.axes, tuple(self.measured_heights())),
-            case.mirrored_axes,
+            tuple(range(self.axes)),
             True,
             self.repeats,
             self._write_more,
@@ -149,9 +161,9 @@ class _UnitCell:
 
 
 class _Boxes(_UnitCell):
-    def __init__(self, case: LithiumIonCase, part: Boxes, sides: tuple[float, ...]) -> None:
-        super().__init__(case, sides, case.geometry.repeats)
-        self._part = part = part.extruded(case.dimension)
+    def __init__(self, stock: Stock, part: Boxes, sides: tuple[float, ...]) -> None:
+        super().__init__(stock, sides, stock.repeats)
+        self._part = part = part.extruded(stock.dimension)
         self._across = [s / 2 * each for s, each in zip(self.sides, part.lines, strict=False)]
         self._heights = np.interp(part.lines[-1], np.arange(4), self.faces)
 
@@ -166,14 +178,14 @@ class _Boxes(_UnitCell):
                 yield top, bottom, repeats.of_outline(_whole(boxes, self.axes))
 
     def outline(self) -> BaseGeometry:
-        is_designed = np.any([self._part.in_electrode(n) for n in self.case.structured], axis=0)
+        is_designed = np.any([self._part.in_electrode(n) for n in self.stock.heights], axis=0)
         return _boxes(self._across[0], self._heights, self._part.solid & is_designed)
 
     def measured_heights(self) -> list[float]:
         return list((self._heights[1:] + self._heights[:-1]) / 2)
 
     def depth_maps(self) -> tuple[Relief, DepthMap | None]:
-        depths = {name: self._part.depths(name) for name in self.case.structured}
+        depths = {name: self._part.depths(name) for name in self.stock.heights}
         boxes = DepthMap([1e-3 * each for each in self._across], depths)
         return boxes, boxes
 
@@ -186,10 +198,10 @@ def _terraced(depths: Array) -> Array:
 
 
 class _Mapped(_Boxes):
-    def __init__(self, case: LithiumIonCase, relief: DepthMap) -> None:
+    def __init__(self, stock: Stock, relief: DepthMap) -> None:
         self._relief, depths = relief, {k: _terraced(d) for k, d in relief.depths.items()}
         part = Boxes.cut([each / each[-1] for each in relief.lines], depths)
-        super().__init__(case, part, relief.sides)
+        super().__init__(stock, part, relief.sides)
         self.has_depths = True
 
     def outline(self) -> BaseGeometry:
@@ -213,17 +225,17 @@ class _Mapped(_Boxes):
         return super().cuts(electrode)
 
     def measured_heights(self) -> list[float]:
-        return [float(self.height(name, MOUTH)) for name in self.case.structured]
+        return [float(self.height(name, MOUTH)) for name in self.stock.heights]
 
     def depth_maps(self) -> tuple[Relief, DepthMap | None]:
         return self._relief, None if self._relief.runs else self._relief
 
 
 class _Patterned(_UnitCell):
-    def __init__(self, case: LithiumIonCase, pattern: CutPattern) -> None:
+    def __init__(self, stock: Stock, pattern: CutPattern) -> None:
         self._pattern = pattern = replace(pattern, turn=0.0)
-        cells = max(round(case.width / pattern.sides[0]), 1)
-        super().__init__(case, pattern.sides, cells * case.geometry.repeats)
+        cells = max(round(stock.width / pattern.sides[0]), 1)
+        super().__init__(stock, pattern.sides, cells * stock.repeats)
         self.has_depths = True
 
     def _sites(self) -> Array:
@@ -286,7 +298,7 @@ class _Patterned(_UnitCell):
             yield cut.rotate((0, 0, 90))
 
     def measured_heights(self) -> list[float]:
-        return [float(self.height(name, MOUTH)) for name in self.case.structured]
+        return [float(self.height(name, MOUTH)) for name in self.stock.heights]
 
     def depth_maps(self) -> tuple[Relief, DepthMap | None]:
         pattern, edges = self._pattern, self._pattern.edges
@@ -296,10 +308,10 @@ class _Patterned(_UnitCell):
         return pattern, DepthMap(edges, {k: pattern.depths_at(k, middles) for k in pattern.depths})
 
 
-def solid_of(case: LithiumIonCase, shape: Shape) -> Solid:
+def solid_of(stock: Stock, shape: Cut) -> Solid:
     """Return the designed electrodes of one unit cell."""
     if isinstance(shape, CutPattern):
-        return _Patterned(case, shape).solid()
+        return _Patterned(stock, shape).solid()
     if isinstance(shape, DepthMap):
-        return _Mapped(case, shape).solid()
-    return _Boxes(case, shape, (case.width,)).solid()
+        return _Mapped(stock, shape).solid()
+    return _Boxes(stock, shape.frame(), (stock.width,)).solid()
