@@ -30,7 +30,7 @@ PARTS = {
     "filter": [(DensityFilter, "apply"), (DensityFilter, "pull_back")],
     "state": [(SteadySolver, "apply"), (RampSolver, "apply")],
     "objective and constraint": [(Functional, "apply"), (Functional, "pull_back")],
-    "adjoint": [(SteadySolver, "pull_back"), (RampSolver, "pull_back_all")],
+    "adjoint": [(SteadySolver, "through_state"), (RampSolver, "through_state")],
     "MMA": [(MMA, "update")],
 }
 FLOOR = {"factorisations": "factorise", "triangular solves": "substitute"}

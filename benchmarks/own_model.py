@@ -47,7 +47,7 @@ def plain_tape(electrode):
         form = ufl.replace(electrode._scaled(residual), mapping)
         posed = fd.NonlinearVariationalProblem(form, state, held)
         fd.NonlinearVariationalSolver(posed, solver_parameters=NEWTON).solve()
-    objective = fd.assemble(ufl.replace(electrode.objective(), mapping))
+    objective = fd.assemble(ufl.replace(electrode.objective().form, mapping))
     pause_annotation()
     return ReducedFunctional(objective, control)
 

@@ -54,10 +54,9 @@ def optimize(
     with status_line(case, "Setting up…") as line:
         from poretop._pipeline import optimize as pipeline
 
-        model = open_model(_with_chosen_width(case), goals=Goals(objective, constraints))
-        return Result(
-            pipeline.optimize(model, Path(checkpoints) if checkpoints else None, line.watch)
-        )
+        goals, folder = Goals(objective, constraints), Path(checkpoints) if checkpoints else None
+        model = open_model(_with_chosen_width(case), goals=goals)
+        return Result(pipeline.optimize(model, folder, line.watch), goals)
 
 
 def _note_misfit(case: Case, design: Result) -> None:

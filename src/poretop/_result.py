@@ -16,6 +16,7 @@ from poretop._files import copy_file
 from poretop._meshes.arrays import Array
 from poretop._models.registry import case_from_settings, open_model
 from poretop._parts.design import Design, keep_data_files
+from poretop._physics.goals import MODEL_GOALS, Goals
 from poretop._presentation.status_line import status_line
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ class Result:
     """
 
     _design: Design
+    _goals: Goals = MODEL_GOALS  # by which it is compared
     # The folder that has its numbers, if any, and when the design was written there.
     _saved: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
 
@@ -170,8 +172,7 @@ class Result:
             from poretop._pipeline.analysis import write_analysis
 
             self.save(folder)
-            write_analysis(
-                open_model(case.with_part() if with_part else case), self._design, folder
-            )
+            model = open_model(case.with_part() if with_part else case, goals=self._goals)
+            write_analysis(model, self._design, folder)
         self._remember(folder)
         return CaseFiles(folder)

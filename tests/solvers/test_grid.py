@@ -89,8 +89,8 @@ def test_forms_on_boxes_are_firedrakes_without_the_zeros(domain_of, dimension):
     case = small_case("redox", mesh=grid(0.2, dimension), geometry=UNEVEN)
     electrode = electrode_of(case, domain := domain_of(case))
     electrode.simulate(wavy(domain))
-    form = fd.derivative(electrode.residual, electrode.state)
-    kept = KeptMatrix(form, domain.fixed_unknowns(), {}).matrix
+    form = fd.derivative(electrode.solver.residual, electrode.state)
+    kept = KeptMatrix(form, np.zeros(domain.potentials.dim(), dtype=bool), {}).matrix
     np.testing.assert_allclose(kept[:, :], fd.assemble(form).petscmat[:, :], atol=1e-12)
     assert np.diff(kept.getValuesCSR()[0]).max() == 2 * dimension + 2
     sideways = electrode.state[1].dx(0) * fd.TestFunction(domain.densities) * domain.dx
@@ -103,7 +103,7 @@ def test_network_is_the_assembled_matrix(domain_of, keys):
     electrode = electrode_of(case, domain := domain_of(case))
     electrode.simulate(wavy(domain))
     form, fixed = (
-        fd.derivative(electrode.residual, electrode.state),
+        fd.derivative(electrode.solver.residual, electrode.state),
         electrode.solver._jacobian.fixed,
     )
     network, entries = Network(form, fixed.reshape(-1, 2), domain), KeptMatrix(form, fixed, {})

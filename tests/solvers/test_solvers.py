@@ -21,8 +21,8 @@ def test_kept_matrix_is_firedrakes(domain_of):
     domain = domain_of(small_case("redox"))
     electrode = electrode_of(small_case("redox"), domain)
     electrode.simulate(wavy(domain))
-    form = fd.derivative(electrode.residual, electrode.state)
-    kept = KeptMatrix(form, domain.fixed_unknowns(electronic=1), {})
+    form = fd.derivative(electrode.solver.residual, electrode.state)
+    kept = KeptMatrix(form, electrode.equations[0].fields[0].is_held, {})
     kept.assemble()
     reference = fd.assemble(form, bcs=fd.DirichletBC(domain.potentials.sub(0), 0, 1)).petscmat
     np.testing.assert_allclose(kept.matrix[:, :], reference[:, :], atol=1e-12)
@@ -33,7 +33,7 @@ def test_capacitance_is_its_form_whether_or_not_that_acts_on_the_gap_alone(domai
     domain = domain_of(small_case("supercapacitor"))
     u, v = fd.TrialFunction(domain.potentials), fd.TestFunction(domain.potentials)
     form = ((u[0] - u[1]) * (v[0] - v[1]) + stray * u[1] * v[1]) * domain.dx
-    mass = _Capacitance(form, domain.fixed_unknowns(), domain)
+    mass = _Capacitance(form, np.zeros((domain.potentials.node_count, 2), dtype=bool), domain)
     mass.assemble()
     whole = fd.assemble(form).petscmat[:, :]
     vector = np.random.default_rng(1).normal(size=len(whole))

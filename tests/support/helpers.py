@@ -175,10 +175,10 @@ def simulation_of(case, domain):
     return Simulation(physics_of(case), case, domain)
 
 
-def problem_of(case, domain, *more, **named):
+def problem_of(case, domain, goals=MODEL_GOALS, **named):
     from poretop._simulators.grey.design_chain import DesignChain
 
-    return DesignChain(physics_of(case), case, domain, *more, **named)
+    return DesignChain(goals.applied_to(physics_of(case)), case, domain, **named)
 
 
 def run_of(case, domain, checkpoints):

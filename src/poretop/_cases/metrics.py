@@ -1,7 +1,7 @@
 """What simulating one design gives, and a case's report: its design beside its baselines."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ Columns = dict[str, Any]  # numbers by their names in `summary.csv`
 # computed again, and the designs are kept.
 REVISION = 6
 FEASIBLE_LOAD = 1.002  # A bound counts as met to within 0.2%.
+LEAST_LOAD = 1e-3  # A load counts as at least this. That on a user's constraint can be negative.
 LEAST_DOUBT = 0.002  # Tuning alone scatters by this much.
 TOLERANCE_PRICE = 4  # what a bound typically costs: the objective's share for each share of load
 
@@ -37,6 +38,18 @@ def scaled_log(logarithm: float, factor: float) -> float:
     """Return the `signed_log` of a number times a positive `factor`, given that of the number."""
     is_positive = logarithm > -_NEGATIVE_SHIFT / 2
     return logarithm + math.log(factor) * (1 if is_positive else -1)
+
+
+def scores_of(numbers: Sequence[float]) -> list[float]:
+    """Return the `signed_log` of an objective, and the logarithms of the loads that follow it."""
+    objective, *loads = numbers
+    return [signed_log(objective), *(math.log(max(load, LEAST_LOAD)) for load in loads)]
+
+
+def score_slopes(numbers: Sequence[float]) -> list[float]:
+    """Return the slope of each of `scores_of`, by its own number."""
+    objective, *loads = numbers
+    return [1 / max(abs(objective), _TINY), *(1 / max(load, LEAST_LOAD) for load in loads)]
 
 
 def compared_loss(quantities: Mapping[str, Any]) -> float:
@@ -79,8 +92,8 @@ class Metrics:
 
     @property
     def logarithms(self) -> list[float]:
-        """The `signed_log` of the objective and of each load."""
-        return [signed_log(each) for each in (self.objective, *self.loads)]
+        """The scores of the objective and of each load."""
+        return scores_of([self.objective, *self.loads])
 
     @property
     def rank(self) -> tuple[bool, float, float]:

@@ -43,8 +43,7 @@ class CutGridMethod(CutMeshMethod):
         return self._grid(-1 if is_fine else 0), self._grid(0)
 
     def _surrogate(self, kind: Kind) -> PatternSimulator:
-        geometry = self.case.geometry
-        if kind == "fins" and geometry.repeat and not geometry.regions:
+        if kind == "fins" and self._has_section:
             return FinSectionSimulator(self.physics, self.case, self.space.thinnest)
         return CutGridSimulator(self.physics, self.case, self.case.mesh.size, self.domain.comm)
 

@@ -12,7 +12,6 @@ from poretop._cases.metrics import Metrics, compared_loss
 from poretop._optimization.density.electrode import DensityOptimization, mesh_provenance
 from poretop._optimization.proposals import Start
 from poretop._parts.design import Design, Step
-from poretop._physics.goals import MODEL_GOALS, Goals
 from poretop._physics.physics import PhysicsType
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.method import DesignMethod, Solution
@@ -40,11 +39,11 @@ class ElectrodeMethod(DesignMethod[Shape]):
         physics: PhysicsType,
         case: ElectrodeCase,
         mesh: Path | None,
-        goals: Goals = MODEL_GOALS,
+        has_own_goals: bool = False,
     ) -> None:
         """Without the file of a `mesh`, the case is meshed when that is first needed."""
-        self.physics, self.case, self._mesh, self._goals = physics, case, mesh, goals
-        self.has_own_goals, self.tolerance = bool(goals), accuracy.TOLERANCE[case.dimension]
+        self.physics, self.case, self._mesh = physics, case, mesh
+        self.has_own_goals, self.tolerance = has_own_goals, accuracy.TOLERANCE[case.dimension]
 
     @cached_property
     def domain(self) -> Domain:
@@ -52,22 +51,22 @@ class ElectrodeMethod(DesignMethod[Shape]):
         return open_domain(self._mesh, spec.mirrored_axes) if self._mesh else meshed(spec)
 
     def with_width(self, width: float) -> Self:
-        return type(self)(self.physics, self.case.with_width(width), None)
+        return type(self)(self.physics, self.case.with_width(width), None, self.has_own_goals)
 
     def optimization(self, start: Start[Shape]) -> DensityOptimization:
-        return DensityOptimization(self.physics, self.case, self.domain, start, self._goals)
+        return DensityOptimization(self.physics, self.case, self.domain, start, self.has_own_goals)
 
     def given(self) -> Design:
         """Evaluate the design that the case gives, as it is: it passes through no filter."""
         case, domain, started = self.case, self.domain, time.perf_counter()
         check_regions(case, domain)
-        problem = DesignChain(self.physics, case, domain, self._goals, filtered=False)
+        problem = DesignChain(self.physics, case, domain, filtered=False)
         density = domain.cell_field(
             lambda grid: given_density(case, grid, domain.tagged.on(grid).contacts["collector"])
         )
         step = Step.of(*problem.evaluate(density)[2:], time.perf_counter() - started)
         design = Design(case, problem.design_grid(), [step], mesh_provenance(domain))
-        if case.is_grey or case.has_selection or self._goals:
+        if case.is_grey or case.has_selection:
             return design
         exact = evaluate(self, self.space.threshold(design)).metrics  # The cells only sample it.
         step = Step.of(exact.objective, exact.loads, time.perf_counter() - started)

@@ -44,7 +44,7 @@ class GreyMethod(ElectrodeMethod):
 
     @cached_property
     def _built(self) -> PrintableMethod:
-        built = PrintableMethod(self.physics, self.case, self._mesh)
+        built = PrintableMethod(self.physics, self.case, self._mesh, self.has_own_goals)
         built.domain = self.domain
         return built
 

@@ -33,11 +33,19 @@ class PrintableMethod(ElectrodeMethod):
     def _cover(self) -> FilledCellsSimulator:
         return FilledCellsSimulator(self.physics, self.case, self.domain)
 
+    @property
+    def _has_section(self) -> bool:
+        """Whether one section of plain fins stands for all of them."""
+        case = self.case
+        if case.mesh.file or case.geometry.regions:
+            return False
+        # In a 3D unit cell all sections are alike. But a user's forms may hold only in 3D.
+        is_built_in = case.CUTS_CELLS and not self.has_own_goals
+        return case.dimension == 2 or (case.geometry.repeat and is_built_in)
+
     def _surrogate(self, kind: Kind) -> PatternSimulator:
         case = self.case
-        # In a unit cell, fins are the same in every section.
-        is_planar = kind == "fins" and (case.dimension == 2 or case.geometry.repeat)
-        if is_planar and not (case.mesh.file or case.geometry.regions):
+        if kind == "fins" and self._has_section:
             return FinSectionSimulator(self.physics, case, self.space.thinnest)
         return self._cover
 

@@ -35,4 +35,5 @@ def electrode_method(
     physics: PhysicsType, case: ElectrodeCase, mesh: Path | None, goals: Goals
 ) -> ElectrodeMethod:
     method = next(row.method for row in METHODS if row.suits(case))
-    return method(physics, case, mesh, goals)
+    case = case.changed(has_own_objective=bool(goals.objective))
+    return method(goals.applied_to(physics), case, mesh, bool(goals))

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ufl import Form, Measure
     from ufl.core.expr import Expr
 
-    from poretop._physics.physics import Bound
+    from poretop._physics.physics import PhysicsType
     from poretop._physics.potentials import TwoPotentials
 
 
@@ -92,15 +92,6 @@ def _checked(form: Any, role: str) -> Form:
     return form
 
 
-def _bound(form: Form, limit: float, sign: int) -> Bound:
-    from poretop._physics.physics import Bound
-
-    def load(value: Any) -> Any:
-        return 1 + sign * (value - limit) / (abs(limit) or 1)
-
-    return Bound("constraint", form, limit, load, is_robust=False)
-
-
 @dataclass(frozen=True)
 class Goals:
     """The user's objective in place of the model's, and their constraints beside the case's."""
@@ -111,26 +102,30 @@ class Goals:
     def __bool__(self) -> bool:
         return bool(self.objective or self.constraints)
 
-    def keeps_objective(self, electrode: Any) -> bool:
-        """Whether the objective is the model's own, be it by the user's choice."""
-        if not self.objective:
-            return True
-        fields = Fields(electrode)
-        return self.objective(fields) is fields.objective
+    def applied_to(self, physics: PhysicsType) -> PhysicsType:
+        """Return the same physics with these goals, which so reach every simulator."""
 
-    def of(self, electrode: Any) -> tuple[Form, list[Bound]]:
-        if not self:
-            return electrode.objective(), electrode.bounds()
+        def with_goals(*arguments: Any, **named: Any) -> TwoPotentials[Any]:
+            electrode: Any = physics(*arguments, **named)
+            self._set_in(electrode)
+            return electrode  # type: ignore[no-any-return]
+
+        return with_goals if self else physics
+
+    def _set_in(self, electrode: TwoPotentials[Any]) -> None:
+        from poretop._physics.criteria import Criterion, UserBound
+
         fields = Fields(electrode)
-        bounds = [
-            _bound(_checked(constraint.form(fields), "a constraint"), limit, sign)
-            for constraint in self.constraints
-            for limit, sign in ((constraint.at_most, 1), (constraint.at_least, -1))
-            if limit is not None
-        ]
-        if self.objective and not self.keeps_objective(electrode):
-            return _checked(self.objective(fields), "the objective"), electrode.bounds() + bounds
-        return electrode.objective(), electrode.bounds() + bounds
+        for number, constraint in enumerate(self.constraints, 1):
+            form = _checked(constraint.form(fields), "a constraint")
+            for limit, is_upper in ((constraint.at_most, True), (constraint.at_least, False)):
+                if limit is not None:
+                    bound = UserBound(f"constraint{number}", form, limit, is_upper, is_robust=False)
+                    electrode.user_bounds.append(bound)
+        if self.objective:
+            form = self.objective(fields)
+            if form is not fields.objective:
+                electrode.user_objective = Criterion(_checked(form, "the objective"))
 
 
 MODEL_GOALS = Goals()

@@ -3,9 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import firedrake as fd
 import numpy as np
@@ -15,42 +14,26 @@ from ufl.core.expr import Expr
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import FEASIBLE_LOAD
 from poretop._meshes.arrays import Array, MeshArrays
+from poretop._physics.criteria import Bound, Criterion, Meter
 from poretop._solvers.assembly.assemblers import Functional
-from poretop._solvers.domain.distributed import Domain, SolverState
-from poretop._solvers.taping import Operator
+from poretop._solvers.domain.distributed import Domain
+from poretop._solvers.equations import Equations, StateSolver
+from poretop._solvers.state_solver import state_solver
 
 CaseT = TypeVar("CaseT", bound=ElectrodeCase)
 Results = dict[str, float]
 
 
-@dataclass(frozen=True)
-class Bound:
-    """A limit on a form's value over the whole electrode."""
-
-    name: str
-    form: Form
-    limit: float
-    # The value's load on the limit: 1 at the limit, and more where it is broken.
-    load: Callable[[Any], Any]
-    is_robust: bool = True  # whether it holds for the eroded and dilated design too
-
-
-class StateSolver(Operator, Protocol):
-    """The map from the density to the state."""
-
-    def through_state(self, seed: Array, derive: Callable[[Form], list[Array]]) -> list[Array]:
-        """Return the derivatives of `seed` · state, given how to take those of a form."""
-        ...
-
-    def memory(self) -> SolverState: ...
-
-    def recall(self, memory: SolverState) -> None: ...
+class BoundCheck(NamedTuple):
+    loads: list[float]
+    columns: Results  # one for each load
+    complaints: list[str]  # on those that are not met
 
 
 class Physics(ABC, Generic[CaseT]):
     """A model's equations on a domain, for whatever `density` holds."""
 
-    solver: StateSolver
+    equations: list[Equations]  # Each may hold the fields of those before it.
     unknown: fd.Function  # what the solver computes
     state: Expr | None = None  # if that is `unknown` itself, it can start a solve on another mesh
 
@@ -58,13 +41,17 @@ class Physics(ABC, Generic[CaseT]):
         self.case, self.domain = case, domain
         self.density = fd.Function(domain.densities)
         self.penalty = fd.Constant(3.0)  # the power p of SIMP; a model need not use it
+        # What a user has put in the place of `objective`, and beside `bounds`.
+        self.user_objective: Criterion | None = None
+        self.user_bounds: list[Bound] = []
+
+    @cached_property
+    def solver(self) -> StateSolver:
+        return state_solver(self.equations, self.density, self.domain, self.case.solver)
 
     @abstractmethod
-    def objective(self) -> Form: ...
-
-    def scored(self, value: Any) -> Any:
-        """Return the objective, given the value of its form."""
-        return value
+    def objective(self) -> Criterion:
+        """What the model minimises."""
 
     @abstractmethod
     def measure(self) -> Results:
@@ -101,9 +88,8 @@ class Physics(ABC, Generic[CaseT]):
         share = self.case.manufacturing.max_material
         if share is None:
             return []
-        limit = share * self.domain.volume
-        material = self.density * self.domain.dx
-        return [Bound("max_material", material, limit, lambda v: v / limit, is_robust=False)]
+        material, limit = self.density * self.domain.dx, share * self.domain.volume
+        return [Bound("max_material", material, limit, is_upper=True, is_robust=False)]
 
     def match(self, design: Results) -> Results | None:
         """Operate the present design so that it compares fairly with one that gave `design`.
@@ -116,8 +102,23 @@ class Physics(ABC, Generic[CaseT]):
         return Functional(form, self.domain.copies, self.density, self.unknown)
 
     @cached_property
-    def _objective(self) -> Functional:
-        return self.functional(self.objective())
+    def minimised(self) -> Criterion:
+        """The objective by which designs are compared: the user's, or else the model's."""
+        return self.user_objective or self.objective()
+
+    @cached_property
+    def all_bounds(self) -> list[Bound]:
+        return self.bounds() + self.user_bounds
+
+    @cached_property
+    def meters(self) -> list[Meter]:
+        """That of `minimised`, and then that of the load on each of `all_bounds`."""
+        criteria = [self.minimised, *(bound.load for bound in self.all_bounds)]
+        return [Meter(criterion, self.functional) for criterion in criteria]
+
+    @cached_property
+    def _model_objective(self) -> Meter:
+        return Meter(self.objective(), self.functional) if self.user_objective else self.meters[0]
 
     def resolve(self) -> Results:
         """Solve again after a parameter has changed."""
@@ -126,18 +127,11 @@ class Physics(ABC, Generic[CaseT]):
     def simulate(self, density: Array) -> Results:
         self.solver.apply(density)
         return {
-            "objective": self.scored(self._objective()),
+            "objective": self.meters[0](),
             "volume": self.domain.volume,
             "material": self.domain.mean(density),
             **self.measure(),
         }
-
-    @cached_property
-    def _bounded(self) -> list[tuple[Bound, Functional]]:
-        return [(bound, self.functional(bound.form)) for bound in self.bounds()]
-
-    def loads(self) -> list[float]:
-        return [bound.load(value()) for bound, value in self._bounded]
 
     def solved(self) -> MeshArrays:
         """The density of the last solve and, if it can start another, its state. On rank 0."""
@@ -146,16 +140,15 @@ class Physics(ABC, Generic[CaseT]):
         density = domain.cells.gather(self.density.dat.data_ro)
         return domain.grid.with_fields({"physical_density": density}, **state)
 
-    def bound_ratios(self) -> Results:
-        return {f"{bound.name}_ratio": value() / bound.limit for bound, value in self._bounded}
-
-    def missed_bounds(self) -> str:
-        """Say by how much the last solve misses each bound that it does not meet."""
-        return "; ".join(
-            f"{bound.name} is not met: the design has {value() / bound.limit:.1%} of the bound"
-            for bound, value in self._bounded
-            if bound.load(value()) > FEASIBLE_LOAD
-        )
+    def check_bounds(self) -> BoundCheck:
+        """Set the last solve against each bound."""
+        found = BoundCheck([], {}, [])
+        for bound, meter in zip(self.all_bounds, self.meters[1:], strict=True):
+            found.loads.append(meter())
+            found.columns.update([bound.column(meter.value)])
+            if found.loads[-1] > FEASIBLE_LOAD:
+                found.complaints.append(bound.complaint(meter.value))
+        return found
 
 
 PhysicsType = Callable[..., Physics[Any]]  # a model's subclass, given a case of its own

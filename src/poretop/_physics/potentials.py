@@ -13,10 +13,12 @@ from ufl.core.expr import Expr
 from poretop._cases.electrode.potentials import PotentialsCase
 from poretop._errors import PoretopError
 from poretop._meshes.arrays import MeshArrays
+from poretop._meshes.tags import COLLECTOR
 from poretop._physics.conduction import ELECTRONIC, IONIC
 from poretop._physics.materials import Materials, blended, side_by_side
 from poretop._physics.physics import Physics
 from poretop._solvers.domain.distributed import Domain
+from poretop._solvers.equations import Field, Held
 
 CaseT = TypeVar("CaseT", bound=PotentialsCase)
 
@@ -42,9 +44,17 @@ class TwoPotentials(Physics[CaseT]):
             parallel = side_by_side(self.density, self.materials)
             self.medium = parallel._replace(kappa=domain.along_edges)
 
+    def _potentials(self) -> Field:
+        """Return (Φ1, Φ2) as an unknown. The collector holds Φ1 at 0."""
+        value, test, rate = (fd.Function(self.domain.potentials) for _ in range(3))
+        is_grounded = np.zeros(value.dat.data_ro.shape, dtype=bool)
+        is_grounded[self.domain.nodes_on(COLLECTOR), ELECTRONIC] = True
+        return Field(value, test, rate, fd.zero(2), [Held(is_grounded, fd.zero(2))])
+
     def to_minimise(self) -> Form:
-        """Return an integral that is least where the objective is."""
-        return self.objective()
+        """Return an integral that is least where the model's objective is."""
+        objective = self.objective()
+        return -objective.form if objective.is_inverse else objective.form
 
     @abstractmethod
     def activity(self) -> Expr:
@@ -76,10 +86,11 @@ class TwoPotentials(Physics[CaseT]):
     def is_quadratic(self, integrand: Expr) -> bool:
         """Whether scaling the unknown by −2 scales `integrand` by 4, tried on random values."""
         functional = self.functional(integrand**2 * self.domain.dx)
-        density = np.full_like(self.domain.cell_volumes, 0.5)
-        sample = np.random.default_rng(0).random(self.unknown.dat.data_ro.shape)
-        once, scaled = (functional.apply(density, factor * sample) for factor in (1, -2))
-        return math.isclose(scaled, 16 * once, rel_tol=1e-9)
+        self.density.assign(0.5)
+        self.unknown.dat.data_wo[...] = np.random.default_rng(0).random(self.unknown.dat.data.shape)
+        once = functional()
+        self.unknown.dat.data[...] *= -2
+        return math.isclose(functional(), 16 * once, rel_tol=1e-9)
 
     def fields(self) -> MeshArrays:
         domain = self.domain

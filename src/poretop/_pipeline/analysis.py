@@ -23,12 +23,17 @@ def _write_table(tables: Tables, path: Path) -> None:
     write_text(path, "".join(",".join(line) + "\n" for line in lines))
 
 
+def _lacks_goals(model: DesignMethod[Part], design: Design) -> bool:
+    """Whether the design was made for a user's functions, which no file can hold."""
+    return "own_goals" in design.record and not model.has_own_goals
+
+
 def write_as_built(model: DesignMethod[Part], design: Design, folder: Path) -> None:
     """Simulate the black-and-white part, on a mesh that follows it."""
     case, built = model.case, model.as_built()
     solution = evaluate(built, built.space.threshold(design))
     source = design.record.get("part_source", design.record.get("pattern", {}).get("family"))
-    if case.is_grey or not case.is_optimised or "own_goals" in design.record:
+    if case.is_grey or not case.is_optimised or _lacks_goals(model, design):
         source = None
     # A stored design may meet baselines that a later release has tuned better.
     elif (plain := best_trial(Baselines.read(folder).trials(built))) and beats(
@@ -65,6 +70,8 @@ def write_metrics(model: DesignMethod[Part], design: Design, folder: Path) -> No
         own, curve, course = solution.metrics, solution.curve(), solution.course
     against, measured = model.against_measurement(course)
     own = own.including(against | model.remarks())
+    if _lacks_goals(model, design):
+        own = own.including({"lacks_own_goals": True})
     if baselines.failed:
         own = own.including({"failed_baselines": " and ".join(baselines.failed)})
     if other := baselines.any_pitch:

@@ -146,6 +146,6 @@ def write_baselines(model: DesignMethod[Part], folder: Path) -> None:
             found.plain[name] = fitted.metrics.including(proposals[name].sizes)
         found.curves[name] = solution.curve()
 
-    if case.cell_width and case.compare.fins and case.has_design:
+    if case.cell_width and case.compare.fins and case.has_design and not model.has_own_goals:
         found = _with_any_pitch(model, found, proposals, folder)
     found.write(folder)

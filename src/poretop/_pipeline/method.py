@@ -104,7 +104,7 @@ class DesignMethod(ABC, Generic[Part]):
 
     case: Case
     tolerance: float  # the mesh error at which refinement stops
-    has_own_goals = False  # a user's objective or constraints, which no baseline is tuned for
+    has_own_goals = False  # a user's objective or constraints, which hold for this width alone
     always_restarts = False  # from the best plain pattern, even if a design has beaten that
     grades = False  # plain patterns, in place of optimising densities from them
 

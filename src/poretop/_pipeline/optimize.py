@@ -66,12 +66,12 @@ def optimize(model: DesignMethod[Part], checkpoints: Path | None, watch: Watch) 
         runner.checkpoints = folder(strategy)
         designs.append(first_design(model, Start(strategy, file), runner))
     design, runner.checkpoints = best_of(designs), folder(FROM_BASELINE)
-    if model.has_own_goals:
-        design.record["own_goals"] = True
-    elif case.has_selection:
+    if case.has_selection:
         found = tuned(model) if case.is_optimised else ()
         plain = [trial for trial, *_ in found if trial.source not in case.UNCUT]
         design = select(model, designs, plain, runner)
+    if model.has_own_goals:
+        design.record["own_goals"] = True
     runner.discard_checkpoints()
     return replace(design, case=case)
 

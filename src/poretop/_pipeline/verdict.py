@@ -110,6 +110,11 @@ def warnings(case: Case, report: Report) -> Iterator[str]:
         yield report.design.missed
     elif report.as_built and not report.as_built.feasible:
         yield f"as built, {report.as_built.missed}"
+    if "lacks_own_goals" in report.design.quantities:
+        yield (
+            "it was designed for an objective or constraints of your own, which are not stored, "
+            "so it is compared by the model's"
+        )
     yield from case.remarks(report)
     yield from _thin_features(case, report)
     yield from _loose_ends(report)

@@ -17,7 +17,7 @@ from poretop._physics.potentials import TwoPotentials
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.patterns import Pattern
 from poretop._simulators.cut_cells import CutCells, OnLines
-from poretop._simulators.sensitivities import Sensitivities
+from poretop._simulators.objectives import Objectives, by_density
 from poretop._simulators.simulation import Simulation
 from poretop._solvers.domain.grid_domain import GridDomain
 
@@ -37,9 +37,9 @@ class CutGridSimulator:
         assert isinstance(electrode, TwoPotentials)
         open_, solid = (float(ionic_conductivity(rho, electrode.materials)) for rho in (0, 1))
         self._kappas = open_, solid
-        self._numbers = Sensitivities(
+        self._numbers = Objectives(
             self.simulation.points,
-            lambda form, electrode: fd.derivative(form, electrode.density),
+            by_density,
             lambda form, _: fd.derivative(form, self._kappa),
         )
 
@@ -87,7 +87,7 @@ class CutGridSimulator:
 
     def evaluate(self, part: OnLines) -> Array:
         """Return the logarithms of the objective and of each bound's load."""
-        return self._numbers.evaluate(self._place(part))
+        return self._numbers.scores(self._place(part))
 
     def gradients(self) -> Array:
         """Return the gradients of the last scores, by each signed distance at `middles`.
@@ -95,8 +95,8 @@ class CutGridSimulator:
         Each rank has its own cells' share of them.
         """
         found, is_free, count = [], np.isnan(self._fixed), int(np.prod(self._shape))
-        for by_density, by_kappa in self._numbers.gradients():
-            by_fraction = np.bincount(self._cells, is_free * by_density, count)
+        for by_cell, by_kappa in self._numbers.score_gradients():
+            by_fraction = np.bincount(self._cells, is_free * by_cell, count)
             by_corner = np.broadcast_to(is_free[self._owners, None] * by_kappa, self._edges.shape)
             by_edge = np.bincount(self._edges.ravel(), by_corner.ravel(), 12 * count)
             found.append(

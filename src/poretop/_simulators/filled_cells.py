@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from poretop._cases.electrode.case import ElectrodeCase
-from poretop._cases.metrics import signed_log
+from poretop._cases.metrics import score_slopes, scores_of
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._physics.physics import PhysicsType
 from poretop._shapes.patterns import Pattern
@@ -41,10 +41,11 @@ class FilledCellsSimulator:
 
     def evaluate(self, pattern: WalledShape) -> Array:
         objective, loads, *_ = self._problem.evaluate(self._cover(pattern))
-        self._values = np.array([objective, *loads]) + 1e-30
-        return np.array([signed_log(value) for value in self._values])
+        self._values = [objective, *loads]
+        return np.array(scores_of(self._values))
 
     def changes(self, pairs: Sequence[tuple[Pattern, Pattern]]) -> Array:
         moves = np.array([self._cover(after) - self._cover(before) for before, after in pairs])
         local = self._problem.gradients() @ moves.T
-        return np.asarray(self._domain.comm.allreduce(local) / np.abs(self._values[:, None]))
+        slopes = np.array(score_slopes(self._values))
+        return np.asarray(slopes[:, None] * self._domain.comm.allreduce(local))

@@ -10,7 +10,7 @@ from poretop._meshes.nearest import search_tree
 from poretop._meshes.tagged import TaggedMesh
 from poretop._physics.operating_points import OperatingPoints
 from poretop._physics.physics import PhysicsType
-from poretop._simulators.sensitivities import Sensitivities
+from poretop._simulators.objectives import Objectives
 from poretop._solvers.domain.distributed import Domain
 
 
@@ -33,7 +33,7 @@ class MovingMeshSimulator:
         self._cells = search_tree(mesh.grid.centroids).query(domain.centroids)[1]
         position = fd.SpatialCoordinate(domain.mesh)
         direction = fd.TestFunction(domain.mesh.coordinates.function_space())
-        self._numbers = Sensitivities(
+        self._numbers = Objectives(
             OperatingPoints(physics, case, domain),
             lambda f, _: fd.derivative(f, position, direction),
         )
@@ -41,11 +41,11 @@ class MovingMeshSimulator:
     def evaluate(self, points: Array, density: Array) -> Array:
         """Return the scores of the part, with the mesh's vertices at `points`."""
         self._domain.mesh.coordinates.dat.data_wo[...] = points[self._vertices]
-        return self._numbers.evaluate(density[self._cells])
+        return self._numbers.scores(density[self._cells])
 
     def gradients(self) -> Array:
         """Return the gradients of the last scores, by the position of each vertex."""
-        own = np.array([by_vertex for (by_vertex,) in self._numbers.gradients()])
+        own = np.array([by_vertex for (by_vertex,) in self._numbers.score_gradients()])
         found = np.zeros((len(own), *self.mesh.grid.points.shape))
         found[:, self._vertices] = own
         return np.asarray(self._domain.comm.allreduce(found))

@@ -50,32 +50,33 @@ class Simulation:
 
     def run(self, density: Array) -> Metrics:
         electrode = self.electrode
-        results = self._with_units(electrode.simulate(density)) | electrode.bound_ratios()
+        results = self._with_units(electrode.simulate(density))
+        loads, columns, complaints = electrode.check_bounds()
         objective = results.pop("objective")
         if self._has_points:
-            return self._over_points(density, results)
+            return self._over_points(density, results | columns)
+        results |= columns
         if self.case.operating_points:
             results["point1_objective"] = objective
-        return Metrics(objective, results, tuple(electrode.loads()), electrode.missed_bounds())
+        return Metrics(objective, results, tuple(loads), "; ".join(complaints))
 
     def _over_points(self, density: Array, results: Results) -> Metrics:
         """Solve at each operating point. `results` are those at the case's own keys."""
         electrodes, missed = self.points.electrodes, []
         each = [electrode.simulate(density) for electrode in electrodes]
-        for number, electrode in enumerate(electrodes, 1):
-            own = each[number - 1]
+        checks = [electrode.check_bounds() for electrode in electrodes]
+        for number, (own, check) in enumerate(zip(each, checks, strict=True), 1):
             results[f"point{number}_objective"] = self.points.scales[number - 1] * own["objective"]
             if self.case.is_matched:
                 results[f"point{number}_energy_stored"] = own["energy_stored"]
-            if text := electrode.missed_bounds():
-                missed.append(f"at operating point {number}, {text}")
+            if check.complaints:
+                missed.append(f"at operating point {number}, {'; '.join(check.complaints)}")
         if self.case.is_matched:
             results["combined_energy_loss"] = self._combined(each, "energy_loss")
         # A bound must hold at every point, so the one that loads it the most is reported.
-        loads = np.array([electrode.loads() for electrode in electrodes])
-        ratios = [electrode.bound_ratios() for electrode in electrodes]
-        for name, worst in zip(ratios[0], loads.argmax(axis=0), strict=True):
-            results[name] = ratios[worst][name]
+        loads = np.array([check.loads for check in checks])
+        for name, worst in zip(checks[0].columns, loads.argmax(axis=0), strict=True):
+            results[name] = checks[worst].columns[name]
         combiner = self.points.exact_combiner()
         objectives = [own["objective"] for own in each]
         objective = combiner.apply(*objectives)

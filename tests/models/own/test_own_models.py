@@ -32,7 +32,7 @@ from own_models import REDOX_AGAIN, own_case
 from poretop._cli import main
 from poretop._models.registry import open_model
 from poretop._pipeline.taylor import taylor_remainders
-from poretop._solvers.posed.equations import PosedSolver
+from poretop._solvers.posed.solver import PosedSolver
 from poretop._solvers.time import bdf2
 from remainders import assert_taylor_remainders_are_quadratic
 

@@ -10,7 +10,7 @@ from poretop._cases import search, settings
 from poretop._cases.case import Case
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._cases.planning import PLAIN, PlannedCase
-from poretop._cases.settings import LENGTH, Choice, Flag, Positive, Section
+from poretop._cases.settings import DERIVED, LENGTH, Choice, Flag, Positive, Section
 
 MAX_CELLS = 50_000_000
 # Cells that Gmsh makes in a unit volume at unit size; 3D fits the paper's six million.
@@ -45,6 +45,8 @@ class ElectrodeKeys(Case):
     solver: settings.Solver = settings.Solver()
     operating_points: tuple[settings.OperatingPoint, ...] = ()
     combine: Annotated[Literal["sum", "worst"], Choice] = "sum"
+    # Whether `optimize` was given one. It then has none of the model's names and units.
+    has_own_objective: Annotated[bool, DERIVED] = False
 
     # The cells of `mesh.file`, once the study's reader has looked into it.
     _survey: Survey = Survey()
@@ -241,7 +243,8 @@ class ElectrodeKeys(Case):
     def for_optimization(self) -> Self:
         mesh = self.mesh if self.design else self.mesh.changed(up=None)
         rules = self.manufacturing.changed(base_plate=0.0)
-        return super().for_optimization().changed(as_built=False, mesh=mesh, manufacturing=rules)
+        case = super().for_optimization()
+        return case.changed(as_built=False, mesh=mesh, manufacturing=rules, has_own_objective=False)
 
     def for_finishing(self) -> Self:
         rules = self.manufacturing.changed(base_plate=self.shaping_plate)

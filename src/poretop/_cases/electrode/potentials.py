@@ -105,6 +105,8 @@ class PotentialsCase(ElectrodeCase):
         self, headline: Shown, objective: Shown, work: Shown, volts: float | None, *curves: Curve
     ) -> Display:
         """`work` is the field of the model's activity, and `volts` the unit of its potentials."""
+        if self.has_own_objective:
+            headline = objective = Shown("objective", "your objective")
         is_named, unit = isinstance(self.bruggeman, str), ("mV", 1e3 * volts) if volts else ("", 1)
         law = f"{self.bruggeman} Bruggeman" if is_named else f"Bruggeman factor {self.bruggeman:g}"
         keys = self.shown_groups + (("membrane_resistance",) if self.membrane_resistance else ())

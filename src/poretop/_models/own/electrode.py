@@ -19,11 +19,12 @@ from poretop._models.own.case import OwnCase
 from poretop._models.own.declarations import Unknown
 from poretop._models.own.posing import posed
 from poretop._models.own.problem import Limit, Variable
-from poretop._physics.physics import Bound, Physics, Results
+from poretop._physics.criteria import Bound, Criterion
+from poretop._physics.physics import Physics, Results
 from poretop._solvers.assembly.assemblers import Functional, kept_vector
 from poretop._solvers.domain.distributed import QUADRATURE_DEGREE, Domain
-from poretop._solvers.posed.chain import Chain, ChainFunctional
-from poretop._solvers.posed.equations import Equations, Field, Held
+from poretop._solvers.equations import Equations, Field, Held
+from poretop._solvers.posed.chain import ChainFunctional
 
 _LENGTHS = ("SpatialCoordinate", "CellDiameter", "Circumradius", "EdgeLength")
 
@@ -67,18 +68,15 @@ def _in_metres(expression: Expr, thickness: Expr, dimension: int) -> Expr:
 
 
 class OwnPhysics(Physics[OwnCase]):
-    solver: Chain
-
     def __init__(self, case: OwnCase, domain: Domain) -> None:
         super().__init__(case, domain)
         problem = self._problem = posed(case.posing, _OnMesh(domain), self.density)
-        equations = [
+        self.equations = [
             Equations(
                 self._scaled(form), list(map(self._field, variables)), problem.time, duration, steps
             )
             for form, variables, duration, steps in problem._solves
         ]
-        self.solver = Chain(equations, self.density, domain, case.solver)
 
     def _scaled(self, form: Form) -> Form:
         thickness, dimension, integrals = self._problem.thickness, self.domain.dimension, []
@@ -105,28 +103,25 @@ class OwnPhysics(Physics[OwnCase]):
         return Field(variable.value, variable.test, variable.rate, self._expression(initial), held)
 
     def functional(self, form: Form) -> Functional:
-        return ChainFunctional(form, self.domain.copies, self.density, *self.solver.functions)
+        functions = (field.value for each in self.equations for field in each.fields)
+        return ChainFunctional(form, self.domain.copies, self.density, *functions)
 
-    def objective(self) -> Form:
-        return self._scaled(self._problem._objective)
+    def objective(self) -> Criterion:
+        def check(value: float) -> None:
+            if not value > 0:
+                raise PoretopError(
+                    f"the objective of {self.case.model} is {value:.3g}, and it must be "
+                    "positive, since gains are shares of it"
+                )
 
-    def scored(self, value: Any) -> Any:
-        if not value > 0:
-            raise PoretopError(
-                f"the objective of {self.case.model} is {float(value):.3g}, and it must be "
-                "positive, since gains are shares of it"
-            )
-        return value
+        return Criterion(self._scaled(self._problem._objective), check=check)
 
     def _bound(self, limit: Limit) -> Bound:
-        def load(value: Any) -> Any:
+        def check(value: float) -> None:
             if value < 0:
-                raise PoretopError(
-                    f"the bounded integral {limit.name} is negative: {float(value):.3g}"
-                )
-            return value / limit.value if limit.is_upper else limit.value / (value + 1e-300)
+                raise PoretopError(f"the bounded integral {limit.name} is negative: {value:.3g}")
 
-        return Bound(limit.name, self._scaled(limit.form), limit.value, load)
+        return Bound(limit.name, self._scaled(limit.form), limit.value, limit.is_upper, check=check)
 
     def bounds(self) -> list[Bound]:
         return [*map(self._bound, self._problem._limits), *super().bounds()]

@@ -3,24 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import firedrake as fd
 import numpy as np
-from ufl import Form
 from ufl.core.expr import Expr
 
 from poretop._errors import ConvergenceError
-from poretop._meshes.tags import COLLECTOR
 from poretop._models.redox import kinetics, physics
 from poretop._models.redox.keys import RedoxCase
 from poretop._physics.conduction import IONIC
-from poretop._physics.physics import Results
+from poretop._physics.criteria import Criterion
+from poretop._physics.physics import BoundCheck, Results
 from poretop._physics.potentials import TwoPotentials
 from poretop._solvers.assembly.assemblers import Functional
 from poretop._solvers.domain.distributed import Domain
-from poretop._solvers.linear.membrane import Membrane
-from poretop._solvers.nonlinear.convex_newton import SteadySolver
+from poretop._solvers.equations import Convex, Equations, Terminal
 
 CURVE_CURRENTS = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2])  # times the case's
 LEAST_RESISTANCE = 1e-6  # stands for none, at a given overpotential
@@ -37,42 +34,30 @@ class RedoxPhysics(TwoPotentials[RedoxCase]):
         if self._plateau:
             law = self._plateau.with_leak(law)
         self.groups = physics.Groups(self.tau, fd.Constant(case.delta), self.mu, law, is_usual)
-        self.state = self.unknown = fd.Function(domain.potentials)
-        test, membrane = fd.TestFunction(domain.potentials), None
-        self.residual = physics.balance(self.state, test, self.medium, self.groups) * domain.dx
+        field = self._potentials()
+        self.state = self.unknown = field.value
         self._resistance = fd.Constant(case.membrane_resistance or LEAST_RESISTANCE)
-        if case.membrane_resistance or case.overpotential:
-            membrane = Membrane(domain, 1 / self._resistance, is_floating=not case.overpotential)
-            self.residual += membrane.form(self.state - fd.as_vector([0, self.potential]), test)
-        if not case.overpotential:  # A unit of current enters through each area, on average.
-            self.residual -= test[IONIC] * domain.membrane
+        if case.overpotential:
+            terminal = Terminal(self.potential, self._resistance)
+        else:
+            terminal = Terminal(None, self._resistance if case.membrane_resistance else None)
         steepness = max(case.cathodic_ratio, OWN_LAW_STEEPNESS if case.code else 1)
-        self.solver = SteadySolver(
-            self.residual,
-            self.state,
-            self.density,
-            domain.fixed_unknowns(electronic=COLLECTOR),
-            domain,
-            case.solver,
-            lambda: self.mu.values().item() * steepness,
-            membrane,
-        )
+        residual = physics.balance(field.value, field.test, self.medium, self.groups) * domain.dx
+        structure = Convex(lambda: self.mu.values().item() * steepness)
+        self.equations = [Equations(residual, [field], terminal=terminal, structure=structure)]
 
-    def objective(self) -> Form:
-        """θ0 = ∫ Φ2 ds, taken beyond the membrane. At a given overpotential, the current."""
+    def objective(self) -> Criterion:
+        """θ0 = ∫ Φ2 ds, taken beyond the membrane.
+
+        At a given overpotential, that is the potential for each unit of current.
+        """
+        domain = self.domain
         if self.case.overpotential:
-            return -physics.reaction(self.state, self.medium, self.groups) * self.domain.dx
+            current = -physics.reaction(self.state, self.medium, self.groups) * domain.dx
+            factor = self.potential * domain.membrane_area**2
+            return Criterion(current, factor=factor, is_inverse=True)
         beyond = self.state[IONIC] + (self._resistance if self.case.membrane_resistance else 0)
-        return beyond * self.domain.membrane
-
-    def to_minimise(self) -> Form:
-        return -self.objective() if self.case.overpotential else self.objective()
-
-    def scored(self, value: Any) -> Any:
-        """Return θ0. At a given overpotential, that is the potential for each unit of current."""
-        if not self.case.overpotential:
-            return value
-        return float(self.potential) * self.domain.membrane_area**2 / value
+        return Criterion(beyond * domain.membrane)
 
     def activity(self) -> Expr:
         return physics.transfer_current(self.state, self.medium, self.groups)
@@ -84,7 +69,7 @@ class RedoxPhysics(TwoPotentials[RedoxCase]):
         return float(min(linear, tafel))
 
     def measure(self) -> Results:
-        mean, mu = self.scored(self._objective()) / self.domain.membrane_area, float(self.mu)
+        mean, mu = self._model_objective() / self.domain.membrane_area, float(self.mu)
         driven = (
             {"driven_mu": (mu := float(self.potential) / mean)} if self.case.overpotential else {}
         )
@@ -101,11 +86,13 @@ class RedoxPhysics(TwoPotentials[RedoxCase]):
         """Whether the last solve has passed its current only by the leak."""
         return bool(self._plateau) and self._leaking() > MOST_LEAK * self.domain.membrane_area
 
-    def missed_bounds(self) -> str:
-        missed = [super().missed_bounds()]
+    def check_bounds(self) -> BoundCheck:
+        found = super().check_bounds()
         if self._is_over_limit():
-            missed.append("the current is above its limiting current, so it has no overpotential")
-        return "; ".join(filter(None, missed))
+            found.complaints.append(
+                "the current is above its limiting current, so it has no overpotential"
+            )
+        return found
 
     def sweep(self) -> Iterator[Results]:
         control = self.potential if self.case.overpotential else self.mu

@@ -234,7 +234,8 @@ class RedoxCase(PotentialsCase):
 
     def remarks(self, report: Report) -> Iterator[str]:
         fins, point = self.design and self.design.fins, self.main_point
-        if min(report.design.objective, report.monolith.objective) <= 0:
+        least = min(report.design.objective, report.monolith.objective)
+        if least <= 0 and not self.has_own_objective:
             yield (
                 "the overpotential is negative, as this rate law gives a current at rest. It does "
                 "not hold at so low a current, and gains mean little: use butler-volmer"

@@ -23,7 +23,7 @@ def count_newton_iterations(case: RedoxCase, domain: Domain) -> int:
     electrode.density.assign(case.INITIAL_DENSITY)
     ground = fd.DirichletBC(domain.potentials.sub(ELECTRONIC), 0, COLLECTOR)
     solver = fd.NonlinearVariationalSolver(
-        fd.NonlinearVariationalProblem(electrode.residual, electrode.state, ground),
+        fd.NonlinearVariationalProblem(electrode.solver.residual, electrode.state, ground),
         solver_parameters=PAPER_NEWTON,
     )
     try:

@@ -9,17 +9,16 @@ from scipy.optimize import brentq
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._meshes.tags import COLLECTOR, MEMBRANE
 from poretop._models.supercapacitor import physics
 from poretop._models.supercapacitor.keys import SupercapacitorCase
 from poretop._physics.conduction import IONIC
+from poretop._physics.criteria import Bound, Criterion
 from poretop._physics.materials import Medium, blended, side_by_side
-from poretop._physics.physics import Bound, Results
+from poretop._physics.physics import Results
 from poretop._physics.potentials import TwoPotentials
 from poretop._solvers.assembly.assemblers import Functional
 from poretop._solvers.domain.distributed import Domain
-from poretop._solvers.linear.membrane import Membrane
-from poretop._solvers.time.chebyshev import expand_ramp
+from poretop._solvers.equations import Equations, Ramp, Terminal
 from poretop._solvers.time.ramp import RampSolver
 
 CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
@@ -35,22 +34,27 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
         is_sharp = is_cut or case.gives_black_and_white
         self._lossy = medium if is_sharp or case.current else side_by_side(density, self.materials)
         self._storing = medium if is_sharp else blended(density**self.penalty, self.materials)
-        self._resistance, self._membrane = fd.Constant(case.membrane_resistance or 0), None
-        # The solver counts time in charging times, 1 / ξ.
-        if case.membrane_resistance:
-            self._membrane = Membrane(domain, 1 / (self._resistance * self.xi), bool(case.current))
-        held = {} if case.current or self._membrane else {"ionic": MEMBRANE}
-        self.solver = self._ramp = RampSolver(
-            lambda u, v: physics.capacitance(u, v, medium),
-            lambda u, v: physics.conductance(u, v, medium, self.tau) / self.xi,
-            density,
-            domain.fixed_unknowns(electronic=COLLECTOR, **held),
-            expand_ramp(case.time_steps, case.ramp_lag and not case.current, case.solver.tolerance),
-            domain,
-            case.solver,
-            self._membrane,
-            bool(case.current),
+        self._resistance = fd.Constant(case.membrane_resistance or 0)
+        # Time counts in charging times, 1 / ξ.
+        field = self._potentials()
+        charging = physics.capacitance(field.rate, field.test, medium)
+        conduction = physics.conductance(field.value, field.test, medium, self.tau) / self.xi
+        terminal = Terminal(
+            None if case.current else fd.as_ufl(1.0),
+            self._resistance * self.xi if case.membrane_resistance else None,
         )
+        self.equations = [
+            Equations(
+                (charging + conduction) * domain.dx,
+                [field],
+                duration=1.0,
+                steps=case.time_steps,
+                terminal=terminal,
+                structure=Ramp(lags=case.ramp_lag and not case.current),
+            )
+        ]
+        assert isinstance(self.solver, RampSolver)
+        self._ramp, self._membrane = self.solver, self.solver.membrane
         self.unknown, self.state = self._ramp.response, self._ramp.final_state
 
     def time_integral(self, quadratic: Callable[[Expr], Expr]) -> Expr:
@@ -63,20 +67,19 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
             form += sum(self._membrane.form(each, each) for each in self._ramp.behind_ramp)
         return form
 
-    def objective(self) -> Form:
+    def objective(self) -> Criterion:
         """The penalised loss or, at a constant current, ∫ Φ2 ds beyond the membrane at the end."""
         if self.case.current:
-            return (self.state[IONIC] + self._resistance * self.xi) * self.domain.membrane
-        return self._loss(self._lossy)
+            beyond = self.state[IONIC] + self._resistance * self.xi
+            return Criterion(beyond * self.domain.membrane)
+        return Criterion(self._loss(self._lossy))
 
     def bounds(self) -> list[Bound]:
         if self.case.current:
             return super().bounds()
-        energy = physics.stored_energy(self.state, self._storing)
+        energy = physics.stored_energy(self.state, self._storing) * self.domain.dx
         limit = self.case.min_energy * self.domain.volume / 2  # Σ E_max
-        # The tiny term keeps the load finite for a design with no material.
-        bound = Bound("min_energy", energy * self.domain.dx, limit, lambda v: limit / (v + 1e-30))
-        return [bound, *super().bounds()]
+        return [Bound("min_energy", energy, limit, is_upper=False), *super().bounds()]
 
     def activity(self) -> Expr:
         return physics.stored_energy(self.state, self.medium)
@@ -100,7 +103,7 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
                 lost += self.domain.copies * uneven + float(self._resistance) * xi * area
             # Those of a capacitor and a resistor that store and lose as much, for each area.
             results |= {"capacitance": area / (2 * stored), "resistance": lost / (area * xi)}
-            results["voltage"] = self._objective() / area
+            results["voltage"] = self._model_objective() / area
         efficiency = stored / (stored + lost)
         return results | {"energy_stored": stored, "energy_loss": lost, "efficiency": efficiency}
 

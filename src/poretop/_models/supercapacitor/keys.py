@@ -108,7 +108,7 @@ class SupercapacitorCase(PotentialsCase):
 
     @property
     def is_matched(self) -> bool:
-        return not self.current
+        return not (self.current or self.has_own_objective)
 
     @property
     def objective_scale(self) -> float:

@@ -14,7 +14,6 @@ from poretop._optimization.density.run import Level, provenance
 from poretop._optimization.density.schedule import by_level, from_baseline, stages, strategies
 from poretop._optimization.proposals import Start
 from poretop._parts.design import Design, Step
-from poretop._physics.goals import Goals
 from poretop._physics.physics import PhysicsType
 from poretop._shapes.given import fin_density
 from poretop._shapes.kinds import plain_pattern
@@ -41,10 +40,11 @@ class DensityOptimization:
         case: ElectrodeCase,
         domain: Domain,
         start: Start[Shape],
-        goals: Goals,
+        has_own_goals: bool = False,
     ) -> None:
         check_regions(case, domain)  # A coarser mesh may miss one.
-        self._physics, self._case, self._domain, self._goals = physics, case, domain, goals
+        self._physics, self._case, self._domain = physics, case, domain
+        self._has_own_goals = has_own_goals
         self._strategy, self._start_file = start.strategy, start.file
         plain = self._plain = plain_pattern(start.part) if start.part else None
         self._plan = from_baseline(case) if plain else strategies(case)[start.strategy]
@@ -78,7 +78,7 @@ class DensityOptimization:
         case, is_coarse = self._cases[number], number < len(self._cases) - 1
         domain = meshed(case.mesh_spec) if is_coarse else self._domain
         mesh = [self._domain.digest, domain.digest] if is_coarse else domain.digest
-        self._problem = DesignChain(self._physics, case, domain, self._goals)
+        self._problem = DesignChain(self._physics, case, domain)
         cells = domain.densities.dim()
         suits = (lambda design: len(design) == cells) if self._plain else None
         return Level(self._problem, self._start(domain), partial(self._identity, mesh), suits)
@@ -96,11 +96,10 @@ class DensityOptimization:
             *([self._plain.as_record()] if self._plain else []),
         ]
         # A signature may change with UFL's version, so only a user's own forms go by theirs.
-        if self._goals:
-            objective, bounds = self._problem.goals[0]
+        if self._has_own_goals:
             parts += [
-                _form_identity(objective),
-                [(b.limit, _form_identity(b.form)) for b in bounds],
+                _form_identity(self._problem.electrodes[0].minimised.form),
+                [(b.limit, _form_identity(b.form)) for b in self._problem.bounds],
             ]
         return parts
 

@@ -9,13 +9,13 @@ from poretop._cases.electrode.case import ElectrodeCase
 from poretop._errors import ConvergenceError, PoretopError
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.given_densities import region_values
-from poretop._physics.goals import MODEL_GOALS, Goals
 from poretop._physics.operating_points import POWER, Combined, OperatingPoints
-from poretop._physics.physics import Physics, PhysicsType
+from poretop._physics.physics import PhysicsType
 from poretop._simulators.grey import projection
 from poretop._simulators.grey.filter import DensityFilter
 from poretop._simulators.grey.problem import Evaluation, Stage
 from poretop._simulators.grey.thin_features import ThinFeaturePenalty
+from poretop._simulators.objectives import Objectives, by_density
 from poretop._solvers.domain.distributed import Domain, SolverState
 from poretop._solvers.taping import Replay, saved, taped
 
@@ -42,6 +42,22 @@ class _Worsened:
         return [seed * slope for slope in self._slopes]
 
 
+class _Entry:
+    """An operator: one number of an array."""
+
+    space = None
+
+    def __init__(self, index: int) -> None:
+        self._index = index
+
+    def apply(self, numbers: Array) -> float:
+        self._unit = np.eye(len(numbers))[self._index]
+        return float(numbers[self._index])
+
+    def pull_back(self, seed: float) -> list[Array]:
+        return [seed * self._unit]
+
+
 class DesignChain:
     """design → Helmholtz filter → Heaviside projection → state → objective and constraints.
 
@@ -54,7 +70,6 @@ class DesignChain:
         physics: PhysicsType,
         case: ElectrodeCase,
         domain: Domain,
-        goals: Goals = MODEL_GOALS,
         filtered: bool = True,
     ) -> None:
         self.case, self.domain = case, domain
@@ -62,16 +77,15 @@ class DesignChain:
         thresholds = projection.thresholds(sharpness=1)
         self.projections = [projection.Projection(domain, t) for t in thresholds if is_robust]
         self._variants = [
-            OperatingPoints(physics, case, domain) for _ in range(len(self.projections) or 1)
+            Objectives(OperatingPoints(physics, case, domain), by_density)
+            for _ in range(len(self.projections) or 1)
         ]
-        self.electrodes = [each for points in self._variants for each in points.electrodes]
+        self.electrodes = [each for variant in self._variants for each in variant.points.electrodes]
         self.filter = (
             DensityFilter(domain, case.filter_radius, case.solver, is_robust) if filtered else None
         )
         self._thin_features = ThinFeaturePenalty(domain) if is_robust else None
-        self.goals = [goals.of(electrode) for electrode in self.electrodes]
-        self._is_scored = goals.keeps_objective(self.electrodes[0])
-        self.bounds = self.goals[0][1]
+        self.bounds = self.electrodes[0].all_bounds
         self._fixed = region_values(case.geometry.regions, domain.centroids)
         self._design = fd.Function(domain.densities)
         self._replay = Replay(self._design, self._record)
@@ -96,36 +110,16 @@ class DesignChain:
             return density
         return taped(projection.FixedRegions(self.domain, self._fixed), density)
 
-    def _record_point(self, electrode: Physics[Any], density: fd.Function) -> list[Any]:
-        """Return the objective and the loads."""
-        objective, bounds = self.goals[self.electrodes.index(electrode)]
-        state = taped(electrode.solver, density)
-        first, *values = (
-            taped(electrode.functional(form), density, state)
-            for form in (objective, *(bound.form for bound in bounds))
-        )
-        loads = (bound.load(value) for bound, value in zip(bounds, values, strict=True))
-        return [electrode.scored(first) if self._is_scored else first, *loads]
-
     def _record(self) -> list[Any]:
         design = self._fix(self._design)
         self._filtered = taped(self.filter, design) if self.filter else design
         densities = [taped(step, self._filtered) for step in self.projections] or [self._filtered]
-        rows: list[list[Any]] = []
-        for density, points in zip(map(self._fix, densities), self._variants, strict=True):
-            row, *more = (self._record_point(each, density) for each in points.electrodes)
-            if not rows:
-                self._at_points = [each[0] for each in (row, *more)]
-            if more:
-                columns = zip(points.combiners(len(self.bounds)), row, *more, strict=True)
-                row = [taped(*column) for column in columns]
-            rows.append(row)
-        self._nominal = rows[0]
-        is_robust = [True, *(bound.is_robust for bound in self.bounds)]
-        self._outputs = [
-            taped(Combined(POWER), *column) if robust and len(column) > 1 else column[0]
-            for robust, column in zip(is_robust, zip(*rows, strict=True), strict=True)
-        ]
+        pairs = zip(self._variants, densities, strict=True)
+        numbers = [taped(variant, self._fix(density)) for variant, density in pairs]
+        self._outputs = []
+        for index, is_robust in enumerate([True, *(bound.is_robust for bound in self.bounds)]):
+            column = [taped(_Entry(index), each) for each in numbers[: None if is_robust else 1]]
+            self._outputs.append(taped(Combined(POWER), *column) if column[1:] else column[0])
         if self._thin_features:
             factor = taped(self._thin_features, self._filtered)
             self._outputs[0] = taped(_Worsened(), self._outputs[0], factor)
@@ -133,14 +127,12 @@ class DesignChain:
 
     def evaluate(self, design: Array) -> Evaluation:
         self._replay(design)
-        worst, nominal = saved(self._outputs), saved(self._nominal)
+        worst, nominal = saved(self._outputs), self._variants[0]
         if not np.isfinite(worst).all():
             raise ConvergenceError("the objective or a constraint is not a finite number")
-        if len(self._at_points) > 1:
-            # The steps follow a smooth maximum, which lies above the worst point's own objective.
-            exact = self._variants[0].exact_combiner()
-            nominal[0] = exact.apply(*saved(self._at_points))
-        return Evaluation(float(worst[0]), worst[1:], float(nominal[0]), nominal[1:])
+        return Evaluation(
+            float(worst[0]), worst[1:], nominal.reported_objective, nominal.values[1:]
+        )
 
     def gradients(self) -> Array:
         """Rows of derivatives by each cell's density: the objective's, then each load's."""

@@ -73,9 +73,7 @@ def kept_refill(form: Form, tensor: Any) -> Assembler[None]:
 
 
 class Functional:
-    """A form's value over the whole electrode, as an operator on the functions in it."""
-
-    space = None
+    """A form's value over the whole electrode, and its derivatives by the functions in it."""
 
     def __init__(self, form: Form, copies: int, *functions: fd.Function) -> None:
         self.form, self._copies, self._functions = form, copies, functions
@@ -88,14 +86,6 @@ class Functional:
     def __call__(self) -> float:
         """The value for what the functions hold now."""
         return self._copies * self._assemble()
-
-    def apply(self, *inputs: Array) -> float:
-        for function, values in zip(self._functions, inputs, strict=True):
-            function.dat.data_wo[...] = values
-        return self()
-
-    def pull_back(self, seed: float) -> list[Array | None]:
-        return [self.by_function(index, seed) for index in range(len(self._functions))]
 
     def by_function(self, index: int, seed: float) -> Array | None:
         """The derivative by one of the functions, if the form has it."""

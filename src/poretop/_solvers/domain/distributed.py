@@ -220,14 +220,6 @@ class Domain:
         nodes = fd.DirichletBC(self.potentials, 0, tag).nodes
         return np.asarray(nodes[nodes < len(self.mesh.coordinates.dat.data_ro)])
 
-    def fixed_unknowns(self, **tags: int) -> Array:
-        """Marks the unknowns with a given value: `electronic` and `ionic` name their boundary."""
-        fixed = np.zeros((len(self.mesh.coordinates.dat.data_ro), 2), dtype=bool)
-        for component, name in enumerate(("electronic", "ionic")):
-            if name in tags:
-                fixed[self.nodes_on(tags[name]), component] = True
-        return fixed
-
     @cached_property
     def membrane_area(self) -> float:
         with stop_annotating():  # It may first be asked for while a tape is being recorded.

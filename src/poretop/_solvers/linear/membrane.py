@@ -9,6 +9,7 @@ from ufl.core.expr import Expr
 from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import kept_vector
 from poretop._solvers.domain.distributed import Domain
+from poretop._solvers.equations import Terminal
 
 
 class Membrane:
@@ -56,3 +57,10 @@ class Membrane:
             for n, (first, second) in enumerate(pairs)
         )
         return self._conductance * sum(terms) * self._measure
+
+
+def membrane_of(terminal: Terminal, domain: Domain) -> Membrane | None:
+    """Return the terminal's membrane, if that has a resistance."""
+    if terminal.resistance is None:
+        return None
+    return Membrane(domain, 1 / terminal.resistance, is_floating=terminal.potential is None)

@@ -1,7 +1,7 @@
 """Newton's method for a residual that is the gradient of a convex energy, and its adjoint."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import cached_property
 
 import firedrake as fd
@@ -12,9 +12,10 @@ from ufl import Form
 from poretop._cases.settings import Solver
 from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
-from poretop._solvers.assembly.assemblers import Assembler, kept_vector
+from poretop._solvers.assembly.assemblers import kept_vector
 from poretop._solvers.domain.distributed import Domain, SolverState
-from poretop._solvers.linear.membrane import Membrane
+from poretop._solvers.equations import Convex, Derive, Equations
+from poretop._solvers.linear.membrane import membrane_of
 from poretop._solvers.linear.potentials import linear_system
 
 MAX_NEWTON_ITERATIONS = 200
@@ -33,34 +34,35 @@ class SteadySolver:
     """The map from density to state. Each solve starts from the state of the last."""
 
     def __init__(
-        self,
-        residual: Form,
-        state: fd.Function,
-        density: fd.Function,
-        fixed: Array,
-        domain: Domain,
-        settings: Solver,
-        steepness: Callable[[], float],
-        membrane: Membrane | None = None,
+        self, equations: Equations, density: fd.Function, domain: Domain, settings: Solver
     ) -> None:
-        """A change d of the state changes the Jacobian by a share of about `steepness` · d."""
-        self._steepness, self._lag = steepness, 0.0
-        self.space = state.function_space()
-        self._form, self._state, self._density, self._domain = residual, state, density, domain
-        self._tolerance = settings.tolerance
-        self._assemble_residual = kept_vector(residual)
-        jacobian = fd.derivative(residual, state)
+        (field,), terminal = equations.fields, equations.terminal
+        assert terminal
+        assert isinstance(equations.structure, Convex)
+        self._steepness, self._lag = equations.structure.steepness, 0.0
+        self._state, self._adjoint = field.value, field.test
+        self._density, self._domain, self._tolerance = density, domain, settings.tolerance
+        membrane = membrane_of(terminal, domain)
+        self._form = equations.residual
+        if membrane:
+            beyond = fd.as_vector([0, 0 if terminal.potential is None else terminal.potential])
+            self._form += membrane.form(field.value - beyond, field.test)
+        if terminal.potential is None:
+            self._form -= field.test[1] * domain.membrane
+        test = fd.TestFunction(field.value.function_space())
+        self.residual = fd.replace(self._form, {field.test: test})
+        self._assemble_residual = kept_vector(self.residual)
+        jacobian = fd.derivative(self.residual, field.value)
         self._jacobian, self.linear = linear_system(
-            jacobian, fixed, domain, settings, "few", membrane
+            jacobian, field.is_held.reshape(-1, 2), domain, settings, "few", membrane
         )
         self._floating = membrane if membrane and membrane.is_floating else None
         self._means = fd.Constant(np.zeros((1, 2)))  # of the state and the adjoint, on that
-        self._adjoint = fd.Function(self.space)
         self._diagonal: Array | None = None  # of the matrix behind the preconditioner
         self._refreshed_at = self._assembled_at = self._point()
         self._spent = 0
 
-    def apply(self, density: Array) -> Array:
+    def apply(self, density: Array) -> None:
         self._density.dat.data_wo[:] = density
         if self._floating:
             self._floating.update()
@@ -69,11 +71,12 @@ class SteadySolver:
         # The last state may not suit a new design, or new parameters.
         if self._norm(state) and np.isfinite(self._norm(residual)):
             with contextlib.suppress(ConvergenceError):
-                return self._newton(state, residual)
+                self._newton(state, residual)
+                return
         state[:] = 0
-        return self._newton(state, self._residual(state))
+        self._newton(state, self._residual(state))
 
-    def _newton(self, state: Array, residual: Array) -> Array:
+    def _newton(self, state: Array, residual: Array) -> None:
         forcing = FORCING
         for _ in range(MAX_NEWTON_ITERATIONS):
             self._assemble_jacobian()
@@ -83,17 +86,13 @@ class SteadySolver:
             # The next step would mend what the linear solve and the linearisation have left.
             if size * min(1, 2 * (forcing + self._lag)) <= self._tolerance:
                 self._state.dat.data_wo[...] = (state + step).reshape(-1, 2)
-                return np.asarray(self._state.dat.data_ro)
+                return
             state, residual = self._damped(state, step, residual)
             forcing = min(FORCING, size)
         raise ConvergenceError(
             f"Newton's method did not converge in {MAX_NEWTON_ITERATIONS} iterations: "
             f"its last step changed the potentials by {size:.1e} of their size"
         )
-
-    def pull_back(self, seed: Array) -> list[Array]:
-        self.lagrangian(seed)
-        return [self._sensitivity()]
 
     def lagrangian(self, seed: Array) -> Form:
         """Solve the adjoint equation with the last Jacobian, which is its own transpose.
@@ -114,19 +113,15 @@ class SteadySolver:
             self._means.assign([list(map(self._floating.mean, (self._state.dat.data_ro, adjoint)))])
         return self._lagrangian
 
-    def through_state(self, seed: Array, derive: Callable[[Form], list[Array]]) -> list[Array]:
-        return derive(self.lagrangian(seed))
+    def through_state(self, seeds: Sequence[Array], derive: Derive) -> list[list[Array]]:
+        return [derive(self.lagrangian(seed)) for seed in seeds]
 
     @cached_property
     def _lagrangian(self) -> Form:
-        form = fd.action(self._form, self._adjoint)
+        form = self._form
         if self._floating:
             form += self._floating.floating_terms([(self._state, self._adjoint)], self._means)
         return -form
-
-    @cached_property
-    def _sensitivity(self) -> Assembler[Array]:
-        return kept_vector(fd.derivative(self._lagrangian, self._density))
 
     def _residual(self, state: Array) -> Array:
         self._state.dat.data_wo[...] = state.reshape(-1, 2)

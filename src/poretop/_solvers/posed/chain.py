@@ -1,7 +1,7 @@
 """Solves that follow one another, as one differentiable map from the density to their fields."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import firedrake as fd
 import numpy as np
@@ -12,18 +12,12 @@ from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import Functional
 from poretop._solvers.domain.distributed import Domain, SolverState
-from poretop._solvers.posed.equations import Equations, PosedSolver, read, write
+from poretop._solvers.equations import Derive, Equations
+from poretop._solvers.posed.solver import PosedSolver, read
 
 
 class ChainFunctional(Functional):
-    """Its inputs are the density, and the values of all the fields in one array."""
-
-    def apply(self, *inputs: Array) -> float:
-        write(self._functions, np.concatenate(inputs))
-        return self()
-
-    def pull_back(self, seed: float) -> list[Array | None]:
-        return [self.by_function(index, seed) for index in (0, 1)]
+    """Its derivatives are by the density, and by the values of all the fields in one array."""
 
     def by_function(self, index: int, seed: float) -> Array | None:
         if not index:
@@ -43,8 +37,6 @@ def _place(function: fd.Function) -> str | None:
 
 
 class Chain:
-    space = None  # Its output is a plain array.
-
     def __init__(
         self, equations: Sequence[Equations], density: fd.Function, domain: Domain, settings: Solver
     ) -> None:
@@ -61,7 +53,7 @@ class Chain:
     def _before(self, solver: PosedSolver) -> list[fd.Function]:
         return [f for each in self._solvers[: self._solvers.index(solver)] for f in each.functions]
 
-    def apply(self, density: Array) -> Array:
+    def apply(self, density: Array) -> None:
         self._density.dat.data_wo[:] = density
         self._time.assign(0)
         for solver in self._solvers:
@@ -73,9 +65,11 @@ class Chain:
             solver.restart()
             solver.solve()
         self._is_warm = True
-        return read(self.functions)
 
-    def through_state(self, seed: Array, derive: Callable[[Form], list[Array]]) -> list[Array]:
+    def through_state(self, seeds: Sequence[Array], derive: Derive) -> list[list[Array]]:
+        return [self._through_state(seed, derive) for seed in seeds]
+
+    def _through_state(self, seed: Array, derive: Derive) -> list[Array]:
         seeds, totals, end = seed.copy(), list[Array](), len(seed)
         time = float(self._time)
         for solver, lagrangian in zip(self._solvers[::-1], self._lagrangians[::-1], strict=True):
@@ -91,14 +85,6 @@ class Chain:
             end = start
         self._time.assign(time)
         return totals
-
-    def pull_back(self, seed: Array) -> list[Array]:
-        def by_density(form: Form) -> list[Array]:
-            own = next(each for each in self._lagrangians if each.form is form)
-            found = own.by_function(0, 1.0)
-            return [np.zeros_like(self._density.dat.data_ro) if found is None else found]
-
-        return self.through_state(seed, by_density)
 
     def memory(self) -> SolverState:
         memory = SolverState()

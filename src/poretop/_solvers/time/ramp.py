@@ -3,22 +3,25 @@
 A constant current through the membrane takes the same recurrence, from another first vector.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from ufl import Form
+from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from poretop._cases.settings import Solver
 from poretop._meshes.arrays import Array
-from poretop._solvers.assembly.assemblers import Assembler, KeptMatrix, kept_vector
+from poretop._meshes.tags import MEMBRANE
+from poretop._solvers.assembly.assemblers import KeptMatrix, kept_vector
 from poretop._solvers.domain.distributed import Domain, SolverState
-from poretop._solvers.linear.membrane import Membrane
+from poretop._solvers.equations import Derive, Equations, Ramp
+from poretop._solvers.linear.membrane import membrane_of
 from poretop._solvers.linear.potentials import linear_system
-from poretop._solvers.time.chebyshev import Expansion
+from poretop._solvers.time.chebyshev import expand_ramp
 
 Bilinear = Callable[[Expr, Expr], Expr]
 ADJOINT_SLACK = 10  # on an iterative solve's tolerance: a gradient only steers the design
@@ -74,23 +77,35 @@ class _Capacitance:
         return product
 
 
+def _coefficient_of(function: fd.Function, equations: Equations) -> Bilinear:
+    """Return the integrand of the terms that hold `function`, which is the state or its rate."""
+    space = function.function_space()
+    trial, test = fd.TrialFunction(space), fd.TestFunction(space)
+    residual = fd.replace(equations.residual, {equations.fields[0].test: test})
+    (integral,) = expand_derivatives(fd.derivative(residual, function, trial)).integrals()
+    return lambda u, v: fd.replace(integral.integrand(), {trial: u, test: v})
+
+
 class RampSolver:
-    """The map from density to `response`: the final state, and modes for time integrals."""
+    """The map from density to `response`: the final state, and modes for time integrals.
+
+    Time runs from 0 to 1, and so does a driven potential.
+    """
 
     def __init__(
-        self,
-        mass: Bilinear,
-        stiffness: Bilinear,
-        density: fd.Function,
-        fixed: Array,
-        expansion: Expansion,
-        domain: Domain,
-        settings: Solver,
-        membrane: Membrane | None = None,
-        at_current: bool = False,
+        self, equations: Equations, density: fd.Function, domain: Domain, settings: Solver
     ) -> None:
-        self._membrane = membrane
-        self._mass_integrand, self._stiffness_integrand = mass, stiffness
+        (field,), terminal = equations.fields, equations.terminal
+        assert terminal
+        assert isinstance(equations.structure, Ramp)
+        at_current, membrane = terminal.potential is None, membrane_of(terminal, domain)
+        fixed = field.is_held.reshape(-1, 2)
+        if not (at_current or membrane):
+            fixed[domain.nodes_on(MEMBRANE), 1] = True
+        expansion = expand_ramp(equations.steps, equations.structure.lags, settings.tolerance)
+        mass = self._mass_integrand = _coefficient_of(field.rate, equations)
+        stiffness = self._stiffness_integrand = _coefficient_of(field.value, equations)
+        self.membrane = membrane
         self._density, self._expansion, self._domain = density, expansion, domain
         trial, test = fd.TrialFunction(domain.potentials), fd.TestFunction(domain.potentials)
         shifted = (mass(trial, test) + expansion.shift * stiffness(trial, test)) * domain.dx
@@ -106,7 +121,6 @@ class RampSolver:
         self._tolerances = np.minimum(0.1 * settings.tolerance / expansion.importance, 1e-2)
 
         self.response = _stack(domain, len(expansion.combinations))
-        self.space = self.response.function_space()
         self.final_state, *self.modes = _states(self.response)
         self._basis = np.zeros((expansion.terms + 1, fixed.size))  # e, v_0, v_1, ...
         self._basis[0, 1::2] = not at_current
@@ -120,10 +134,10 @@ class RampSolver:
         ramps = self._expansion.combinations[1:, 0].tolist()
         return (z - fd.as_vector([0, g]) for z, g in zip(self.modes, ramps, strict=True))
 
-    def apply(self, density: Array) -> Array:
+    def apply(self, density: Array) -> None:
         self._density.dat.data_wo[:] = density
-        if self._membrane:
-            self._membrane.update()
+        if self.membrane:
+            self.membrane.update()
         self._mass.assemble()
         self._shifted.assemble()
         self.linear.refresh()
@@ -140,20 +154,16 @@ class RampSolver:
                 basis[j + 1] = 4 * images[j] - 2 * basis[j] - basis[j - 1]
         self._forward_stacked = False
         _fill(self.response, self._expansion.combinations @ basis)
-        return np.asarray(self.response.dat.data_ro)
 
-    def pull_back(self, seed: Array) -> list[Array]:
-        return self.pull_back_all([seed])[0]
+    def through_state(self, seeds: Sequence[Array], derive: Derive) -> list[list[Array]]:
+        together = 2 if self.linear.takes_pairs else 1
+        return [
+            derive(self._lagrangian_with(multipliers))
+            for start in range(0, len(seeds), together)
+            for multipliers in self._multipliers(seeds[start : start + together])
+        ]
 
-    def pull_back_all(self, seeds: list[Array]) -> list[list[Array]]:
-        found, together = [], 2 if self.linear.takes_pairs else 1
-        for start in range(0, len(seeds), together):
-            for multipliers in self._multipliers(seeds[start : start + together]):
-                self._lagrangian_with(multipliers)
-                found.append([self._sensitivity()])
-        return found
-
-    def _multipliers(self, seeds: list[Array]) -> Array:
+    def _multipliers(self, seeds: Sequence[Array]) -> Array:
         """Run the recurrence backwards with the same matrices, for each of the seeds."""
         by_basis = np.empty((len(seeds), *self._basis.shape))
         for seed, own in zip(seeds, by_basis, strict=True):
@@ -181,17 +191,10 @@ class RampSolver:
             _fill(change, self._basis[:-1] - self._images)
             _fill(image, self._images)
             self._forward_stacked = True
-        if self._membrane and self._membrane.is_floating:
+        if self.membrane and self.membrane.is_floating:
             pairs = zip(self._images, multipliers, strict=True)
-            self._means.assign([list(map(self._membrane.mean, pair)) for pair in pairs])
+            self._means.assign([list(map(self.membrane.mean, pair)) for pair in pairs])
         return form
-
-    def through_state(self, seed: Array, derive: Callable[[Form], list[Array]]) -> list[Array]:
-        return derive(self._lagrangian_with(self._multipliers([seed])[0]))
-
-    @cached_property
-    def _sensitivity(self) -> Assembler[Array]:
-        return kept_vector(fd.derivative(self._lagrangian[0], self._density))
 
     @cached_property
     def _lagrangian(self) -> tuple[Form, fd.Function, fd.Function, fd.Function]:
@@ -208,7 +211,7 @@ class RampSolver:
         )
         if self._current:
             form -= pairs[0][1][1] * self._domain.membrane
-        if membrane := self._membrane:
+        if membrane := self.membrane:
             form -= self._expansion.shift * sum(membrane.form(*pair) for pair in pairs)
             if membrane.is_floating:
                 form -= self._expansion.shift * membrane.floating_terms(pairs, self._means)

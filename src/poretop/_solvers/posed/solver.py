@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import firedrake as fd
 import numpy as np
@@ -18,34 +17,12 @@ from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
 from poretop._solvers.assembly.assemblers import constants_in, kept_refill, kept_vector
 from poretop._solvers.domain.distributed import Domain
+from poretop._solvers.equations import Equations
 from poretop._solvers.linear.lu import Lu
 from poretop._solvers.nonlinear.damped_newton import Damping, damped_newton
 from poretop._solvers.time.bdf2 import Bdf2, Moment, Pair, past_of
 
 DAMPING = Damping(iterations=100, halvings=30, contraction=0.2, decrease=0.25, rounding=1e-7)
-
-
-class Held(NamedTuple):
-    """A Dirichlet condition."""
-
-    where: Array  # which of a field's values
-    value: Expr
-
-
-class Field(NamedTuple):
-    value: fd.Function
-    test: fd.Function  # stands for the test function, and holds the adjoint
-    rate: fd.Function  # stands for the derivative in time
-    initial: Expr
-    held: list[Held]
-
-
-class Equations(NamedTuple):
-    residual: Form
-    fields: list[Field]
-    time: fd.Constant
-    duration: float
-    steps: int  # none, if they are steady
 
 
 def read(functions: Sequence[fd.Function]) -> Array:
@@ -100,10 +77,7 @@ class PosedSolver:
         self._is_constant = self._is_linear and not any(
             each is equations.time for each in constants_in(jacobian)
         )
-        masks = [
-            [np.zeros(f.value.dat.data_ro.size, bool), *(h.where for h in f.held)] for f in fields
-        ]
-        self._fixed = np.concatenate([np.any(each, axis=0) for each in masks])
+        self._fixed = np.concatenate([field.is_held for field in fields])
         self._jacobian = _Jacobian(jacobian, self._fixed, solver.petsc_options)
         self._factored_at = np.nan  # the weight in the Jacobian that was factorised last
         self._bdf2 = Bdf2(self._solve_step, domain)
