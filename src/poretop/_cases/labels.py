@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from poretop._cases.display import Display, Shown
 from poretop._cases.keys import CaseKeys
-from poretop._cases.metrics import Metrics, Report
+from poretop._cases.metrics import Columns, Matching, Metrics, Report
 
 
 class LabelledCase(CaseKeys):
@@ -20,6 +20,21 @@ class LabelledCase(CaseKeys):
 
     @property
     def display(self) -> Display:
+        raise NotImplementedError
+
+    @property
+    def matching(self) -> Matching | None:
+        """How the monolith is operated for a fair comparison, if not just as the design is."""
+        return None
+
+    def more_bars(self, report: Report) -> dict[str, float]:
+        """Return the headline numbers that are drawn besides those of the baselines, by name."""
+        if not (report.matched and self.matching):
+            return {}
+        return {f"{self.MONOLITH}, {self.matching.words}": report.matched.objective}
+
+    def pitch_um(self, sizes: Columns) -> float | None:
+        """Return a plain pattern's pitch in µm, or None if the case has no unit of length."""
         raise NotImplementedError
 
     def length(self, metrics: Metrics | None) -> Shown:

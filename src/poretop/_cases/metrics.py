@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 Columns = dict[str, Any]  # numbers by their names in `summary.csv`
 
@@ -52,9 +52,16 @@ def score_slopes(numbers: Sequence[float]) -> list[float]:
     return [1 / max(abs(objective), _TINY), *(1 / max(load, LEAST_LOAD) for load in loads)]
 
 
-def compared_loss(quantities: Mapping[str, Any]) -> float:
-    """Return the loss by which a design is set against a monolith that stores as much."""
-    return float(quantities.get("combined_energy_loss", quantities["energy_loss"]))
+class Matching(NamedTuple):
+    """How a model compares fairly with the monolith: that is run until one quantity is equal."""
+
+    equal: str  # the name of that quantity
+    compared: str  # the name of the one by which the two are then compared
+    words: str  # as in "at equal energy"
+
+    def value(self, quantities: Mapping[str, Any]) -> float:
+        """Return the compared quantity, over all operating points if there are several."""
+        return float(quantities.get(f"combined_{self.compared}", quantities[self.compared]))
 
 
 def rank(merit: float, loads: Iterable[float]) -> tuple[float, float]:
@@ -135,18 +142,19 @@ class Report:
     monolith: Metrics
     baselines: dict[str, Metrics] = field(default_factory=dict)  # the best of each family
     as_built: Metrics | None = None
-    # The monolith, operated so that it stores what the design does. Its objective is its loss.
+    # The monolith, operated as `matching` says. Its objective is the compared quantity.
     matched: Metrics | None = None
     # For a unit cell: the best plain pattern of any pitch, with its objective on this cell's area.
     # Its quantities name its `family`, and the `cell_width` that holds it.
     any_pitch: Metrics | None = None
     part_source: str = "design"  # or the baseline that won, and is the part
+    matching: Matching | None = None
 
     @property
     def gain(self) -> float:
-        """The gain over the monolith: at equal stored energy, if the model matches the two."""
-        if self.matched:
-            return 1 - compared_loss(self.design.quantities) / self.matched.objective
+        """The gain over the monolith: over the matched one, if the model has that."""
+        if self.matched and self.matching:
+            return 1 - self.matching.value(self.design.quantities) / self.matched.objective
         return self.design.gain_over(self.monolith)
 
     @property
@@ -197,7 +205,9 @@ class Report:
         return columns | {"gain": self.gain} | {k: v for k, v in gains.items() if v is not None}
 
     @classmethod
-    def of(cls, columns: Mapping[str, Any], families: Iterable[str]) -> Self:
+    def of(
+        cls, columns: Mapping[str, Any], families: Iterable[str], matching: Matching | None = None
+    ) -> Self:
         """The reverse of `columns`."""
         rest = {key: value for key, value in columns.items() if key.split("_")[0] != "gain"}
 
@@ -216,7 +226,8 @@ class Report:
             Metrics.of(monolith),
             baselines,
             Metrics.of(built) if built else None,
-            Metrics(compared_loss(matched), matched) if matched else None,
+            Metrics(matching.value(matched), matched) if matched and matching else None,
             Metrics.of(other) if other else None,
             source,
+            matching,
         )

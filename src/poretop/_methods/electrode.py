@@ -8,7 +8,7 @@ from typing import Self
 
 from poretop._cases import paths
 from poretop._cases.electrode.case import ElectrodeCase
-from poretop._cases.metrics import Metrics, compared_loss
+from poretop._cases.metrics import Metrics
 from poretop._optimization.density.electrode import DensityOptimization, mesh_provenance
 from poretop._optimization.proposals import Start
 from poretop._parts.design import Design, Step
@@ -77,8 +77,9 @@ class ElectrodeMethod(DesignMethod[Shape]):
         return Simulation(self.physics, self.case, domain)
 
     def matched(self, design: Metrics, folder: Path) -> Solution | None:
-        if not self.case.is_matched:
+        matching = self.case.matching
+        if not matching:
             return None
         simulation = self._monolith_simulation(folder)
-        found = simulation.matched_monolith(design.quantities)
-        return solution_of(simulation, Metrics(compared_loss(found), found)) if found else None
+        found = simulation.matched_monolith(design.quantities, matching)
+        return solution_of(simulation, Metrics(matching.value(found), found)) if found else None

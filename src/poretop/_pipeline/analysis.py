@@ -74,13 +74,12 @@ def write_metrics(model: DesignMethod[Part], design: Design, folder: Path) -> No
         own = own.including({"lacks_own_goals": True})
     if baselines.failed:
         own = own.including({"failed_baselines": " and ".join(baselines.failed)})
-    if other := baselines.any_pitch:
-        unit = case.width_unit
-        pitch = other.quantities.get("pitch_um") or 1e3 * unit.scale * other.quantities["pitch"]
-        own = own.including({"best_pitch_um": pitch} if unit.unit else {})
+    pitch = baselines.any_pitch and case.pitch_um(baselines.any_pitch.quantities)
+    if pitch:
+        own = own.including({"best_pitch_um": pitch})
     report = replace(baselines.report(own), as_built=as_built or None, part_source=source)
     if matched := model.matched(own, folder):
-        report = replace(report, matched=matched.metrics)
+        report = replace(report, matched=matched.metrics, matching=case.matching)
         write_fields(matched, folder / paths.MATCHED_MONOLITH)
 
     def write() -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from poretop._cases import paths
+from poretop._cases.case import Case
 from poretop._cases.metrics import Columns, Metrics, Report, from_signed_log
 from poretop._errors import ConvergenceError
 from poretop._files import read_record, write_record
@@ -93,11 +94,11 @@ def _predicted(proposal: Proposal[Part]) -> Metrics:
     return Metrics(from_signed_log(proposal.predicted[0]))
 
 
-def _with_free_pitch(found: Baselines, own: Proposal[Part], free: Pitch[Part]) -> None:
+def _with_free_pitch(case: Case, found: Baselines, own: Proposal[Part], free: Pitch[Part]) -> None:
     """Add to a family's numbers its best pitch in any cell, and what the surrogate gains by it."""
     best = min(own, free.proposal or own, key=lambda each: _predicted(each).objective)
     numbers = {
-        "free_pitch_um": best.sizes["pitch_um"],
+        "free_pitch_um": case.pitch_um(best.sizes),
         "free_pitch_gain": _predicted(best).gain_over(_predicted(own)),
     }
     found.plain[free.family] = found.plain[free.family].including(numbers)
@@ -115,7 +116,7 @@ def _with_any_pitch(
         pitches = best_pitches(model)
         for pitch in pitches:
             if case.REPORTS_FREE_PITCH and pitch.family in proposals:
-                _with_free_pitch(found, proposals[pitch.family], pitch)
+                _with_free_pitch(case, found, proposals[pitch.family], pitch)
         if other := best_of_any_pitch(model, pitches):
             choices.append(other[0])
             write_fields(other[1].fitted(), folder / paths.OTHER_PITCH)

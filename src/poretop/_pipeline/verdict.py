@@ -228,8 +228,8 @@ def _headline(case: Case, report: Report) -> str:
 
 def _gains(case: Case, report: Report) -> Iterator[str]:
     monolith = f"the {case.MONOLITH}"
-    if report.matched:
-        monolith += " at equal energy"
+    if report.matched and report.matching:
+        monolith += f" at {report.matching.words}"
     elif not report.monolith.feasible:
         monolith += " (which misses a bound)"
     yield _against(report.gain, monolith + case.terms_of_gain(report))

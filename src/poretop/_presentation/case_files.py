@@ -47,7 +47,7 @@ class CaseFiles:
         numbers = record["numbers"] | {
             k: v for each in more for k, v in each.items() if k != "tables"
         }
-        self.report = Report.of(numbers, self.case.BASELINES)
+        self.report = Report.of(numbers, self.case.BASELINES, self.case.matching)
         self.numbers = self.report.columns()
         self._grids: dict[str, MeshArrays] = {}
 
@@ -139,10 +139,7 @@ class CaseFiles:
         """The headline number of all that is compared, in its unit."""
         headline, numbers = self.case.display.headline, self.numbers
         bars = {name: numbers[prefix + headline.key] for prefix, name in self.compared.items()}
-        if matched := self.report.matched:
-            bars[f"{self.case.MONOLITH}, equal energy"] = matched.objective
-        if (rate := numbers.get("equal_charge_flat_c_rate")) is not None:
-            bars[f"{self.case.MONOLITH}, equal charge"] = rate
+        bars |= self.case.more_bars(self.report)
         return {name: headline.scale * value for name, value in bars.items()}
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from poretop._cases.electrode.case import ElectrodeCase
-from poretop._cases.metrics import Columns, Metrics
+from poretop._cases.metrics import Columns, Matching, Metrics
 from poretop._meshes.arrays import Array
 from poretop._meshes.given_densities import region_values
 from poretop._physics.operating_points import OperatingPoints
@@ -62,17 +62,17 @@ class Simulation:
 
     def _over_points(self, density: Array, results: Results) -> Metrics:
         """Solve at each operating point. `results` are those at the case's own keys."""
-        electrodes, missed = self.points.electrodes, []
+        electrodes, matching, missed = self.points.electrodes, self.case.matching, []
         each = [electrode.simulate(density) for electrode in electrodes]
         checks = [electrode.check_bounds() for electrode in electrodes]
         for number, (own, check) in enumerate(zip(each, checks, strict=True), 1):
             results[f"point{number}_objective"] = self.points.scales[number - 1] * own["objective"]
-            if self.case.is_matched:
-                results[f"point{number}_energy_stored"] = own["energy_stored"]
+            if matching:
+                results[f"point{number}_{matching.equal}"] = own[matching.equal]
             if check.complaints:
                 missed.append(f"at operating point {number}, {'; '.join(check.complaints)}")
-        if self.case.is_matched:
-            results["combined_energy_loss"] = self._combined(each, "energy_loss")
+        if matching:
+            results |= self._combined(each, matching.compared)
         # A bound must hold at every point, so the one that loads it the most is reported.
         loads = np.array([check.loads for check in checks])
         for name, worst in zip(checks[0].columns, loads.argmax(axis=0), strict=True):
@@ -84,28 +84,24 @@ class Simulation:
         results |= self.case.per_area({"objective": objective})
         return Metrics(objective, results, tuple(loads.max(axis=0).tolist()), "; ".join(missed))
 
-    def _combined(self, each: list[Results], key: str) -> float:
-        return self.points.exact_combiner().apply(*(own[key] for own in each))
+    def _combined(self, each: list[Results], key: str) -> Results:
+        return {f"combined_{key}": self.points.exact_combiner().apply(*(own[key] for own in each))}
 
-    def matched_monolith(self, design: Results) -> Results | None:
-        """Operate the monolith so that it stores what a design did, at each operating point."""
+    def matched_monolith(self, design: Results, matching: Matching) -> Results | None:
+        """Operate the monolith so that it equals a design, at each operating point."""
 
-        def match(electrode: Physics[Any], stored: float) -> Results | None:
+        def match(electrode: Physics[Any], prefix: str = "") -> Results | None:
             electrode.density.dat.data_wo[:] = self.monolith
-            return electrode.match({"energy_stored": stored})
+            return electrode.match({matching.equal: design[prefix + matching.equal]})
 
-        found = match(self.electrode, design["energy_stored"])
+        found = match(self.electrode)
         if not (found and self._has_points):
             return found
-        each = [
-            match(electrode, design[f"point{number}_energy_stored"])
-            for number, electrode in enumerate(self.points.electrodes, 1)
-        ]
+        numbered = enumerate(self.points.electrodes, 1)
+        each = [match(electrode, f"point{number}_") for number, electrode in numbered]
         if not all(each):
             return None
-        return found | {
-            "combined_energy_loss": self._combined(list(filter(None, each)), "energy_loss")
-        }
+        return found | self._combined(list(filter(None, each)), matching.compared)
 
     def roughness(self, axis: int | None = None) -> Array:
         """Return each cell's part in the last objective's error, or only that along `axis`."""

@@ -9,7 +9,7 @@ from poretop._cases.display import Display, Shown
 from poretop._cases.electrode import checks, cost
 from poretop._cases.electrode.keys import ElectrodeKeys
 from poretop._cases.keys import Fault
-from poretop._cases.metrics import Metrics, Report
+from poretop._cases.metrics import Columns, Metrics, Report
 from poretop._cases.planning import Work
 
 # Errors fall with this power of the cell size: between that at a corner and that of smooth fields.
@@ -73,6 +73,9 @@ class ElectrodeCase(ElectrodeKeys):
     def length(self, metrics: Metrics | None) -> Shown:
         thickness = self.cell.thickness
         return Shown("", "", "mm", 1e3 * thickness) if thickness else Shown("", "")
+
+    def pitch_um(self, sizes: Columns) -> float | None:
+        return self.cell.thickness and 1e6 * self.cell.thickness * sizes["pitch"]
 
     def recipe(self, family: str, baseline: Metrics) -> str:
         length, sizes = self.length(baseline), baseline.quantities

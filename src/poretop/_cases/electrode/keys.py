@@ -117,11 +117,6 @@ class ElectrodeKeys(Case):
         return False
 
     @property
-    def is_matched(self) -> bool:
-        """Whether the monolith is compared at equal stored energy."""
-        return False
-
-    @property
     def relaxed_start(self) -> bool:
         """Whether the optimisation starts with grey material unpenalised."""
         return False

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from poretop._cases.display import Curve, Display, Shown
 from poretop._cases.electrode.potentials import PotentialsCase, PotentialsCell
 from poretop._cases.keys import Fault, Group, KeyFault
-from poretop._cases.metrics import Report
+from poretop._cases.metrics import Matching, Report
 from poretop._cases.settings import Choice, Flag, Positive, Unit
 
 
@@ -107,8 +107,10 @@ class SupercapacitorCase(PotentialsCase):
         return ("tau", "current") if self.current else ("tau", "xi", "min_energy")
 
     @property
-    def is_matched(self) -> bool:
-        return not (self.current or self.has_own_objective)
+    def matching(self) -> Matching | None:
+        if self.current or self.has_own_objective:
+            return None
+        return Matching("energy_stored", "energy_loss", "equal energy")
 
     @property
     def objective_scale(self) -> float:

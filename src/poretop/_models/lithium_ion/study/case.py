@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 from poretop._cases import paths
 from poretop._cases.display import Curve, Display, Shown
 from poretop._cases.keys import Fault
-from poretop._cases.metrics import Metrics, Report
+from poretop._cases.metrics import Columns, Metrics, Report
 from poretop._cases.planning import Work
 from poretop._errors import PoretopError
 from poretop._files import file_hash
@@ -135,6 +135,13 @@ class LithiumIonCase(CellKeys):
         # A stored result knows its thickness, even if the BPX file is gone.
         thickness = metrics.quantities["thickness_m"] if metrics else self.chemistry.thickness
         return Shown("", "", "µm", 1e6 * thickness)
+
+    def pitch_um(self, sizes: Columns) -> float:
+        return float(sizes["pitch_um"])
+
+    def more_bars(self, report: Report) -> dict[str, float]:
+        rate = report.design.quantities.get("equal_charge_flat_c_rate")
+        return {} if rate is None else {f"{self.MONOLITH}, equal charge": rate}
 
     def recipe(self, family: str, baseline: Metrics) -> str:
         sizes = baseline.quantities
