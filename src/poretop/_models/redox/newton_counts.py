@@ -1,5 +1,6 @@
 """Table 1: Newton iterations on the uniform design, under the paper's Newton settings."""
 
+from poretop._solvers.nonlinear.convex_newton import SteadySolver
 import firedrake as fd
 
 from poretop._errors import ConvergenceError
@@ -21,6 +22,7 @@ PAPER_NEWTON = {
 def count_newton_iterations(case: RedoxCase, domain: Domain) -> int:
     electrode = RedoxPhysics(case, domain)
     electrode.density.assign(case.INITIAL_DENSITY)
+    assert isinstance(electrode.solver, SteadySolver)
     ground = fd.DirichletBC(domain.potentials.sub(ELECTRONIC), 0, COLLECTOR)
     solver = fd.NonlinearVariationalSolver(
         fd.NonlinearVariationalProblem(electrode.solver.residual, electrode.state, ground),

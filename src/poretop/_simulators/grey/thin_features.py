@@ -45,9 +45,10 @@ class ThinFeaturePenalty:
 
     def apply(self, filtered: Array) -> float:
         self._cells.dat.data_wo[:] = filtered
-        return 1 + self._functional.apply(self._to_vertices() / self._shares)
+        self._vertices.dat.data_wo[:] = self._to_vertices() / self._shares
+        return 1 + self._functional()
 
     def pull_back(self, seed: float) -> list[Array]:
-        (by_vertex,) = self._functional.pull_back(seed)
+        by_vertex = self._functional.by_function(0, seed)
         self._seed.dat.data_wo[:] = by_vertex / self._shares
         return [self._to_cells()]
