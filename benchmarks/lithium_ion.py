@@ -16,7 +16,6 @@ import poretop
 import pybamm_cell
 from plain_cell import PlainCharge
 from poretop._models.lithium_ion.design.optimization import PatternOptimization
-from poretop._models.lithium_ion.design.pixels import Laser
 from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.registry import open_model
 from poretop._optimization.density.run import Run
@@ -32,7 +31,7 @@ def timed(task):
 
 def iteration():
     case = poretop.read_study(EXAMPLES / "fast-charge.yaml").cases["anode"]
-    run = Run(PatternOptimization(case, Laser, None))
+    run = Run(PatternOptimization(case, None))
     ours = np.mean([step.seconds for step in run.finish().history[1:-1]])
     cycler = run.optimizer.problem.cycler
     density = cycler.cell.density.dat.data_ro.copy()

@@ -14,7 +14,7 @@ from poretop._cases.metrics import Metrics
 from poretop._meshes.arrays import MeshArrays
 from poretop._models.lithium_ion.design.baselines import Patterns
 from poretop._models.lithium_ion.design.method import stock_of
-from poretop._models.lithium_ion.design.pixels import AnyTool, Laser, Pixels
+from poretop._models.lithium_ion.design.pixels import Laser, Pixels
 from poretop._models.lithium_ion.shapes.boxes import Boxes
 from poretop._models.lithium_ion.shapes.relief import CutPattern
 from poretop._models.lithium_ion.shapes.solids import solid_of
@@ -28,13 +28,12 @@ def exported(case, part, folder):
     return measured(solid), trimesh.load(folder / "electrode.stl")
 
 
-@pytest.mark.parametrize("kind", [Laser, AnyTool])
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_any_design_is_cut_to_a_part_within_the_rules(tmp_path, kind, dimension):
+def test_any_design_is_cut_to_a_part_within_the_rules(tmp_path, dimension):
     case = cell_case(
         structure="both", mesh={"dimension": dimension}, geometry={"width": "130 um", "repeats": 2}
     )
-    tool = kind(pixels := Pixels(case))
+    tool = Laser(pixels := Pixels(case))
     strikes = np.random.default_rng(1).random(pixels.shape[::-1]).reshape(pixels.shape[-1], -1)
     strikes *= np.isin(np.arange(len(pixels.areas)), [0, len(pixels.areas) // 2 + 1])
     part = tool.part(tool.apply(1 - strikes.ravel()))
@@ -44,8 +43,8 @@ def test_any_design_is_cut_to_a_part_within_the_rules(tmp_path, kind, dimension)
     left = 0.1 * (1 - part.removed("negative")) + 0.0756 * (1 - part.removed("positive"))
     assert stl.is_watertight
     assert stl.volume == pytest.approx(0.26**2 * left, rel=1e-4)
-    if kind is Laser:  # Below coating, there is only coating.
-        assert (np.diff(part.solid[..., part.in_electrode("negative")].astype(int)) <= 0).all()
+    # Below coating, there is only coating.
+    assert (np.diff(part.solid[..., part.in_electrode("negative")].astype(int)) <= 0).all()
 
 
 def test_holes_export_in_real_units(tmp_path):

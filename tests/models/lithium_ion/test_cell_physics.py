@@ -10,7 +10,6 @@ import poretop
 import pybamm_cell
 from helpers import BPX, cell_case, edited_bpx
 from poretop._models.lithium_ion.design.optimization import PatternOptimization
-from poretop._models.lithium_ion.design.pixels import AnyTool, Laser
 from poretop._models.lithium_ion.design.simulation import CellSimulation, divided
 from poretop._models.lithium_ion.parameters.functions import Expression, Sum
 from poretop._models.lithium_ion.physics.laws import fast
@@ -292,8 +291,8 @@ def test_holes_that_join_up_act_as_grooves():
     assert solid["charge_mAh_per_cm2"] == pytest.approx(flat["charge_mAh_per_cm2"], rel=2e-4)
 
 
-def tight_problem(tool, **keys):
-    optimization = PatternOptimization(cell_case(structure="both", **keys), tool, None)
+def tight_problem(**keys):
+    optimization = PatternOptimization(cell_case(structure="both", **keys), None)
     problem = optimization.problem
     problem.cycler.stepper.step._tolerance = 1e-11
     problem.set_stage(optimization.stages[0])
@@ -301,19 +300,18 @@ def tight_problem(tool, **keys):
 
 
 @pytest.mark.parametrize(
-    ("tool", "protocol", "limits"),
+    ("protocol", "limits"),
     [
-        (Laser, {"c_rate": 1.3}, {CURRENT, MARGIN}),
-        (AnyTool, {"c_rate": 1.5, "cutoff": "3.9 V", "plating_margin": "-1 V"}, {CURRENT, VOLTAGE}),
+        ({"c_rate": 1.3}, {CURRENT, MARGIN}),
+        ({"c_rate": 1.5, "cutoff": "3.9 V", "plating_margin": "-1 V"}, {CURRENT, VOLTAGE}),
         (
-            Laser,
             {"kind": "discharge", "c_rate": 2, "from_soc": 0.7, "steps": 8},
             {CURRENT, VOLTAGE},
         ),
     ],
 )
-def test_gradient_passes_a_taylor_test_while_the_limit_changes(tool, protocol, limits):
-    problem, design = tight_problem(tool, protocol=protocol)
+def test_gradient_passes_a_taylor_test_while_the_limit_changes(protocol, limits):
+    problem, design = tight_problem(protocol=protocol)
     design = 1 - 0.5 * (1 - design)
     direction = np.random.default_rng(0).random(len(design))
     start = problem.evaluate(design)
@@ -334,7 +332,7 @@ def test_gradient_passes_a_taylor_test_while_the_limit_changes(tool, protocol, l
     ],
 )
 def test_gradient_passes_a_taylor_test_with_a_laboratorys_keys(keys):
-    problem, design = tight_problem(Laser, **keys)
+    problem, design = tight_problem(**keys)
     design = 1 - 0.5 * (1 - design)
     direction, start = np.random.default_rng(0).random(len(design)), problem.evaluate(design)
     slope, steps = problem.gradients()[0] @ direction, 2e-4 / 2 ** np.arange(3)
@@ -344,7 +342,7 @@ def test_gradient_passes_a_taylor_test_with_a_laboratorys_keys(keys):
 
 
 def test_long_protocol_keeps_few_states_and_has_the_same_gradient(monkeypatch):
-    problem, design = tight_problem(Laser, protocol={"steps": 25})
+    problem, design = tight_problem(protocol={"steps": 25})
     problem.evaluate(design)
     whole = problem.gradients()[0]
     monkeypatch.setattr(bdf2, "KEPT_BYTES", 0)

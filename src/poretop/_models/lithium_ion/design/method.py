@@ -10,7 +10,6 @@ from poretop._cases.metrics import Columns, Metrics
 from poretop._meshes.arrays import MeshArrays
 from poretop._models.lithium_ion.design.baselines import Patterns
 from poretop._models.lithium_ion.design.optimization import PatternOptimization, stored
-from poretop._models.lithium_ion.design.pixels import AnyTool, Laser
 from poretop._models.lithium_ion.design.simulation import CellEvaluation
 from poretop._models.lithium_ion.shapes.boxes import Boxes, Cut
 from poretop._models.lithium_ion.shapes.relief import decoded
@@ -20,11 +19,11 @@ from poretop._models.lithium_ion.study.checks import shallow_cuts
 from poretop._models.lithium_ion.study.given import check_fit, given_shape, saved, sloped
 from poretop._models.lithium_ion.study.measured import measurement_of
 from poretop._optimization.proposals import Start
-from poretop._parts.design import Design, Step, continued
+from poretop._parts.design import Design, Step
 from poretop._parts.features import smallest_features
 from poretop._parts.solid import Solid
 from poretop._pipeline.evaluation import evaluate
-from poretop._pipeline.method import DesignMethod, Family, Optimize, Solution, Trial
+from poretop._pipeline.method import DesignMethod, Family, Solution, Trial
 from poretop._pipeline.verdict import FEATURE_SHARE
 from poretop._solvers.domain.distributed import on_first_rank
 
@@ -70,7 +69,7 @@ class CellMethod(DesignMethod[Cut]):
     def optimization(self, start: Start[Cut]) -> PatternOptimization:
         cut = saved(self.case, start.file) if start.file else start.part
         first = self._start(cut) if cut else None
-        return PatternOptimization(self.case, Laser, first, is_restart=start.part is not None)
+        return PatternOptimization(self.case, first, is_restart=start.part is not None)
 
     def given(self) -> Design:
         case, started = self.case, time.perf_counter()
@@ -91,15 +90,9 @@ class CellMethod(DesignMethod[Cut]):
         is_too_thin = min(smallest_features(solid)) < FEATURE_SHARE * solid.feature
         return replace(metrics, missed="min_feature is not met") if is_too_thin else metrics
 
-    def finalists(self, best: Trial[Cut], optimize: Optimize) -> list[Trial[Cut]]:
-        """Let channels be undercut, if the process can do that. The flat cell competes too."""
+    def finalists(self, best: Trial[Cut]) -> list[Trial[Cut]]:
+        """The flat cell competes too."""
         case, flat = self.case, self.monolith()
-        if case.manufacturing.process != "laser" and case.optimizer.iterations:
-            start = self._start(best.part)
-            design = optimize(PatternOptimization(case, AnyTool, start, is_restart=True))
-            part, history = self.threshold(design), continued(best.history, design.history)
-            undercut: Trial[Cut] = Trial(part, self.screen(part, design), history)
-            best = min(best, undercut, key=lambda trial: trial.metrics.rank)
         trials: list[Trial[Cut]] = [Trial(flat, evaluate(self, flat).metrics, best.history, "flat")]
         if best.metrics.feasible or not case.compare.fins:
             trials.append(replace(best, metrics=evaluate(self, best.part).metrics))

@@ -5,15 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import firedrake as fd
-import numpy as np
 
 from poretop._files import file_hash
 from poretop._meshes.arrays import Array
 from poretop._models.lithium_ion.design.first_guess import first_guess
-from poretop._models.lithium_ion.design.pixels import Laser, Pixels, Tool
+from poretop._models.lithium_ion.design.pixels import Laser, Pixels
 from poretop._models.lithium_ion.design.simulation import divided
 from poretop._models.lithium_ion.parameters.chemistry import ELECTRODES
-from poretop._models.lithium_ion.physics.cell import LAMINATE, CellEquations
+from poretop._models.lithium_ion.physics.cell import CellEquations
 from poretop._models.lithium_ion.physics.cycling import (
     Cycler,
     SafeRate,
@@ -30,7 +29,6 @@ from poretop._solvers.domain.grid_domain import GridDomain
 from poretop._solvers.taping import Replay, saved, taped
 
 ROUGHNESS = 0.4  # of the first guess
-ALIKE = 1e-3  # the most by which the variables in one of a laser's columns differ
 MOVE_LIMIT = 0.15
 # Of that limit, by stage. A long step moves the spot that plates first, and overshoots.
 MOVES = (1, 0.3, 0.08)
@@ -39,7 +37,7 @@ MOVES = (1, 0.3, 0.08)
 class _OnWhole:
     """A tool as an operator. Its footprints cross between ranks, so rank 0 applies it."""
 
-    def __init__(self, tool: Tool, domain: Domain) -> None:
+    def __init__(self, tool: Laser, domain: Domain) -> None:
         self._tool, self._domain, self.space = tool, domain, domain.densities
 
     def _through(self, function: Callable[[Array], Array], values: Array) -> Array:
@@ -70,8 +68,8 @@ class _Load:
 
 
 class PatternProblem:
-    def __init__(self, case: LithiumIonCase, kind: type[Tool]) -> None:
-        self.case, self.tool, chemistry = case, kind(pixels := Pixels(case)), case.chemistry
+    def __init__(self, case: LithiumIonCase) -> None:
+        self.case, self.tool, chemistry = case, Laser(pixels := Pixels(case)), case.chemistry
         lattice = pixels.blank.lattice(chemistry, case.width)
         self.domain = domain = GridDomain.on(lattice, case.mirrored_axes, fd.COMM_WORLD)
         self.cycler = Cycler(
@@ -102,9 +100,7 @@ class PatternProblem:
         return self._outputs
 
     def set_stage(self, stage: Stage) -> None:
-        orders = (-stage.penalty,) * 2 if stage.penalty else LAMINATE
-        for constant, order in zip(self.cycler.cell.orders, orders, strict=True):
-            constant.assign(order)
+        pass  # Stages differ only in their move limit.
 
     def evaluate(self, design: Array) -> Evaluation:
         self._replay(design)
@@ -135,39 +131,29 @@ def stored(case: LithiumIonCase, shape: Cut, history: list[Step]) -> Design:
 
 
 class PatternOptimization:
-    def __init__(
-        self, case: LithiumIonCase, kind: type[Tool], start: Boxes | None, is_restart: bool = False
-    ) -> None:
+    def __init__(self, case: LithiumIonCase, start: Boxes | None, is_restart: bool = False) -> None:
         """With `is_restart`, the start is a baseline, or a design that came from one."""
         self._is_restart = is_restart
-        self.problem, optimizer = PatternProblem(case, kind), case.optimizer
+        self.problem, optimizer = PatternProblem(case), case.optimizer
         tool, move = self.problem.tool, optimizer.move_limit or MOVE_LIMIT
         self._start = tool.start(start) if start else tool.start(first_guess(case), ROUGHNESS)
         self.problem.aim_from(self._start)
         self.stages = [
-            Stage(-(-optimizer.iterations // len(MOVES)), 0, penalty, share * move)
-            for penalty, share in zip(tool.PENALTIES, MOVES, strict=True)
+            Stage(-(-optimizer.iterations // len(MOVES)), 0, 0, share * move) for share in MOVES
         ]
         self.levels = [0] * len(MOVES)
 
     def _identity(self) -> list[object]:
-        case, tool = self.problem.case, type(self.problem.tool).__name__
+        case = self.problem.case
         posed, start = case.for_optimization().identity(), self._start.round(4).tolist()
-        return [posed, file_hash(Path(case.parameters)), tool, start]
+        return [posed, file_hash(Path(case.parameters)), "Laser", start]
 
     def level(self, number: int) -> Level:
         start = self.problem.domain.cells.scatter(self._start)
         return Level(self.problem, start, self._identity, self._suits if self._is_restart else None)
 
     def _suits(self, variables: Array) -> bool:
-        """Whether a checkpoint is this tool's. Only a laser's variables are alike in depth."""
-        if len(variables) != len(self._start):
-            return False
-        pixels = self.problem.tool.pixels
-        spread = max(
-            np.ptp(pixels.by_row(variables)[r], axis=0).max() for r in pixels.rows.values()
-        )
-        return bool(spread < ALIKE) == isinstance(self.problem.tool, Laser)
+        return len(variables) == len(self._start)
 
     def design(self, history: list[Step], snapshots: dict[int, Array]) -> Design:
         problem, domain = self.problem, self.problem.domain

@@ -1,15 +1,13 @@
 """The grid on which a pattern is designed, and the maps from design variables to a coating.
 
-The variables say where a tool strikes, and each strike clears a footprint of `min_feature`. So no
-channel can be too narrow. Arrays have a row for each layer of cells, and a column for each pixel.
+The variables say where the laser strikes, and each strike clears a footprint of `min_feature`.
+So no channel can be too narrow. Arrays have a row for each layer of cells, a column for each pixel.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-import scipy.ndimage
 import scipy.sparse as sparse
 from scipy.optimize import brentq
 
@@ -20,6 +18,7 @@ from poretop._models.lithium_ion.shapes.relief import DepthMap
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 
 LEAST_STRIKE = 1e-3
+POWER = 12  # of the norm that stands in for the deepest strike in a footprint
 ROUNDING = 0.4  # pixels by which a footprint's circle falls short of its sides
 TERRACES, LEAST_STEP = 6, 0.02  # how many depths a laser pattern has, and how far apart
 
@@ -75,49 +74,48 @@ def _extreme(kind: np.ufunc, footprint: sparse.csr_array, values: Array) -> Arra
     return np.asarray(kind.reduceat(flat, footprint.indptr[:-1]).reshape(values.shape))
 
 
-class Tool(ABC):
-    """From each cell's variable, which is 1 where nothing strikes, to its density."""
+def _terraced(depths: Array, areas: Array) -> Array:
+    """Joins the nearest depths at their mean, which removes as much as before."""
+    levels, number = np.unique(depths, return_inverse=True)
+    groups = [[index] for index in range(len(levels))]
+    weights = np.bincount(number, areas)
 
-    POWER: float  # of the norm that stands in for the deepest strike in a footprint
-    # By stage: a grey cell conducts as a mean of the order −penalty, or at 0 as a laminate.
-    PENALTIES: tuple[float, ...]
+    def means() -> Array:
+        return np.array([np.average(levels[g], weights=weights[g]) for g in groups])
+
+    while len(groups) > 1 and (
+        (steps := np.diff(means())).min() < LEAST_STEP or len(groups) > TERRACES + 1
+    ):
+        nearest = int(steps.argmin())
+        groups[nearest : nearest + 2] = [groups[nearest] + groups[nearest + 1]]
+    return np.asarray(np.repeat(means(), list(map(len, groups)))[number])
+
+
+class Laser:
+    """From each cell's variable, which is 1 where nothing strikes, to its density.
+
+    It cuts from the separator's side, so a column has one depth: the mean of its variables.
+    """
 
     def __init__(self, pixels: Pixels) -> None:
-        self.pixels = pixels
-        self._footprints = {name: self._footprint(name) for name in pixels.rows}
+        self.pixels, self._runs = pixels, pixels.case.runs
         self._pull_backs: dict[str, Callable[[Array], Array]] = {}
+        self._told: dict[str, Array] = {}  # each pixel's depth, before the walls slope
 
-    @abstractmethod
-    def _footprint(self, electrode: str) -> sparse.csr_array: ...
-
-    @abstractmethod
-    def _coating(self, electrode: str, strikes: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """Return the coating that the strikes leave, and the adjoint of that map."""
-
-    @abstractmethod
-    def _strikes(self, electrode: str, coating: Array) -> Array:
-        """Return the strikes whose cuts best reproduce `coating`."""
-
-    @abstractmethod
-    def part(self, density: Array) -> Boxes | DepthMap:
-        """Threshold a density to a part that keeps to `min_feature` and `max_removed`."""
-
-    def _cleared(self, electrode: str, strikes: Array) -> tuple[Array, Callable[[Array], Array]]:
-        footprint, lifted = self._footprints[electrode], strikes.ravel() + LEAST_STRIKE
-        norm = (footprint @ lifted**self.POWER) ** (1 / self.POWER)
+    def _cleared(self, strikes: Array) -> tuple[Array, Callable[[Array], Array]]:
+        footprint, lifted = self.pixels.footprint, strikes.ravel() + LEAST_STRIKE
+        norm = (footprint @ lifted**POWER) ** (1 / POWER)
 
         def pull_back(seed: Array) -> Array:
-            slope = lifted ** (self.POWER - 1) * (
-                footprint @ (seed.ravel() * norm ** (1 - self.POWER))
-            )
+            slope = lifted ** (POWER - 1) * (footprint @ (seed.ravel() * norm ** (1 - POWER)))
             return np.asarray(slope.reshape(strikes.shape))
 
         return norm.reshape(strikes.shape), pull_back
 
-    def _tidied(self, electrode: str, removed: Array) -> Array:
+    def _tidied(self, removed: Array) -> Array:
         """Remove channels and walls under a footprint, by morphological opening and closing."""
         for kind in (np.minimum, np.maximum, np.maximum, np.minimum):
-            removed = _extreme(kind, self._footprints[electrode], removed)
+            removed = _extreme(kind, self.pixels.footprint, removed)
         return removed
 
     def apply(self, variables: Array) -> Array:
@@ -138,46 +136,16 @@ class Tool(ABC):
         """Return the variables that best reproduce `part`. `roughness` lets like channels part."""
         pixels, random = self.pixels, np.random.default_rng(0)
         variables = np.ones((pixels.shape[-1], len(pixels.areas)))
-        for name, rows in pixels.rows.items():
+        for rows in pixels.rows.values():
             coating = pixels.by_row(part.sampled(pixels.blank.lines).ravel("F"))[rows]
             scatter = 1 - roughness * random.random(len(pixels.areas))
-            variables[rows] = 1 - scatter * self._strikes(name, coating)
+            variables[rows] = 1 - scatter * self._strikes(coating)
         return variables.ravel()
 
-
-def _terraced(depths: Array, areas: Array) -> Array:
-    """Joins the nearest depths at their mean, which removes as much as before."""
-    levels, number = np.unique(depths, return_inverse=True)
-    groups = [[index] for index in range(len(levels))]
-    weights = np.bincount(number, areas)
-
-    def means() -> Array:
-        return np.array([np.average(levels[g], weights=weights[g]) for g in groups])
-
-    while len(groups) > 1 and (
-        (steps := np.diff(means())).min() < LEAST_STEP or len(groups) > TERRACES + 1
-    ):
-        nearest = int(steps.argmin())
-        groups[nearest : nearest + 2] = [groups[nearest] + groups[nearest + 1]]
-    return np.asarray(np.repeat(means(), list(map(len, groups)))[number])
-
-
-class Laser(Tool):
-    """It cuts from the separator's side, so a column has one depth: the mean of its variables."""
-
-    POWER, PENALTIES = 12, (0, 0, 0)
-
-    def __init__(self, pixels: Pixels) -> None:
-        super().__init__(pixels)
-        self._runs = pixels.case.runs
-        self._told: dict[str, Array] = {}  # each pixel's depth, before the walls slope
-
-    def _footprint(self, electrode: str) -> sparse.csr_array:
-        return self.pixels.footprint
-
     def _coating(self, electrode: str, strikes: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Return the coating that the strikes leave, and the adjoint of that map."""
         heights = self.pixels.heights[:, None]
-        told, through_norm = self._cleared(electrode, self.pixels.heights @ strikes)
+        told, through_norm = self._cleared(self.pixels.heights @ strikes)
         self._told[electrode], (depths, limiting) = told, self._sloped(electrode, told)
         left = (np.cumsum(heights, axis=0) - depths) / heights
         slopes = ((left > 0) & (left <= 1)) / -heights
@@ -210,16 +178,18 @@ class Laser(Tool):
         factor = 1.2 if excess(1.2) <= 0 else brentq(excess, 0, 1.2, rtol=1e-4)
         return np.asarray((factor * depths).clip(max=1))
 
-    def _strikes(self, electrode: str, coating: Array) -> Array:
+    def _strikes(self, coating: Array) -> Array:
+        """Return the strikes whose cuts best reproduce `coating`."""
         return _extreme(np.minimum, self.pixels.footprint, self.pixels.heights @ (1 - coating))
 
     def part(self, density: Array) -> Boxes | DepthMap:
+        """Threshold a density to a part that keeps to `min_feature` and `max_removed`."""
         pixels, most, depths = self.pixels, self.pixels.case.manufacturing.max_removed, {}
         for name, rows in pixels.rows.items():
             coating = pixels.by_row(density)[rows]
             # Under a sloping wall, the laser was told the depth of the channel's middle.
             told = self._told[name] if pixels.case.runs else pixels.heights @ (1 - coating)
-            depth = _terraced(self._tidied(name, told.clip(max=1)), pixels.areas)
+            depth = _terraced(self._tidied(told.clip(max=1)), pixels.areas)
             depth[depth < LEAST_STEP] = 0
             wanted = most if pixels.removed(coating) > 0.98 * most else pixels.removed(coating)
             depths[name] = self._removing(wanted, name, depth.reshape(pixels.shape[:-1], order="F"))
@@ -227,42 +197,3 @@ class Laser(Tool):
             return Boxes.cut(pixels.blank.lines[:-1], depths).simplified()
         lines = [pixels.case.width / 2 * each for each in pixels.blank.lines[:-1]]
         return DepthMap(lines, depths, pixels.case.runs).simplified()
-
-
-class AnyTool(Tool):
-    """It strikes anywhere, so channels may be undercut. Grey conducts worse in each stage."""
-
-    POWER, PENALTIES = 6, (0.3, 0.6, 1.0)
-
-    def _footprint(self, electrode: str) -> sparse.csr_array:
-        case, heights = self.pixels.case, self.pixels.heights
-        middles = (np.cumsum(heights) - heights / 2) * getattr(case.chemistry, electrode).thickness
-        is_near = np.abs(np.subtract.outer(middles, middles)) < case.feature / 2
-        return sparse.kron(
-            sparse.csr_array(is_near, dtype=float), self.pixels.footprint, format="csr"
-        )
-
-    def _coating(self, electrode: str, strikes: Array) -> tuple[Array, Callable[[Array], Array]]:
-        cleared, through_norm = self._cleared(electrode, strikes)
-        left = (1 - cleared).clip(0)
-        return left**2, lambda seed: through_norm(-2 * left * seed)
-
-    def _strikes(self, electrode: str, coating: Array) -> Array:
-        return 0.7 * _extreme(np.minimum, self._footprints[electrode], 1 - coating)
-
-    def _standing(self, coating: Array) -> Array:
-        """Return the coating without the pieces that do not reach the collector."""
-        labels = scipy.ndimage.label(coating.reshape(-1, *self.pixels.shape[:-1]))[0].reshape(
-            coating.shape
-        )
-        return np.asarray(coating & np.isin(labels, labels[-1]))
-
-    def part(self, density: Array) -> Boxes:
-        pixels, solid = self.pixels, np.ones_like(self.pixels.by_row(density), dtype=bool)
-        for name, rows in pixels.rows.items():
-            for threshold in np.linspace(0.5, 0, 51):  # At 0, nothing is removed.
-                is_open = self._tidied(name, pixels.by_row(density)[rows] < threshold)
-                solid[rows] = self._standing(~is_open)
-                if pixels.removed(solid[rows]) <= pixels.case.manufacturing.max_removed:
-                    break
-        return Boxes(pixels.blank.lines, solid.reshape(pixels.shape[::-1]).T).simplified()

@@ -29,7 +29,6 @@ from poretop._solvers.nonlinear.limited_step import ControlLimit
 # U(x) gains this many volts times 1/x − 1/(1 − x), so that no step can overfill a particle.
 BARRIER = 1e-7
 SHARP = 1e-5  # volts; the width of a soft minimum that stands in for the true one
-LAMINATE = (1.0, -1.0)
 LAWS = 4  # the file's functions that the forms hold, besides each node's diffusivity
 
 
@@ -66,13 +65,11 @@ class CellEquations:
         self.facing = vectors("DG", 0, domain.dimension)
         self.facing.dat.data_wo[...] = np.eye(domain.dimension)[-1]
         self._constants = [fd.Constant(1.0) for _ in range(4)]
-        self.orders = fd.Constant(LAMINATE[0]), fd.Constant(LAMINATE[1])
         laws = [self._tangent(number) for number in range(LAWS + nodes)]
         values: list[Any] = [
             *self._constants,
             *self._of_layer,
             *self._of_particle,
-            self.orders,
             self.facing,
             *laws[:LAWS],
             laws[LAWS:],

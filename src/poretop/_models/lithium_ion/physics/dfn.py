@@ -48,10 +48,7 @@ class Properties(NamedTuple):
     radius: Expr
     max_concentration: Expr
     rate_constant: Expr
-    # How B goes from 1 to B₀ in a partly filled cell: by a mean of this order, along the face of
-    # the coating in it and across that face.
-    orders: tuple[Expr, Expr]
-    facing: Expr  # for each axis, from 0 along that face to 1 across it
+    facing: Expr  # for each axis, from 0 along the coating's face in a cell to 1 across it
     salt_diffusivity: Callable[[Expr], Expr]
     ionic_conductivity: Callable[[Expr], Expr]
     log_activity: Callable[[Expr], Expr]  # ∫ χ d(ln c)
@@ -65,10 +62,10 @@ def asinh(value: Expr) -> Expr:
 
 
 def transport_efficiency(density: Expr, p: Properties, dimension: int) -> Expr:
-    """B = (ρ B₀^q + 1 − ρ)^(1/q) for each axis. A laminate has q = 1 along it, and −1 across."""
+    """B for each axis. Coating and electrolyte are in parallel along a face, in series across."""
 
     def laminate(own: Expr, facing: Expr) -> Expr:
-        along, across = ((density * own**q + 1 - density) ** (1 / q) for q in p.orders)
+        along, across = density * own + 1 - density, 1 / (density / own + 1 - density)
         return (1 - facing) * along + facing * across
 
     coating = [p.in_plane_efficiency] * (dimension - 1) + [p.efficiency]
