@@ -100,14 +100,15 @@ def test_two_jobs_start_together_on_a_cold_kernel_cache(tmp_path):
     assert first.objective == pytest.approx(second.objective, rel=1e-14)
 
 
-def test_fork_server_imports_nothing_that_a_fork_would_break(tmp_path):
+def test_what_is_preloaded_under_any_mpi_starts_nothing_that_a_fork_would_break(tmp_path):
     code = (
-        "import os, sys; from poretop._workflow import fork_server as server; server.preload();"
-        "print(set(server.LIBRARIES) - set(sys.modules), len(os.listdir('/proc/self/task')),"
+        "import os, sys; from poretop._workflow import fork_server as server; "
+        "[__import__(name) for names in server.LIBRARIES.values() for name in names];"
+        "print(len(os.listdir('/proc/self/task')),"
         "{'mpi4py.MPI', 'petsc4py.PETSc', 'loopy'} & set(sys.modules))"
     )
     printed = execute([sys.executable, "-c", code], tmp_path, NUMEXPR_NUM_THREADS="1")
-    assert printed.splitlines()[-1] == "set() 1 set()"
+    assert printed.splitlines()[-1] == "1 set()"
 
 
 def test_fork_is_measured_as_its_job_and_dies_with_it(tmp_path):

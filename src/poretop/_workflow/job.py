@@ -24,6 +24,8 @@ from poretop._workflow.ledger import Ledger
 
 log = logging.getLogger("poretop")
 
+GC_THRESHOLD = 20_000  # new objects. UFL and Matplotlib make many, and few of them are garbage.
+
 
 def _path(files: str | list[str]) -> Path | None:
     """An input is a list, which is empty in the cases that lack it."""
@@ -133,6 +135,7 @@ _locks: list[IO[str]] = []  # held until the process ends
 def guarded(task: Callable[[], None]) -> None:
     """Call `task` with a log, and end the process, on all ranks if it fails on one."""
     gc.freeze()
+    gc.set_threshold(GC_THRESHOLD)
     gc.enable()
     world = _communicator()
     log.addHandler(logging.StreamHandler(sys.stdout))

@@ -336,7 +336,7 @@ class Workflow:
         self._workflow.scheduler.job_rate_limiter = None
 
 
-SAMPLE_SECONDS = 1.9  # between two readings of a fork, for its benchmark file
+SAMPLE_SECONDS = 1.9  # between the first two readings of a fork, for its benchmark file
 
 
 def count_forks_in_benchmarks(folder: Path) -> None:
@@ -359,12 +359,14 @@ def count_forks_in_benchmarks(folder: Path) -> None:
         def __init__(self, pid: int, *more: Any, **named: Any) -> None:
             super().__init__(pid, *more, **named)
             self.main, self._due = WithForks(pid), 0.0
+            self._pause = SAMPLE_SECONDS
 
         def work(self) -> None:
             """Reading a fork's memory twice a second, as Snakemake would, takes 3% of a core."""
             if time.monotonic() >= self._due:
                 super().work()
-                self._due = time.monotonic() + SAMPLE_SECONDS * self.main.has_fork
+                self._due = time.monotonic() + self._pause * self.main.has_fork
+                self._pause *= 1 + self.main.has_fork / 2  # Memory grows most at the start.
 
     benchmark.BenchmarkTimer = Timer
 

@@ -3,9 +3,12 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from firedrake import COMM_WORLD
 
 from poretop._cases.mesh_spec import GRID_SUFFIX, MeshSpec
+from poretop._meshes.arrays import MeshArrays
+from poretop._meshes.tagged import TaggedMesh
 from poretop._solvers.domain.distributed import Domain, on_root
 from poretop._solvers.domain.grid_domain import GridDomain
 
@@ -25,3 +28,11 @@ def meshed(spec: MeshSpec) -> Domain:
         # These are read from the file, which is about to go.
         _ = domain.digest, domain.tagged if spec.kind != "grid" and domain.is_root else None
     return domain
+
+
+def warm_up() -> None:
+    """Open a domain of two triangles, for which Firedrake makes what it then keeps for any."""
+    points, cells = np.array([[0, 0], [1, 0], [1, 1], [0, 1.0]]), np.array([[0, 1, 2], [0, 2, 3]])
+    contacts = {"collector": np.array([[0, 1]]), "membrane": np.array([[2, 3]])}
+    domain = Domain.of(TaggedMesh(MeshArrays(points, cells), contacts), (), COMM_WORLD)
+    _ = domain.grid, domain.centroids, domain.membrane_area
