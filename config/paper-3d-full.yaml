@@ -8,6 +8,7 @@ defaults:
   mesh: {kind: grid, dimension: 3, size: 0.0096}
   filter_radius: 0.01
   solver: {tolerance: 1e-4}  # the paper's
+  ranks: 2
   compare: {fins: false}
   optimizer: {levels: 3, checkpoint_seconds: 120}
 

@@ -10,7 +10,6 @@ from graded_parts import ORIGIN, graded, printable
 from helpers import cell_case, finned, physics_of, problem_of, run_of, small_case, wavy
 from poretop._errors import Interrupted
 from poretop._models.lithium_ion.design.optimization import PatternProblem
-from poretop._models.lithium_ion.design.pixels import Laser
 from poretop._models.registry import open_model
 from poretop._shapes.patterns import Pattern
 from poretop._simulators.cut_grid import CutGridSimulator
@@ -39,7 +38,7 @@ RESUMED = small_case("redox", optimizer={"iterations": 12}, solver={"tolerance":
 
 def derivatives(case):
     if case.model == "lithium-ion":
-        problem = PatternProblem(case, Laser)
+        problem = PatternProblem(case)
         objective, loads, *_ = problem.evaluate(wavy(problem.domain))
         return np.array([objective, *loads]), problem.domain.cells.gather(problem.gradients().T)
     domain = meshed(case.mesh_spec)

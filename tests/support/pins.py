@@ -35,12 +35,16 @@ CASES = {
 
 def checkpoint_names(name, folder):
     """Stop the case's first optimisation at once, and return the names of its files."""
+    # A graded case optimises densities only if it finds that an earlier run has begun to.
+    (folder / "plain").mkdir(parents=True)
+    (earlier := folder / "plain/earlier.npz").touch()
     with suppress(Interrupted):
         optimize(
             open_model(poretop.make_case(**CASES[name])),
             folder,
             lambda *_: nullcontext(lambda _: True),
         )
+    earlier.unlink()
     return sorted(str(file.relative_to(folder)) for file in folder.rglob("*.npz"))
 
 

@@ -9,7 +9,7 @@ Columns = dict[str, Any]  # numbers by their names in `summary.csv`
 
 # Raise this when a release corrects the numbers that are computed from a design. They are then
 # computed again, and the designs are kept.
-REVISION = 6
+REVISION = 7
 FEASIBLE_LOAD = 1.002  # A bound counts as met to within 0.2%.
 LEAST_LOAD = 1e-3  # A load counts as at least this. That on a user's constraint can be negative.
 LEAST_DOUBT = 0.002  # Tuning alone scatters by this much.

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poretop._errors import PoretopError
-from poretop._files import atomic
 from poretop._meshes.nearest import search_tree
+from poretop._meshes.vtu_file import write_vtu
 
 if TYPE_CHECKING:
     from matplotlib.tri import Triangulation
@@ -148,14 +148,8 @@ class MeshArrays:
         ).mirrored(axes[1:])
 
     def write(self, path: Path) -> None:
-        mesh = meshio.Mesh(
-            self.points_3d,
-            [((BOX_TYPES if self.has_boxes else CELL_TYPES)[self.dimension], self.cells)],
-            point_data=self.point_data,
-            cell_data={name: [values] for name, values in self.cell_data.items()},
-        )
-        with atomic(path) as scratch:
-            meshio.vtu.write(str(scratch), mesh)
+        kind = (BOX_TYPES if self.has_boxes else CELL_TYPES)[self.dimension]
+        write_vtu(path, self.points_3d, kind, self.cells, self.point_data, self.cell_data)
 
     @classmethod
     def read(cls, path: Path) -> Self:

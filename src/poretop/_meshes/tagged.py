@@ -73,6 +73,8 @@ def boundary_facets(cells: Array) -> Array:
     order = {3: [0, 1, 1, 2, 2, 0], 4: [0, 2, 1, 0, 1, 3, 1, 2, 3, 0, 3, 2]}[cells.shape[1]]
     facets = cells[:, order].reshape(-1, cells.shape[1] - 1)
     keys = np.sort(facets, axis=1)
+    if keys.max(initial=0) < 2**21:  # One number then holds a facet, and sorts much faster.
+        keys = (keys @ 2 ** (21 * np.arange(keys.shape[1])))[:, None]
     by_key = np.lexsort(keys.T)
     differs = np.r_[True, (np.diff(keys[by_key], axis=0) != 0).any(axis=1), True]
     return np.asarray(facets[by_key[differs[:-1] & differs[1:]]])

@@ -4,17 +4,27 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from pathlib import Path
 
+import numpy as np
+from firedrake import COMM_WORLD
+
+from poretop._cases import paths
 from poretop._cases.electrode.case import ORDER
 from poretop._cases.metrics import Columns
+from poretop._meshes.arrays import MeshArrays
+from poretop._meshes.box_grid import BoxGrid
 from poretop._methods.cut_mesh import CutMeshMethod
 from poretop._methods.electrode import solution_of
 from poretop._pipeline.method import Solution
 from poretop._shapes.patterns import Kind
 from poretop._shapes.shape import Shape
+from poretop._simulators import accuracy
 from poretop._simulators.cut_grid import CutGridSimulator
 from poretop._simulators.fin_section import FinSectionSimulator
+from poretop._simulators.simulation import Simulation
 from poretop._simulators.simulator import PatternSimulator
+from poretop._solvers.domain.grid_domain import GridDomain
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +36,13 @@ MOST_CELLS = 450_000  # of a grid that only serves to evaluate
 
 class CutGridMethod(CutMeshMethod):
     SHAPE_STEPS = 100
+
+    @property
+    def needs_densities(self) -> bool:
+        """A graded pattern has beaten them in every case tried, so they run only on request."""
+        optimizer = self.case.optimizer
+        is_asked = optimizer.start_from or optimizer.initial_density or optimizer.snapshot_every
+        return bool(is_asked or self.has_own_goals or self.case.geometry.regions)
 
     @cached_property
     def _grid(self) -> Callable[[int], CutGridSimulator]:
@@ -57,7 +74,27 @@ class CutGridMethod(CutMeshMethod):
         metrics = solution.metrics.including({"fitted_objective": fitted.metrics.objective})
         return replace(fitted, metrics=metrics, curve=solution.curve)
 
+    def _on_grid(self, lattice: BoxGrid) -> Simulation:
+        domain = GridDomain.on(lattice, self.case.mirrored_axes, COMM_WORLD)
+        return Simulation(self.physics, self.case, domain)
+
+    def _monolith_refinements(self) -> Iterator[Solution]:
+        """No surface cuts its cells, so its grid is free to crowd where its error is."""
+        simulation = self._on_grid(BoxGrid.graded(self.case.mesh_spec))
+        first = accuracy.Solved(simulation, simulation.run(simulation.monolith))
+        return (solution_of(*each) for each in accuracy.refinements(first))
+
+    def _monolith_simulation(self, folder: Path) -> Simulation:
+        if self.case.geometry.regions:
+            return super()._monolith_simulation(folder)
+        points = MeshArrays.read(folder / paths.MONOLITH).points
+        lines = tuple(np.unique(each.round(12)) for each in points.T)
+        return self._on_grid(BoxGrid(lines, self.case.mesh_spec.contact_widths))
+
     def refinements(self, part: Shape) -> Iterator[Solution]:
+        if not (part.HAS_SURFACE or self.case.geometry.regions):
+            yield from self._monolith_refinements()
+            return
         # A region can cut pieces loose, which only a fitted mesh removes.
         walls = part.walls
         if self.case.geometry.regions or not walls:

@@ -111,7 +111,8 @@ class CutMeshMethod(PrintableMethod):
             return None
         journal = optimize.journal(self.case, self.domain)
         graded = next(self._graded(plain, steps, journal), plain[0])
-        trials = [replace(graded, history=continued(best_of(designs).history, graded.history))]
+        before = best_of(designs).history if designs else []
+        trials = [replace(graded, history=continued(before, graded.history))]
         for design in designs:
             with contextlib.suppress(NothingToBuild):
                 first = self.solve(part := self.space.threshold(design))

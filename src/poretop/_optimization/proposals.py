@@ -31,3 +31,4 @@ class Start(Generic[Part]):
     strategy: str = PLAIN
     file: Path | None = None
     part: Part | None = None
+    is_left_as_it_is: bool = False  # Its densities are then only evaluated.

@@ -34,7 +34,7 @@ class _Phase:
     def __init__(self, corners: Array, sign: int, spacing: float, own: Box) -> None:
         """`own` is the box that stands for the whole, given the solid's symmetry."""
         self.points, outwards, self.spacing = _sampled(corners, spacing)
-        self.normals, self._tree = sign * outwards, search_tree(self.points)
+        self.normals, self._tree = sign * outwards, search_tree(self.points, from_afar=True)
         self._beyond = np.maximum(own[0] - self.points, self.points - own[1]).max(axis=1)
         self.checked = self._beyond <= 0
 

@@ -140,6 +140,11 @@ class DesignMethod(ABC, Generic[Part]):
 
     # Optional hooks.
 
+    @property
+    def needs_densities(self) -> bool:
+        """Whether optimised densities are worth their time where there are plain patterns."""
+        return True
+
     def as_built(self) -> "DesignMethod[Any]":
         """Return the model that simulates parts, if this one simulates grey densities."""
         return self
@@ -153,7 +158,7 @@ class DesignMethod(ABC, Generic[Part]):
         """
         return None
 
-    def finalists(self, best: Trial[Part], optimize: Optimize) -> list[Trial[Part]]:
+    def finalists(self, best: Trial[Part]) -> list[Trial[Part]]:
         """Return what meets the baselines, given the trial that screened best."""
         return [best]
 

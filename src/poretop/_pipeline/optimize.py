@@ -6,7 +6,7 @@ from pathlib import Path
 from firedrake import COMM_WORLD
 
 from poretop._cases.case import Case
-from poretop._cases.planning import FROM_BASELINE
+from poretop._cases.planning import FROM_BASELINE, PLAIN
 from poretop._optimization.density.run import Optimization, Run
 from poretop._optimization.proposals import Part, Start
 from poretop._optimization.shape.journal import Journal
@@ -14,7 +14,7 @@ from poretop._optimization.watching import Watch
 from poretop._parts.design import Design, best_of
 from poretop._pipeline.baselines import tuned
 from poretop._pipeline.method import DesignMethod
-from poretop._pipeline.selection import select
+from poretop._pipeline.selection import NOT_OPTIMISED, select
 from poretop._solvers.domain.distributed import Domain, on_first_rank
 
 
@@ -51,7 +51,12 @@ class Runner:
 
 def first_design(model: DesignMethod[Part], start: Start[Part], runner: Runner) -> Design:
     """Optimise from one start, or take the design that the case gives."""
-    return runner(model.optimization(start)) if model.case.is_optimised else model.given()
+    if not model.case.is_optimised:
+        return model.given()
+    if model.needs_densities or start.strategy != PLAIN or runner.has_checkpoints:
+        return runner(model.optimization(start))
+    design = runner(model.optimization(replace(start, is_left_as_it_is=True)))
+    return replace(design, record=design.record | {NOT_OPTIMISED: True})
 
 
 def optimize(model: DesignMethod[Part], checkpoints: Path | None, watch: Watch) -> Design:

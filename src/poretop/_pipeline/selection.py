@@ -15,6 +15,8 @@ from poretop._pipeline.method import DesignMethod, Optimize, Trial
 log = logging.getLogger(__name__)
 
 TIE = 1e-6  # Of two objectives this close, the plain pattern's wins, as it is the simpler.
+# In the record of a start whose densities wait until it is known that no plain pattern will do.
+NOT_OPTIMISED = "is_not_optimised"
 
 
 def best_trial(trials: list[Trial[Part]]) -> Trial[Part] | None:
@@ -53,7 +55,7 @@ def _finalists(
     if seed and (model.always_restarts or all(beats(seed.metrics, t.metrics) for t in trials)):
         trials += _screened(model, [_restarted(model, seed, optimize)])
     best = best_trial(trials)
-    return model.finalists(best, optimize) if best else []
+    return model.finalists(best) if best else []
 
 
 def select(
@@ -68,7 +70,10 @@ def select(
     seeds = []
     if case.starts_from_baseline:
         seeds = sorted(baselines, key=lambda trial: trial.metrics.rank)
-    best = best_trial(_finalists(model, designs, seeds, optimize))
+    starts = [design for design in designs if NOT_OPTIMISED not in design.record]
+    if len(starts) < len(designs) and not (seeds and seeds[0].metrics.feasible):
+        designs = starts = [optimize(model.optimization(Start())), *starts]
+    best = best_trial(_finalists(model, starts, seeds, optimize))
     if plain and (not best or beats(plain.metrics, best.metrics)):
         best = replace(plain, history=best.history if best else [])
     if not best:
@@ -78,4 +83,5 @@ def select(
     design = model.space.design_of(best.part, best.origin or best_of(designs))
     last = Step.of(best.metrics.objective, best.metrics.loads, time.perf_counter() - started)
     record = design.record | {"part_source": best.source}
+    record.pop(NOT_OPTIMISED, None)
     return replace(design, history=continued(best.history, [last]), record=record)

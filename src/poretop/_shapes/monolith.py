@@ -13,6 +13,8 @@ from poretop._shapes.space import MeshedSpace
 class Monolith(Shape):
     """Porous material everywhere, except in regions that are fixed as open."""
 
+    HAS_SURFACE = False
+
     def fitted(self, space: MeshedSpace) -> TaggedMesh:
         if space.is_flat and space.case.geometry.regions:
             return space.mesh_along(space.plane.confined(space.plane.domain))

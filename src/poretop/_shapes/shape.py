@@ -26,6 +26,7 @@ class Shape(ABC):
 
     # The key under which a design's record holds it. Without one, the design's cells do.
     KIND: ClassVar[str] = ""
+    HAS_SURFACE: ClassVar[bool] = True  # within the electrode, besides the faces of its regions
 
     @abstractmethod
     def fitted(self, space: MeshedSpace) -> TaggedMesh:

@@ -12,7 +12,7 @@ from poretop._cases.metrics import Metrics
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.tagged import TaggedMesh
 from poretop._physics.physics import PhysicsType
-from poretop._simulators.grid_accuracy import change_on_refining
+from poretop._simulators.grid_accuracy import change_on_refining, on_finer_grid
 from poretop._simulators.simulation import Simulation
 from poretop._solvers.domain.distributed import Domain
 from poretop._solvers.domain.grid_domain import GridDomain
@@ -87,6 +87,10 @@ def _one_refinement(coarse: Solved) -> tuple[Solved, float]:
     """Return the solution on a finer mesh, and the coarse one's estimated error."""
     simulation = coarse.simulation
     domain, electrode = simulation.domain, simulation.electrode
+    if isinstance(domain, GridDomain):
+        finer, metrics, treated = on_finer_grid(simulation, ROUGHNESS_TAKEN)
+        change = metrics.objective - coarse.metrics.objective
+        return Solved(finer, metrics), ERROR_OVER_CHANGE * change / treated
     roughness, solved = domain.cells.gather(simulation.roughness()), electrode.solved()
     made = domain.on_root(
         lambda: _refined(domain.tagged.on(solved), roughness, simulation.thinnest_layer)

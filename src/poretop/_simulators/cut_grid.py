@@ -59,16 +59,22 @@ class CutGridSimulator:
 
     def _edges_at_corners(self) -> Array:
         """For each corner and axis, the place of its edge among `CutCells.conductivities`."""
-        corners, domain = self._kappa.function_space(), self.domain
+        domain, layers = self.domain, np.arange(self.domain.lattice.shape[-1])[:, None]
 
-        def at_corners(expression: fd.Function) -> Array:
-            return np.array(fd.Function(corners).interpolate(expression).dat.data_ro)
+        def nodes(space: fd.FunctionSpace) -> Array:
+            """Return each cell's nodes. Only those of a column's lowest cell are stored."""
+            lowest = space.cell_node_map()
+            every = lowest.values[:, None] + layers * lowest.offset
+            return np.asarray(every.reshape(-1, lowest.arity))
 
-        numbers = fd.Function(domain.densities)
-        numbers.dat.data_wo[:] = np.arange(len(self._cells))
-        self._owners = np.rint(at_corners(fd.as_vector([numbers] * 3))[:, 0]).astype(np.int32)
-        x, y, z = (at_corners(fd.SpatialCoordinate(domain.mesh) - domain.centres) > 0).T
-        edges = np.c_[2 * y + z, 4 + 2 * x + z, 8 + 2 * x + y]
+        coordinates, cells = domain.mesh.coordinates, nodes(domain.densities)
+        points = coordinates.dat.data_ro_with_halos[nodes(coordinates.function_space())]
+        x, y, z = np.moveaxis(points > domain.centroids[cells], -1, 0)
+        corners = nodes(self._kappa.function_space())
+        self._owners = np.empty(corners.size, dtype=np.int32)
+        edges = np.empty((corners.size, 3), dtype=np.int64)
+        self._owners[corners] = cells
+        edges[corners] = np.stack([2 * y + z, 4 + 2 * x + z, 8 + 2 * x + y], axis=-1)
         return np.asarray(edges * np.prod(self._shape) + self._cells[self._owners, None])
 
     def _place(self, part: OnLines) -> Array:

@@ -1,7 +1,11 @@
 """The error of a result on a grid. Those along its axes add up, so each is refined by itself."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
+from poretop._cases.metrics import Metrics
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.box_grid import BoxGrid
 from poretop._simulators.simulation import Simulation
@@ -49,9 +53,10 @@ def _refined(
     return lattice.with_lines(axis, np.array(more)), treated
 
 
-def _objective_on(
-    coarse: Simulation, solved: MeshArrays, old: BoxGrid, domain: GridDomain
-) -> float:
+def _solved_on(
+    lattice: BoxGrid, coarse: Simulation, solved: MeshArrays, old: BoxGrid
+) -> tuple[Simulation, Metrics]:
+    domain = GridDomain.on(lattice, coarse.domain.mirrored_axes, coarse.domain.comm)
     fine = Simulation(coarse.physics, coarse.case, domain)
     if domain.comm.bcast("state" in solved.point_data):
         nearest = old.vertex_numbers(domain.grid.points)
@@ -59,27 +64,51 @@ def _objective_on(
         fine.electrode.unknown.dat.data_wo[...] = state
     density = solved.cell_data["physical_density"]
     own = domain.cell_field(lambda grid: density[old.cell_numbers(grid.centroids)])
-    return fine.run(own).objective
+    return fine, fine.run(own)
+
+
+class _Refinement(NamedTuple):
+    axis: int
+    lines: Array
+    treated: float  # the share of the roughness along that axis
+    weight: float  # the share of that in all the roughness
+
+
+def _refinements(simulation: Simulation, solved: MeshArrays, share: float) -> list[_Refinement]:
+    """Return finer lines for each axis that matters."""
+    domain = simulation.domain
+    assert isinstance(domain, GridDomain)
+    density, layer = solved.cell_data["physical_density"], simulation.thinnest_layer
+    roughness = [simulation.roughness(axis) + 1e-300 for axis in range(domain.dimension)]
+    totals = np.array([domain.total(each.sum()) for each in roughness])
+    found = []
+    for axis in np.flatnonzero(totals >= NEGLIGIBLE * totals.sum()).tolist():
+        whole = domain.cells.gather(roughness[axis])
+        made = domain.on_root(partial(_refined, domain.lattice, axis, whole, density, layer, share))
+        finer, treated = domain.comm.bcast(made)
+        found.append(_Refinement(axis, finer.lines[axis], treated, totals[axis] / totals.sum()))
+    return found
 
 
 def change_on_refining(simulation: Simulation, objective: float, share: float) -> float:
     """Estimate how halving every cell would change the objective, by computing a `share`."""
-    domain, electrode = simulation.domain, simulation.electrode
+    domain, solved, change = simulation.domain, simulation.electrode.solved(), 0.0
     assert isinstance(domain, GridDomain)
-    lattice, solved = domain.lattice, electrode.solved()
-    density, layer = solved.cell_data["physical_density"], simulation.thinnest_layer
-    roughness = [simulation.roughness(axis) + 1e-300 for axis in range(domain.dimension)]
-    totals = np.array([domain.total(each.sum()) for each in roughness])
-    change = 0.0
-    for axis in np.flatnonzero(totals >= NEGLIGIBLE * totals.sum()).tolist():
-        whole = domain.cells.gather(roughness[axis])
-        made = _refined(lattice, axis, whole, density, layer, share) if domain.is_root else None
-        finer, treated = domain.comm.bcast(made)
+    for axis, lines, treated, _ in _refinements(simulation, solved, share):
+        finer = domain.lattice.with_lines(axis, lines)
         change += (
-            _objective_on(
-                simulation, solved, lattice, GridDomain.on(finer, domain.mirrored_axes, domain.comm)
-            )
-            - objective
+            _solved_on(finer, simulation, solved, domain.lattice)[1].objective - objective
         ) / treated
         release_memory(domain.comm)
     return change
+
+
+def on_finer_grid(simulation: Simulation, share: float) -> tuple[Simulation, Metrics, float]:
+    """Refine along all axes at once. Also return the share of the roughness that was treated."""
+    domain, solved = simulation.domain, simulation.electrode.solved()
+    assert isinstance(domain, GridDomain)
+    refinements, finer = _refinements(simulation, solved, share), domain.lattice
+    for each in refinements:
+        finer = finer.with_lines(each.axis, each.lines)
+    treated = sum(each.treated * each.weight for each in refinements)
+    return *_solved_on(finer, simulation, solved, domain.lattice), treated

@@ -25,7 +25,7 @@ class Simulation:
         self, physics: PhysicsType, case: ElectrodeCase, domain: Domain, is_cut: bool = False
     ) -> None:
         self.physics, self.case, self.domain = physics, case, domain
-        solver, self._how = for_reports(case.solver), {"is_cut": True} if is_cut else {}
+        solver, self._how = for_reports(case.solver, domain), {"is_cut": True} if is_cut else {}
         self._tight = case.changed(
             solver=solver.changed(tolerance=CUT_TOLERANCE) if is_cut else solver
         )

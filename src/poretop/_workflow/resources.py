@@ -134,7 +134,7 @@ class Requests:
             if not launcher:
                 variables = on_one_machine() | variables
         python = [sys.executable]
-        if ranks == 1 and (server := server_variables()):
+        if ranks == 1 and (server := server_variables(job.task)):
             variables, python = (
                 variables | server,
                 [*python, str(self._plan.scripts / "hand_over.py")],

@@ -1,6 +1,5 @@
 """Table 1: Newton iterations on the uniform design, under the paper's Newton settings."""
 
-from poretop._solvers.nonlinear.convex_newton import SteadySolver
 import firedrake as fd
 
 from poretop._errors import ConvergenceError
@@ -9,6 +8,7 @@ from poretop._models.redox.electrode import RedoxPhysics
 from poretop._models.redox.keys import RedoxCase
 from poretop._physics.conduction import ELECTRONIC
 from poretop._solvers.domain.distributed import Domain
+from poretop._solvers.nonlinear.convex_newton import SteadySolver
 
 PAPER_NEWTON = {
     "snes_type": "newtonls",

@@ -134,5 +134,6 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
 
         # The energy grows at least as the square of the time, which brackets the root.
         bracket = sorted((0.0, -excess(0.0) / 1.9))
-        root = brentq(excess, *bracket, xtol=1e-7) if abs(excess(0.0)) > 1e-7 else 0.0
+        tolerance = max(self.case.solver.tolerance, 1e-7)
+        root = brentq(excess, *bracket, xtol=tolerance) if abs(excess(0.0)) > tolerance else 0.0
         return self.charge_for(float(np.exp(root)))

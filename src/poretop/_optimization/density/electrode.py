@@ -52,6 +52,8 @@ class DensityOptimization:
         self._cases = [case] if plain or start.file else case.levels
         regrows = case.regrows and len(self._cases) > 1
         planned = stages(case, self._plan)
+        if start.is_left_as_it_is:
+            self._cases, planned, regrows = [case], [planned[-1]._replace(iterations=0)], False
         self.stages, self.levels = by_level(planned, len(self._cases), regrows)
 
     def _start(self, domain: Domain) -> Array:

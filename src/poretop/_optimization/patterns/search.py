@@ -29,10 +29,15 @@ class PatternSearch(PatternTuner):
         """The tuned patterns so far, by count and by whether they have a base."""
         return {}
 
+    def _scouted(self, start: Pattern) -> Candidate | None:
+        """Tune it, for as long as it may come near the best so far."""
+        feasible = [each.rank[1] for each in self.tuned.values() if not each.rank[0]]
+        return self.tune(start, to_beat=min(feasible, default=math.inf))
+
     def _try(self, count: int, like: Pattern) -> None:
         key, scale = (count, bool(like.base)), like.count / max(count, 1)
         start = replace(like, count=count, pitch=scale * like.pitch, size=scale * like.size)
-        if count >= 1 and key not in self.tuned and (found := self.tune(start)):
+        if count >= 1 and key not in self.tuned and (found := self._scouted(start)):
             self.tuned[key] = found
 
     def _is_flat(self, candidate: Candidate) -> bool:
@@ -96,7 +101,7 @@ class PatternSearch(PatternTuner):
 
     def _try_again(self, start: Pattern) -> None:
         key = (start.count, bool(start.base))
-        if found := [each for each in (self.tune(start), self.tuned.get(key)) if each]:
+        if found := [each for each in (self._scouted(start), self.tuned.get(key)) if each]:
             self.tuned[key] = min(found, key=lambda candidate: candidate.rank)
 
     def _glances(self) -> list[Candidate]:
@@ -128,7 +133,8 @@ class PatternSearch(PatternTuner):
     def one_period(self) -> list[Candidate]:
         """Return the best with a count of one: with a base, and without."""
         for has_base in (True, False):
-            self._try(1, self._tall(1, has_base).pattern)
+            if found := self.tune(self._tall(1, has_base).pattern):
+                self.tuned[1, has_base] = found
         return self._ranked()
 
     def flush(self, candidate: Candidate) -> Candidate:

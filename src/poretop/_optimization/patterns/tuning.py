@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 # The least gap between a part and the membrane or a wall that it does not touch, in features.
 LEAST_GAP = 0.04
 _FIRST_STEP = 0.3
+_LEAST_TRIALS, _WELL_BEHIND = 4, 0.08
+_PATIENCE, _LEAST_GAIN = 4, 1e-4
 
 
 class Candidate(NamedTuple):
@@ -45,6 +47,22 @@ def least_base(case: ElectrodeCase, thinnest: float) -> float:
     """A base plate is part of the same wall."""
     plate = case.manufacturing.base_plate if case.manufacturing.min_feature else 0
     return max(thinnest - plate, LEAST_GAP * thinnest)
+
+
+def _is_hopeless(tried: list[Candidate], to_beat: float) -> bool:
+    """Whether twice as much again as the first trials have gained would leave it well behind."""
+    if len(tried) < _LEAST_TRIALS:
+        return False
+    merits = [candidate.rank[1] for candidate in tried]
+    return min(merits) - 2 * (merits[0] - min(merits)) > to_beat + _WELL_BEHIND
+
+
+def _has_stalled(tried: list[Candidate]) -> bool:
+    """Whether the last trials have gained less than the cells that a pattern cuts can tell."""
+    if len(tried) < _LEAST_TRIALS + _PATIENCE:
+        return False
+    (missed, before), (_, now) = (min(c.rank for c in each) for each in (tried[:-_PATIENCE], tried))
+    return not missed and before - now < _LEAST_GAIN
 
 
 class _BudgetSpent(Exception):  # noqa: N818
@@ -115,8 +133,17 @@ class PatternTuner:
                 return trial
         return None
 
-    def tune(self, start: Pattern, effort: int = 1, offset: Array | float = 0) -> Candidate | None:
-        """Return None if nothing fits. `offset` is added to the surrogate's numbers."""
+    def tune(
+        self,
+        start: Pattern,
+        effort: int = 1,
+        offset: Array | float = 0,
+        to_beat: float = math.inf,
+    ) -> Candidate | None:
+        """Return None if nothing fits. `offset` is added to the surrogate's numbers.
+
+        It gives up early on a pattern that will not come near the merit `to_beat`.
+        """
         count, has_base, thinnest = start.count, bool(start.base), self._room.thinnest
         budget = effort * self._surrogate.evaluations
         largest = math.log(max(self._width, self._thickness, thinnest) / thinnest)
@@ -136,7 +163,10 @@ class PatternTuner:
 
         def values(x: Array) -> Array:
             if x.tobytes() not in tried:
-                if len(tried) == budget:
+                so_far = list(tried.values())
+                if len(so_far) == budget or _is_hopeless(so_far, to_beat):
+                    raise _BudgetSpent
+                if not self._surrogate.is_fitted and _has_stalled(so_far):
                     raise _BudgetSpent
                 tried[x.tobytes()] = Candidate(
                     pattern(x), self._surrogate.evaluate(pattern(x)) + offset

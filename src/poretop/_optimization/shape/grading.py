@@ -13,7 +13,7 @@ from poretop._meshes.arrays import Array
 from poretop._optimization.proposals import Proposal
 from poretop._optimization.shape.journal import Journal
 from poretop._optimization.shape.loop import LOAD_PRICE, RULE_PRICE, ShapeOptimizer, Standing
-from poretop._optimization.shape.quadratic import separable_step
+from poretop._optimization.shape.quadratic import ROUNDS, separable_step
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import GradedRules, Limits
 from poretop._shapes.shape import Shape
@@ -25,6 +25,8 @@ FIRST_MOVE, LARGEST_MOVE, SMALLEST_MOVE = 0.15, 0.6, 0.002
 GROWTH, SHRINKAGE = 1.25, 0.75
 MOMENTUM = 0.85  # of the last move, towards which the next is drawn
 CORRECTING_STEPS, CORRECTING_MOVE = 3, 0.01
+# But for the last steps, a long move breaks the rules by more than a rough subproblem does.
+EXACT_STEPS, ROUGH_ROUNDS = 5, 8
 RETREAT = 0.25  # of the way back to the plain pattern
 
 
@@ -96,6 +98,7 @@ class Grading(ShapeOptimizer):
             np.r_[-self.values[1:], slack[at_risk]],
             sparse.vstack([sparse.csr_array(-gradients[1:]), slopes[at_risk]]),
             scale * np.r_[[LOAD_PRICE] * (count - 1), [RULE_PRICE] * len(at_risk)],
+            ROUNDS if remaining < EXACT_STEPS else ROUGH_ROUNDS,
         )
         self._prices = np.r_[1, prices[: count - 1] / scale]
         has_turned, is_held = move * self._last_move < 0, np.abs(move) < 0.1

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from poretop._cases.metrics import from_signed_log, rank
+from poretop._cases.metrics import from_signed_log, rank, signed_log
 from poretop._errors import PoretopError
 from poretop._meshes.arrays import Array
 from poretop._optimization.checkpoints import Checkpoints
@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 # What the objective's logarithm is charged for a load's, and for a rule broken by a feature.
 LOAD_PRICE, RULE_PRICE = 20.0, 1.0
+# Steps have stalled if so many gain less than this share, on average, over as many before them.
+WINDOW, LEAST_GAIN = 12, 2e-4
 
 
 class Standing(NamedTuple):
@@ -91,8 +93,22 @@ class ShapeOptimizer(ABC):
         merit = rank(self.values[0], self.values[1:])[1]
         return Standing(max(self.shortfall, self.KEPT_SHORTFALL), merit)
 
+    @property
+    def _has_stalled(self) -> bool:
+        """Single steps go up and down by far more than a series gains, so means are compared."""
+        merits = [
+            rank(signed_log(step.objective), np.nan_to_num([step.violation]))[1]
+            for step in self.history[-2 * WINDOW :]
+        ]
+        if len(merits) < 2 * WINDOW:
+            return False
+        return bool(np.mean(merits[:WINDOW]) - np.mean(merits[WINDOW:]) < LEAST_GAIN)
+
     def run(self, steps: int, most: float = np.inf, later: int = 0) -> None:
-        """Take a series of `steps`. It ends with short ones, unless more steps come `later`."""
+        """Take a series of `steps`. It ends with short ones, unless more steps come `later`.
+
+        If they do, it also ends once its steps no longer gain.
+        """
         journal = self._journal
         checkpoints = journal.next_series(self._start, steps) if journal else None
         remaining, best = self._resume(checkpoints, steps)
@@ -103,6 +119,8 @@ class ShapeOptimizer(ABC):
                 remaining -= 1
                 if self._took_step(remaining + later, most, best):
                     best = self._compare(best, remaining + later)
+                    if later and self._has_stalled:
+                        remaining = 0
                     wants_stop = observe(self.history)
                 else:
                     remaining, wants_stop = 0, False

@@ -54,7 +54,12 @@ def best_step(
 
 
 def separable_step(
-    curvature: Array, linear: Array, slack: Array, slopes: sparse.sparray, fines: Array
+    curvature: Array,
+    linear: Array,
+    slack: Array,
+    slopes: sparse.sparray,
+    fines: Array,
+    rounds: int = ROUNDS,
 ) -> QuadraticSolution:
     """As `best_step` for a diagonal Q, by the dual coordinate ascent of Hildreth (1957).
 
@@ -64,7 +69,7 @@ def separable_step(
         return best_step(sparse.diags_array(curvature), linear, slack, slopes, fines)
     slopes, unclipped, prices = sparse.csr_array(slopes), -linear / curvature, np.zeros(len(slack))
     stiffness = slopes**2 @ (1 / curvature) + 1e-30
-    for number in range(ROUNDS):
+    for number in range(rounds):
         values = slack + slopes @ unclipped.clip(-1, 1)
         if number and values.min(where=prices < fines, initial=0) > -MET:
             break

@@ -87,7 +87,7 @@ def settle(figure: Figure, dpi: int) -> None:
     for _ in range(LAYOUT_ROUNDS):
         layout.execute(figure)
         before, places = places, np.array([axes.get_position().bounds for axes in figure.axes])
-        if np.allclose(before, places, atol=0.002):
+        if np.allclose(before, places, atol=0.006):
             break
     figure.set_layout_engine(None)
 
@@ -98,3 +98,12 @@ def save(figure: Figure, path: Path, dpi: int = 300) -> None:
     for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
         with atomic(path.with_suffix(suffix)) as scratch:
             figure.savefig(scratch, dpi=dpi, metadata=metadata)
+
+
+def warm_up() -> None:
+    """Draw a small figure, for which Matplotlib loads what it then keeps for any."""
+    figure = new_figure(1, 1)
+    axes = figure.add_subplot(xlabel="$w_{up}$")
+    figure.colorbar(axes.imshow([[0, 1]]))
+    for suffix in ("png", "pdf"):
+        figure.savefig(io.BytesIO(), format=suffix)

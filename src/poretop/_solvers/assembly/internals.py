@@ -147,7 +147,10 @@ class _Blocks:
         vertices = space.cell_node_map().values
         count, corners = space.node_set.total_size, vertices.shape[1]
         keys = vertices[:, :, None].astype(np.int64) * count + vertices[:, None, :]
-        pairs = np.unique(keys)
+        pairs = np.sort(keys, axis=None)
+        pairs = pairs[
+            np.r_[True, pairs[1:] != pairs[:-1]]
+        ]  # NumPy's `unique` takes ten times as long.
         self._rows, self._columns = (p.astype(PETSc.IntType) for p in np.divmod(pairs, count))
         blocks = np.searchsorted(pairs, keys).astype(PETSc.IntType)
         # A cell's kernel writes in the order (vertex, component, vertex, component).

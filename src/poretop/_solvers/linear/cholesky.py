@@ -56,7 +56,7 @@ def _blocks(count: int) -> Array:
 class _Factor:
     """For the matrices with one pattern, in nested-dissection order."""
 
-    def __init__(self, row_starts: Array, columns: Array) -> None:
+    def __init__(self, row_starts: Array, columns: Array, shared: dict[str, Any]) -> None:
         # Each entry holds its own position, counted from 1, to see where reordering takes it.
         positions = scipy.sparse.csr_array((np.arange(len(columns)) + 1, columns, row_starts))
         blocks = positions.tobsr((2, 2))
@@ -67,7 +67,9 @@ class _Factor:
             csr=(blocks.indptr, blocks.indices, np.ones(len(blocks.indices))),
             comm=PETSc.COMM_SELF,
         )
-        (order,) = _integers(graph.getOrdering(nested_dissection())[0].indices)
+        if "order" not in shared:
+            shared["order"] = graph.getOrdering(nested_dissection())[0].indices
+        (order,) = _integers(shared["order"])
         numbers = (np.arange(len(blocks.indices)) + 1, blocks.indices, blocks.indptr)
         lower = scipy.sparse.tril(scipy.sparse.csr_array(numbers)[order][:, order], format="csr")
         self._sources = blocks.data[lower.data - 1].ravel() - 1
@@ -107,12 +109,14 @@ class BlockCholesky:
 
     IS_DIRECT = True
 
-    def __init__(self) -> None:
+    def __init__(self, shared: dict[str, Any]) -> None:
+        """`shared` keeps the order of the vertices, for all the matrices on one mesh."""
+        self._shared = shared
         self._factor: _Factor | None = None
 
     def setUp(self, pc: PETSc.PC) -> None:
         *pattern, values = pc.getOperators()[1].getValuesCSR()
-        self._factor = self._factor or _Factor(*pattern)
+        self._factor = self._factor or _Factor(pattern[0], pattern[1], self._shared)
         self._factor.factorise(values)
 
     def apply(self, _pc: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:

@@ -25,6 +25,8 @@ MAX_STRETCH = 4.5
 MOST_TO_FACTORISE = 300_000  # unknowns, in 3D: their factors take about 4 GB
 
 REPORT_TOLERANCE = 1e-7
+# In 3D, each digit costs as much as the first. This is still a thousandth of a mesh's own error.
+LARGE_CELLS, LARGE_TOLERANCE = 100_000, 1e-5
 _STOPPING = ("_rtol", "_atol", "_convergence_test", "_norm_type", "_converged_maxits")
 
 BOOMERAMG: Options = {
@@ -103,11 +105,11 @@ def for_potentials(domain: Domain, solver: Solver, right_hand_sides: str) -> Opt
     is_serial_2d = domain.dimension == 2 and domain.comm.size == 1
     fits = len(domain.cell_volumes) <= MOST_CELLS_FOR_BLOCKS
     if is_serial_2d and fits and not tunes_factor and kernels("cholesky"):
-        return {"pc_type": "python", OWN: BlockCholesky()}
+        return {"pc_type": "python", OWN: BlockCholesky(domain.shared_by_matrices)}
     return cholesky(domain)
 
 
-def for_reports(solver: Solver) -> Solver:
+def for_reports(solver: Solver, domain: Domain) -> Solver:
     """Tighter than for optimising, and without the options that could end a solve early."""
     options = {
         key: value
@@ -115,7 +117,8 @@ def for_reports(solver: Solver) -> Solver:
         if not key.endswith(_STOPPING) or not key.startswith("ksp_")
         if (key, value) not in (("ksp_type", "preonly"), ("ksp_type", "none"))
     }
-    tolerance = min(solver.tolerance, REPORT_TOLERANCE)
+    is_large = domain.dimension == 3 and domain.densities.dim() > LARGE_CELLS
+    tolerance = min(solver.tolerance, LARGE_TOLERANCE if is_large else REPORT_TOLERANCE)
     return solver.model_copy(update={"tolerance": tolerance, "petsc_options": options})
 
 

@@ -24,7 +24,7 @@ from poretop._solvers.linear.potentials import linear_system
 from poretop._solvers.time.chebyshev import expand_ramp
 
 Bilinear = Callable[[Expr, Expr], Expr]
-ADJOINT_SLACK = 10  # on an iterative solve's tolerance: a gradient only steers the design
+ADJOINT_SLACK = 10  # on the tolerance: a gradient only steers the design
 
 
 def _stack(domain: Domain, count: int) -> fd.Function:
@@ -57,10 +57,13 @@ class _Capacitance:
         self._matrix = whole.createSubMatrix(self._rows, self._rows)
         self._gap, self._charge = self._matrix.createVecs()
         self._probe = np.random.default_rng(0).random(fixed.size)
-        self._comm, self._acts_on_gap = domain.comm, False
+        self._comm = domain.comm
+        self._acts_on_gap: bool | None = None  # It is the form's nature, and so is tested once.
 
     def assemble(self) -> None:
         self._whole.assemble().createSubMatrix(self._rows, self._rows, self._matrix)
+        if self._acts_on_gap is not None:
+            return
         exact = self._whole @ self._probe
         miss = np.abs(self._through_gap(self._probe) - exact).max(initial=0)
         self._acts_on_gap = all(self._comm.allgather(miss <= 1e-10 * np.abs(exact).max(initial=0)))
@@ -119,6 +122,9 @@ class RampSolver:
         self._fixed = np.flatnonzero(fixed)
         # Later vectors count for less in every result, so their solves may be looser.
         self._tolerances = np.minimum(0.1 * settings.tolerance / expansion.importance, 1e-2)
+        # With a factorisation the gradient is exact, and so an optimisation's course is fixed.
+        least = 0 if self.linear.is_direct else ADJOINT_SLACK * settings.tolerance
+        self._adjoint_terms = max(int((expansion.importance > least).sum()), 2)
 
         self.response = _stack(domain, len(expansion.combinations))
         self.final_state, *self.modes = _states(self.response)
@@ -126,7 +132,7 @@ class RampSolver:
         self._basis[0, 1::2] = not at_current
         self._images = np.zeros_like(self._basis[1:])  # T e, T v_0, T v_1, ...
         self._forward_stacked = False
-        self._means = fd.Constant(np.zeros((expansion.terms, 2)))
+        self._means = fd.Constant(np.zeros((self._adjoint_terms, 2)))
 
     @property
     def behind_ramp(self) -> Iterator[Expr]:
@@ -165,12 +171,13 @@ class RampSolver:
 
     def _multipliers(self, seeds: Sequence[Array]) -> Array:
         """Run the recurrence backwards with the same matrices, for each of the seeds."""
-        by_basis = np.empty((len(seeds), *self._basis.shape))
+        terms, size = self._adjoint_terms, self._basis.shape[1]
+        by_basis = np.empty((len(seeds), terms + 1, size))
         for seed, own in zip(seeds, by_basis, strict=True):
             by_row = np.ascontiguousarray(_by_state(seed)).view(float)
-            np.matmul(self._expansion.combinations.T, by_row, out=own)
-        multipliers = np.empty((len(seeds), *self._images.shape))
-        for j in reversed(range(len(self._images))):
+            np.matmul(self._expansion.combinations.T[: terms + 1], by_row, out=own)
+        multipliers = np.empty((len(seeds), terms, size))
+        for j in reversed(range(terms)):
             weight = min(2**j, 4)  # of images[j] in basis[j + 1]; basis[j] has minus half of it
             loads = weight * by_basis[:, j + 1]
             loads[:, self._fixed] = 0
@@ -187,19 +194,20 @@ class RampSolver:
         product with the response."""
         form, adjoint, change, image = self._lagrangian
         _fill(adjoint, multipliers)
+        images = self._images[: self._adjoint_terms]
         if not self._forward_stacked:
-            _fill(change, self._basis[:-1] - self._images)
-            _fill(image, self._images)
+            _fill(change, self._basis[: len(images)] - images)
+            _fill(image, images)
             self._forward_stacked = True
         if self.membrane and self.membrane.is_floating:
-            pairs = zip(self._images, multipliers, strict=True)
+            pairs = zip(images, multipliers, strict=True)
             self._means.assign([list(map(self.membrane.mean, pair)) for pair in pairs])
         return form
 
     @cached_property
     def _lagrangian(self) -> tuple[Form, fd.Function, fd.Function, fd.Function]:
         """Each solve has the residual M (v − T v) − s K T v, which its multiplier tests."""
-        stacks = [_stack(self._domain, self._expansion.terms) for _ in range(3)]
+        stacks = [_stack(self._domain, self._adjoint_terms) for _ in range(3)]
         lagrangian = sum(
             self._mass_integrand(change, adjoint)
             - self._expansion.shift * self._stiffness_integrand(image, adjoint)
