@@ -1,4 +1,4 @@
-"""What every registered model must do. A new model needs only its entry in `KEYS`."""
+"""What every model must do. A new model needs only its entry in `KEYS`."""
 
 from dataclasses import replace
 
@@ -7,12 +7,13 @@ import pytest
 import trimesh
 
 import poretop
-from helpers import LITHIUM_ION, REDOX, SUPERCAPACITOR
+from helpers import LITHIUM_ION, REDOX, ROOT, SUPERCAPACITOR
 from poretop._errors import Interrupted
 from poretop._models.registry import MODELS, open_model
 from poretop._optimization.density.run import Run
 from poretop._optimization.proposals import Start
 from poretop._optimization.watching import unwatched
+from poretop._pipeline.baselines import Baselines
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.optimize import optimize
 from poretop._pipeline.verdict import verdict, warnings
@@ -33,6 +34,11 @@ THIN_FINS = {"design.fins": {"pitch": 0.35, "fill": 0.7, "base": 0.3, "height": 
 KEYS = {
     "redox": (REDOX | UNIT_CELL, THIN_FINS),
     "supercapacitor": (SUPERCAPACITOR | UNIT_CELL, THIN_FINS),
+    "own": (
+        {"model": f"{ROOT}/config/templates/my_model.py:MyModel", "cell": {"thickness": "1 mm"}}
+        | UNIT_CELL,
+        THIN_FINS,
+    ),
     "lithium-ion": (
         LITHIUM_ION
         | {
@@ -49,7 +55,7 @@ def case_of(model, **more):
     return poretop.make_case(**keys)
 
 
-@pytest.fixture(scope="module", params=MODELS)
+@pytest.fixture(scope="module", params=[*MODELS, "own"])
 def model(request):
     return request.param
 
@@ -94,7 +100,12 @@ def test_stopped_run_resumes_to_the_same_digits(model, tmp_path):
 def test_design_never_loses_to_its_baselines_and_is_what_evaluate_gives(result, report):
     best = report.baselines[report.best_pattern(result.case.UNCUT)]
     assert report.gain > 0.05
-    assert report.design.gain_over(best) > -1e-4
+    # The same pattern, built anew from its sizes, is what the design had to beat.
+    opened = open_model(result.case)
+    stored = Baselines.read(result._analysed().folder).trials(opened)
+    again = min((evaluate(opened, each.part).metrics for each in stored), key=lambda m: m.rank)
+    assert again.objective == pytest.approx(best.objective, rel=1e-3)
+    assert report.design.gain_over(again) > -1e-3
     assert best.gain_over(report.monolith) > 0.05
     assert 0 < report.design.error < 0.02
     assert poretop.evaluate(result.case, result)["objective"] == pytest.approx(
@@ -117,6 +128,7 @@ def test_best_pitch_is_no_worse_than_any_of_a_scan(result, report):
         metrics = replace(metrics, objective=metrics.objective * case.area / other.case.area)
         if metrics.feasible:
             gains.append(metrics.gain_over(report.any_pitch))
+    assert gains
     assert max(gains) < 0.015
 
 

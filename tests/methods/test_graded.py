@@ -231,3 +231,12 @@ def test_case_with_small_contacts_runs_to_a_part_that_is_stored_whole(tmp_path):
         assert trimesh.load(folder / "electrode.stl").is_volume
     volume = trimesh.load(tmp_path / "electrode.stl").volume
     assert volume == pytest.approx(again["material"], rel=0.01)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("has_patterns", [True, False])
+def test_densities_are_optimised_only_where_no_pattern_can_be_graded(has_patterns):
+    case = printable(optimizer={"iterations": 4}, compare={"fins": has_patterns, "curve": False})
+    result = poretop.optimize(case)
+    assert ("graded" in result._design.record) == has_patterns
+    assert len(result.history) > 4
