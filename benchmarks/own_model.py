@@ -28,10 +28,10 @@ NEWTON = LU | {"mat_type": "aij", "snes_rtol": 1e-6, "snes_linesearch_type": "se
 
 def plain_tape(electrode):
     """Each of the model's solves on a mixed function of its own, as one writes it in Firedrake."""
-    mapping, problem = {}, electrode._problem
+    mapping = {}
     continue_annotation()
     control = Control(electrode.density)
-    for residual, variables, *_ in problem._solves:
+    for residual, variables, *_ in electrode.posed.solves:
         spaces = [each.value.function_space() for each in variables]
         is_mixed = len(spaces) > 1
         state = fd.Function(space := fd.MixedFunctionSpace(spaces) if is_mixed else spaces[0])
@@ -44,7 +44,7 @@ def plain_tape(electrode):
             for where, value in electrode._field(each).held:
                 held.append(condition := fd.DirichletBC(own, float(value), 1))
                 condition.nodes = np.flatnonzero(where).astype(np.int32)
-        form = ufl.replace(electrode._scaled(residual), mapping)
+        form = ufl.replace(electrode.site.form(residual), mapping)
         posed = fd.NonlinearVariationalProblem(form, state, held)
         fd.NonlinearVariationalSolver(posed, solver_parameters=NEWTON).solve()
     objective = fd.assemble(ufl.replace(electrode.objective().form, mapping))

@@ -27,9 +27,10 @@ separate_kernel_cache()
 from poretop._api import evaluate, optimize, read_results
 from poretop._cases.case import Case
 from poretop._errors import ConvergenceError, PoretopError, StudyError
+from poretop._models.own.boundaries import Boundary
 from poretop._models.own.declarations import Key, Unknown
 from poretop._models.own.interface import Model
-from poretop._models.own.problem import Boundary, Problem
+from poretop._models.own.problem import Problem
 from poretop._physics.goals import Constraint, Fields
 from poretop._reading.study import Study, make_case, read_study
 from poretop._result import Result

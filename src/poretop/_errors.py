@@ -29,6 +29,10 @@ class PassingWriteError(WriteError):
     may_pass = True
 
 
+class IllPosed(ConvergenceError):  # noqa: N818
+    """Equations that no mesh and no damping would help: singular, or not finite."""
+
+
 class Interrupted(PoretopError):  # noqa: N818
     """An optimisation was asked to stop, and has saved a checkpoint."""
 

@@ -54,6 +54,12 @@ def test_multigrid_and_cut_cells_on_more_ranks(tmp_path, ranks):
     assert parallel["fitted"] == pytest.approx(on_ranks.numbers_of_fins(), abs=1e-5)
 
 
+def test_users_models_on_two_ranks(tmp_path):
+    execute([*ON_TWO_RANKS, "own", tmp_path], tmp_path)
+    expected = on_ranks.of_own_models(tmp_path)
+    assert np.load(tmp_path / "own.npy") == pytest.approx(expected, rel=1e-4)
+
+
 def test_automatic_ranks_share_the_cores_among_large_cases(tmp_path):
     def threads(*sizes):
         keys = SUPERCAPACITOR | {"name": "a", "ranks": "auto", "mesh.size": list(sizes)}

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from graded_parts import ORIGIN, graded, printable
 from helpers import cell_case, finned, physics_of, problem_of, run_of, small_case, wavy
+from own_models import CONTACT, DRIFTING, own_case
 from poretop._errors import Interrupted
 from poretop._models.lithium_ion.design.optimization import PatternProblem
 from poretop._models.registry import open_model
@@ -46,6 +47,19 @@ def derivatives(case):
     problem.set_stage(Stage(1, 0.06, 3, 0.1, sharpness=4, thin_feature_weight=50))
     objective, loads, *_ = problem.evaluate(wavy(domain))
     return np.array([objective, *loads]), domain.cells.gather(problem.gradients().T)
+
+
+def of_own_models(folder):
+    """Return the objective and the gradient's norm: with single numbers, and by multigrid."""
+    found = []
+    iterative = {"mesh": {"dimension": 3, "size": 0.15}, "solver": {"method": "iterative"}}
+    (own := folder / f"rank{MPI.COMM_WORLD.rank}").mkdir(exist_ok=True)
+    for body, keys in ((CONTACT, {}), (DRIFTING, iterative)):
+        case = own_case(own, body, **keys)
+        problem = problem_of(case, domain := meshed(case.mesh_spec))
+        objective = problem.evaluate(wavy(domain)).objective
+        found += [objective, domain.total(np.sum(problem.gradients() ** 2)) ** 0.5]
+    return found
 
 
 def on_a_large_grid():
@@ -91,6 +105,10 @@ def main(task: str, folder: Path) -> None:
             if len(gradients):
                 np.savez(folder / name, values=values, gradients=gradients)
         resumable(folder, stop=8)
+    elif task == "own":
+        numbers = of_own_models(folder)
+        if MPI.COMM_WORLD.rank == 0:
+            np.save(folder / "own", numbers)
     elif task == "grids":
         found = {
             "large": on_a_large_grid(),

@@ -99,6 +99,11 @@ class PlannedCase(CaseKeys):
         """The area of membrane over which the objective adds up, in a unit cell."""
         return 1.0
 
+    @property
+    def holds_for_any_width(self) -> bool:
+        """Whether its bounds mean the same in a unit cell of another width."""
+        return True
+
     def with_width(self, width: float) -> Self:
         return self.changed(geometry=self.geometry.changed(width=width, choose_width=False))
 

@@ -15,13 +15,14 @@ from typing import Any, Self
 
 from poretop._errors import PoretopError
 from poretop._files import file_hash, text_hash
+from poretop._formats.own_imports import MAIN_PREFIX, OwnImports
 
 
 def _named_modules(file: Path, root: Path) -> Iterator[tuple[Path, list[str]]]:
     """Yield each import in the file, as the folder that it starts from and its dotted parts."""
     try:
         nodes = list(ast.walk(ast.parse(file.read_bytes())))
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError, OSError):
         return  # Running it names the fault.
     for node in nodes:
         if isinstance(node, ast.Import):
@@ -86,6 +87,11 @@ class Source:
         found = _with_imports(file, root := file.parents[depth])
         return [f for f in found if f == file or f.is_relative_to(root / package)]
 
+    def outside_files(self) -> list[Path]:
+        """Return what it has imported so far, besides `files` and the installed packages."""
+        own = {file.resolve() for file in self.files}
+        return sorted(set(_version(self, self.digest()).hashes) - own)
+
     def digest(self) -> str:
         """A hash of the name and the files' content, and not of where they are."""
         try:
@@ -105,8 +111,8 @@ class Source:
         try:
             yield
         except (Exception, SystemExit) as error:
-            own = set(map(str, self.files))
             lines = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
+            own = set(map(str, self.files))
             cause = f"{type(error).__name__}: {error}"
             if isinstance(error, SyntaxError):
                 lines, cause = [(error.filename or "", error.lineno)], f"SyntaxError: {error.msg}"
@@ -137,51 +143,40 @@ class Source:
         return getattr(module, self.name)
 
 
+def _module(source: Source, digest: str) -> ModuleType:
+    version = _version(source, digest)
+    if not version.is_current:
+        version.forget()
+    if not version.main:
+        with source.running(digest):
+            version.main = _run(source, digest)
+    return version.main
+
+
+def _run(source: Source, digest: str) -> ModuleType:
+    if not source.is_file:
+        return importlib.import_module(source.place)
+    name = f"{MAIN_PREFIX}{digest[:12]}"
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = source.place
+    exec(compile(Path(source.place).read_bytes(), source.place, "exec"), vars(module))
+    return module
+
+
 @lru_cache(32)
-def _helpers(source: Source, digest: str) -> dict[str, ModuleType]:
-    """The modules that one version of a user's file has imported from its own folder."""
-    return {}
+def _version(source: Source, digest: str) -> OwnImports:
+    return OwnImports()
 
 
 @contextmanager
 def _own_imports(source: Source, digest: str) -> Iterator[None]:
-    """Let a file import from its folder, at its top or inside its functions.
-
-    Python knows a module by its name alone. So a file's helpers are in `sys.modules` only while it
-    runs, which keeps them apart from those of another folder, and from their own earlier versions.
-    """
     if not source.is_file:
         yield
         return
-    folder, helpers = Path(source.place).parent, _helpers(source, digest)
-    beside = [file.relative_to(folder) for file in source.files[1:] if file.is_relative_to(folder)]
-    names = {file.parts[0].removesuffix(".py") for file in beside}
-
-    def take_out() -> dict[str, ModuleType]:
-        found = [name for name in sys.modules if name.partition(".")[0] in names]
-        return {name: sys.modules.pop(name) for name in found}
-
-    others, was_writing = take_out(), sys.dont_write_bytecode
-    sys.modules.update(helpers)
-    sys.path.insert(0, str(folder))
-    sys.dont_write_bytecode = True  # Cached code goes by the second, and could miss an edit.
-    importlib.invalidate_caches()
-    try:
+    folder, files, version = Path(source.place).parent, source.files, _version(source, digest)
+    beside = [file.relative_to(folder) for file in files[1:] if file.is_relative_to(folder)]
+    named = {
+        parts[0] for file in (*files, *version.hashes) for _, parts in _named_modules(file, folder)
+    }
+    with version.in_force(folder, {file.parts[0].removesuffix(".py") for file in beside}, named):
         yield
-    finally:
-        sys.dont_write_bytecode = was_writing
-        sys.path.remove(str(folder))
-        helpers.update(take_out())
-        sys.modules.update(others)
-
-
-@lru_cache(32)
-def _module(source: Source, digest: str) -> ModuleType:
-    with source.running(digest):
-        if not source.is_file:
-            return importlib.import_module(source.place)
-        name = f"poretop_user_{digest[:12]}"
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = source.place
-        exec(compile(Path(source.place).read_bytes(), source.place, "exec"), vars(module))
-        return module

@@ -126,6 +126,16 @@ class TaggedMesh:
             grid, {name: tree.query(self.grid.points[f])[1] for name, f in self.contacts.items()}
         )
 
+    def mirrored(self, axes: tuple[int, ...]) -> Self:
+        """Return the whole electrode, with the mirror images of its contacts."""
+        if not axes:
+            return self
+        grid = self.grid.mirrored(axes[:1])
+        images = self.grid.points * np.where(np.arange(grid.dimension) == axes[0], -1, 1)
+        image_of = search_tree(grid.points).query(images)[1]
+        contacts = {name: np.r_[each, image_of[each]] for name, each in self.contacts.items()}
+        return type(self)(grid, contacts).mirrored(axes[1:])
+
     def with_fields(self, cell_data: dict[str, Array], **point_data: Array) -> Self:
         return replace(self, grid=self.grid.with_fields(cell_data, **point_data))
 

@@ -16,6 +16,7 @@ from poretop._simulators import accuracy
 from poretop._simulators.cut_mesh import CutMeshSimulator
 from poretop._simulators.filled_cells import FilledCellsSimulator
 from poretop._simulators.fin_section import FinSectionSimulator
+from poretop._simulators.moving_mesh import MovingMeshSimulator
 from poretop._simulators.simulator import PatternSimulator
 
 
@@ -52,6 +53,11 @@ class PrintableMethod(ElectrodeMethod):
     def _finer(self) -> PatternSimulator:
         """Partly filled cells can leave a pattern far from its best sizes."""
         return CutMeshSimulator(self.physics, self.space, self.domain.comm)
+
+    def moving_mesh(self) -> MovingMeshSimulator | None:
+        if self.case.has_cut_cells or not self.case.is_optimised:
+            return None
+        return MovingMeshSimulator(self.physics, self.case, self.space.mesh, self.domain.comm)
 
     def families(self) -> Sequence[Family[Shape]]:
         has_arrays = self.case.manufacturing.min_feature and not self.space.is_flat

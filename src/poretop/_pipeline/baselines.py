@@ -147,6 +147,7 @@ def write_baselines(model: DesignMethod[Part], folder: Path) -> None:
             found.plain[name] = fitted.metrics.including(proposals[name].sizes)
         found.curves[name] = solution.curve()
 
-    if case.cell_width and case.compare.fins and case.has_design and not model.has_own_goals:
+    is_comparable = case.holds_for_any_width and not model.has_own_goals
+    if case.cell_width and case.compare.fins and case.has_design and is_comparable:
         found = _with_any_pitch(model, found, proposals, folder)
     found.write(folder)

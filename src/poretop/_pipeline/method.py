@@ -14,6 +14,7 @@ from poretop._optimization.proposals import Part, Proposal, Start
 from poretop._optimization.shape.journal import Journal
 from poretop._parts.design import Design, Step
 from poretop._parts.solid import Solid
+from poretop._simulators.moving_mesh import MovingMeshSimulator
 from poretop._solvers.domain.distributed import Domain
 
 
@@ -148,6 +149,10 @@ class DesignMethod(ABC, Generic[Part]):
     def as_built(self) -> "DesignMethod[Any]":
         """Return the model that simulates parts, if this one simulates grey densities."""
         return self
+
+    def moving_mesh(self) -> MovingMeshSimulator | None:
+        """Return a simulator on the case's mesh, if shapes are optimised by moving vertices."""
+        return None
 
     def reshaped(
         self, designs: list[Design], plain: list[Trial[Part]], optimize: Optimize

@@ -1,5 +1,6 @@
 """The Taylor test of a case's gradients."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,37 @@ def taylor_remainders(model: DesignMethod[Part]) -> list[Remainders]:
 
     start = values(0)
     slopes = np.array([domain.total(each) for each in problem.gradients() @ direction])
+    return _remainders(values, start, slopes, _names(problem.bounds))
+
+
+def shape_remainders(model: DesignMethod[Part]) -> list[Remainders]:
+    """Test the gradients by the places of the vertices, if a part's shape is optimised by those."""
+    simulator = model.moving_mesh()
+    if not simulator:
+        return []
+    grid = simulator.mesh.grid
+    low, extent = grid.points.min(axis=0), np.ptp(grid.points, axis=0)
+    shares, centres = (grid.points - low) / extent, (grid.centroids - low) / extent
+    density = 0.6 + 0.3 * np.sin(9 * centres[:, 0] + 1) * np.cos(4 * centres[:, -1])
+    # Vertices on a side of the box slide along it.
+    direction = extent * np.sin(np.pi * shares) * np.cos(np.roll(shares, 1, axis=1) + 0.3) / 4
+
+    def values(step: float) -> Array:
+        return simulator.evaluate(grid.points + step * direction, density)
+
+    start = values(0)
+    slopes = np.tensordot(simulator.gradients(), direction, 2)
+    names = [f"{name}, by the shape" for name in _names(simulator.bounds)]
+    return _remainders(values, start, slopes, names)
+
+
+def _names(bounds: Sequence[object]) -> list[str]:
+    return ["objective", *(getattr(each, "name", f"bound {n}") for n, each in enumerate(bounds, 1))]
+
+
+def _remainders(
+    values: Callable[[float], Array], start: Array, slopes: Array, names: list[str]
+) -> list[Remainders]:
     changes = np.array([values(step) - start for step in STEPS])
     sizes = np.abs(changes - np.outer(STEPS, slopes)) / (np.abs(changes[0]) + 1e-300)
-    names = [getattr(bound, "name", f"bound {n}") for n, bound in enumerate(problem.bounds, 1)]
-    return list(map(Remainders, ["objective", *names], sizes.T.tolist()))
+    return list(map(Remainders, names, sizes.T.tolist()))

@@ -14,6 +14,7 @@ from poretop._cases.keys import Fault
 from poretop._cases.paths import DESIGN
 from poretop._cases.settings import GivenDesign
 from poretop._errors import PoretopError
+from poretop._formats.python_file import Source
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.frame import axis_of, upright, upright_grid
 from poretop._meshes.given_densities import misfit, saved_density
@@ -44,9 +45,16 @@ class Inputs:
         self.descriptions: dict[str, None] = {}  # in order, and each once
         self.design_faults: dict[str, None] = {}  # These fail their own case, and not the study.
         self.files: dict[str, list[str]] = {}  # all that each mesh file draws on
+        self.outside_files: set[str] = set()  # those among them that a model imports from afar
         self._surveys: dict[tuple[str, float], MeshFacts | PoretopError] = {}
         self._vetted: set[object] = set()
         self._picture: tuple[GivenDesign, Picture] | None = None  # the last, as they can be large
+
+    def follow_imports(self, source: Source) -> None:
+        outside = list(map(str, source.outside_files()))
+        known = [*self.files.get(source.place, ()), *map(str, source.files), *outside]
+        self.files[source.place] = list(dict.fromkeys(known))
+        self.outside_files.update(outside)
 
     def _facts(self, case: ElectrodeCase) -> MeshFacts:
         file = Path(case.mesh.file or "")

@@ -355,9 +355,6 @@ def _resolve_one(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
             case = case.completed(flat)
         except KeyFault as fault:
             return Resolved(None, [*resolver.faults, (fault.args[0], fault.args[1])], {}, [])
-        if case.code:
-            source = Source.of(case.code)
-            inputs.files[source.place] = list(map(str, source.files))
         # A key that could not be read has its default in `case`, which is no fault of its own.
         unread = [key for key, _ in resolver.faults]
         resolver.faults += [
@@ -367,5 +364,7 @@ def _resolve_one(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
         ]
     if resolver.faults or not case:
         return Resolved(None, resolver.faults, resolver.understood(), [])
+    if case.code:  # It has run by now, so its imports are known.
+        inputs.follow_imports(Source.of(case.code))
     inputs.notices += case.notices()
     return Resolved(case, [], resolver.understood(), list(case.idle_keys(written)))

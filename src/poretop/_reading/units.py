@@ -81,6 +81,20 @@ def in_si(unit: str) -> str:
     return tidy_text(unit) if math.isclose(base.magnitude, 1) and _is_plain(unit) else si
 
 
+def named_si(unit: str) -> str:
+    """As `in_si`, but by the written names where those allow it: V for mV, and S/m for mS/cm."""
+    registry, base = _registry(), in_si(unit)
+    parsed = _parsed(tidy_text(unit))
+    if parsed is None or base == tidy_text(unit):
+        return base
+    bare = registry.Quantity(1.0)
+    for name, power in registry.Quantity(1.0, parsed).unit_items():
+        stem = registry.parse_unit_name(name)[0][1]
+        bare = bare * registry.Quantity(1.0, "kilogram" if stem == "gram" else stem) ** power
+    is_si = math.isclose(bare.to_base_units().magnitude, 1)
+    return f"{bare.units:~C}".replace("**", "^") if is_si else base
+
+
 def _is_plain(unit: str) -> bool:
     """Whether Pint reads it with no help."""
     try:

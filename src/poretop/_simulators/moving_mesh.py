@@ -1,6 +1,5 @@
 """A part on a mesh whose vertices move: its objective and loads, and their shape derivatives."""
 
-import firedrake as fd
 import numpy as np
 from mpi4py import MPI
 
@@ -10,7 +9,7 @@ from poretop._meshes.nearest import search_tree
 from poretop._meshes.tagged import TaggedMesh
 from poretop._physics.operating_points import OperatingPoints
 from poretop._physics.physics import PhysicsType
-from poretop._simulators.objectives import Objectives
+from poretop._simulators.objectives import Objectives, by_position
 from poretop._solvers.domain.distributed import Domain
 
 
@@ -31,12 +30,8 @@ class MovingMeshSimulator:
         domain = self._domain = Domain.of(None if comm.rank else mesh, case.mirrored_axes, comm)
         self._vertices = search_tree(mesh.grid.points).query(domain.mesh.coordinates.dat.data_ro)[1]
         self._cells = search_tree(mesh.grid.centroids).query(domain.centroids)[1]
-        position = fd.SpatialCoordinate(domain.mesh)
-        direction = fd.TestFunction(domain.mesh.coordinates.function_space())
-        self._numbers = Objectives(
-            OperatingPoints(physics, case, domain),
-            lambda f, _: fd.derivative(f, position, direction),
-        )
+        self._numbers = Objectives(OperatingPoints(physics, case, domain), by_position)
+        self.bounds = self._numbers.points.electrodes[0].all_bounds
 
     def evaluate(self, points: Array, density: Array) -> Array:
         """Return the scores of the part, with the mesh's vertices at `points`."""

@@ -16,6 +16,7 @@ from poretop._meshes.arrays import Array
 from poretop._physics.operating_points import OperatingPoints
 from poretop._physics.physics import Physics
 from poretop._solvers.assembly.assemblers import Assembler, kept_vector
+from poretop._solvers.equations import AtNodes
 
 # Turns an electrode's form into its derivative by one thing that a design decides.
 Derivative = Callable[[Form, Physics[Any]], Form]
@@ -23,6 +24,19 @@ Derivative = Callable[[Form, Physics[Any]], Form]
 
 def by_density(form: Form, electrode: Physics[Any]) -> Form:
     return fd.derivative(form, electrode.density)
+
+
+def by_position(form: Form, electrode: Physics[Any]) -> Form:
+    """Return the shape derivative: that by the place of each vertex."""
+    mesh = electrode.domain.mesh
+    direction = fd.TestFunction(mesh.coordinates.function_space())
+    return fd.derivative(form, fd.SpatialCoordinate(mesh), direction)
+
+
+def _at_nodes_by_position(given: AtNodes) -> Array:
+    direction = fd.TestFunction(given.weights.function_space().mesh().coordinates.function_space())
+    change = fd.dot(fd.grad(given.expression), direction)
+    return np.array(fd.assemble(fd.interpolate(change, given.weights)).dat.data_ro)
 
 
 def _added(totals: list[Array], more: Sequence[Array]) -> list[Array]:
@@ -38,7 +52,12 @@ class _AtPoint:
         self._electrode.solver.apply(density)
         return [meter() for meter in self._electrode.meters]
 
-    def _derived(self, form: Form) -> list[Array]:
+    def _derived(self, form: Form | AtNodes) -> list[Array]:
+        if isinstance(form, AtNodes):
+            return [
+                _at_nodes_by_position(form) if each is by_position else np.zeros(())
+                for each in self._derivatives
+            ]
         if id(form) not in self._assemblers:
             forms = (expand_derivatives(each(form, self._electrode)) for each in self._derivatives)
             self._assemblers[id(form)] = [None if f.empty() else kept_vector(f) for f in forms]

@@ -12,8 +12,16 @@ from ufl.core.expr import Expr
 from poretop._meshes.arrays import Array
 from poretop._solvers.domain.distributed import SolverState
 
-# Turns a form into its assembled derivatives, by each of the things that a design decides.
-Derive = Callable[[Form], list[Array]]
+
+class AtNodes(NamedTuple):
+    """The sum of an expression's values at the nodes of a space, each times its weight."""
+
+    expression: Expr
+    weights: fd.Cofunction
+
+
+# Returns the assembled derivatives of a number, by each of the things that a design decides.
+Derive = Callable[[Form | AtNodes], list[Array]]
 
 
 class Held(NamedTuple):
@@ -31,6 +39,7 @@ class Field(NamedTuple):
     rate: fd.Function
     initial: Expr
     held: Sequence[Held]
+    name: str = "the state"
 
     @property
     def is_held(self) -> Array:

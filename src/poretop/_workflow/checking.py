@@ -6,6 +6,7 @@ from pathlib import Path
 
 from poretop._cases import cost
 from poretop._errors import PoretopError, StudyError
+from poretop._models.own.case import OwnCase
 from poretop._models.registry import open_model
 from poretop._presentation import console
 from poretop._reading.study import Study, read_study
@@ -54,16 +55,37 @@ def _print_costs(study: Study) -> None:
     console.print_table(headings, rows, console.make_console())
 
 
+def _check_own_models(study: Study) -> None:
+    """Try one case of each model for each of its geometries, flags and words."""
+    tried, faults = set(), []
+    for name, case in study.cases.items():
+        if not isinstance(case, OwnCase):
+            continue
+        words = [value for _, value in case.posing.keys if not isinstance(value, float)]
+        kind = case.source, case.mesh.file, case.dimension, case.mirrored_axes, case.geometry.repeat
+        if (*kind, *words) in tried:
+            continue
+        tried.add((*kind, *words))
+        from poretop._models.own.claims import tested_claims  # It imports Firedrake.
+
+        try:
+            console.print_notices([f"{name}: {note}" for note in tested_claims(case)])
+        except PoretopError as error:
+            faults.append(f"{name}: {error}")
+    if faults:
+        raise StudyError(*faults)
+
+
 def _check_gradients(study: Study) -> None:
-    del sys.argv[1:]  # PETSc would take these flags for its own.
-    from poretop._pipeline.taylor import taylor_remainders
+    from poretop._pipeline.taylor import shape_remainders, taylor_remainders
 
     failed = []
     for name, case in study.cases.items():
         if not case.has_design:
             print(f"{name}: has no design, and so no gradient.")
             continue
-        for found in taylor_remainders(open_model(case.with_tight_solves())):
+        model = open_model(case.with_tight_solves())
+        for found in (*taylor_remainders(model), *shape_remainders(model)):
             sizes = ", ".join(f"{size:.1e}" for size in found.sizes)
             outcome = "it is linear" if found.is_linear else f"order {found.order:.2f}"
             print(f"{name}: {found.name}: Taylor remainders {sizes}; {outcome}.", flush=True)
@@ -90,6 +112,8 @@ def check(path: Path, pictures: Path | None = None, gradient: bool = False) -> N
             print(f"Drew {file}")
     if study._inputs.design_faults:
         raise StudyError(*study._inputs.design_faults)
+    del sys.argv[1:]  # PETSc would take these flags for its own.
+    _check_own_models(study)
     if gradient:
         _check_gradients(study)
     total = cost.duration(sum(map(cost.core_seconds, study.cases.values())))

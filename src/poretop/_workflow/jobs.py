@@ -177,6 +177,13 @@ class Jobs(dict[str, Job]):
             self.producers |= dict.fromkeys(job.outputs, job)
         return self.producers[file]
 
+    def _was_overlooked(self, file: str, outputs: Iterable[str]) -> bool:
+        """Whether format 1 left this import out of its keys, and it has not changed since."""
+        if file not in self._frozen.study._inputs.outside_files:
+            return False
+        made = [path.stat().st_mtime for path in map(Path, outputs) if path.exists()]
+        return Path(file).stat().st_mtime < min(made, default=0)
+
     def _job(self, rule: Rule, wildcards: Wildcards) -> Job:
         inputs, outputs = rule.inputs_for(wildcards), rule.outputs_for(wildcards)
         params = {
@@ -209,7 +216,12 @@ class Jobs(dict[str, Job]):
             }
             if not case:
                 return None
-            return _design_key(rule.name, case, strategy, keys, digests.values(), with_plate)
+            counted = [
+                digest
+                for file, digest in digests.items()
+                if with_plate or not self._was_overlooked(file, outputs.values())
+            ]
+            return _design_key(rule.name, case, strategy, keys, counted, with_plate)
 
         key = (
             wildcards.get("mesh")  # Its name says all that a mesh depends on.

@@ -28,10 +28,8 @@ from helpers import (
     wavy,
     write_study,
 )
-from own_models import REDOX_AGAIN, own_case
+from own_models import REDOX_AGAIN, assert_gradients_are_right, own_case
 from poretop._cli import main
-from poretop._models.registry import open_model
-from poretop._pipeline.taylor import taylor_remainders
 from poretop._solvers.posed.solver import PosedSolver
 from poretop._solvers.time import bdf2
 from remainders import assert_taylor_remainders_are_quadratic
@@ -77,11 +75,6 @@ def flow_case(**keys):
     geometry = dict.fromkeys(("width", "collector_width", "membrane_width"), "9 mm")
     shared = {"cell": {"thickness": "3 mm"}, "geometry": geometry, "mesh": {"size": 0.04}}
     return poretop.make_case(model=f"{FLOW}:FlowThrough", **(shared | keys))
-
-
-def assert_gradients_are_right(case):
-    found = taylor_remainders(open_model(case.with_tight_solves()))
-    assert [each.order for each in found] == pytest.approx([2] * len(found), abs=0.15)
 
 
 @pytest.mark.parametrize("mesh", [{}, {"kind": "grid", "size": 0.025}], ids=["triangles", "grid"])

@@ -1,29 +1,37 @@
 """A case of a user's model. It holds what showing its results takes, so those need no code."""
 
+import re
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
-from poretop._cases.display import Display, Shown
+from poretop._cases.display import Curve, Display, Shown
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.keys import Fault
-from poretop._cases.settings import DERIVED, Section
+from poretop._cases.metrics import Report
+from poretop._cases.planning import Work
+from poretop._cases.settings import DERIVED
 from poretop._errors import PoretopError
 from poretop._formats.python_file import Source
-from poretop._models.own.problem import Posing
+from poretop._models.own import columns
+from poretop._models.own.posed import Posing
+from poretop._models.own.statement import Description, Statement, WrittenUnit
 
 SHOWN_KEYS = 4  # in a title
 
 
-class Description(Section):
-    """What a model declares."""
+# A step in time costs this share of a steady solve, and this much besides.
+STEP_SHARE, STEP_SECONDS = 0.1, 3e-3
+_LENGTHS = ("m", "m²")  # by the number of axes across the electrode
 
-    digest: str  # of its code
-    keys: dict[str, str]  # with the SI unit of each
-    unknowns: dict[str, str]
-    objective: tuple[str, str]  # its name and its unit
-    is_symmetric: bool
+
+def _divided(unit: str, axes: int) -> str:
+    """Return the unit of a total for each metre of width or, with two axes, each square metre."""
+    length = _LENGTHS[axes - 1]
+    if ending := re.search(rf"(?:^| ?[×·*] ?| ){length}$", unit.replace("m^2", "m²")):
+        return unit[: ending.start()]
+    return f"{unit}²" if axes == 1 and unit.endswith("/m") else f"{unit or 1}/{length}"
 
 
 class OwnCase(ElectrodeCase):
@@ -33,8 +41,14 @@ class OwnCase(ElectrodeCase):
 
     source: Annotated[str, DERIVED]
     description: Annotated[Description, DERIVED]
+    as_posed: Annotated[Statement, DERIVED] = Statement()
+    written_units: Annotated[dict[str, WrittenUnit], DERIVED] = Field(default_factory=dict)
 
-    FILE_KEYS: ClassVar[dict[str, Any]] = ElectrodeCase.FILE_KEYS | {"source": True}
+    # The last two follow from the model's file too.
+    FILE_KEYS: ClassVar[dict[str, Any]] = ElectrodeCase.FILE_KEYS | dict.fromkeys(
+        ("source", "as_posed", "written_units"), True
+    )
+    PRIVATE = ("rough_boundary",)
     INITIAL_DENSITY = 0.5
     MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.1, 3: 0.1}
     RELATIVE_COST: ClassVar[dict[int, float]] = {2: 15.0, 3: 50.0}
@@ -45,9 +59,16 @@ class OwnCase(ElectrodeCase):
 
     @property
     def posing(self) -> Posing:
-        keys = {name: getattr(self, name) for name in self.description.keys}
-        source, thickness = Source.of(self.source), self.cell.thickness or 1.0
-        return Posing(source, self.description.digest, keys, thickness, self.mirrored_axes)
+        return Posing(
+            Source.of(self.source),
+            self.description.digest,
+            tuple((name, getattr(self, name)) for name in self.description.keys),
+            self.cell.thickness or 1.0,
+            self.dimension,
+            self.mirrored_axes,
+            self.description.is_symmetric,
+            self.geometry.repeat,
+        )
 
     @property
     def code(self) -> str:
@@ -80,30 +101,86 @@ class OwnCase(ElectrodeCase):
         from poretop._models.own.posing import rehearse  # UFL is slow to import.
 
         try:
-            rehearse(self.posing, self.dimension)
+            rehearse(self.posing)
         except PoretopError as error:
             yield "model", str(error)
+
+    def notices(self) -> Iterator[str]:
+        yield from super().notices()
+        for name in self.as_posed.columns:
+            if name in columns.SHARED:
+                yield f"model: its report {name} shares a column with the built-in models' {name}"
+
+    def remarks(self, report: Report) -> Iterator[str]:
+        yield from super().remarks(report)
+        if "rough_boundary" in report.design.quantities:
+            yield (
+                "the condition of a problem.boundary cuts through facets of the mesh, so its edge "
+                "is placed only roughly"
+            )
+
+    def for_optimization(self) -> Self:
+        case = super().for_optimization()
+        return case.changed(mesh=self.mesh) if self.as_posed.has_directions else case
+
+    @property
+    def work(self) -> Work:
+        work, steps = super().work, self.as_posed.steps
+        more = steps * (STEP_SHARE * work.iteration_seconds + STEP_SECONDS)
+        return work._replace(iteration_seconds=work.iteration_seconds + more)
+
+    @property
+    def area(self) -> float:
+        return 1.0 if self.as_posed.is_ratio else super().area
+
+    @property
+    def holds_for_any_width(self) -> bool:
+        return not self.as_posed.has_bounds
 
     def in_units(self, results: Mapping[str, float]) -> dict[str, float]:
         return {}
 
+    @property
+    def _area_in_si(self) -> float:
+        return float(self.area * (self.cell.thickness or 1) ** (self.dimension - 1))
+
+    def per_area(self, results: Mapping[str, float]) -> dict[str, float]:
+        if self.as_posed.is_ratio or not self.geometry.repeat:
+            return {}
+        totals = results.keys() & {"objective", "energy_stored", "energy_loss"}
+        return {f"{key}_per_area": results[key] / self._area_in_si for key in sorted(totals)}
+
     def _per_area(self, total: Shown) -> Shown:
-        if not (self.geometry.repeat and self.cell.thickness):
-            return super()._per_area(total)
-        axes = self.dimension - 1
-        name = f"{total.name} per {('metre of width', 'square metre')[axes - 1]}"
-        return total._replace(name=name, scale=1 / (self.area * self.cell.thickness**axes))
+        if self.as_posed.is_ratio or not self.geometry.repeat:
+            return total
+        has_unit = total.unit and self.cell.thickness
+        unit = _divided(total.unit, self.dimension - 1) if has_unit else total.unit
+        return Shown(total.key, f"{total.name} per area", unit, total.scale / self._area_in_si)
+
+    def _unit_of(self, key: str) -> WrittenUnit:
+        return self.written_units.get(key) or WrittenUnit(name=self.description.keys[key])
+
+    def _curves(self, objective: Shown) -> list[Curve]:
+        curve = self.as_posed.curve
+        if not curve:
+            return []
+        unit = self._unit_of(curve.key)
+        unit = WrittenUnit(name="K") if unit.offset else unit
+        x = Shown(curve.key, curve.key.replace("_", " "), unit.name, 1 / unit.scale)
+        y = Shown(curve.of, curve.of.replace("_", " "), curve.unit) if curve.of else objective
+        return [Curve(x, y)]
 
     @property
     def display(self) -> Display:
-        described = self.description
-        objective = self._per_area(Shown("objective", *described.objective))
-        fields = [Shown(k, k.replace("_", " "), unit) for k, unit in described.unknowns.items()]
+        described, sign = self.description, -1 if self.as_posed.maximises else 1
+        objective = self._per_area(Shown("objective", *described.objective, sign))
+        units = self.as_posed.fields | described.unknowns
+        fields = [Shown(name, name.replace("_", " "), unit) for name, unit in units.items()]
         parameters = {
-            key: f"{key} = {value:.3g} {described.keys[key]}".strip()
-            if isinstance(value, float)
-            else f"{key} = {value}"
-            for key, value in self.posing.keys.items()
+            key: f"{key} = {self._unit_of(key).text(value) if isinstance(value, float) else value}"
+            for key, value in self.posing.keys
         }
         conditions = ", ".join(list(parameters.values())[:SHOWN_KEYS])
-        return self._over_points(Display(conditions, objective, objective, fields, [], parameters))
+        curves = self._curves(objective)
+        display = Display(conditions, objective, objective, fields, curves, parameters)
+        return self._over_points(display)

@@ -13,7 +13,8 @@ class Key:
 
     Args:
         default: A number in `unit`, a flag or a word. With none, a case must give a number.
-        unit: Such as `"cm/s"`. A study may then use any unit of the same kind.
+        unit: Such as `"cm/s"`. A study may then use any unit of the same kind. With `"%"`,
+            it gives `30 %` or the share 0.3, and `pose` has the share.
         at_least: The lowest value that is accepted, in `unit`.
         at_most: The highest value that is accepted, in `unit`.
     """
@@ -37,6 +38,7 @@ class Unknown:
     Args:
         unit: The SI unit of its values, for figures.
         family: The finite element, by Firedrake's name: `"CG"` is continuous, and `"DG"` is not.
+            `"R"` is one number for the whole electrode, which becomes a column of the summary.
         degree: The element's polynomial degree.
         is_vector: Whether it has a component along each axis.
     """
@@ -46,6 +48,14 @@ class Unknown:
     family: str = "CG"
     degree: int = 1
     is_vector: bool = False
+
+    @property
+    def _is_number(self) -> bool:
+        return self.family in ("R", "Real")
+
+    @property
+    def _is_continuous(self) -> bool:
+        return self.family in ("CG", "Lagrange", "P", "Q")
 
     def __get__(self, model: object, owner: type) -> Any:
         return self

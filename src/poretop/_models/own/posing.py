@@ -1,14 +1,20 @@
 """Runs a model's `pose`: on a real mesh, or on none to find its faults early."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import finat.ufl
 import ufl
+from ufl.algorithms import extract_type
+from ufl.classes import FixedIndex, ListTensor, MultiIndex, SpatialCoordinate
 from ufl.core.expr import Expr
 
 from poretop._models.own.declarations import Unknown
-from poretop._models.own.problem import Posing, Problem, Site
+from poretop._models.own.posed import Posed, Posing, Site
+from poretop._models.own.problem import Problem
+from poretop._models.own.statement import CurveOver, Statement
+from poretop._physics.python_guard import guarded
 
 T = TypeVar("T")
 
@@ -20,18 +26,15 @@ def declared(model: type, kind: type[T]) -> dict[str, T]:
 
 
 def posed(posing: Posing, site: Site, density: Expr) -> Problem:
-    source, digest, keys, thickness, mirrored_axes = posing
-    kind = source.load(digest)
-    with source.running(digest):
-        model, problem = (
-            kind(),
-            Problem(site, density, declared(kind, Unknown), thickness, mirrored_axes),
-        )
-        for name, value in keys.items():
-            setattr(model, name, site.constant(value) if isinstance(value, float) else value)
-        for variable in problem._variables:
+    kind = posing.source.load(posing.digest)
+    with posing.source.running(posing.digest):
+        model, problem = kind(), Problem(site, density, declared(kind, Unknown), posing)
+        for name, value in problem._keys.items():
+            setattr(model, name, value)
+        for variable in problem._posed.variables:
             setattr(model, variable.name, variable.value)
-        model.pose(problem)
+        with guarded(problem.time):
+            model.pose(problem)
         problem._check_complete()
     return problem
 
@@ -47,14 +50,21 @@ class _Number(ufl.Constant):
     def __float__(self) -> float:
         return self.value
 
+    def assign(self, value: float) -> None:
+        self.value = value
+
 
 class _NoMesh:
-    def __init__(self, dimension: int) -> None:
+    def __init__(self, dimension: int, thickness: float) -> None:
         self._cell = ufl.triangle if dimension == 2 else ufl.tetrahedron
         self.mesh: Any = ufl.Mesh(finat.ufl.VectorElement("Lagrange", self._cell, 1))
         self.box: Sequence[Sequence[float]] = ([0.0] * dimension, [1.0] * dimension)
         self.measures = dict.fromkeys(("walls", "collector", "membrane"), ufl.ds(self.mesh))
         self.measures |= {"dx": ufl.dx(self.mesh), "dS": ufl.dS(self.mesh)}
+        self.thickness = self.constant(thickness)
+
+    def size_of(self, form: ufl.Form) -> None:
+        return None
 
     def constant(self, value: float) -> Expr:
         (number := _Number(self.mesh)).value = value
@@ -62,11 +72,40 @@ class _NoMesh:
 
     def function(self, unknown: Unknown) -> Expr:
         kind = finat.ufl.VectorElement if unknown.is_vector else finat.ufl.FiniteElement
-        element = kind(unknown.family, self._cell, unknown.degree)
+        element = kind(unknown.family, self._cell, 0 if unknown._is_number else unknown.degree)
         return ufl.Coefficient(ufl.FunctionSpace(self.mesh, element))
 
 
-def rehearse(posing: Posing, dimension: int) -> None:
-    """Raise the error that posing the case in a job would."""
-    site = _NoMesh(dimension)
-    posed(posing, site, site.function(Unknown(family="DG", degree=0)))
+def _has_directions(found: Posed) -> bool:
+    """Whether it would change on a mesh that is turned."""
+    parts = [*found.integrals.values(), *(solve.residual for solve in found.solves)]
+    for variable in found.variables:
+        parts += [each for boundary, value in variable.fixed for each in (1 * boundary, value)]
+        parts += [] if variable.initial is None else [variable.initial]
+    indices = (i for part in parts for each in extract_type(part, MultiIndex) for i in each)
+    return any(isinstance(index, FixedIndex) for index in indices) or any(
+        extract_type(part, kind) for part in parts for kind in (SpatialCoordinate, ListTensor)
+    )
+
+
+def rehearse(posing: Posing) -> Statement:
+    """Return what a case's `pose` states, or raise the error that posing it in a job would."""
+    return _rehearsed(posing, posing.source.load(posing.digest))
+
+
+@lru_cache(8)
+def _rehearsed(posing: Posing, _model: type) -> Statement:
+    site = _NoMesh(posing.dimension, posing.thickness)
+    problem = posed(posing, site, site.function(Unknown(family="DG", degree=0)))
+    found, curve = problem._posed, problem._posed.curve
+    assert found.objective
+    return Statement(
+        maximises=found.maximises,
+        is_ratio=found.objective.per is not None,
+        has_bounds=bool(found.limits),
+        has_directions=_has_directions(found),
+        steps=sum(solve.steps for solve in found.solves),
+        columns=tuple(problem._columns),
+        fields={name: each.unit for name, each in found.fields.items()},
+        curve=curve and CurveOver(key=curve.key, of=curve.of, unit=curve.unit),
+    )

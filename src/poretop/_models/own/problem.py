@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 from poretop._errors import PoretopError
-from poretop._formats.python_file import Source
+from poretop._models.own import columns
+from poretop._models.own.boundaries import Boundary, Surface, at_degree
+from poretop._models.own.posed import (
+    DerivedField,
+    Limit,
+    Posed,
+    Posing,
+    Ratio,
+    Site,
+    Solve,
+    Sweep,
+    Variable,
+)
 
 if TYPE_CHECKING:
     from ufl import Form, Measure
@@ -17,75 +27,9 @@ if TYPE_CHECKING:
 
     from poretop._models.own.declarations import Unknown
 
-# Each side of the electrode's box: its axis, and 0 for the low end or 1 for the high one.
-_SIDES = {"left": (0, 0), "right": (0, 1), "front": (1, 0), "back": (1, 1)}
-_SIDES |= {"bottom": (-1, 0), "top": (-1, 1)}
-# The summary has columns of its own by these names, or with them as their first word.
-_TAKEN = re.compile(
-    r"(objective|gain|fins|holes|pillars|monolithic|matched|any_pitch|as_built|best|part|point\d+"
-    r"|min_solid|min_open|max_material|overhang|fitted)(_.*)?|volume|material|feasible|status"
-    r"|case|model|name|notes|count|pitch|base|height|fill|diameter|lattice|cell_size|pieces"
-)
-
-
-class Posing(NamedTuple):
-    """What it takes to run a case's `pose`."""
-
-    source: Source
-    digest: str
-    keys: dict[str, Any]
-    thickness: float
-    mirrored_axes: tuple[int, ...]
-
-
-class Site(Protocol):
-    """Where a problem is posed: on a real mesh, or on none."""
-
-    mesh: Any
-    box: Sequence[Sequence[float]]  # its lowest and highest corner, in thicknesses
-    measures: dict[str, Any]  # dx, dS, walls, collector and membrane
-
-    def constant(self, value: float) -> Expr: ...
-
-    def function(self, unknown: Unknown) -> Expr: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Boundary:
-    """A piece of the electrode's surface. `expression * boundary` is the integral over it."""
-
-    _where: Any  # 1 on it, and 0 elsewhere
-    _measure: Any
-
-    def __rmul__(self, integrand: Expr | float) -> Form:
-        return integrand * self._where * self._measure
-
-
-@dataclass(eq=False)
-class Variable:
-    """An unknown, with the functions that stand for its test function and its rate in forms."""
-
-    name: str
-    unknown: Unknown
-    value: Expr
-    test: Expr
-    rate: Expr
-    initial: Any = None
-    fixed: list[tuple[Boundary, Any]] = field(default_factory=list)
-
-
-class Solve(NamedTuple):
-    residual: Form
-    variables: list[Variable]
-    duration: float = 0.0
-    steps: int = 0  # none, for a steady solve
-
-
-class Limit(NamedTuple):
-    name: str
-    form: Form
-    value: float
-    is_upper: bool
+MOST_STEPS = 100_000
+MOST_CURVE_POINTS = 100
+CURVE_FACTORS = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2)  # times the key's own value
 
 
 class Problem:
@@ -99,7 +43,8 @@ class Problem:
     density: Expr
     """The design: 1 in porous material and 0 in open channels. It is constant in each cell."""
     dx: Measure
-    """The measure of the electrode's volume. `dx(degree=4)` integrates more exactly."""
+    """The measure of the electrode's volume. It is exact for a product of two unknowns, and
+    `dx(degree=8)` integrates more exactly."""
     dS: Measure  # noqa: N815
     """The measure of the facets between cells, for discontinuous elements."""
     collector: Boundary
@@ -107,7 +52,8 @@ class Problem:
     membrane: Boundary
     """The contact with the membrane."""
     x: Expr
-    """The position. Its last component runs from the collector to the membrane."""
+    """The position. Its last component runs from the collector to the membrane, whichever way a
+    mesh file is turned. Gradients, normals and vectors have the same axes."""
     normal: Expr
     """The unit normal of a facet, which points outwards on a boundary."""
     cell_size: Expr
@@ -118,32 +64,35 @@ class Problem:
     """The time at the end of the present step. After `step`, it is the final time."""
 
     def __init__(
-        self,
-        site: Site,
-        density: Expr,
-        unknowns: dict[str, Unknown],
-        thickness: float,
-        mirrored_axes: tuple[int, ...],
+        self, site: Site, density: Expr, unknowns: dict[str, Unknown], posing: Posing
     ) -> None:
         import ufl
 
-        self._site, self._mirrored, measures = site, mirrored_axes, site.measures
-        self.density, self.dx, self.dS = density, measures["dx"], measures["dS"]
-        self.collector, self.membrane = (
-            Boundary(1, measures[k]) for k in ("collector", "membrane")
-        )
+        # Exact for a product of two unknowns, as in a mass matrix.
+        degree = 2 * max([1, *(each.degree for each in unknowns.values() if not each._is_number)])
+        site.measures = {name: at_degree(each, degree) for name, each in site.measures.items()}
+        self.density, self.dx, self.dS = density, site.measures["dx"], site.measures["dS"]
+        self.collector = Boundary(1, site.measures["collector"])
+        self.membrane = Boundary(1, site.measures["membrane"])
         self.x, self.normal = ufl.SpatialCoordinate(site.mesh), ufl.FacetNormal(site.mesh)
         in_a_box = math.factorial(len(self.x)) if site.mesh.ufl_cell().is_simplex else 1
         self.cell_size = (in_a_box * ufl.CellVolume(site.mesh)) ** (1 / len(self.x))
-        self.thickness, self.time = site.constant(thickness), site.constant(1.0)
-        self._variables = [
-            Variable(name, each, *(site.function(each) for _ in range(3)))
-            for name, each in unknowns.items()
-        ]
-        self._solves: list[Solve] = []
-        self._limits: list[Limit] = []
-        self._reports: dict[str, tuple[Form, Form | None]] = {}
-        self._objective: Form | None = None
+        self.thickness, self.time = site.thickness, site.constant(1.0)
+        self._surface = Surface(site, posing, self.x)
+        self._keys = {
+            name: site.constant(value) if isinstance(value, float) else value
+            for name, value in posing.keys
+        }
+        self._posed = Posed(
+            [
+                Variable(name, each, *(site.function(each) for _ in range(3)))
+                for name, each in unknowns.items()
+            ]
+        )
+        self._columns: list[str] = []  # that the model has added to the summary
+        for name, each in unknowns.items():
+            if each._is_number:
+                self._add_column(name)
 
     def boundary(self, where: str | Expr) -> Boundary:
         """Return a piece of the electrode's surface, such as an inlet.
@@ -151,25 +100,10 @@ class Problem:
         Args:
             where: A side of the box around the electrode: `"left"` or `"right"` along x,
                 `"front"` or `"back"` along y in 3D, and `"bottom"` or `"top"`. Or else a UFL
-                condition on `x`, such as `ufl.gt(problem.x[0], 0)`.
+                condition on `x`, such as `ufl.gt(problem.x[0], 0)`. In a symmetric model,
+                `"right"` and `"back"` stand for both of their sides.
         """
-        import ufl
-
-        near = 1e-8 * self.thickness
-        if isinstance(where, str):
-            sides = [k for k, (axis, _) in _SIDES.items() if axis != 1 or len(self.x) == 3]
-            if where not in sides:
-                raise PoretopError(f"there is no side '{where}'; choose from {', '.join(sides)}")
-            axis, end = _SIDES[where]
-            if axis in self._mirrored and not end:
-                raise PoretopError(
-                    f"'{where}' is the mirror image of the opposite side, which stands for both"
-                )
-            place = self._site.constant(self._site.box[end][axis]) * self.thickness
-            where = ufl.lt(abs(self.x[axis % len(self.x)] - place), near)
-        for axis in self._mirrored:  # A plane of symmetry is no surface.
-            where = ufl.And(where, ufl.gt(self.x[axis], near))
-        return Boundary(ufl.conditional(where, 1, 0), self._site.measures["walls"])
+        return self._surface.boundary(where)
 
     def test(self, unknown: Expr) -> Expr:
         """Return the test function of an unknown, by which its equation is multiplied."""
@@ -184,7 +118,10 @@ class Problem:
 
         The value may depend on the keys and on `x`.
         """
-        self._variable(unknown).initial = self._given(unknown, value)
+        variable = self._variable(unknown)
+        variable.initial = self._given(unknown, value)
+        if variable.unknown._is_number:
+            self._number(value)
 
     def fix(self, unknown: Expr, boundary: Boundary, value: Expr | float) -> None:
         """Hold a continuous unknown at a value on a boundary: a Dirichlet condition.
@@ -193,7 +130,7 @@ class Problem:
         fixed value nor an integral in the residual, nothing flows through it.
         """
         variable = self._variable(unknown)
-        if variable.unknown.family not in ("CG", "Lagrange"):
+        if not variable.unknown._is_continuous:
             raise PoretopError(f"{variable.name} is not continuous, so it cannot be fixed")
         if not isinstance(boundary, Boundary):
             raise PoretopError("give problem.collector, problem.membrane or a problem.boundary")
@@ -215,16 +152,29 @@ class Problem:
         Afterwards they hold their final values. For an integral over time, declare one more
         unknown, whose `rate` is the integrand.
         """
-        if not (float(duration) > 0 and float(steps) >= 1):
+        seconds, count = self._number(duration), self._number(steps)
+        if not (seconds > 0 and count >= 1):
             raise PoretopError("the duration and the number of steps must be positive")
-        variables = list(map(self._variable, unknowns))
-        self._add(Solve(residual, variables, float(duration), round(float(steps))))
+        if count + sum(each.steps for each in self._posed.solves) > MOST_STEPS:
+            raise PoretopError(f"{count:,.0f} steps are too many; the limit is {MOST_STEPS:,}")
+        self._add(Solve(residual, list(map(self._variable, unknowns)), seconds, round(count)))
 
-    def minimise(self, objective: Form) -> None:
-        """Name the integral that a design makes small. It must be positive for every design."""
-        if self._objective is not None:
+    def minimise(self, objective: Form, *, per: Form | None = None) -> None:
+        """Name the integral that a design makes small. It must be positive for every design.
+
+        With `per`, the objective is its ratio to that integral.
+        """
+        if self._posed.objective:
             raise PoretopError("there is an objective already; minimise the sum of the two")
-        self._objective = self._integral(objective)
+        self._posed.objective = self._ratio(objective, per)
+
+    def maximise(self, objective: Form, *, per: Form | None = None) -> None:
+        """As `minimise`, for what a design makes large. A gain is the share by which it rises.
+
+        Since a lower `objective` is better in every model, tables and `Result` hold its negative.
+        """
+        self.minimise(objective, per=per)
+        self._posed.maximises = True
 
     def bound(
         self,
@@ -238,26 +188,79 @@ class Problem:
 
         The summary gives its value over the limit as `<name>_ratio`. Give one limit in a call.
         """
-        limits = [float(limit) for limit in (at_least, at_most) if limit is not None]
+        limits = [self._number(limit) for limit in (at_least, at_most) if limit is not None]
         if len(limits) != 1 or not 0 < limits[0] < math.inf:
             raise PoretopError("a bound needs either at_least or at_most, and a positive one")
-        self._limits.append(
-            Limit(self._new(name), self._integral(form), limits[0], at_least is None)
-        )
+        if columns.is_taken(name) or not name.isidentifier():
+            raise PoretopError(f"'{name}' is taken, or is not one word; choose another name")
+        self._add_column(f"{name}_ratio")
+        self._posed.limits.append(Limit(name, self._integral(form), limits[0], at_least is None))
 
     def report(self, name: str, form: Form, *, per: Form | None = None) -> None:
         """Add an integral to the summary as a column. With `per`, it is divided by that one."""
-        divisor = None if per is None else self._integral(per)
-        self._reports[self._new(name)] = self._integral(form), divisor
+        self._add_column(name)
+        self._posed.reports[name] = self._ratio(form, per)
 
-    def _new(self, name: str) -> str:
-        is_used = name in (*self._reports, *(limit.name for limit in self._limits))
-        if is_used or not name.isidentifier() or _TAKEN.fullmatch(name):
+    def field(self, name: str, expression: Expr, unit: str = "") -> None:
+        """Draw an expression in the solved unknowns, such as a reaction rate.
+
+        The figures and `fields.vtu` have its mean in each cell, or that of its size if it is a
+        vector. `unit` is its SI unit.
+        """
+        import ufl
+
+        posed, expression = self._posed, ufl.as_ufl(expression)
+        used = (*columns.TAKEN_FIELDS, *posed.fields, *(each.name for each in posed.variables))
+        if name in used or not name.isidentifier():
             raise PoretopError(f"'{name}' is taken, or is not one word; choose another name")
-        return name
+        self._integral(ufl.inner(expression, expression) * self.dx)
+        posed.fields[name] = DerivedField(expression, unit)
+
+    def curve(
+        self, key: Expr, values: Iterable[Expr | float] = (), *, of: str = "", unit: str = ""
+    ) -> None:
+        """Draw a curve over one key for the design and its baselines, and store it in `curve.csv`.
+
+        Args:
+            key: One of the model's keys that is a number, such as `self.flux`.
+            values: Its values, in SI units. By default, they are from 0.1 to 2 times its own.
+            of: The name of a report, to draw in place of the objective.
+            unit: The SI unit of that report.
+        """
+        name = next((name for name, own in self._keys.items() if own is key), None)
+        if name is None or isinstance(key, bool | str):
+            raise PoretopError("a curve is over a key that is a number, such as `self.flux`")
+        if self._posed.curve:
+            raise PoretopError("there is a curve already; its table has every report")
+        if of and of not in self._columns:
+            raise PoretopError(f"there is no report '{of}' so far")
+        own = float(key)
+        points = sorted(map(self._number, values)) or [own * each for each in CURVE_FACTORS]
+        if not 2 <= len(set(points)) <= MOST_CURVE_POINTS:
+            raise PoretopError(f"a curve needs from 2 to {MOST_CURVE_POINTS} different values")
+        if columns.is_taken(name):
+            raise PoretopError(f"'{name}' is taken as a column; choose another name for the key")
+        self._posed.curve = Sweep(name, tuple(points), of, unit)
+
+    def _add_column(self, name: str) -> None:
+        is_used = name in self._columns or name in self._keys
+        if is_used or not name.isidentifier() or columns.is_taken(name):
+            raise PoretopError(f"'{name}' is taken, or is not one word; choose another name")
+        self._columns.append(name)
+
+    def _number(self, value: Expr | float) -> float:
+        from poretop._physics.python_guard import one_number
+
+        found = one_number(value, [self.time])
+        if found is None:
+            raise PoretopError("this should be one number, which may depend on the keys alone")
+        return found
+
+    def _ratio(self, form: Form, per: Form | None) -> Ratio:
+        return Ratio(self._integral(form), None if per is None else self._integral(per))
 
     def _variable(self, unknown: Expr) -> Variable:
-        for variable in self._variables:
+        for variable in self._posed.variables:
             if variable.value is unknown:
                 return variable
         raise PoretopError("that is not one of the model's unknowns, such as `self.potential`")
@@ -279,8 +282,8 @@ class Problem:
         if not isinstance(form, Form) or form.empty() or form.arguments():
             raise PoretopError("this should be an integral, such as `expression * problem.dx`")
         held, own = form.coefficients(), solve.variables if solve else []
-        known = [each for earlier in self._solves for each in earlier.variables]
-        for variable in self._variables:
+        known = [each for earlier in self._posed.solves for each in earlier.variables]
+        for variable in self._posed.variables:
             if variable.value in held and variable not in (*known, *own):
                 raise PoretopError(f"{variable.name} has not been solved for yet")
             if variable in own and variable in known:
@@ -316,11 +319,11 @@ class Problem:
                 check_integrand_arity(ufl.replace(integral.integrand(), marked), (test,))
         except ArityMismatch:
             raise PoretopError("each term of a residual must hold one test function") from None
-        self._solves.append(solve)
+        self._posed.solves.append(solve)
 
     def _check_complete(self) -> None:
-        solved = [variable for solve in self._solves for variable in solve.variables]
-        if unsolved := [each.name for each in self._variables if each not in solved]:
+        solved = [variable for solve in self._posed.solves for variable in solve.variables]
+        if unsolved := [each.name for each in self._posed.variables if each not in solved]:
             raise PoretopError(f"pose never solves for {', '.join(unsolved)}")
-        if self._objective is None:
-            raise PoretopError("pose never calls problem.minimise")
+        if not self._posed.objective:
+            raise PoretopError("pose never calls problem.minimise or problem.maximise")

@@ -166,6 +166,17 @@ class RedoxCase(PotentialsCase):
                 reason = f"your law has no argument named {name}" if self.code else needs
                 yield from ((key, reason) for key in given)
 
+    def notices(self) -> Iterator[str]:
+        yield from super().notices()
+        arguments = inspect.signature(self._function).parameters if self.code else {}
+        for name in ("cathodic_ratio", "limiting_current"):
+            own, argument = getattr(self, name), arguments.get(name)
+            if argument and own is not None and argument.default not in (argument.empty, None, own):
+                yield (
+                    f"kinetics: the case's {name} of {own:g} replaces your law's default of "
+                    f"{argument.default}"
+                )
+
     @property
     def shown_groups(self) -> tuple[str, ...]:
         return "tau", "delta", "overpotential" if self.overpotential else "mu"

@@ -16,8 +16,10 @@ from ufl import as_ufl, exp, max_value, min_value
 from ufl.core.expr import Expr
 
 from poretop._errors import PoretopError
+from poretop._physics.python_guard import guarded
 
 Law = Callable[[Expr], Expr]
+KEYS = ("cathodic_ratio", "limiting_current")
 LEAK = 1e-6  # of the limiting current, for each unit of x
 _HUGE = 1e300  # stands for a rate that overflows
 _SAMPLES = np.linspace(-20, 20, 161)
@@ -55,13 +57,22 @@ LAWS: dict[str, Callable[..., Expr]] = {
 
 
 def keys_of(law: Callable[..., Expr]) -> list[str]:
-    """Return the names of the arguments that a law takes besides x."""
-    return list(inspect.signature(law).parameters)[1:]
+    """Return the keys that a law takes from the case. Any other argument keeps its default."""
+    arguments = list(inspect.signature(law).parameters.values())[1:]
+    return [each.name for each in arguments if each.name in KEYS or each.default is each.empty]
 
 
 def with_keys(law: Callable[..., Expr], keys: Mapping[str, Any]) -> Law:
     """Return the law as a function of x alone."""
-    return partial(law, **{name: keys[name] for name in keys_of(law) if keys.get(name) is not None})
+    given = {name: keys[name] for name in keys_of(law) if keys.get(name) is not None}
+    if law in LAWS.values():
+        return partial(law, **given)
+
+    def users_law(x: Expr) -> Expr:
+        with guarded(x):
+            return law(x, **given)
+
+    return users_law
 
 
 class Plateau(NamedTuple):
@@ -105,7 +116,7 @@ def _values(law: Law, places: Iterable[float]) -> Iterator[float]:
         raise PoretopError("the law should return one number")
     for place in places:
         try:
-            yield float(ufl.replace(as_ufl(rate), {x: as_ufl(float(place))})(()))
+            yield float(as_ufl(rate)((), {x: float(place)}))  # of a conditional, one branch alone
         except OverflowError:
             yield math.copysign(_HUGE, place)
         except (ArithmeticError, ValueError, TypeError):  # as for a root of a negative number

@@ -42,6 +42,41 @@ class _Worsened:
         return [seed * slope for slope in self._slopes]
 
 
+class _Judged:
+    """An operator: `Objectives` of a density whose fixed regions are put in first."""
+
+    space = None
+
+    def __init__(self, objectives: Objectives, fixed: Array, domain: Domain) -> None:
+        self._objectives, self._fixed, self._domain = objectives, fixed, domain
+        self._is_free = np.isnan(fixed)
+
+    def apply(self, density: Array) -> Array:
+        self._density = np.where(self._is_free, density, self._fixed)
+        return self._objectives.apply(self._density)
+
+    def pull_back(self, seed: Array) -> list[Array]:
+        return self.pull_back_all([seed])[0]
+
+    def pull_back_all(self, seeds: list[Array]) -> list[list[Array]]:
+        with np.errstate(invalid="ignore"):
+            found = self._objectives.pull_back_all(seeds)
+        return [[self._finite(np.where(self._is_free, slopes, 0))] for (slopes,) in found]
+
+    def _finite(self, slopes: Array) -> Array:
+        """A root of the density has no slope at 0. Such a cell is deep in a channel, and stays."""
+        is_bad = ~np.isfinite(slopes)
+        if not self._domain.total(is_bad.any()):
+            return slopes
+        is_grey = (self._density > 0) & (self._density < 1)
+        if self._domain.total((is_bad & is_grey).any()):
+            raise ConvergenceError(
+                "the derivative by the density is not a finite number. Look for a root or a "
+                "logarithm of what can be 0"
+            )
+        return np.where(is_bad, 0, slopes)
+
+
 class _Entry:
     """An operator: one number of an array."""
 
@@ -115,7 +150,7 @@ class DesignChain:
         self._filtered = taped(self.filter, design) if self.filter else design
         densities = [taped(step, self._filtered) for step in self.projections] or [self._filtered]
         pairs = zip(self._variants, densities, strict=True)
-        numbers = [taped(variant, self._fix(density)) for variant, density in pairs]
+        numbers = [taped(_Judged(each, self._fixed, self.domain), rho) for each, rho in pairs]
         self._outputs = []
         for index, is_robust in enumerate([True, *(bound.is_robust for bound in self.bounds)]):
             column = [taped(_Entry(index), each) for each in numbers[: None if is_robust else 1]]

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import firedrake as fd
 import numpy as np
+import ufl
 from firedrake.petsc import PETSc
 from ufl import Form
 from ufl.algorithms import expand_derivatives, extract_type
@@ -63,6 +64,34 @@ def kept_vector(form: Form) -> Assembler[Array]:
     )
 
 
+def kept_number(form: Form) -> Assembler[float]:
+    """Return a function that assembles a form with no arguments."""
+    return _fastest(
+        lambda: internals.scalar_assembler(on_boxes(form)),
+        lambda: lambda: float(fd.assemble(form)),
+    )
+
+
+def is_number(function: fd.Function) -> bool:
+    """Whether it is one number for the whole domain, which every rank has."""
+    return bool(function.ufl_element().family() == "Real")
+
+
+def along_number(form: Form, number: fd.Function) -> Form:
+    """Return the derivative by a function that `is_number`. It has no more arguments."""
+    one = fd.Function(number.function_space())
+    one.dat.data[...] = 1
+    return expand_derivatives(ufl.derivative(form, number, one))
+
+
+def _kept_slope(form: Form, function: fd.Function) -> Assembler[Array]:
+    if not is_number(function):
+        return kept_vector(fd.derivative(form, function))
+    slope = along_number(form, function)
+    assemble = float if slope.empty() else kept_number(slope)
+    return lambda: np.array([assemble()])
+
+
 def kept_refill(form: Form, tensor: Any) -> Assembler[None]:
     """Return a function that assembles a bilinear form again, into its first matrix."""
 
@@ -78,10 +107,7 @@ class Functional:
     def __init__(self, form: Form, copies: int, *functions: fd.Function) -> None:
         self.form, self._copies, self._functions = form, copies, functions
         self._derivatives: dict[int, Assembler[Array]] = {}
-        self._assemble = _fastest(
-            lambda: internals.scalar_assembler(on_boxes(form)),
-            lambda: lambda: float(fd.assemble(form)),
-        )
+        self._assemble = kept_number(form)
 
     def __call__(self) -> float:
         """The value for what the functions hold now."""
@@ -93,7 +119,7 @@ class Functional:
         if function not in self.form.coefficients():
             return None
         if index not in self._derivatives:
-            self._derivatives[index] = kept_vector(fd.derivative(self.form, function))
+            self._derivatives[index] = _kept_slope(self.form, function)
         return seed * self._copies * self._derivatives[index]()
 
 

@@ -10,10 +10,11 @@ from ufl import Form
 from poretop._cases.settings import Solver
 from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
-from poretop._solvers.assembly.assemblers import Functional
+from poretop._solvers.assembly.assemblers import Functional, is_number
 from poretop._solvers.domain.distributed import Domain, SolverState
-from poretop._solvers.equations import Derive, Equations
-from poretop._solvers.posed.solver import PosedSolver, read
+from poretop._solvers.equations import AtNodes, Derive, Equations
+from poretop._solvers.posed.solver import PosedSolver
+from poretop._solvers.posed.unknowns import read
 
 
 class ChainFunctional(Functional):
@@ -31,6 +32,8 @@ class ChainFunctional(Functional):
 
 def _place(function: fd.Function) -> str | None:
     """Return where its values lie, if a checkpoint can hold them for any number of ranks."""
+    if is_number(function):
+        return "shared"
     element = function.ufl_element()
     degree, is_continuous = np.max(element.degree()), element.sobolev_space.name == "H1"
     return {(1, True): "vertices", (0, False): "cells"}.get((degree, is_continuous))
@@ -75,10 +78,12 @@ class Chain:
         for solver, lagrangian in zip(self._solvers[::-1], self._lagrangians[::-1], strict=True):
             start = end - len(read(solver.functions))
 
-            def collect(form: Form, start: int = start, own: Functional = lagrangian) -> None:
+            def collect(
+                form: Form | AtNodes, start: int = start, own: Functional = lagrangian
+            ) -> None:
                 found = derive(form)
                 totals[:] = map(np.add, totals, found) if totals else found
-                if own is not self._lagrangians[0]:
+                if form is own.form and own is not self._lagrangians[0]:
                     seeds[:start] += own.by_function(1, 1.0)
 
             solver.pull_back(seeds[start:end], collect)
@@ -90,10 +95,10 @@ class Chain:
         memory = SolverState()
         for number, function in enumerate(self.functions):
             if place := _place(function):
-                getattr(memory, place)[str(number)] = function.dat.data_ro
+                getattr(memory, place)[str(number)] = function.dat.data_ro.copy()
         return memory
 
     def recall(self, memory: SolverState) -> None:
-        for name, values in (memory.cells | memory.vertices).items():
+        for name, values in (memory.cells | memory.vertices | memory.shared).items():
             self.functions[int(name)].dat.data_wo[...] = values
         self._is_warm = True

@@ -94,7 +94,7 @@ class Bdf2:
             except ConvergenceError as error:
                 if step < SHORTEST * times[-1]:
                     message = f"at {now:.4g} s, however short the step, {error}"
-                    raise ConvergenceError(message) from error
+                    raise type(error)(message) from error
                 targets.append(now + step / 2)
                 continue
             if veto and step > SHORTEST * times[-1] and veto(self.moments, moment):
