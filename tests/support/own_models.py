@@ -62,7 +62,7 @@ def layer(rate="5 * rho * c", declared="", before="", goal="p.minimise(c * p.mem
 """
 
 
-RATE_LINE = 13  # of the file that `own_case` writes for a `layer`
+RATE_LINE = 14  # of the file that `own_case` writes for a `layer`
 
 
 def assert_gradients_are_right(case):

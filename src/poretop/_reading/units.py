@@ -85,7 +85,7 @@ def named_si(unit: str) -> str:
     """As `in_si`, but by the written names where those allow it: V for mV, and S/m for mS/cm."""
     registry, base = _registry(), in_si(unit)
     parsed = _parsed(tidy_text(unit))
-    if parsed is None or base == tidy_text(unit):
+    if parsed is None or base in (tidy_text(unit), "K"):
         return base
     bare = registry.Quantity(1.0)
     for name, power in registry.Quantity(1.0, parsed).unit_items():

@@ -39,7 +39,8 @@ def test_maximised_quantity_its_field_and_its_curve(tmp_path):
     width = result.case.geometry.width
     assert monolith == pytest.approx(width * converted(2), rel=5e-3)
     assert result.summary()["gain"] == pytest.approx(design / monolith - 1, abs=1e-6)
-    assert design == pytest.approx(-result.objective, rel=1e-4) > 1.2 * monolith
+    assert design == pytest.approx(-result.objective, rel=1e-4)
+    assert design > 1.2 * monolith
     fields = files.grid()
     assert 2 * fields.volumes @ fields.cell_data["reaction_rate"] == pytest.approx(design)
     curve = pd.read_csv(files.folder / "curve.csv").groupby("electrode")

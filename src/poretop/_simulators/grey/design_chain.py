@@ -66,10 +66,10 @@ class _Judged:
     def _finite(self, slopes: Array) -> Array:
         """A root of the density has no slope at 0. Such a cell is deep in a channel, and stays."""
         is_bad = ~np.isfinite(slopes)
-        if not self._domain.total(is_bad.any()):
+        if not self._domain.total(bool(is_bad.any())):
             return slopes
         is_grey = (self._density > 0) & (self._density < 1)
-        if self._domain.total((is_bad & is_grey).any()):
+        if self._domain.total(bool((is_bad & is_grey).any())):
             raise ConvergenceError(
                 "the derivative by the density is not a finite number. Look for a root or a "
                 "logarithm of what can be 0"
