@@ -66,6 +66,9 @@ class Extruded:
         self._surface = self._solid.boundary - space.plane.boundary.buffer(1e-6)
         self._half_width = case.geometry.width / 2
 
+    def shares_on(self, lines):
+        return None
+
     def signed_distances_on(self, lines):
         x, _, z = np.ix_(*lines)
         x, z = np.abs(x).clip(1e-7, self._half_width - 1e-7), z.clip(1e-7, 1 - 1e-7)

@@ -14,7 +14,7 @@ from poretop._cases.metrics import REVISION
 from poretop._errors import PoretopError
 from poretop._files import copy_file
 from poretop._meshes.arrays import Array
-from poretop._models.registry import case_from_settings, open_model
+from poretop._models.registry import open_model, stored_case
 from poretop._parts.design import Design, keep_data_files
 from poretop._physics.goals import MODEL_GOALS, Goals
 from poretop._presentation.status_line import status_line
@@ -83,7 +83,7 @@ class Result:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         """Read what `save`, or the workflow, wrote into `folder`."""
-        design = Design.load(place := Path(folder).resolve(), case_from_settings)
+        design = Design.load(place := Path(folder).resolve(), stored_case)
         result = cls(replace(design, case=design.case.relocated(place, design.record)))
         result._remember(place)
         return result

@@ -98,7 +98,7 @@ def test_stopped_run_resumes_to_the_same_digits(model, tmp_path):
 
 
 def test_design_never_loses_to_its_baselines_and_is_what_evaluate_gives(result, report):
-    best = report.baselines[report.best_pattern(result.case.UNCUT)]
+    best = report.baselines[report.best_pattern(result.case.uncut)]
     assert report.gain > 0.05
     # The same pattern, built anew from its sizes, is what the design had to beat.
     opened = open_model(result.case)
@@ -140,7 +140,7 @@ def test_part_and_best_plain_pattern_are_exported_as_simulated(result, report, t
     part, plain = (
         trimesh.load(tmp_path / folder / "electrode.stl") for folder in ("", "best_plain")
     )
-    other, scale = report.other_pitch(result.case.UNCUT), result.case.width_unit.scale
+    other, scale = report.other_pitch(result.case.uncut), result.case.width_unit.scale
     scale = 1e3 if scale == 1e6 else scale  # Files are in millimetres.
     widths = (
         result.case.cell_width,

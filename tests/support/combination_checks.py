@@ -104,7 +104,7 @@ def advised_columns(run):
     advice = run.row["advice"]
     if "monolith will do" in advice or "flat cell will do" in advice:
         return "monolithic_", None
-    for family, name in run.case.BASELINES.items():
+    for family, name in run.case.baseline_names.items():
         if f"{name.capitalize()} will do" in advice:
             return f"{family}_", None if family == "porous" else "best_plain_"
     return ("", "") if "Its files are" in advice or "Build this" in advice else (None, None)

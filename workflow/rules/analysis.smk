@@ -4,6 +4,7 @@ rule baseline:
         mesh=_mesh,
         width=_chosen_width,
         data=_data_files,
+        compared=_compared_files,
     output:
         record=f"{_CASE}/baseline.json",
         monolith=f"{_CASE}/monolith.vtu",
@@ -52,7 +53,7 @@ rule metrics:
         **_asks.of("metrics"),
     params:
         script=_SCRIPTS / "metrics.py",
-        may_write=["course.csv", "monolith_matched.vtu", "parameters.*"],
+        may_write=["course.csv", "tolerance.csv", "monolith_matched.vtu", "parameters.*"],
         python=_asks.python,
         job=_asks.job,
     message:

@@ -40,6 +40,10 @@ def _data_files(wildcards):
     return _plan.user_files(*_case(wildcards).data_files)
 
 
+def _compared_files(wildcards):
+    return _plan.user_files(*_case(wildcards).compared_files.values())
+
+
 def _measured_file(wildcards):
     return _plan.user_files(_case(wildcards).measured_file)
 

@@ -52,7 +52,7 @@ rule part:
         **_asks.of("part"),
     params:
         script=_SCRIPTS / "part.py",
-        may_write=["outline.svg", "outline.dxf", "pattern.dxf", "depth_map*", "best_plain/*"],
+        may_write=["electrode.3mf", "outline.*", "pattern.dxf", "depth_map*", "best_*/*"],
         python=_asks.python,
         job=_asks.job,
     message:

@@ -19,6 +19,32 @@ class LabelledCase(CaseKeys):
     PRIVATE: ClassVar[tuple[str, ...]] = ()  # numbers that the summary leaves out
 
     @property
+    def printed_today(self) -> dict[str, str]:
+        """The names of the lattices and files that it is compared with. None becomes its part."""
+        return {}
+
+    @property
+    def lattices(self) -> tuple[str, ...]:
+        """Those of them that are tuned."""
+        return ()
+
+    @property
+    def baseline_names(self) -> dict[str, str]:
+        return self.BASELINES | self.printed_today
+
+    @property
+    def uncut(self) -> tuple[str, ...]:
+        return (*self.UNCUT, *self.printed_today)
+
+    @property
+    def max_overhang(self) -> float | None:
+        return None
+
+    def breaks_overhang(self, family: str) -> bool:
+        """Whether a baseline cannot keep `max_overhang`. Each lattice has level undersides."""
+        return family in self.lattices and (self.max_overhang or 90) < 90
+
+    @property
     def display(self) -> Display:
         raise NotImplementedError
 

@@ -15,6 +15,14 @@ class MeshSpec(Section):
     width: float
     contact_widths: tuple[float, float]
     mirrored_axes: tuple[int, ...]
+    # Of a 3D electrode that is not square: its extent along y, and those of its two contacts.
+    depths: tuple[float, float, float] | None = None
+    plate: float = 0.0  # the thickness of a layer under it, which takes the collector with it
+    up: str | None = None  # in the file of a mesh that has a plate
+
+    def extents(self, axis: int) -> tuple[float, float, float]:
+        """Return those of the electrode, its collector and its membrane, along x or y."""
+        return self.depths if axis and self.depths else (self.width, *self.contact_widths)
 
     @property
     def name(self) -> str:

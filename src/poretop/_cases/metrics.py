@@ -176,8 +176,11 @@ class Report:
 
     def best_pattern(self, uncut: Collection[str]) -> str | None:
         """Return the best family in this cell, but for those that are `uncut`."""
-        cut = {family: each for family, each in self.baselines.items() if family not in uncut}
-        return replace(self, baselines=cut).best_baseline
+        return self.best_of([family for family in self.baselines if family not in uncut])
+
+    def best_of(self, families: Collection[str]) -> str | None:
+        own = {family: each for family, each in self.baselines.items() if family in families}
+        return replace(self, baselines=own).best_baseline
 
     def other_pitch(self, uncut: Collection[str]) -> Metrics | None:
         """Return the best pattern of any pitch, if it clearly beats all that fit this cell."""
@@ -216,7 +219,10 @@ class Report:
             own = [key for key in own if not key.startswith(f"{prefix}_per_")]  # as holes_per_cm2
             return {key.removeprefix(f"{prefix}_"): rest.pop(key) for key in own}
 
-        baselines = {family: Metrics.of(own) for family in families if (own := take(family))}
+        families = list(families)
+        # The longest first, as one name may begin with another.
+        taken = {family: take(family) for family in sorted(families, key=len, reverse=True)}
+        baselines = {family: Metrics.of(taken[family]) for family in families if taken[family]}
         monolith, built, matched, other = map(
             take, ("monolithic", "as_built", "matched", "any_pitch")
         )

@@ -21,13 +21,16 @@ FIELDS = "fields.vtu"
 MATCHED_MONOLITH = "monolith_matched.vtu"
 CURVE = "curve.csv"
 COURSE = "course.csv"
+TOLERANCE = "tolerance.csv"
 DATA_COPY = "parameters"  # with the suffix of the file that it copies
 CARD = "card.json"
 ANIMATION = "evolution.gif"
 
 PART = "part.json"
 BEST_PLAIN = "best_plain"  # a folder, with the same files as the part
+BEST_LATTICE = "best_lattice"
 STL = "electrode.stl"
+PRINT_FILE = "electrode.3mf"
 PLAIN_STL = "best_plain.stl"  # beside the best plain pattern's `STL`, and the same
 OUTLINE_SVG = "outline.svg"
 OUTLINE_DXF = "outline.dxf"
@@ -39,4 +42,7 @@ AS_BUILT = "as_built.json"
 AS_BUILT_FIELDS = "as_built.vtu"
 
 # What `Result.export` copies, as patterns.
-PART_FILES = (STL, OUTLINE_SVG, OUTLINE_DXF, PATTERN_DXF, f"{DEPTH_MAP}*", f"{BEST_PLAIN}/*")
+PART_FILES = (
+    *(STL, PRINT_FILE, OUTLINE_SVG, OUTLINE_DXF, PATTERN_DXF, f"{DEPTH_MAP}*"),
+    *(f"{BEST_PLAIN}/*", f"{BEST_LATTICE}/*"),
+)

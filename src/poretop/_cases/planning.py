@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from poretop._cases.keys import CaseKeys
 from poretop._cases.mesh_spec import MeshSpec
+from poretop._cases.settings import Change
 
 PLAIN = "plain"  # the start that every case has
 FROM_BASELINE = "rival"  # the start from the best plain pattern, as checkpoints name it
@@ -69,6 +70,24 @@ class PlannedCase(CaseKeys):
         """The user's measurement, with which the results are compared."""
         return None
 
+    @property
+    def compared_files(self) -> dict[str, str]:
+        """The user's solids that are baselines, by the prefix of their columns."""
+        return {}
+
+    @property
+    def changes(self) -> list[Change]:
+        """The ways in which it may be off, under each of which its advice is tested."""
+        return []
+
+    def under(self, change: Change) -> Self:
+        return self.model_validate(self.model_dump(mode="json") | change.settings)
+
+    @property
+    def objective_scale(self) -> float:
+        """The size of one unit of the objective, by which conditions are compared."""
+        return 1.0
+
     def relocated(self, folder: Path, record: Mapping[str, Any]) -> Self:
         """Return this case with the data files that lie with its results in `folder`."""
         return self
@@ -106,6 +125,20 @@ class PlannedCase(CaseKeys):
 
     def with_width(self, width: float) -> Self:
         return self.changed(geometry=self.geometry.changed(width=width, choose_width=False))
+
+    @staticmethod
+    def times_area(results: dict[str, Any], factor: float) -> dict[str, Any]:
+        """Return a unit cell's results for a cell with `factor` times its area."""
+        raise NotImplementedError
+
+    def in_cells_of(self, width: float) -> Self:
+        """Return it with a unit cell of another width, and as many as make a part of its size."""
+        geometry, own = self.geometry, self.cell_width
+        assert own
+        repeats = max(round(geometry.repeats * own / width), 1)
+        depth = geometry.depth or (own if self.dimension == 2 else None)
+        case = self.with_width(width)
+        return case.changed(geometry=case.geometry.changed(repeats=repeats, depth=depth))
 
     @property
     def work(self) -> Work:
@@ -153,6 +186,11 @@ class PlannedCase(CaseKeys):
     def shaping_plate(self) -> float:
         """The base plate, if it decides the design: on it, a pattern's base may be thinner."""
         return 0.0
+
+    @property
+    def shaping_overhang(self) -> float | None:
+        """The limit on overhangs, if it decides the design."""
+        return None
 
     def for_baselines(self) -> Self:
         """Return this case without the settings that cannot change its baselines."""

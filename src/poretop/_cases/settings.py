@@ -34,6 +34,9 @@ Choice = BeforeValidator(_tidy_choice)
 Flag = Annotated[bool, Choice]
 Positive = Annotated[float, Field(gt=0)]
 Span = Annotated[tuple[float, float] | None, LENGTH]
+Direction = Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z"] | None, Choice]
+LatticeKind = Literal["cubic", "woodpile", "octet", "gyroid"]
+SOLID_SUFFIXES = (".stl", ".3mf")
 
 
 class Section(BaseModel):
@@ -66,7 +69,7 @@ class Mesh(Resolution):
     size: Annotated[float, LENGTH] = Field(0.0125, gt=0, le=0.5)
     file: Annotated[str | None, FILE] = None
     unit: Annotated[float, LENGTH] = Field(1.0, gt=0)
-    up: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z"] | None, Choice] = None
+    up: Direction = None
 
 
 class Region(Section):
@@ -124,16 +127,40 @@ class Fins(Section):
     height: Annotated[float, LENGTH] = Field(1.0, gt=0)
 
 
+class GivenLattice(Section):
+    kind: Annotated[LatticeKind, Choice]
+    pitch: Annotated[float, LENGTH] = Field(gt=0)
+    strut: Annotated[float, LENGTH] = Field(gt=0)
+    base: Annotated[float, LENGTH] = Field(0.0, ge=0)
+    height: Annotated[float, LENGTH] = Field(1.0, gt=0)
+
+
 class GivenDesign(Section):
     file: Annotated[str | None, FILE] = None
     threshold: float | None = None
     invert: Flag = False
+    unit: Annotated[Positive | None, LENGTH] = None
+    up: Direction = None
     fins: Fins | None = None
+    lattice: GivenLattice | None = None
+
+    @property
+    def is_solid(self) -> bool:
+        """Whether its file is the surface of a solid."""
+        return (self.file or "").lower().endswith(SOLID_SUFFIXES)
 
 
 class Manufacturing(Rules):
     max_material: float | None = Field(None, gt=0, le=1)
     base_plate: Annotated[float, LENGTH] = Field(0.0, ge=0)
+    inert_plate: Flag = False
+    max_overhang: Annotated[float | None, Unit("degree", "45°")] = Field(None, ge=10, le=90)
+    shrinkage: float = Field(0.0, ge=0, le=0.9)
+    tolerance: Annotated[Positive | None, LENGTH] = None
+    # In a mesh.file: the height in its upright frame under which the plate lies.
+    plate_top: Annotated[float, DERIVED] = 0.0
+    # Whether the plate is inert only because a release that left it out made the design.
+    lacks_plate: Annotated[bool, DERIVED] = False
 
 
 class Solver(Section):
@@ -145,6 +172,19 @@ class Solver(Section):
 class Compare(Section):
     fins: Flag = True
     curve: Flag = True
+
+
+class ElectrodeCompare(Compare):
+    lattices: tuple[Annotated[LatticeKind, Choice], ...] = ()
+    designs: tuple[str, ...] = ()  # the files of solids
+
+
+class Change(Section):
+    """One way in which a case may be off, by the settings that then differ."""
+
+    name: str
+    settings: dict[str, Any] = Field(default_factory=dict)
+    thickening: float = 0.0  # of each wall
 
 
 class OperatingPoint(Section):

@@ -40,6 +40,12 @@ def _graded_lines(stops: set[float], size: float, singular: list[float]) -> Arra
     return np.concatenate(lines)
 
 
+def even_lines(low: Array, high: Array, spacing: float, most: int) -> list[Array]:
+    """Return lines through a box: `spacing` apart, or further if they would cross too often."""
+    spacing = max(spacing, (np.prod(high - low) / most) ** (1 / len(low)))
+    return list(map(np.linspace, low, high, np.ceil((high - low) / spacing).astype(int) + 1))
+
+
 def _as_columns(arrays: Sequence[Array]) -> Array:
     return np.stack([array.ravel("F") for array in arrays], axis=1)
 
@@ -65,37 +71,47 @@ class BoxGrid:
 
     lines: tuple[Array, ...]
     contact_widths: tuple[float, float]
+    contact_depths: tuple[float, ...] = ()  # along y, if they differ from the widths
+
+    @classmethod
+    def on(cls, lines: Sequence[Array], spec: MeshSpec) -> Self:
+        return cls(tuple(lines), spec.contact_widths, spec.depths[1:] if spec.depths else ())
 
     @classmethod
     def of(cls, spec: MeshSpec) -> Self:
         """A line runs along each edge of a contact."""
-        halves = {width / 2 for width in (spec.width, *spec.contact_widths)}
-        across = [
-            halves | ({0.0} if axis in spec.mirrored_axes else {0.0, *(-h for h in halves)})
-            for axis in range(spec.dimension - 1)
-        ]
-        return cls(tuple(_lines(s, spec.size) for s in (*across, {0.0, 1.0})), spec.contact_widths)
+        stops = []
+        for axis in range(spec.dimension - 1):
+            sides = (1,) if axis in spec.mirrored_axes else (-1, 1)
+            stops.append({0.0, *(side * each / 2 for each in spec.extents(axis) for side in sides)})
+        stops.append({0.0, 1.0, -spec.plate})
+        return cls.on([_lines(each, spec.size) for each in stops], spec)
 
     @classmethod
     def graded(cls, spec: MeshSpec, regions: Sequence[Region] = ()) -> Self:
         """Return a grid whose lines crowd towards the contacts, and follow the regions' faces."""
-        edges = [side * w / 2 for w in spec.contact_widths for side in (-1, 1) if w < spec.width]
         lines = []
         for axis, even in enumerate(cls.of(spec).lines):
-            singular = edges if axis < spec.dimension - 1 else [0.0, 1.0]
             faces = [end for region in regions for end in getattr(region, "xyz"[axis]) or ()]
+            if axis < spec.dimension - 1:
+                whole, *contacts = spec.extents(axis)
+                singular = [side * w / 2 for w in contacts for side in (-1, 1) if w < whole]
+            else:
+                singular, faces = [-spec.plate, 1.0], [*faces, 0.0]
             inner = {round(x, 9) for x in (*singular, *faces) if even[0] < x < even[-1]}
             lines.append(_graded_lines({even[0], even[-1], *inner}, spec.size, singular))
-        return cls(tuple(lines), spec.contact_widths)
+        return cls.on(lines, spec)
 
     @classmethod
     def read(cls, path: Path) -> Self:
         record = read_record(path)
-        return cls(tuple(map(np.array, record["lines"])), tuple(record["contact_widths"]))
+        contacts = tuple(record["contact_widths"]), tuple(record.get("contact_depths", ()))
+        return cls(tuple(map(np.array, record["lines"])), *contacts)
 
     def write(self, path: Path) -> None:
         lines = [each.tolist() for each in self.lines]
-        write_record(path, {"lines": lines, "contact_widths": self.contact_widths})
+        depths = {"contact_depths": self.contact_depths} if self.contact_depths else {}
+        write_record(path, {"lines": lines, "contact_widths": self.contact_widths} | depths)
 
     @property
     def shape(self) -> list[int]:
@@ -124,8 +140,9 @@ class BoxGrid:
 
     def faces(self, contact: str, across: Array) -> Array:
         """Which points, given without their last coordinate, lie over a contact."""
-        width = dict(zip(CONTACTS, self.contact_widths, strict=True))[contact]
-        return np.asarray((np.abs(across) < width / 2 + 1e-12).all(axis=1))
+        number = list(CONTACTS).index(contact)
+        sizes = [each[number] for each in (self.contact_widths, self.contact_depths) if each]
+        return np.asarray((np.abs(across) < np.array(sizes) / 2 + 1e-12).all(axis=1))
 
     def with_lines(self, axis: int, more: Array) -> Self:
         lines = list(self.lines)

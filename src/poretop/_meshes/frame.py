@@ -31,3 +31,12 @@ def as_drawn(points: Array, up: str | None) -> Array:
 
 def upright_grid(grid: MeshArrays, up: str | None) -> MeshArrays:
     return replace(grid, points=upright(grid.points, up)).oriented() if up else grid
+
+
+def design_box(
+    grid: MeshArrays, up: str | None, mirrored_axes: tuple[int, ...], plate: float
+) -> tuple[Array, Array]:
+    """Return the corners of the upright box around a whole electrode, above its plate."""
+    low, high = MeshArrays(upright(grid.points, up), grid.cells).box(mirrored_axes)
+    low[-1] = round(low[-1] + plate, 12) if plate else low[-1]
+    return low, high

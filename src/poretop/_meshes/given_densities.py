@@ -45,6 +45,8 @@ def misfit(design: MeshArrays, low: Array, high: Array) -> str:
     if not len(design.cells):
         return ""
     start, end = design.points.min(axis=0), design.points.max(axis=0)
+    if abs(end[-1] - high[-1]) < 1e-9:
+        start[-1] = max(start[-1], low[-1])  # What lies below is its plate.
     for axis, verb in ((0, "wide"), (-1, "thick")):
         is_half = axis == 0 and abs(start[0]) < 1e-9 < -low[0]
         own, wanted = (end - start)[axis] * (2 if is_half else 1), (high - low)[axis]

@@ -1,6 +1,7 @@
 """Meshes of the design space, in units of the thickness, with tagged contacts."""
 
 import itertools
+import tempfile
 from pathlib import Path
 
 import gmsh
@@ -9,7 +10,9 @@ from poretop._cases.mesh_spec import MeshSpec
 from poretop._files import atomic
 from poretop._meshes.box_grid import BoxGrid
 from poretop._meshes.mesh_file import users_mesh
+from poretop._meshes.plate import on_plate
 from poretop._meshes.session import gmsh_session
+from poretop._meshes.tagged import TaggedMesh
 from poretop._meshes.tags import CONTACTS, DOMAIN
 
 # The entities of the domain and of each contact.
@@ -36,12 +39,17 @@ def write_mesh(spec: MeshSpec, path: Path) -> None:
         BoxGrid.of(spec).write(path)
         return
     if spec.file:
-        users_mesh(Path(spec.file), spec.size, spec.unit).write(path)
+        mesh = users_mesh(Path(spec.file), spec.size, spec.unit)
+        (on_plate(mesh, spec.plate, spec.up) if spec.plate else mesh).write(path)
         return
     with gmsh_session():
         entities = _rectangle(spec) if spec.dimension == 2 else _box(spec)
         gmsh.model.mesh.generate(spec.dimension)
-        _save_tagged(path, spec.dimension, entities)
+        with tempfile.TemporaryDirectory() as folder:
+            bare = Path(folder, "bare.msh") if spec.plate else path
+            _save_tagged(bare, spec.dimension, entities)
+            if spec.plate:
+                on_plate(TaggedMesh.read(bare), spec.plate, None).write(path)
 
 
 def _span(width: float, axis: int, spec: MeshSpec) -> tuple[float, float]:
@@ -67,15 +75,16 @@ def _rectangle(spec: MeshSpec) -> Entities:
 def _box(spec: MeshSpec) -> Entities:
     occ = gmsh.model.occ
 
-    def square(width: float) -> tuple[float, float, float, float]:
-        (left, right), (front, back) = (_span(width, axis, spec) for axis in (0, 1))
+    def rectangle(number: int) -> tuple[float, float, float, float]:
+        spans = (_span(spec.extents(axis)[number], axis, spec) for axis in (0, 1))
+        (left, right), (front, back) = spans
         return left, front, right - left, back - front
 
-    x, y, along_x, along_y = square(spec.width)
+    x, y, along_x, along_y = rectangle(0)
     box = occ.addBox(x, y, 0, along_x, along_y, 1)
     patches = []
-    for z, width in enumerate(spec.contact_widths):
-        x, y, along_x, along_y = square(width)
+    for z in (0, 1):
+        x, y, along_x, along_y = rectangle(1 + z)
         patches.append((2, occ.addRectangle(x, y, z, along_x, along_y)))
     _, pieces = occ.fragment([(3, box)], patches)
     occ.synchronize()

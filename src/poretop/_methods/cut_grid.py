@@ -17,8 +17,9 @@ from poretop._meshes.box_grid import BoxGrid
 from poretop._methods.cut_mesh import CutMeshMethod
 from poretop._methods.electrode import solution_of
 from poretop._pipeline.method import Solution
+from poretop._shapes.altered import Tiled
 from poretop._shapes.patterns import Kind
-from poretop._shapes.shape import Shape
+from poretop._shapes.shape import Shape, WalledShape
 from poretop._simulators import accuracy
 from poretop._simulators.cut_grid import CutGridSimulator
 from poretop._simulators.fin_section import FinSectionSimulator
@@ -57,11 +58,13 @@ class CutGridMethod(CutMeshMethod):
     def _simulators(self) -> tuple[CutGridSimulator, CutGridSimulator]:
         """The quick one still has the cells across a feature which `mesh.size` gives."""
         is_fine = REFINEMENT * self._grid(0).size < 1.01 * self.case.mesh.size
-        return self._grid(-1 if is_fine else 0), self._grid(0)
+        return self._grid(-1 if is_fine or self.case.is_large else 0), self._grid(0)
 
     def _surrogate(self, kind: Kind) -> PatternSimulator:
         if kind == "fins" and self._has_section:
             return FinSectionSimulator(self.physics, self.case, self.space.thinnest)
+        if self.case.is_large:
+            return self._grid(-1)
         return CutGridSimulator(self.physics, self.case, self.case.mesh.size, self.domain.comm)
 
     def _finer(self) -> PatternSimulator:
@@ -89,7 +92,22 @@ class CutGridMethod(CutMeshMethod):
             return super()._monolith_simulation(folder)
         points = MeshArrays.read(folder / paths.MONOLITH).points
         lines = tuple(np.unique(each.round(12)) for each in points.T)
-        return self._on_grid(BoxGrid(lines, self.case.mesh_spec.contact_widths))
+        return self._on_grid(BoxGrid.on(lines, self.case.mesh_spec))
+
+    def _side_error(self, walls: WalledShape) -> Columns:
+        """Estimate what it changes that no current crosses the sides of a lopsided unit cell.
+
+        Four cells together have half as much side for each cell.
+        """
+        case, width = self.case, self.case.cell_width
+        if not width or len(case.mirrored_axes) == 2:
+            return {}
+        size, comm = self._grid(-1).size, self.domain.comm
+        one = self._grid(-1).metrics(Tiled(walls, width, 1)).objective
+        block = CutGridSimulator(self.physics, case.with_width(2 * width), size, comm)
+        return {
+            "side_error": 2 * abs(block.metrics(Tiled(walls, width, 2)).objective / 4 / one - 1)
+        }
 
     def refinements(self, part: Shape) -> Iterator[Solution]:
         if not (part.HAS_SURFACE or self.case.geometry.regions):
@@ -100,6 +118,7 @@ class CutGridMethod(CutMeshMethod):
         if self.case.geometry.regions or not walls:
             yield from super().refinements(part)
             return
+        more = self._side_error(walls)
         before, metrics = (self._grid(level).metrics(walls) for level in (-1, 0))
         fields, fall = self._grid(0).simulation.electrode.fields(), REFINEMENT**ORDER
         error, level = abs(1 - before.objective / metrics.objective) / (fall - 1), 0
@@ -111,9 +130,11 @@ class CutGridMethod(CutMeshMethod):
         while True:
             is_last = REFINEMENT**3 * self._grid(level).domain.densities.dim() > MOST_CELLS
             if level or is_last:
-                found = solution_of(self._grid(level).simulation, replace(metrics, error=error))
+                reported = replace(metrics, error=error).including(more)
+                found = solution_of(self._grid(level).simulation, reported)
                 found = replace(found, fields=lambda: fields, curve=curve)
-                yield replace(found, confirmed=partial(self._confirmed, part, found))
+                confirmed = partial(self._confirmed, part, found)
+                yield found if self.space.is_marched(part) else replace(found, confirmed=confirmed)
             if is_last:
                 return
             before, metrics = metrics, self._grid(level := level + 1).metrics(walls)

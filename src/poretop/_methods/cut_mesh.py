@@ -16,10 +16,10 @@ from poretop._optimization.patterns.tuning import LEAST_GAP, least_base
 from poretop._optimization.shape.grading import Grading
 from poretop._optimization.shape.journal import Journal
 from poretop._parts.design import Design, best_of, continued
-from poretop._parts.features import smallest_features
+from poretop._parts.features import overhangs, smallest_features
 from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.method import Optimize, Trial
-from poretop._pipeline.verdict import FEATURE_SHARE
+from poretop._pipeline.verdict import FEATURE_SHARE, is_too_steep
 from poretop._shapes.graded import GradedPattern
 from poretop._shapes.graded_rules import Limits
 from poretop._shapes.kinds import plain_pattern
@@ -60,7 +60,11 @@ class CutMeshMethod(PrintableMethod):
         """Give each pattern a few steps, and then finish them in turn, the most promising first."""
         case, feature = self.case, self._feature
         limits = Limits(
-            feature, LEAST_GAP * feature, least_base(case, feature), case.geometry.repeat
+            feature,
+            LEAST_GAP * feature,
+            least_base(case, feature),
+            case.geometry.repeat,
+            case.max_overhang,
         )
         first, last = round(TRIAL_SHARE * steps), math.ceil(FINE_SHARE * steps)
         runs: list[Grading] = []
@@ -83,7 +87,9 @@ class CutMeshMethod(PrintableMethod):
                 if self._is_printable(best.part, solution.metrics):
                     yield Trial(best.part, solution.metrics, run.history)
                     break
-                log.warning("Graded %s have too thin a feature.", run.part.pattern.family)
+                log.warning(
+                    "Graded %s have too thin a feature, or overhang.", run.part.pattern.family
+                )
 
     @property
     def _feature(self) -> float:
@@ -91,7 +97,9 @@ class CutMeshMethod(PrintableMethod):
 
     def _is_printable(self, part: Shape, metrics: Metrics) -> bool:
         def measure() -> bool:
-            solid = space.solid(part.fitted(space).grid, metrics)
+            solid = space.solid(None, metrics, part)
+            if is_too_steep(self.case, overhangs(solid)[0]):
+                return False
             return min(smallest_features(solid)) >= FEATURE_SHARE * solid.feature
 
         space = self.space

@@ -6,11 +6,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from poretop._cases import paths
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import Metrics
+from poretop._meshes.given_densities import region_values
 from poretop._optimization.density.electrode import DensityOptimization, mesh_provenance
 from poretop._optimization.proposals import Start
+from poretop._parts.builder import DIGEST, digest_of
 from poretop._parts.design import Design, Step
 from poretop._physics.physics import PhysicsType
 from poretop._pipeline.evaluation import evaluate
@@ -50,8 +54,11 @@ class ElectrodeMethod(DesignMethod[Shape]):
         spec = self.case.mesh_spec
         return open_domain(self._mesh, spec.mirrored_axes) if self._mesh else meshed(spec)
 
-    def with_width(self, width: float) -> Self:
-        return type(self)(self.physics, self.case.with_width(width), None, self.has_own_goals)
+    def with_case(self, case: ElectrodeCase) -> Self:
+        other = type(self)(self.physics, case, None, self.has_own_goals)
+        if case.mesh_spec == self.case.mesh_spec:
+            other.domain = self.domain
+        return other
 
     def optimization(self, start: Start[Shape]) -> DensityOptimization:
         return DensityOptimization(self.physics, self.case, self.domain, start, self.has_own_goals)
@@ -60,12 +67,20 @@ class ElectrodeMethod(DesignMethod[Shape]):
         """Evaluate the design that the case gives, as it is: it passes through no filter."""
         case, domain, started = self.case, self.domain, time.perf_counter()
         check_regions(case, domain)
-        problem = DesignChain(self.physics, case, domain, filtered=False)
         density = domain.cell_field(
             lambda grid: given_density(case, grid, domain.tagged.on(grid).contacts["collector"])
         )
-        step = Step.of(*problem.evaluate(density)[2:], time.perf_counter() - started)
-        design = Design(case, problem.design_grid(), [step], mesh_provenance(domain))
+        record = mesh_provenance(domain)
+        if case.gives_solid:
+            fixed = region_values(case.fixed_regions, domain.centroids)
+            cells = domain.cells.gather(np.where(np.isnan(fixed), density, fixed))
+            grid, steps = domain.grid.with_fields({"density": cells, "physical_density": cells}), []
+            record |= {DIGEST: digest_of(case.design)} if case.design else {}
+        else:
+            problem = DesignChain(self.physics, case, domain, filtered=False)
+            steps = [Step.of(*problem.evaluate(density)[2:], time.perf_counter() - started)]
+            grid = problem.design_grid()
+        design = Design(case, grid, steps, record)
         if case.is_grey or case.has_selection:
             return design
         exact = evaluate(self, self.space.threshold(design)).metrics  # The cells only sample it.

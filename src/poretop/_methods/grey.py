@@ -60,7 +60,7 @@ class GreyMethod(ElectrodeMethod):
         if grid is None:
             return accuracy.Solved(simulation, simulation.run(simulation.monolith))
         density = self.domain.cell_data(grid, "physical_density")
-        fixed = region_values(self.case.geometry.regions, self.domain.centroids)
+        fixed = region_values(self.case.fixed_regions, self.domain.centroids)
         density = np.where(np.isnan(fixed), density, fixed)  # It may come from another case.
         return accuracy.Solved(simulation, simulation.run(density))
 
@@ -110,7 +110,7 @@ class GreyMethod(ElectrodeMethod):
     def design_of(self, part: Shape, like: Design) -> Design:
         return replace(like, grid=self._surrogate.densities(plain_pattern(part)))
 
-    def solid(self, simulated: MeshArrays, metrics: Metrics) -> Solid:
+    def solid(self, simulated: MeshArrays, metrics: Metrics, part: Shape | None = None) -> Solid:
         space = self._built.space
         return space.solid(DensityField(simulated).fitted(space).grid, metrics)
 

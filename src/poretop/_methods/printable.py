@@ -5,13 +5,14 @@ from functools import cached_property, partial
 
 from poretop._cases.metrics import Metrics
 from poretop._methods.electrode import ElectrodeMethod, solution_of
-from poretop._optimization.patterns.families import PrintablePatterns
+from poretop._optimization.patterns.families import GivenFile, PrintablePatterns
 from poretop._parts.builder import PartBuilder
 from poretop._parts.design import Design
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.method import Family, Solution
 from poretop._shapes.patterns import Kind
 from poretop._shapes.shape import Shape
+from poretop._shapes.thickening import thickened
 from poretop._simulators import accuracy
 from poretop._simulators.cut_mesh import CutMeshSimulator
 from poretop._simulators.filled_cells import FilledCellsSimulator
@@ -62,10 +63,29 @@ class PrintableMethod(ElectrodeMethod):
     def families(self) -> Sequence[Family[Shape]]:
         has_arrays = self.case.manufacturing.min_feature and not self.space.is_flat
         kinds: list[Kind] = ["fins", "holes", "pillars"] if has_arrays else ["fins"]
-        return [
+        tuned = [
             PrintablePatterns(k, self.space, partial(self._surrogate, k), self._finer)
-            for k in kinds
+            for k in (*kinds, *self.case.compare.lattices)
         ]
+        return [*tuned, *(GivenFile(name, self.space) for name in self.case.compared_files)]
+
+    def for_baseline(self, name: str) -> "PrintableMethod":
+        case = self.case
+        is_lopsided = name == "gyroid" and case.geometry.repeat
+        if name in case.compared_files:
+            is_lopsided = not self.family(name).part({}).is_mirrored_in(case.mirrored_axes)
+        if not (is_lopsided and case.mirrored_axes):
+            return self
+        return self.with_case(case.changed(geometry=case.geometry.changed(symmetry="none")))
+
+    def has_cell_of_its_own(self, name: str) -> bool:
+        """A lattice needs a far wider cell than fins do. A user's results may not scale to it."""
+        case = self.case
+        is_scalable = case.CUTS_CELLS and not self.has_own_goals and case.pitch_range
+        return bool(name in case.compare.lattices and case.geometry.repeat and is_scalable)
+
+    def thickened(self, part: Shape, by: float) -> Shape:
+        return thickened(part, self.space, by)
 
     def _solved(self, part: Shape) -> accuracy.Solved:
         space = self.space

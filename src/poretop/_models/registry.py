@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from poretop._cases.case import Case
+from poretop._cases.electrode.case import is_meshed
 from poretop._errors import PoretopError
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._models.own.case import OwnCase
@@ -75,6 +76,13 @@ def case_from_settings(settings: Mapping[str, Any] | str) -> Case:
     mapping = json.loads(settings) if isinstance(settings, str) else settings
     kind = OwnCase if "source" in mapping else case_types()[mapping["model"]]
     return kind.model_validate(mapping)
+
+
+def stored_case(settings: Mapping[str, Any]) -> Case:
+    """Rebuild the case of a result, whose record has every key that its release knew."""
+    case, rules = case_from_settings(settings), settings.get("manufacturing", {})
+    is_earlier = rules.get("base_plate") and "inert_plate" not in rules
+    return case.lacking_plate() if is_earlier and is_meshed(case) else case
 
 
 def open_model(

@@ -1,4 +1,4 @@
-"""Writes a solid as STL, and a 2D outline as SVG and DXF."""
+"""Writes a solid as STL and 3MF, and a 2D outline as SVG and DXF."""
 
 from pathlib import Path
 
@@ -12,6 +12,8 @@ from shapely.geometry.base import BaseGeometry
 from poretop._cases import paths
 from poretop._errors import PoretopError
 from poretop._files import atomic, write_text
+from poretop._formats.solid_file import write_3mf
+from poretop._meshes.arrays import Array
 from poretop._parts.solid import Solid
 from poretop._shapes.rings import rings_of
 
@@ -19,15 +21,25 @@ from poretop._shapes.rings import rings_of
 _COLOURS = (*range(1, 7), *(hue + shade for shade in (2, 4, 6) for hue in range(10, 250, 10)))
 
 
-def write_stl(part: Manifold, path: Path) -> None:
+def _facets(part: Manifold) -> tuple[Array, Array]:
     if part.status() != Error.NoError or part.is_empty():
         raise PoretopError(f"the part's surface is not a closed solid ({part.status().name})")
     # STL has single precision and no connectivity, so readers join points that nearly coincide.
     extent = np.abs(part.bounding_box()).max()
     mesh = part.as_original().simplify(1e-6 * extent).to_mesh64()
-    surface = meshio.Mesh(mesh.vert_properties[:, :3], [("triangle", mesh.tri_verts)])
+    return np.asarray(mesh.vert_properties)[:, :3], np.asarray(mesh.tri_verts)
+
+
+def _write_stl(points: Array, triangles: Array, path: Path) -> None:
     with atomic(path) as scratch:
-        meshio.stl.write(str(scratch), surface, binary=True)
+        meshio.stl.write(str(scratch), meshio.Mesh(points, [("triangle", triangles)]), binary=True)
+
+
+def _as_printed(points: Array, up: Array, shrinkage: float) -> Array:
+    """Return them turned so that `up` is z, in the positive octant, and enlarged to shrink."""
+    across = np.eye(3)[1 if up[0] else 0]
+    turned = points @ np.array([across, np.cross(up, across), up]).T
+    return np.asarray((turned - turned.min(axis=0)) / (1 - shrinkage))
 
 
 def write_svg(outline: BaseGeometry, is_metric: bool, path: Path) -> None:
@@ -67,7 +79,11 @@ def write_dxf(layers: dict[str, BaseGeometry], is_metric: bool, path: Path) -> N
 
 
 def write_solid(solid: Solid, folder: Path) -> None:
-    write_stl(solid.whole, folder / paths.STL)
+    points, triangles = _facets(solid.whole)
+    _write_stl(points, triangles, folder / paths.STL)
+    if solid.up is not None:
+        printed = _as_printed(points, solid.up, solid.shrinkage)
+        write_3mf(printed, triangles, solid.shrinkage, folder / paths.PRINT_FILE)
     if solid.outline is not None:
         outline = solid.repeats.of_outline(solid.outline) if solid.repeats else solid.outline
         write_svg(outline, solid.is_metric, folder / paths.OUTLINE_SVG)

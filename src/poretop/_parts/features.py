@@ -7,11 +7,11 @@ and so cannot see: a critical chord of the distance to the surface.
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from manifold3d import Manifold
 
+from poretop._cases.constants import SELF_SUPPORTING
 from poretop._meshes.arrays import Array
 from poretop._meshes.nearest import search_tree
 from poretop._meshes.tagged import piece_labels
@@ -22,7 +22,7 @@ SAMPLES = {2: (40, 100), 3: (8, 24)}
 MOST_SAMPLES = 1_000_000
 SNUG = 0.985  # of its radius: how near to a ball's centre the surface may come
 PUSHES, MOST_PUSHED, PULL = 18, 2000, 0.3
-SELF_SUPPORTING = 45  # degrees from the vertical, up to which most printers need no support
+SLIVERS = 1e-4  # of the surface: so little of it may overhang unnoticed
 REACH = 4  # in features. Where nothing is as small as that, the search goes on more coarsely.
 Box = tuple[Array, Array]
 ROUGHNESS = 0.04  # of a feature: by how much a ball may miss the surface without its counting
@@ -33,6 +33,11 @@ class _Phase:
 
     def __init__(self, corners: Array, sign: int, spacing: float, own: Box) -> None:
         """`own` is the box that stands for the whole, given the solid's symmetry."""
+        # Of a large part, the mirror images would take most of the points.
+        if np.linalg.norm(_normals(corners), axis=1).sum() > MOST_SAMPLES * spacing ** (
+            corners.shape[1] - 1
+        ):
+            corners = corners[(corners.max(axis=1) > own[0] - 100 * spacing).all(axis=1)]
         self.points, outwards, self.spacing = _sampled(corners, spacing)
         self.normals, self._tree = sign * outwards, search_tree(self.points, from_afar=True)
         self._beyond = np.maximum(own[0] - self.points, self.points - own[1]).max(axis=1)
@@ -128,10 +133,19 @@ def _surfaces(body: Manifold, sections: Sections | None) -> Iterator[Array]:
             yield np.concatenate([np.stack([r, np.roll(r, -1, axis=0)], axis=1) for r in rings])
 
 
+def _normals(corners: Array) -> Array:
+    """Return each facet's outward normal, as long as the facet is large."""
+    edges = corners[:, 1:] - corners[:, :1]
+    is_flat = corners.shape[1] == 2
+    return np.asarray(
+        edges[:, 0, ::-1] * [1, -1] if is_flat else np.cross(*edges.swapaxes(0, 1)) / 2
+    )
+
+
 def _sampled(corners: Array, spacing: float) -> tuple[Array, Array, float]:
     """Return points all over a surface, its outward normals there, and how far apart they lie."""
     edges, dimension = corners[:, 1:] - corners[:, :1], corners.shape[1]
-    normals = edges[:, 0, ::-1] * [1, -1] if dimension == 2 else np.cross(*edges.swapaxes(0, 1)) / 2
+    normals = _normals(corners)
     ends = np.cumsum(sizes := np.linalg.norm(normals, axis=1))
     count = min(round(ends[-1] / spacing ** (dimension - 1)), MOST_SAMPLES)
     places = (np.arange(count) + 0.5) * ends[-1] / count
@@ -147,7 +161,7 @@ def _sampled(corners: Array, spacing: float) -> tuple[Array, Array, float]:
 def smallest_features(solid: Solid) -> tuple[float, float]:
     """Return the thinnest wall and the narrowest channel, up to the size of the body."""
     # A unit cell is measured among its neighbours.
-    body = replace(solid, repeats=solid.repeats and replace(solid.repeats, count=3)).whole
+    body = solid.among(3)
     low, high = np.reshape(solid.body.bounding_box(), (2, 3)) + 1e-6 * solid.feature * np.array(
         [[-1], [1]]
     )
@@ -194,21 +208,23 @@ def count_bodies(solid: Solid) -> tuple[int, int]:
     else:
         count = len(pieces)
     # A void can lie across the side of a unit cell, so four of them are put together.
-    block = replace(solid, repeats=solid.repeats and replace(solid.repeats, count=2)).whole
+    block = solid.among(2)
     return int(count), int((_shell_volumes(block) < -speck).sum())
 
 
-def overhangs(solid: Solid) -> tuple[float, float]:
+def overhangs(solid: Solid, up: Array | None = None) -> tuple[float, float]:
     """Return the steepest overhang in degrees from the vertical, and the area beyond 45°.
 
     The underside on which the part stands is no overhang, and slivers of facets do not count.
+    With `up`, it stands that way in place of its own.
     """
-    (corners,), up = _surfaces(solid.whole, None), solid.up
+    (corners,), up = _surfaces(solid.whole, None), solid.up if up is None else up
     assert up is not None
-    normals = np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)) / 2
+    normals = _normals(corners)
     areas, heights = np.linalg.norm(normals, axis=1), (corners @ up).max(axis=1)
     is_raised = heights > heights.min() + 1e-3 * solid.feature
     angles = np.degrees(np.arcsin((is_raised * -(normals @ up) / (areas + 1e-300)).clip(0, 1)))
     order = np.argsort(-angles)
-    steepest = order[np.searchsorted(np.cumsum(areas[order]), (solid.feature / 2) ** 2)]
-    return round(float(angles[steepest]), 1), float(areas[angles > SELF_SUPPORTING].sum())
+    slivers = max((solid.feature / 2) ** 2, SLIVERS * areas.sum())
+    steepest = order[np.searchsorted(np.cumsum(areas[order]), slivers)]
+    return round(float(angles[steepest]), 1) + 0, float(areas[angles > SELF_SUPPORTING].sum())

@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,10 +28,16 @@ class Repeats:
     count: int  # along each axis
     axes: int  # how many of the first axes repeat
     aspect: float = 1.0  # the period along y, over that along x
+    rows: int | None = None  # the count along y, if that is another
+
+    @property
+    def copies(self) -> int:
+        return len(self._shifts())
 
     def _shifts(self) -> Array:
-        steps = self.period * (np.arange(self.count) - (self.count - 1) / 2)
-        places = np.array(list(itertools.product(steps, repeat=self.axes)))
+        counts = (self.count, self.rows or self.count)[: self.axes]
+        steps = (self.period * (np.arange(count) - (count - 1) / 2) for count in counts)
+        places = np.array(list(itertools.product(*steps)))
         return np.asarray(np.pad(places, ((0, 0), (0, 3 - self.axes))) * [1, self.aspect, 1])
 
     def of_outline(self, outline: BaseGeometry) -> BaseGeometry:
@@ -38,7 +45,7 @@ class Repeats:
         return shapely.union_all(copies, grid_size=SNAP).simplify(10 * SNAP)
 
     def of_body(self, body: Manifold) -> Manifold:
-        if self.count == 1:
+        if self.copies == 1:
             return body
         wider = tuple(1 + _REPEAT_OVERLAP * (np.arange(3) < self.axes))
         # At single precision, which is the default, the overlap would leave cracks.
@@ -68,10 +75,16 @@ class Solid:
     write_more: Callable[[Path], None] = lambda folder: None  # the files that only its model has
     foils: Sections | None = None  # the collectors on which a coating stays
     up: Array | None = None  # the direction in which it is printed, if it is
+    shrinkage: float = 0.0  # the share of each length that is lost after printing
 
-    @property
+    @cached_property
     def whole(self) -> Manifold:
         return self.repeats.of_body(self.body) if self.repeats else self.body
+
+    def among(self, count: int) -> Manifold:
+        """Return it whole or, if it is a unit cell, so many of that along each side."""
+        repeats = self.repeats and replace(self.repeats, count=count, rows=None)
+        return repeats.of_body(self.body) if repeats else self.body
 
 
 def extruded(outline: BaseGeometry, depth: float) -> Manifold:

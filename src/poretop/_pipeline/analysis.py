@@ -4,23 +4,27 @@ from dataclasses import replace
 from pathlib import Path
 
 from poretop._cases import paths
-from poretop._cases.metrics import REVISION, Metrics, prefixed, unprefixed
+from poretop._cases.metrics import REVISION, Columns, Metrics, prefixed, unprefixed
 from poretop._files import copy_file, read_record, write_record, write_text
 from poretop._optimization.proposals import Part
 from poretop._parts.design import Design, keep_data_files
 from poretop._pipeline.baselines import Baselines, Tables, write_baselines, write_fields
 from poretop._pipeline.evaluation import evaluate
-from poretop._pipeline.export import write_part
+from poretop._pipeline.export import built_part, write_part
 from poretop._pipeline.method import DesignMethod
 from poretop._pipeline.selection import TIE, beats, best_trial
+from poretop._pipeline.tolerance import tolerances
 from poretop._solvers.domain.distributed import on_first_rank
 
 
-def _write_table(tables: Tables, path: Path) -> None:
-    rows = [{"electrode": name} | point for name, table in tables.items() for point in table]
+def _write_rows(rows: list[Columns], path: Path) -> None:
     columns = list(rows[0]) if rows else ["electrode"]
     lines = [columns, *([str(row.get(column, "")) for column in columns] for row in rows)]
     write_text(path, "".join(",".join(line) + "\n" for line in lines))
+
+
+def _write_table(tables: Tables, path: Path) -> None:
+    _write_rows([{"electrode": k} | point for k, table in tables.items() for point in table], path)
 
 
 def _lacks_goals(model: DesignMethod[Part], design: Design) -> bool:
@@ -31,7 +35,7 @@ def _lacks_goals(model: DesignMethod[Part], design: Design) -> bool:
 def write_as_built(model: DesignMethod[Part], design: Design, folder: Path) -> None:
     """Simulate the black-and-white part, on a mesh that follows it."""
     case, built = model.case, model.as_built()
-    solution = evaluate(built, built.space.threshold(design))
+    solution, replaced_by = evaluate(built, built.space.threshold(design)), None
     source = design.record.get("part_source", design.record.get("pattern", {}).get("family"))
     if case.is_grey or not case.is_optimised or _lacks_goals(model, design):
         source = None
@@ -39,7 +43,7 @@ def write_as_built(model: DesignMethod[Part], design: Design, folder: Path) -> N
     elif (plain := best_trial(Baselines.read(folder).trials(built))) and beats(
         plain.metrics, solution.metrics, 10 * TIE
     ):
-        solution, source = evaluate(built, plain.part), plain.source
+        solution, source, replaced_by = evaluate(built, plain.part), plain.source, plain.source
     solution = solution.fitted()
     fields = solution.fields()
     tables = {"course": solution.course, "curve": [] if case.is_grey else solution.curve()}
@@ -50,7 +54,7 @@ def write_as_built(model: DesignMethod[Part], design: Design, folder: Path) -> N
         shape = {k: v for k, v in fields.cell_data.items() if k in ("physical_density", "layer")}
         fields.with_fields(shape).write(folder / paths.CUT_DESIGN)
         fields.write(folder / paths.AS_BUILT_FIELDS)
-        write_record(folder / paths.AS_BUILT, record | {"tables": tables})
+        write_record(folder / paths.AS_BUILT, record | {"tables": tables | {"part": replaced_by}})
 
     on_first_rank(write)
 
@@ -82,7 +86,14 @@ def write_metrics(model: DesignMethod[Part], design: Design, folder: Path) -> No
         report = replace(report, matched=matched.metrics, matching=case.matching)
         write_fields(matched, folder / paths.MATCHED_MONOLITH)
 
+    changes: list[Columns] = []
+    if case.changes:
+        changes, columns = tolerances(model, built_part(model, design, folder), baselines, report)
+        report = replace(report, design=report.design.including(columns))
+
     def write() -> None:
+        if changes:
+            _write_rows(changes, folder / paths.TOLERANCE)
         _write_table({"design": curve} | baselines.curves, folder / paths.CURVE)
         if course:
             _write_table(

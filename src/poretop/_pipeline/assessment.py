@@ -10,10 +10,10 @@ from poretop._pipeline.verdict import monolith_warnings, status, warnings
 from poretop._solvers.domain.distributed import on_first_rank
 
 
-def _features(model: DesignMethod[Part], solution: Solution) -> Columns:
+def _features(model: DesignMethod[Part], part: Part, solution: Solution) -> Columns:
     solution = solution.fitted()
     space, cells = model.space, solution.fields()
-    found = on_first_rank(lambda: measured(space.solid(cells, solution.metrics)))
+    found = on_first_rank(lambda: measured(space.solid(cells, solution.metrics, part)))
     return dict(solution.domain.comm.bcast(found) or {})
 
 
@@ -27,9 +27,9 @@ def assess(model: DesignMethod[Part], design: Design | None) -> Columns:
     monolith = evaluate(model, model.space.monolith()).metrics
     if not design:
         return monolith.columns() | {"status": status(monolith_warnings(case, monolith))}
-    solution = evaluate(model, model.space.threshold(design))
+    solution = evaluate(model, part := model.space.threshold(design))
     own = solution.metrics.including(model.remarks())
     if case.is_built and not case.is_grey:
-        own = own.including(_features(model, solution))
-    alone = case.changed(compare=case.compare.changed(fins=False))
+        own = own.including(_features(model, part, solution))
+    alone = case.changed(compare=type(case.compare)(fins=False))
     return own.columns() | {"status": status(warnings(alone, Report(own, monolith)))}

@@ -15,7 +15,7 @@ from poretop._files import read_record, write_record
 from poretop._optimization.proposals import Part, Proposal
 from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.method import DesignMethod, Solution, Trial
-from poretop._pipeline.pitch import Pitch, best_of_any_pitch, best_pitches
+from poretop._pipeline.pitch import Pitch, best_of_any_pitch, best_pitch, best_pitches
 from poretop._solvers.domain.distributed import on_first_rank
 
 log = logging.getLogger(__name__)
@@ -50,12 +50,20 @@ class Baselines:
             Metrics(**record.pop("monolith")), plain, **record, any_pitch=other and Metrics(**other)
         )
 
+    def member(self, model: DesignMethod[Part], name: str) -> tuple[DesignMethod[Part], Part]:
+        """Return a baseline's part, with the model that simulates it."""
+        model = model.for_baseline(name)
+        if model.has_cell_of_its_own(name):
+            width = self.plain[name].quantities["cell_width"]
+            model = model.with_case(model.case.in_cells_of(width))
+        return model, model.family(name).part(self.patterns[name])
+
     def trials(self, model: DesignMethod[Part]) -> list[Trial[Part]]:
         """Return those that could be the part."""
         return [
             Trial(family.part(self.patterns[name]), self.plain[name], source=name)
             for family in model.families()
-            if (name := family.name) in self.plain and name not in model.case.UNCUT
+            if (name := family.name) in self.plain and name not in model.case.uncut
         ]
 
 
@@ -69,19 +77,52 @@ def _excused(name: str, failed: list[str]) -> Iterator[None]:
         failed.append(name)
 
 
+def on_area_of(case: Case, other: Case, solution: Solution) -> Solution:
+    """Return a solution in the unit cell of `other`, with totals for the cell of `case`."""
+    if (factor := case.area / other.area) == 1:
+        return solution
+
+    def curve() -> list[Columns]:
+        return [case.times_area(point, factor) for point in solution.curve()]
+
+    own = solution.metrics
+    metrics = Metrics.of(case.times_area(own.columns(), factor), own.loads)
+    return replace(solution, metrics=metrics, curve=curve, confirmed=None)
+
+
+def _best_of(model: DesignMethod[Part], name: str) -> tuple[Proposal[Part], Solution] | None:
+    own, more = model.for_baseline(name), {}
+    if own.has_cell_of_its_own(name):
+        pitch = best_pitch(own, name)
+        own, found, more = pitch.model, pitch.proposal, {"cell_width": pitch.model.case.cell_width}
+    else:
+        found = own.family(name).best()
+    if not found:
+        return None
+    found, solution = confirm(own, found)
+    solution = on_area_of(model.case, own.case, solution.fitted() if more else solution)
+    return replace(found, sizes=found.sizes | more), solution
+
+
 def tuned(
-    model: DesignMethod[Part], failed: list[str] | None = None
+    model: DesignMethod[Part], failed: list[str] | None = None, only_parts: bool = False
 ) -> Iterator[tuple[Trial[Part], Proposal[Part], Solution]]:
     """Yield the best of each family that fits, as it was tuned and as it was simulated.
 
-    The names of those whose solves do not converge are added to `failed`.
+    The names of those whose solves do not converge are added to `failed`. With `only_parts`,
+    those are left out that cannot become the part.
     """
-    for family in model.families() if model.case.compare.fins and model.case.has_design else ():
-        with _excused(model.case.BASELINES[family.name], [] if failed is None else failed):
-            if found := family.best():
-                found, solution = confirm(model, found)
+    case = model.case
+    is_compared = case.has_design and (case.compare.fins or case.printed_today)
+    for name in [family.name for family in model.families()] if is_compared else ():
+        is_asked = case.compare.fins or name in case.printed_today
+        if not is_asked or (only_parts and name in case.uncut):
+            continue
+        with _excused(case.baseline_names[name], [] if failed is None else failed):
+            if best := _best_of(model, name):
+                found, solution = best
                 metrics = solution.metrics.including(found.sizes)
-                yield Trial(found.part, metrics, source=family.name), found, solution
+                yield Trial(found.part, metrics, source=name), found, solution
 
 
 def write_fields(solution: Solution, path: Path) -> None:
@@ -109,7 +150,7 @@ def _with_any_pitch(
 ) -> Baselines:
     """Search over every pitch, and not only over those that fit the case's unit cell."""
     case, choices = model.case, []
-    if own := found.report().best_pattern(case.UNCUT):
+    if own := found.report().best_pattern(case.uncut):
         about = {"family": own, "cell_width": case.cell_width} | proposals[own].sizes
         choices.append(replace(found.plain[own], quantities=about))
     with _excused("plain patterns of other pitches", found.failed):
@@ -118,8 +159,11 @@ def _with_any_pitch(
             if case.REPORTS_FREE_PITCH and pitch.family in proposals:
                 _with_free_pitch(case, found, proposals[pitch.family], pitch)
         if other := best_of_any_pitch(model, pitches):
-            choices.append(other[0])
-            write_fields(other[1].fitted(), folder / paths.OTHER_PITCH)
+            fitted = other[1].fitted()
+            check = fitted.metrics.quantities.get("fitted_objective")
+            share = other[0].objective / other[1].metrics.objective
+            choices.append(other[0].including({"fitted_objective": share * check} if check else {}))
+            write_fields(fitted, folder / paths.OTHER_PITCH)
     return replace(found, any_pitch=min(choices, key=lambda each: each.objective, default=None))
 
 
@@ -138,7 +182,12 @@ def write_baselines(model: DesignMethod[Part], folder: Path) -> None:
         write_fields(solution, folder / f"{name}.vtu")
         found.plain[name], found.patterns[name] = trial.metrics, proposal.record
         found.courses[name], proposals[name] = solution.course, proposal
-        best = found.report().best_baseline, found.report().best_pattern(case.UNCUT)
+        report = found.report()
+        best = (
+            report.best_baseline,
+            report.best_pattern(case.uncut),
+            report.best_of(case.printed_today),
+        )
         leaders = {key: each for key, each in (leaders | {name: solution}).items() if key in best}
     for name, solution in leaders.items():
         if solution.confirmed:

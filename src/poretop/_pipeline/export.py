@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from poretop._cases import paths
+from poretop._cases.constants import SELF_SUPPORTING
 from poretop._cases.metrics import Columns, Metrics, prefixed, unprefixed
 from poretop._files import copy_file, read_record, write_record
 from poretop._meshes.arrays import MeshArrays
@@ -27,45 +30,79 @@ def measured(solid: Solid) -> Columns:
         angle, area = overhangs(solid)
         found |= {"overhang_degrees": angle, "overhang_area": area / solid.thickness**2}
         found |= {"overhang_area_mm2": area} if solid.is_metric else {}
+        if angle > SELF_SUPPORTING:
+            sides = (side * axis for axis in np.eye(3) if not axis @ solid.up for side in (1, -1))
+            found["overhang_on_side_degrees"] = min(overhangs(solid, up)[0] for up in sides)
     return found
 
 
 def _export(
-    model: DesignMethod[Part], simulated: Path, metrics: Metrics, folder: Path, more: Columns
-) -> Columns:
+    model: DesignMethod[Part], simulated: Path, metrics: Metrics, part: Part | None, folder: Path
+) -> Solid | None:
+    """Write a part's files, and return its solid on rank 0."""
     space = model.space
 
-    def write() -> Columns:
+    def write() -> Solid:
         from poretop._parts.export import write_solid  # Its libraries take a second to import.
 
-        write_solid(solid := space.solid(MeshArrays.read(simulated), metrics), folder)
+        write_solid(solid := space.solid(MeshArrays.read(simulated), metrics, part), folder)
+        return solid
+
+    return on_first_rank(write)
+
+
+def _record(solid: Solid | None, folder: Path, more: Columns) -> Columns:
+    def write() -> Columns:
+        assert solid
         write_record(folder / paths.PART, (found := measured(solid)) | more)
         return found
 
     return on_first_rank(write) or {}
 
 
-def _export_best_plain(model: DesignMethod[Part], folder: Path) -> Columns:
+def _export_best_plain(model: DesignMethod[Part], baselines: Baselines, folder: Path) -> Columns:
     """Export the best plain pattern: that of another pitch, if it clearly beats the rest."""
-    case, report = model.case, Baselines.read(folder).report()
-    if other := report.other_pitch(case.UNCUT):
-        model, file = model.with_width(other.quantities["cell_width"]), paths.OTHER_PITCH
-    elif family := report.best_pattern(case.UNCUT):
+    case, report, part = model.case, baselines.report(), None
+    if other := report.other_pitch(case.uncut):
+        model = model.with_case(case.in_cells_of(other.quantities["cell_width"]))
+        file = paths.OTHER_PITCH
+    elif family := report.best_pattern(case.uncut):
         file, other = f"{family}.vtu", report.baselines[family]
+        part = baselines.member(model, family)[1]
     else:
         return {}
     own = folder / paths.BEST_PLAIN
-    found = _export(model, folder / file, other, own, {})
+    found = _record(_export(model, folder / file, other, part, own), own, {})
     # A browser saves a local file under its own name, which must differ from the design's.
     on_first_rank(lambda: copy_file(own / paths.STL, own / paths.PLAIN_STL))
     return found
 
 
+def _export_best_lattice(model: DesignMethod[Part], baselines: Baselines, folder: Path) -> None:
+    if name := baselines.report().best_of(model.case.lattices):
+        own, part = baselines.member(model, name)
+        _export(
+            own, folder / f"{name}.vtu", baselines.plain[name], part, folder / paths.BEST_LATTICE
+        )
+
+
+def built_part(model: DesignMethod[Part], design: Design, folder: Path) -> Part:
+    """Return what was simulated as built: the design's part, or a baseline that has beaten it."""
+    built = model.as_built()
+    if name := read_record(folder / paths.AS_BUILT).get("tables", {}).get("part"):
+        return Baselines.read(folder).member(model, name)[1]
+    part: Part = built.space.threshold(design)
+    return part
+
+
 def write_part(model: DesignMethod[Part], design: Design, folder: Path) -> None:
-    space = model.as_built().space
+    space, baselines = model.as_built().space, Baselines.read(folder)
     built = read_record(folder / paths.AS_BUILT)
     is_cut, metrics = built["part_source"] == "design", Metrics.of(unprefixed("as_built", built))
     more = on_first_rank(lambda: space.losses(design if is_cut else None)) or {}
     if model.case.compare.fins:
-        more |= prefixed(paths.BEST_PLAIN, _export_best_plain(model, folder))
-    _export(model.as_built(), folder / paths.CUT_DESIGN, metrics, folder, more)
+        more |= prefixed(paths.BEST_PLAIN, _export_best_plain(model, baselines, folder))
+    _export_best_lattice(model, baselines, folder)
+    part = built_part(model, design, folder)
+    solid = _export(model.as_built(), folder / paths.CUT_DESIGN, metrics, part, folder)
+    _record(solid, folder, more)

@@ -91,8 +91,11 @@ class DesignSpace(Protocol[Part]):
         """Return `like` with the cells and the record of `part`."""
         ...
 
-    def solid(self, simulated: MeshArrays, metrics: Metrics) -> Solid:
-        """Return the solid that was simulated on these cells, for export and measuring."""
+    def solid(self, simulated: MeshArrays, metrics: Metrics, part: Part | None = None) -> Solid:
+        """Return the solid that was simulated on these cells, for export and measuring.
+
+        Where the cells are cut by its surface, it takes the `part` too.
+        """
         ...
 
     def losses(self, design: Design | None) -> Columns:
@@ -117,8 +120,15 @@ class DesignMethod(ABC, Generic[Part]):
     def families(self) -> Sequence[Family[Part]]: ...
 
     @abstractmethod
+    def with_case(self, case: Any) -> "DesignMethod[Part]":
+        """Return the same model for a case that differs in some of its keys."""
+
     def with_width(self, width: float) -> "DesignMethod[Part]":
         """Return the same model in a unit cell of another width."""
+        return self.with_case(self.case.with_width(width))
+
+    def family(self, name: str) -> Family[Part]:
+        return next(each for each in self.families() if each.name == name)
 
     @abstractmethod
     def optimization(self, start: Start[Part]) -> Optimization: ...
@@ -149,6 +159,18 @@ class DesignMethod(ABC, Generic[Part]):
     def as_built(self) -> "DesignMethod[Any]":
         """Return the model that simulates parts, if this one simulates grey densities."""
         return self
+
+    def for_baseline(self, name: str) -> "DesignMethod[Part]":
+        """Return the model that simulates a baseline, which may lack the case's symmetry."""
+        return self
+
+    def has_cell_of_its_own(self, name: str) -> bool:
+        """Whether a baseline is tuned in a unit cell of whatever width suits it."""
+        return False
+
+    def thickened(self, part: Part, by: float) -> Part:
+        """Return the part with each wall thicker `by` this much, for a case with a tolerance."""
+        raise NotImplementedError
 
     def moving_mesh(self) -> MovingMeshSimulator | None:
         """Return a simulator on the case's mesh, if shapes are optimised by moving vertices."""

@@ -72,8 +72,8 @@ def optimize(model: DesignMethod[Part], checkpoints: Path | None, watch: Watch) 
         designs.append(first_design(model, Start(strategy, file), runner))
     design, runner.checkpoints = best_of(designs), folder(FROM_BASELINE)
     if case.has_selection:
-        found = tuned(model) if case.is_optimised else ()
-        plain = [trial for trial, *_ in found if trial.source not in case.UNCUT]
+        found = tuned(model, only_parts=True) if case.is_optimised else ()
+        plain = [trial for trial, *_ in found]
         design = select(model, designs, plain, runner)
     if model.has_own_goals:
         design.record["own_goals"] = True

@@ -34,7 +34,7 @@ class Pitch(Generic[Part]):
 
 def _tuned(model: DesignMethod[Part], family: str, width: float) -> Pitch[Part]:
     model = model.with_width(width)
-    proposal = next(each for each in model.families() if each.name == family).best(one_period=True)
+    proposal = model.family(family).best(one_period=True)
     if not proposal or proposal.predicted is None:
         return Pitch(family, model, None, math.inf)
     miss, merit = rank(proposal.predicted[0], proposal.predicted[1:])
@@ -43,8 +43,10 @@ def _tuned(model: DesignMethod[Part], family: str, width: float) -> Pitch[Part]:
     return Pitch(family, model, proposal, per_area + MISS_PRICE * miss)
 
 
-def _search(model: DesignMethod[Part], family: str, least: float, most: float) -> Pitch[Part]:
+def best_pitch(model: DesignMethod[Part], family: str) -> Pitch[Part]:
     """Climb a ladder of pitches until they get worse, then close in by golden sections."""
+    assert model.case.pitch_range
+    least, most = model.case.pitch_range
     costs, best, unit = dict[float, float](), None, model.case.width_unit.scale
 
     def is_better(width: float) -> bool:
@@ -79,10 +81,10 @@ def _search(model: DesignMethod[Part], family: str, least: float, most: float) -
 def best_pitches(model: DesignMethod[Part]) -> list[Pitch[Part]]:
     """Return the best pitch of each family by its surrogate, the best family first."""
     case = model.case
-    if not (case.cell_width and (pitches := case.pitch_range)):
+    if not (case.cell_width and case.pitch_range):
         return []
-    names = [family.name for family in model.families() if family.name not in case.UNCUT]
-    return sorted((_search(model, name, *pitches) for name in names), key=lambda each: each.cost)
+    names = [family.name for family in model.families() if family.name not in case.uncut]
+    return sorted((best_pitch(model, name) for name in names), key=lambda each: each.cost)
 
 
 def best_of_any_pitch(

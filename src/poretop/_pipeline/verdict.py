@@ -6,13 +6,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from poretop._cases.case import Case
+from poretop._cases.constants import SELF_SUPPORTING
 from poretop._cases.metrics import Metrics, Report
-from poretop._cases.paths import BEST_PLAIN
+from poretop._cases.paths import BEST_LATTICE, BEST_PLAIN
 
 WORTH_IT = 0.02  # the least gain over a plain pattern for which a design is worth its trouble
 ERROR_LIMIT = 0.01
 LOOSE_SHARE = 0.005  # of the material, above which the islands that were removed are named
 FEATURE_SHARE = 0.9  # of `min_feature`, below which a wall or a channel is too thin
+OVERHANG_SLACK = 1.0  # degrees by which facets may pass a limit
 
 
 # What a verdict advises: the design, a baseline by its family, the monolith, or nothing at all.
@@ -38,6 +40,28 @@ def _thin_features(case: Case, report: Report, prefix: str = "") -> Iterator[str
                 yield f"the thinnest {name} has {share:.0%} of min_feature"
 
 
+def is_too_steep(case: Case, degrees: float) -> bool:
+    return degrees > (case.max_overhang or 90) + OVERHANG_SLACK
+
+
+def _breaks_overhang(case: Case, report: Report, prefix: str = "") -> bool:
+    return is_too_steep(case, report.design.quantities.get(f"{prefix}overhang_degrees", 0))
+
+
+def _overhangs(case: Case, report: Report, prefix: str = "") -> Iterator[str]:
+    measured = report.design.quantities
+    degrees = measured.get(f"{prefix}overhang_degrees", 0)
+    said = f"an underside leans by {degrees:.0f}° from the vertical"
+    if is_too_steep(case, degrees):
+        yield f"{said}, and manufacturing.max_overhang is {case.max_overhang:g}°"
+    elif not case.max_overhang and degrees > SELF_SUPPORTING + OVERHANG_SLACK:
+        on_side = measured.get(f"{prefix}overhang_on_side_degrees", 90)
+        side = "though not" if on_side <= SELF_SUPPORTING + OVERHANG_SLACK else "and also"
+        is_shaped = case.is_optimised and case.manufacturing.min_feature
+        advice = ". manufacturing.max_overhang limits that" if is_shaped else ""
+        yield f"{said}, so it may need support on its collector, {side} on its side{advice}"
+
+
 def _loose_ends(report: Report, prefix: str = "") -> Iterator[str]:
     measured = report.design.quantities
     if (pieces := measured.get(f"{prefix}pieces", 1)) > 1:
@@ -57,8 +81,9 @@ class _Plain(NamedTuple):
 
 
 def _best_plain(case: Case, report: Report) -> _Plain | None:
-    choices = [_Plain(*each) for each in report.feasible_baselines.items()]
-    if other := report.other_pitch(case.UNCUT):
+    feasible = report.feasible_baselines.items()
+    choices = [_Plain(name, each) for name, each in feasible if not case.breaks_overhang(name)]
+    if other := report.other_pitch(case.uncut):
         width = case.width_unit.text(other.quantities["cell_width"], 4)
         choices.append(_Plain(other.quantities["family"], other, width))
     return min(choices, key=lambda plain: plain.metrics.objective, default=None)
@@ -66,25 +91,39 @@ def _best_plain(case: Case, report: Report) -> _Plain | None:
 
 def _better_width(case: Case, report: Report) -> _Plain | None:
     """Return the plain pattern of another width, if it clearly beats the design."""
-    cut = {k: each for k, each in report.baselines.items() if k not in case.UNCUT}
+    cut = {k: each for k, each in report.baselines.items() if k not in case.uncut}
     plain = _best_plain(case, replace(report, baselines=cut))
     is_better = plain and plain.metrics.clearly_beats(replace(report.design, missed=""))
     return plain if plain and plain.width and is_better else None
 
 
+def rival_of(case: Case, report: Report) -> str | None:
+    """Return the best baseline in the case's own electrode that keeps its rules."""
+    return report.best_of([name for name in report.baselines if not case.breaks_overhang(name)])
+
+
+def _survives(report: Report) -> bool:
+    """Whether the design leads under every change that was tried."""
+    own = report.design.quantities
+    return own.get("tolerance_least_gain", 1) > 0 and "tolerance_failures" not in own
+
+
 def _is_design_best(case: Case, report: Report) -> bool:
     """Whether it keeps every rule, and leads by enough to be worth its trouble."""
     design, plain = report.design, _best_plain(case, report)
-    if not design.feasible or any(_thin_features(case, report)):
+    if _refusal(case, report):
         return False
-    return not plain or (
-        design.clearly_beats(plain.metrics) and design.gain_over(plain.metrics) >= WORTH_IT
-    )
+    if not plain:
+        return True
+    leads = design.clearly_beats(plain.metrics) and design.gain_over(plain.metrics) >= WORTH_IT
+    return leads and _survives(report)
 
 
 def _is_too_thin(case: Case, report: Report, plain: _Plain) -> bool:
     """The wall of a user's mesh can clip a plain pattern to slivers."""
-    return plain.family not in case.UNCUT and any(_thin_features(case, report, f"{BEST_PLAIN}_"))
+    prefix = f"{BEST_PLAIN}_"
+    is_faulty = any(_thin_features(case, report, prefix)) or _breaks_overhang(case, report, prefix)
+    return plain.family not in case.uncut and is_faulty
 
 
 def _coarseness(case: Case, report: Report) -> Iterator[str]:
@@ -102,7 +141,7 @@ def warnings(case: Case, report: Report) -> Iterator[str]:
     """Yield what a user should know before acting on a case's numbers."""
     if other := _better_width(case, report):
         yield (
-            f"{case.BASELINES[other.family]} that do not fit this unit cell do "
+            f"{case.baseline_names[other.family]} that do not fit this unit cell do "
             f"{other.metrics.gain_over(report.design):.1%} better, so try a geometry.width of "
             f"{other.width}"
         )
@@ -117,18 +156,31 @@ def warnings(case: Case, report: Report) -> Iterator[str]:
         )
     yield from case.remarks(report)
     yield from _thin_features(case, report)
+    yield from _overhangs(case, report)
     yield from _loose_ends(report)
     if not _is_design_best(case, report):
         prefix = f"{BEST_PLAIN}_"
-        faults = (*_thin_features(case, report, prefix), *_loose_ends(report, prefix))
+        faults = (
+            *_thin_features(case, report, prefix),
+            *_overhangs(case, report, prefix),
+            *_loose_ends(report, prefix),
+        )
         yield from (f"in {BEST_PLAIN}/, {fault}" for fault in faults)
     if failed := report.design.quantities.get("failed_baselines"):
         yield f"the {failed} could not be solved, and might do better"
-    elif case.compare.fins and case.has_design and not report.feasible_baselines:
+    elif case.compare.fins and case.has_design and not report.best_pattern(case.printed_today):
         where = " in this unit cell" if case.cell_width else ""
         yield f"no plain pattern meets the bounds{where}"
-    if report.part_source in case.BASELINES:
-        yield f"no design beat the best {case.BASELINES[report.part_source]}, so those are the part"
+    for family, name in case.printed_today.items():
+        if family in report.baselines and not report.baselines[family].feasible:
+            yield f"the {name} is not compared, as {report.baselines[family].missed}"
+        elif family not in report.baselines and name not in (failed or ""):
+            yield f"no {name} fits this electrode and its rules"
+    if unsolved := report.design.quantities.get("tolerance_failures"):
+        yield f"with {unsolved}, the part could not be simulated"
+    if report.part_source in case.baseline_names:
+        name = case.baseline_names[report.part_source]
+        yield f"no design beat the best {name}, so those are the part"
     if case.is_optimised and not case.is_grey and report.gain <= 0 and report.monolith.feasible:
         yield f"no pattern beats the {case.MONOLITH}"
     yield from _coarseness(case, report)
@@ -162,6 +214,8 @@ def _refusal(case: Case, report: Report) -> str:
         return "Do not build it: it misses a bound."
     if any(_thin_features(case, report)):
         return "Do not build it: it breaks manufacturing.min_feature."
+    if _breaks_overhang(case, report):
+        return "Do not build it: it breaks manufacturing.max_overhang."
     return ""
 
 
@@ -175,7 +229,8 @@ def _advised(case: Case, report: Report) -> str:
             is_allowed and report.gain <= 0 <= report.design.gain_over(plain.metrics)
         )
         return MONOLITH if is_beaten and report.monolith.feasible else plain.family
-    if report.gain <= 0 and report.monolith.feasible:
+    is_unsure = not (rival_of(case, report) or _survives(report))
+    if (report.gain <= 0 or is_unsure) and report.monolith.feasible:
         return MONOLITH
     return DESIGN if is_allowed else NOTHING
 
@@ -183,10 +238,13 @@ def _advised(case: Case, report: Report) -> str:
 def _advice_on_plain(case: Case, report: Report, folder: str) -> str:
     plain = _best_plain(case, report)
     assert plain
-    name = case.BASELINES[plain.family].capitalize()
+    name = case.baseline_names[plain.family]
+    name = f"The {name}" if plain.family in case.printed_today else name.capitalize()
     advice = f"{name} will do: {case.recipe(plain.family, plain.metrics)}."
-    if case.is_built and plain.family not in case.UNCUT:
+    if case.is_built and plain.family not in case.uncut:
         advice += f" Their files are in {folder}{BEST_PLAIN}/."
+    if plain.family in case.lattices:
+        advice += f" Its files are in {folder}{BEST_LATTICE}/."
     if case.is_grey:
         advice += " Set manufacturing.min_feature to compare parts as built."
     return advice
@@ -233,22 +291,55 @@ def _gains(case: Case, report: Report) -> Iterator[str]:
     elif not report.monolith.feasible:
         monolith += " (which misses a bound)"
     yield _against(report.gain, monolith + case.terms_of_gain(report))
-    if (family := report.best_baseline) and (lead := report.gain_over(family)) is not None:
-        is_held_to_cell = report.other_pitch(case.UNCUT) and family not in case.UNCUT
-        yield _against(lead, case.BASELINES[family] + (" in this cell" if is_held_to_cell else ""))
+    family = report.best_pattern(case.printed_today)
+    if family and (lead := report.gain_over(family)) is not None:
+        is_held_to_cell = report.other_pitch(case.uncut) and family not in case.uncut
+        yield _against(
+            lead, case.baseline_names[family] + (" in this cell" if is_held_to_cell else "")
+        )
+
+
+def _over_printed(case: Case, report: Report) -> str:
+    """Return the gain over what a laboratory prints now: its own files, and the best lattice."""
+    families = [*case.compared_files, report.best_of(case.lattices)]
+    names = {k: f"best {v}" if k in case.lattices else v for k, v in case.printed_today.items()}
+    gains = [
+        _against(gain, f"the {names[family]}")
+        for family in families
+        if family and (gain := report.gain_over(family)) is not None
+    ]
+    return f"The part is {', and '.join(gains)}. " if gains else ""
+
+
+def _on_changes(case: Case, report: Report) -> Iterator[str]:
+    own, rival = report.design.quantities, rival_of(case, report)
+    if "tolerance_least_gain" in own:
+        name = case.baseline_names[rival] if rival else case.MONOLITH
+        yield (
+            f"Within the tolerances, its gain over the {name} is from "
+            f"{own['tolerance_least_gain']:.1%} to {own['tolerance_most_gain']:.1%}."
+        )
+    if misses := own.get("tolerance_misses"):
+        yield f"It misses a bound with {misses}."
+    if any(map(case.breaks_overhang, report.feasible_baselines)):
+        yield "A lattice has level undersides, and so breaks manufacturing.max_overhang."
 
 
 def verdict(case: Case, report: Report, folder: str = "") -> Verdict:
     """Put a report into words. `folder` is where the reader finds its files, with a final slash."""
     headline = _headline(case, report)
-    found, details = list(warnings(case, report)), list(case.findings(report))
+    found, details = (
+        list(warnings(case, report)),
+        [*case.findings(report), *_on_changes(case, report)],
+    )
     if not case.has_design:
         return Verdict(f"{headline} for the {case.MONOLITH}.", "", found, details, NOTHING)
     finding = f"{headline}: {', and '.join(_gains(case, report))}."
     if other := _better_width(case, report):
+        name = case.baseline_names[other.family].capitalize()
         finding = (
-            f"{case.BASELINES[other.family].capitalize()} at a geometry.width of {other.width} do "
+            f"{name} at a geometry.width of {other.width} do "
             f"{other.metrics.gain_over(report.design):.1%} better than this design. {finding}"
         )
-    advised = _advised(case, report)
+    advised, finding = _advised(case, report), _over_printed(case, report) + finding
     return Verdict(finding, _advice(case, report, advised, folder), found, details, advised)

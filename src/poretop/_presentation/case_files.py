@@ -13,7 +13,7 @@ from poretop._cases.metrics import Report
 from poretop._files import read_record
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.frame import upright_grid
-from poretop._models.registry import case_from_settings
+from poretop._models.registry import case_from_settings, stored_case
 from poretop._parts.design import Design
 from poretop._pipeline.verdict import DESIGN, MONOLITH, verdict
 
@@ -39,7 +39,7 @@ class CaseFiles:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         record = read_record(folder / paths.METRICS)
-        self.case: Case = case_from_settings(record["settings"])
+        self.case: Case = stored_case(record["settings"])
         self.revision: int = record.get("revision", 0)
         # Format 1 began with the part's own results in `as_built.json` alone.
         names = (paths.AS_BUILT, paths.PART) if self.case.is_built else ()
@@ -47,13 +47,13 @@ class CaseFiles:
         numbers = record["numbers"] | {
             k: v for each in more for k, v in each.items() if k != "tables"
         }
-        self.report = Report.of(numbers, self.case.BASELINES, self.case.matching)
+        self.report = Report.of(numbers, self.case.baseline_names, self.case.matching)
         self.numbers = self.report.columns()
         self._grids: dict[str, MeshArrays] = {}
 
     @cached_property
     def design(self) -> Design:
-        return Design.load(self.folder, case_from_settings)
+        return Design.load(self.folder, stored_case)
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -66,7 +66,7 @@ class CaseFiles:
     @property
     def own(self) -> SimulatedElectrode:
         """The design, which is a plain pattern if none did better."""
-        name = self.case.BASELINES.get(self.report.part_source, "design")
+        name = self.case.baseline_names.get(self.report.part_source, "design")
         return SimulatedElectrode(name, paths.FIELDS, paths.STL if self.case.is_built else "")
 
     @property
@@ -74,13 +74,24 @@ class CaseFiles:
         """The pattern in the folder of that name, which may need a unit cell of another width."""
         case, report = self.case, self.report
         stl = f"{paths.BEST_PLAIN}/{paths.STL}" if case.is_built else ""
-        if other := report.other_pitch(case.UNCUT):
+        if other := report.other_pitch(case.uncut):
             width = case.width_unit.text(other.quantities["cell_width"])
-            name = f"{case.BASELINES[other.quantities['family']]} in a cell of {width}"
+            name = f"{case.baseline_names[other.quantities['family']]} in a cell of {width}"
             is_stored = (self.folder / paths.OTHER_PITCH).exists()
             return SimulatedElectrode(name, paths.OTHER_PITCH, stl) if is_stored else None
-        family = report.best_pattern(case.UNCUT)
-        return SimulatedElectrode(case.BASELINES[family], f"{family}.vtu", stl) if family else None
+        family = report.best_pattern(case.uncut)
+        return (
+            SimulatedElectrode(case.baseline_names[family], f"{family}.vtu", stl)
+            if family
+            else None
+        )
+
+    @property
+    def best_lattice(self) -> SimulatedElectrode | None:
+        if not (kind := self.report.best_of(self.case.lattices)):
+            return None
+        stl = f"{paths.BEST_LATTICE}/{paths.STL}" if self.case.is_built else ""
+        return SimulatedElectrode(self.case.baseline_names[kind], f"{kind}.vtu", stl)
 
     @cached_property
     def advised(self) -> SimulatedElectrode | None:
@@ -88,9 +99,11 @@ class CaseFiles:
         advised = verdict(self.case, self.report).advised
         if advised == MONOLITH:
             return SimulatedElectrode(self.case.MONOLITH, paths.MONOLITH)
-        if advised in self.case.UNCUT:
-            return SimulatedElectrode(self.case.BASELINES[advised], f"{advised}.vtu")
-        if advised in self.case.BASELINES:
+        if advised in self.case.lattices:
+            return self.best_lattice
+        if advised in self.case.uncut:
+            return SimulatedElectrode(self.case.baseline_names[advised], f"{advised}.vtu")
+        if advised in self.case.baseline_names:
             return self.best_plain
         return self.own if advised == DESIGN else None
 
@@ -103,7 +116,7 @@ class CaseFiles:
     @property
     def compared(self) -> dict[str, str]:
         """The names of the design, each feasible baseline and the monolith, by column prefix."""
-        plain = {f"{k}_": self.case.BASELINES[k] for k in self.report.feasible_baselines}
+        plain = {f"{k}_": self.case.baseline_names[k] for k in self.report.feasible_baselines}
         return {"": "design"} | plain | {"monolithic_": self.case.MONOLITH}
 
     @property

@@ -1,7 +1,6 @@
 """`summary.csv`: a row for each case."""
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,19 +20,22 @@ FIXED_COLUMNS = (
 )
 
 
-def _prefixes() -> list[str]:
+def _prefixes(more: Iterable[str]) -> list[str]:
     """Return the prefix of the columns of each electrode that a design is compared with."""
     plain = dict.fromkeys(name for kind in case_types().values() for name in kind.BASELINES)
-    return ["monolithic", "matched", *plain, "any_pitch", "as_built"]
+    return ["monolithic", "matched", *plain, *more, "any_pitch", "as_built"]
 
 
-@cache
-def _left_out(kind: type[Case]) -> set[str]:
+def _left_out(case: Case) -> set[str]:
     """Numbers that the records keep for their own use, or that only repeat the case's settings."""
-    private = ("volume", "cell_size", "status", *kind.PRIVATE)
+    private = ("volume", "cell_size", "status", *case.PRIVATE)
     return {
         *private,
-        *(f"{prefix}_{key}" for prefix in _prefixes() for key in private + kind.REPEATED),
+        *(
+            f"{prefix}_{key}"
+            for prefix in _prefixes(case.printed_today)
+            for key in private + case.REPEATED
+        ),
     }
 
 
@@ -45,7 +47,7 @@ def _as_text(text: str) -> str:
 def _results(files: CaseFiles | Unfinished) -> dict[str, Any]:
     if isinstance(files, Unfinished):
         return {"status": files.status}
-    left_out = _left_out(type(files.case))
+    left_out = _left_out(files.case)
     shown = {key: value for key, value in files.numbers.items() if key not in left_out}
     shown |= {"geometry.width": width} if (width := files.case.cell_width) else {}
     return shown | {"status": status(warnings(files.case, files.report))}
@@ -65,7 +67,7 @@ def summary_row(files: CaseFiles | Unfinished) -> dict[str, Any]:
 def summarise(cases: Sequence[CaseFiles | Unfinished]) -> pd.DataFrame:
     table = pd.DataFrame([summary_row(files) for files in cases])
     last = ["name", "notes", "format_version"]
-    groups = ("", *_prefixes())
+    groups = ("", *_prefixes(sorted({k for each in cases for k in each.case.printed_today})))
     rest = sorted(
         (column for column in table if column not in (*FIXED_COLUMNS, *last)),
         key=lambda column: max(i for i, group in enumerate(groups) if column.startswith(group)),

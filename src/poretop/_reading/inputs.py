@@ -1,6 +1,7 @@
 """Checks a case's mesh and given design against its settings, before any job runs."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ from poretop._reading.surveyor import MeshFacts, survey
 
 if TYPE_CHECKING:
     from poretop._shapes.images import Picture
+    from poretop._shapes.solids.placing import Placed
 
 _BYTES_PER_CELL = 50  # of a mesh file, text or binary
 _UNITS = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
@@ -49,6 +51,7 @@ class Inputs:
         self._surveys: dict[tuple[str, float], MeshFacts | PoretopError] = {}
         self._vetted: set[object] = set()
         self._picture: tuple[GivenDesign, Picture] | None = None  # the last, as they can be large
+        self._solids: dict[object, Placed] = {}  # likewise
 
     def follow_imports(self, source: Source) -> None:
         outside = list(map(str, source.outside_files()))
@@ -94,6 +97,9 @@ class Inputs:
         if dimension == 2 and not written & {"geometry.depth", "geometry.width"}:
             depth = float(f"{high[0] - low[0]:.12g}")
             case = case.changed(geometry=case.geometry.changed(depth=depth))
+        if case.plate:
+            rules = case.manufacturing.changed(plate_top=float(low[-1]))
+            case = case.changed(manufacturing=rules)
         assert mesh.file
         self.files[mesh.file], case._survey = facts.files, Survey(facts.cells)
         self.notices += [f"{mesh.file}: {remark}" for remark in facts.remarks]
@@ -104,7 +110,7 @@ class Inputs:
     def box(self, case: ElectrodeCase) -> tuple[Array, Array]:
         """Around the whole electrode, upright."""
         if not case.mesh.file:
-            half = np.full(case.mesh.dimension - 1, case.geometry.width / 2)
+            half = np.array([case.geometry.width, case.depth])[: case.dimension - 1] / 2
             return np.append(-half, 0), np.append(half, 1)
         low, high = np.sort(
             upright(case.mesh.unit * np.array(self._facts(case).box), case.mesh.up), axis=0
@@ -189,24 +195,56 @@ class Inputs:
         if case.mesh.file:
             facts, unit = self._facts(case), case.mesh.unit
             return upright(unit * np.array(facts.collector), case.mesh.up), unit * facts.cell_size
-        across = np.linspace(-0.5, 0.5, 201) * case.geometry.contact_widths[0]
-        points = np.stack(np.meshgrid(*[across] * (case.mesh.dimension - 1), 0), axis=-1)
+        sizes = [case.mesh_spec.extents(axis)[1] for axis in range(case.dimension - 1)]
+        points = np.stack(np.meshgrid(*np.outer(sizes, np.linspace(-0.5, 0.5, 201)), 0), axis=-1)
         return points.reshape(-1, case.mesh.dimension), case.mesh.size
+
+    def _placed(self, case: ElectrodeCase, design: GivenDesign) -> "Placed":
+        from poretop._shapes.solids.placing import placed  # Its libraries are slow to import.
+
+        key = design, case.mesh, case.geometry, case.manufacturing, case.cell.thickness
+        if key not in self._solids:
+            self._solids = {key: placed(case, design, *self.box(case))}
+        return self._solids[key]
+
+    def with_symmetry_of_design(self, case: ElectrodeCase) -> ElectrodeCase:
+        """Return the case without the default mirror planes that its given solid lacks."""
+        design, geometry = case.design, case.geometry
+        if not design or geometry.symmetry or case.mesh.file or not case.gives_solid:
+            return case
+        planes = case.mirrored_axes
+        if design.lattice and design.lattice.kind == "gyroid" and geometry.repeat:
+            planes = ()
+        elif design.is_solid:
+            with suppress(PoretopError):  # `vet_design` names it.
+                planes = tuple(set(planes) & set(self._placed(case, design).solid.mirror_planes))
+        if set(planes) == set(case.mirrored_axes):
+            return case
+        symmetry = "".join("xy"[axis] for axis in planes) or "none"
+        self.notices.append(f"the design is not symmetric, so geometry.symmetry is {symmetry}")
+        return case.changed(geometry=geometry.changed(symmetry=symmetry))
+
+    def _vet_solid(self, case: ElectrodeCase, design: GivenDesign) -> None:
+        solid, notes, description = self._placed(case, design)
+        is_bound = design == case.design or case.mesh.file
+        if is_bound and not solid.is_mirrored_in(case.mirrored_axes):
+            raise PoretopError(f"{design.file}: is not symmetric. Set geometry.symmetry to none")
+        self.notices += [f"{design.file}: {note}" for note in notes]
+        self.descriptions[f"{design.file}: {description}."] = None
 
     def vet_design(self, case: Case) -> None:
         if not is_meshed(case):
             return
-        design = case.design
-        key = design, case.mesh, case.geometry, case.conducts_when_open
-        if not design or not design.file or key in self._vetted:
-            return
-        self._vetted.add(key)
-        try:
-            (self._vet_saved if design.file.lower().endswith(".vtu") else self._vet_image)(
-                case, design
-            )
-        except PoretopError as error:
-            self.design_faults[str(error)] = None
+        for design in (case.design, *(GivenDesign(file=each) for each in case.compare.designs)):
+            key = design, case.mesh, case.geometry, case.conducts_when_open, case.manufacturing
+            if not design or not design.file or key in self._vetted:
+                continue
+            self._vetted.add(key)
+            vet = self._vet_saved if design.file.lower().endswith(".vtu") else self._vet_image
+            try:
+                (self._vet_solid if design.is_solid else vet)(case, design)
+            except PoretopError as error:
+                self.design_faults[str(error)] = None
 
     def _vet_saved(self, case: ElectrodeCase, design: GivenDesign) -> None:
         file = Path(design.file or "")

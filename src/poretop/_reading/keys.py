@@ -18,7 +18,8 @@ from poretop._formats.spelling import tidy_key
 from poretop._models.registry import case_types
 from poretop._reading.own_models import own_case_type
 
-REGIONS, POINTS = "geometry.regions", "operating_points"
+REGIONS, POINTS, UNCERTAINTY = "geometry.regions", "operating_points", "uncertainty"
+LISTS = LATTICES, DESIGNS = "compare.lattices", "compare.designs"  # A list of these is no sweep.
 # Words from datasheets that are near a key, but do not mean the same.
 _ADVICE = {
     "ionic_conductivity": ("cell.electrolyte_conductivity", "that of the pure electrolyte."),
@@ -42,7 +43,7 @@ def fields_of(section: type[BaseModel]) -> dict[str, FieldInfo]:
         if DERIVED in field.metadata:
             continue
         table[name] = field
-        if name != POINTS and (inner := _section_type(field.annotation)):
+        if name not in (POINTS, UNCERTAINTY) and (inner := _section_type(field.annotation)):
             table |= {f"{name}.{key}": value for key, value in fields_of(inner).items()}
     return table
 

@@ -14,7 +14,15 @@ from pydantic_core import ErrorDetails
 from poretop._cases.case import Case
 from poretop._cases.electrode.case import is_meshed
 from poretop._cases.keys import Fault, KeyFault
-from poretop._cases.settings import CODE, FILE, LENGTH, SHARE_OR_LENGTH, OperatingPoint, Unit
+from poretop._cases.settings import (
+    CODE,
+    FILE,
+    LENGTH,
+    SHARE_OR_LENGTH,
+    Change,
+    OperatingPoint,
+    Unit,
+)
 from poretop._errors import PoretopError
 from poretop._formats.python_file import Source
 from poretop._formats.spelling import tidy_key, tidy_text
@@ -22,8 +30,11 @@ from poretop._models.registry import case_types
 from poretop._reading import units
 from poretop._reading.inputs import Inputs
 from poretop._reading.keys import (
+    DESIGNS,
+    LISTS,
     POINTS,
     REGIONS,
+    UNCERTAINTY,
     all_keys,
     fields_of,
     find_model,
@@ -38,6 +49,7 @@ Flat = dict[str, Any]
 PETSC_OPTIONS = "solver.petsc_options"
 OWN_MODEL = " A model of your own is given as FILE.py:CLASS."
 MAX_POINTS = 100  # Each has a solver of its own, which stays in memory.
+_FIXED = ("cell.thickness", "filter_radius")  # Other lengths, or the design, follow from these.
 TABLES = ("thermodynamic_factor",)  # the keys that can hold a table of x and y
 
 
@@ -114,6 +126,11 @@ class _Resolver:
             if not isinstance(value, Mapping):
                 raise ValueError("should map PETSc option names to values")
             return {str(k).lstrip("-"): "" if v is None else str(v) for k, v in value.items()}
+        if key in LISTS:
+            listed = value if isinstance(value, list | tuple) else re.split("[,;]", str(value))
+            return [str(self._existing_file(each) if key == DESIGNS else each) for each in listed]
+        if key == UNCERTAINTY:
+            raise ValueError("should map keys to shares, as in {porosity: 5%}")
         if isinstance(value, (Mapping, list)):
             raise ValueError("should be a single value")
         if FILE in field.metadata:
@@ -154,7 +171,7 @@ class _Resolver:
         wanted = next((note for note in field.metadata if isinstance(note, Unit)), None)
         if key.endswith("c_rate") and isinstance(value, str):
             value = _c_rate(tidy_text(value))
-        if key == "mesh.unit" and str(value)[:1].isalpha():
+        if key in ("mesh.unit", "design.unit") and str(value)[:1].isalpha():
             value = f"1 {value}"
         number, unit = units.split_quantity(value)
         if SHARE_OR_LENGTH in field.metadata:
@@ -164,6 +181,8 @@ class _Resolver:
         if wanted is None:
             if unit:
                 raise ValueError(f"should be a plain number, not '{str(value)[:40]}'")
+            return number
+        if key == "manufacturing.max_overhang" and not unit:
             return number
         if self.kind.is_in_si(key):
             return units.to_si(number, unit, wanted)
@@ -301,8 +320,53 @@ def _point(
     return point, [(key, reason) for key, reason in idle if key in own]
 
 
+def _off_by(case: Case, flat: Flat, key: str, factor: float, folder: Path, inputs: Inputs) -> Flat:
+    """Read the case again with one number times `factor`, and return the settings that differ."""
+    ours, field = case.model_dump(mode="json"), fields_of(type(case)).get(key)
+    value = flatten(ours, []).get(key)
+    is_physical = key.partition(".")[0] in (key, "cell", "second_material")
+    if not (field and is_physical and isinstance(value, float)) or key in _FIXED:
+        hint = "" if field else key_hint(key, fields_of(type(case)))
+        raise ValueError(f"should be a number of this case's materials or conditions.{hint}")
+    unit = next((note.si for note in field.metadata if isinstance(note, Unit)), "")
+    written = f"{factor * value!r} {unit if case.is_in_si(key) else ''}".strip()
+    other, faults, *_ = _with_points(flat | {key: written}, folder, inputs)
+    if not other:
+        raise ValueError(f"at {factor:.0%} of its value, {': '.join(faults[0])}")
+    return {
+        name: each for name, each in other.model_dump(mode="json").items() if each != ours[name]
+    }
+
+
 def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     """Paths are relative to `folder`."""
+    kind, prefix = find_model(flat.get("model", "")), f"{UNCERTAINTY}."
+    shares = {key: value for key, value in flat.items() if key.startswith(prefix)}
+    if not (shares and isinstance(kind, type)):
+        return _with_points(flat, folder, inputs)
+    flat = {key: value for key, value in flat.items() if key not in shares}
+    case, faults, understood, idle = _with_points(flat, folder, inputs)
+    if not case or not is_meshed(case):
+        unsuited = [(UNCERTAINTY, f"the {case.model} model has none")] if case else []
+        return Resolved(None, faults + unsuited, understood, idle)
+    changes = []
+    for name, value in shares.items():
+        try:
+            (share, unit), key = units.split_quantity(value), name.removeprefix(prefix)
+            if unit or not 0 < share < 1:
+                raise ValueError("should be a share, such as 20%")
+            for signed in (share, -share):
+                settings = _off_by(case, flat, key, 1 + signed, folder, inputs)
+                changes.append(Change(name=f"{key} {100 * signed:+g}%", settings=settings))
+            understood[name] = f"{100 * share:g}%"
+        except ValueError as error:
+            faults.append((name, str(error)))
+    case = case.changed(uncertainty=tuple(changes))
+    faults += [fault for fault in case.faults() if fault[0] == UNCERTAINTY]
+    return Resolved(None if faults else case, faults, understood, idle)
+
+
+def _with_points(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     kind, listed = find_model(flat.get("model", "")), flat.get(POINTS)
     if listed is None or not (isinstance(kind, type) and POINTS in fields_of(kind)):
         return _resolve_one(flat, folder, inputs)
@@ -348,6 +412,7 @@ def _resolve_one(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     if case := resolver.build(flat):
         if is_meshed(case):
             case = inputs.with_stored_fins(inputs.with_mesh(case, set(flat), resolver.faults))
+            case = inputs.with_symmetry_of_design(case)
         if case.geometry.choose_width and (pitches := case.pitch_range):
             # Until a job has chosen, a likely width stands in for checks and costs.
             case = case.changed(geometry=case.geometry.changed(width=1.5 * pitches[0]))

@@ -8,14 +8,16 @@ from collections.abc import Iterator
 from pathlib import PurePath
 
 from poretop._cases.keys import Fault
-from poretop._reading.keys import POINTS, REGIONS
+from poretop._reading.keys import LISTS, POINTS, REGIONS
 from poretop._reading.resolve import Flat
 from poretop._reading.units import split_quantity
 
 
 def _swept(flat: Flat) -> Flat:
     return {
-        k: v for k, v in flat.items() if isinstance(v, list) and k not in (REGIONS, POINTS, "name")
+        k: v
+        for k, v in flat.items()
+        if isinstance(v, list) and k not in (REGIONS, POINTS, *LISTS, "name")
     }
 
 

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 from shapely.geometry.base import BaseGeometry
 
 from poretop._meshes.arrays import Array
+from poretop._meshes.frame import as_drawn
 from poretop._meshes.nearest import search_tree
 from poretop._shapes.plane import NEAR, Plane
 from poretop._shapes.rings import rings_of
@@ -26,6 +27,7 @@ FAR_ALONG = 1.5
 CORNER, SHARPEST = 1.2, 1.65
 # The most by which neighbouring turns differ. Without it, a sawtooth would gain surface.
 WIGGLE = 0.7
+OVERHANG_MARGIN = 1.5  # degrees, for what a step's linearised rules let through
 
 
 class LinearisedRules(NamedTuple):
@@ -41,6 +43,8 @@ class Setting:
     feature: float
     gap: float  # the least between a free surface and a fence
     mirrors: tuple[float, ...]  # the x of each plane beyond which the part goes on as its image
+    overhang: float | None = None  # the most, in degrees from the vertical
+    up: str | None = None
 
     @cached_property
     def _fence(self) -> tuple[Array, shapely.STRtree, Any]:
@@ -126,6 +130,8 @@ class Contour:
 
     @classmethod
     def of(cls, solid: BaseGeometry, setting: Setting) -> Self:
+        if setting.overhang:  # Its rule must know on which side the material is.
+            solid = shapely.orient_polygons(solid)
         return cls([_resampled(ring, setting) for ring in rings_of(solid.simplify(NEAR))], setting)
 
     def as_table(self) -> Array:
@@ -311,9 +317,26 @@ class Contour:
             (distance - least) / setting.feature, sparse.vstack(slopes) / setting.feature
         )
 
+    def _overhangs(self) -> LinearisedRules:
+        """No underside leans too far. The material is on each segment's left."""
+        assert self.setting.overhang
+        own, level = (
+            np.flatnonzero(~self.is_fenced),
+            -_left(as_drawn(np.eye(2)[1], self.setting.up)),
+        )
+        lengths = _lengths(self.segments[own])[:, None]
+        tangents = self.segments[own] / lengths
+        # The sine of the lean, which is negative where a face looks upwards.
+        sines, limit = tangents @ level, math.radians(self.setting.overhang - OVERHANG_MARGIN)
+        by_end = (level - sines[:, None] * tangents) / lengths
+        slopes = _rows(len(self.points), (own, by_end), (self.following[own], -by_end))
+        return LinearisedRules(math.sin(limit) - sines, slopes)
+
     def rules(self, reach: float) -> LinearisedRules:
         """Return the rules that a move of each point by up to `reach` could break."""
-        parts = self._widths(math.sqrt(2) * reach), self._bends(), self._clearances(reach)
+        parts = [self._widths(math.sqrt(2) * reach), self._bends(), self._clearances(reach)]
+        if self.setting.overhang:
+            parts.append(self._overhangs())
         slack = np.concatenate([part.slack for part in parts])
         slopes = sparse.vstack([part.slopes for part in parts], format="csr")
         at_risk = np.flatnonzero(slack < reach * abs(slopes).sum(axis=1))

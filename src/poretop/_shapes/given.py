@@ -1,4 +1,4 @@
-"""The density of a design that a case gives: fins, an image or a saved design."""
+"""The design that a case gives: fins, a lattice, a solid, an image or a saved design."""
 
 from pathlib import Path
 
@@ -7,28 +7,43 @@ import numpy as np
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.electrode.keys import ElectrodeKeys
 from poretop._cases.paths import RECORD
-from poretop._cases.settings import Fins
+from poretop._cases.settings import Fins, GivenDesign
 from poretop._errors import PoretopError
 from poretop._files import read_record
 from poretop._meshes.arrays import Array, MeshArrays
-from poretop._meshes.frame import upright_grid
+from poretop._meshes.frame import design_box
 from poretop._meshes.given_densities import saved_density
 from poretop._shapes.images import image_density
+from poretop._shapes.lattices import Lattice
 from poretop._shapes.patterns import Pattern
+from poretop._shapes.shape import WalledShape
+from poretop._shapes.solids.placing import placed
 
 _OF_FINS = ("model", "design", "mesh", "geometry")  # the keys that decide where given fins are
 
 
 def fin_density(case: ElectrodeCase, fins: Fins, grid: MeshArrays) -> Array:
-    box = upright_grid(grid, case.mesh.up).box(case.mirrored_axes)
+    box = design_box(grid, case.up, case.mirrored_axes, case.plate)
     return Pattern.of_fins(fins, *box, case.mesh.up).cover(grid.centroids, grid.edge_width)
+
+
+def given_shape(
+    case: ElectrodeCase, design: GivenDesign, low: Array, high: Array
+) -> WalledShape | None:
+    """Return a design that has a surface of its own, in the upright box from `low` to `high`."""
+    if design.fins:
+        return Pattern.of_fins(design.fins, low, high, case.up)
+    if design.lattice:
+        return Lattice.given(design.lattice, low, high, case.up, case.geometry.repeat)
+    return placed(case, design, low, high).solid if design.is_solid else None
 
 
 def given_density(case: ElectrodeCase, grid: MeshArrays, collector: Array | None) -> Array:
     """Return each cell's density. With a `collector`, refuse an image that cannot work."""
     assert case.design
-    if case.design.fins:
-        return fin_density(case, case.design.fins, grid)
+    box = design_box(grid, case.up, case.mirrored_axes, case.plate)
+    if shape := given_shape(case, case.design, *box):
+        return shape.cover(grid.centroids, grid.edge_width)
     file = Path(case.design.file or "")
     if file.suffix.lower() == ".vtu":
         return saved_density(file, ("physical_density", "density"), grid.centroids)
@@ -47,6 +62,8 @@ def stored_fins(file: Path) -> Fins | None:
     if not (keys.design and keys.design.fins) or keys.mesh.file:
         return None
     box = grid.box(tuple(axis for axis in keys.mirrored_axes if grid.points[:, axis].min() >= 0))
+    if box[0][-1] < 0:  # They stand on a plate, which their sizes leave out.
+        return None
     cover = Pattern.of_fins(keys.design.fins, *box, None).cover(grid.centroids, grid.edge_width)
     # A part's cells are black or white, and so up to a half from their cover.
     return keys.design.fins if np.abs(density - cover).max() < 0.501 else None

@@ -6,6 +6,7 @@ place of any wall. It is convex in the variables.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -36,6 +37,7 @@ class Limits(NamedTuple):
     gap: float  # the least between the part and the membrane, or a side that it does not touch
     least_base: float
     repeats: bool  # whether the part goes on beyond its sides, as its mirror image
+    overhang: float | None = None  # the most, in degrees from the vertical
 
 
 Linear: TypeAlias = sparse.csr_array  # from the variables to a value at each sample
@@ -148,12 +150,16 @@ class GradedRules:
     def _turns(self) -> LinearisedRules:
         """Keep each wall facing within 45° of its plain way. The slack is the plain pattern's."""
         rules, squeezes = [], []
+        # Between the normals that are checked, a round wall can lean a little further.
+        lean = 0.9 * math.tan(math.radians(min(self._limits.overhang or 89, 89)))
         for c, s in self._normals():
             x, y, z = (t - c * a - s * b for a, b, t in zip(*self._slopes, strict=True))
             squeeze, ones = -c * x - s * y, np.ones(len(self._points))
             rules.append(LinearisedRules((1 - LEAST_SQUEEZE) * ones, squeeze))
             for turn in (c * y - s * x, s * x - c * y, z, -z):
                 rules.append(LinearisedRules(MOST_TURN * ones, MOST_TURN * squeeze - turn))
+            if lean < MOST_TURN:
+                rules.append(LinearisedRules(lean * ones, lean * squeeze - z))
             for side, there in self._ends(self._points):
                 rows = MOST_AT_END * squeeze - side * y
                 rules.append(LinearisedRules(MOST_AT_END * ones[there], rows[there]))

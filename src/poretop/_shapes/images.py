@@ -11,7 +11,7 @@ from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.settings import GivenDesign
 from poretop._errors import PoretopError
 from poretop._meshes.arrays import Array, MeshArrays
-from poretop._meshes.frame import upright_grid
+from poretop._meshes.frame import design_box, upright_grid
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -207,7 +207,7 @@ def vet(
         "Crop any margin, put the collector at the bottom, or set design.invert or design.threshold"
     )
     # These can carry the current where the picture has no material.
-    is_helped = case.conducts_when_open or any(r.fill == "solid" for r in case.geometry.regions)
+    is_helped = case.conducts_when_open or any(r.fill == "solid" for r in case.fixed_regions)
     try:
         if picture.solid.ndim > case.mesh.dimension:
             raise PoretopError(
@@ -251,7 +251,7 @@ def image_density(case: ElectrodeCase, grid: MeshArrays, collector: Array | None
     """The share of material in each cell."""
     assert case.design
     picture, grid = read_picture(case.design), upright_grid(grid, case.mesh.up)
-    box = grid.box(case.mirrored_axes)
+    box = design_box(grid, None, case.mirrored_axes, case.plate)
     if picture.solid.ndim > grid.dimension or collector is not None:
         facets = grid.points[grid.cells[:1] if collector is None else collector]
         on_collector = np.concatenate([facets.mean(axis=1), *facets.swapaxes(0, 1)])

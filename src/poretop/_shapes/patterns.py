@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from poretop._cases.settings import Fins
+from poretop._cases.settings import Fins, LatticeKind
 from poretop._meshes.arrays import Array
 from poretop._meshes.frame import as_drawn, upright
 from poretop._shapes.shape import WalledShape
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from poretop._cases.case import Case
     from poretop._shapes.space import MeshedSpace
 
-Kind = Literal["fins", "holes", "pillars"]
+Kind = Literal["fins", "holes", "pillars"] | LatticeKind
 ABSENT = -1e3  # the height of a base that is not there
 _ROW_SPACING = {"square": 1.0, "hexagonal": math.sqrt(3) / 2}
 
@@ -69,6 +69,11 @@ class Pattern(WalledShape):
     @classmethod
     def restored(cls, record: Any, source: "Case", space: "MeshedSpace") -> Self | None:
         return cls.from_record(record) if source.dimension == space.case.dimension else None
+
+    @property
+    def pitch_share(self) -> float:
+        """The share of the pitch that one wall and one channel take up."""
+        return 1.0
 
     @property
     def curvature(self) -> float:

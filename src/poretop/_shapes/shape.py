@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -21,12 +21,21 @@ if TYPE_CHECKING:  # Reading a study needs shapes, and should not wait for Gmsh.
 MEAN_SAGITTA = 0.033
 
 
+class Shares(NamedTuple):
+    """How much of each cell of a grid is material, and of each edge along each axis."""
+
+    cells: Array
+    edges: list[Array]
+
+
 class Shape(ABC):
     """Where an electrode has its porous material. Lengths are in thicknesses."""
 
     # The key under which a design's record holds it. Without one, the design's cells do.
     KIND: ClassVar[str] = ""
     HAS_SURFACE: ClassVar[bool] = True  # within the electrode, besides the faces of its regions
+    # Whether its solid is drawn from its depths, as no affordable mesh would follow its detail.
+    IS_MARCHED: ClassVar[bool] = False
 
     @abstractmethod
     def fitted(self, space: MeshedSpace) -> TaggedMesh:
@@ -50,6 +59,10 @@ class Shape(ABC):
         """Its own cells with their densities, if it has any."""
         return None
 
+    def is_mirrored_in(self, axes: tuple[int, ...]) -> bool:
+        """Whether a mesh that is mirrored along these axes can stand for it."""
+        return True
+
     def as_record(self) -> Any:
         """Return what a design's record keeps under `KIND`, as JSON can hold it."""
         raise NotImplementedError
@@ -70,6 +83,10 @@ class WalledShape(Shape):
     @abstractmethod
     def signed_distances_on(self, lines: Sequence[Array]) -> list[Array]:
         """Return `signed_distances` at the crossings of three sets of lines, as a 3D array each."""
+
+    def shares_on(self, lines: Sequence[Array]) -> Shares | None:
+        """Return its shares of a grid, if it knows them better than its depths would give them."""
+        return None
 
     @property
     @abstractmethod

@@ -10,7 +10,7 @@ from poretop._cases.electrode.case import ElectrodeCase
 from poretop._errors import NothingToBuild
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.box_grid import BoxGrid
-from poretop._meshes.frame import upright_grid
+from poretop._meshes.frame import design_box
 from poretop._meshes.given_densities import region_values
 from poretop._meshes.tagged import LevelSet, TaggedMesh, piece_labels
 from poretop._shapes.plane import Plane, trimmed
@@ -45,8 +45,8 @@ class MeshedSpace:
     def __init__(self, case: ElectrodeCase, mesh: TaggedMesh, cells: MeshArrays) -> None:
         """`mesh` is in simplices. `cells` is the same as designs have it, on rank 0."""
         self.case, self.mesh, self.cells = case, mesh, cells
-        # In the upright frame.
-        self.low, self.high = upright_grid(mesh.grid, case.mesh.up).box(case.mirrored_axes)
+        # In the upright frame, and above any plate.
+        self.low, self.high = design_box(mesh.grid, case.up, case.mirrored_axes, case.plate)
         self.is_flat = mesh.grid.dimension == 2
         feature = case.manufacturing.min_feature
         self.part_size = min(feature / CELLS_ACROSS, 0.05) if feature else mesh.grid.cell_size
@@ -55,7 +55,7 @@ class MeshedSpace:
 
     @cached_property
     def plane(self) -> Plane:
-        return Plane(self.mesh, self.case.geometry.regions)
+        return Plane(self.mesh, self.case.fixed_regions)
 
     @property
     def mirrors(self) -> tuple[float, ...]:
@@ -128,7 +128,7 @@ class MeshedSpace:
         return self.fixed_at(mesh.grid.centroids)
 
     def fixed_at(self, points: Array) -> Array:
-        return region_values(self.case.geometry.regions, points)
+        return region_values(self.case.fixed_regions, points)
 
     def black_and_white(
         self, mesh: TaggedMesh, is_solid: Array

@@ -16,6 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from poretop._meshes.arrays import Array
+from poretop._shapes.shape import Shares
 
 # Of a crossed edge, at least this much counts as the poorer conductor. An edge that only grazes a
 # wall would otherwise carry the current along it.
@@ -28,6 +29,8 @@ Ramp = tuple[Array, Array]  # the share in which a depth is positive, and its sl
 
 class OnLines(Protocol):
     def signed_distances_on(self, lines: Sequence[Array]) -> list[Array]: ...
+
+    def shares_on(self, lines: Sequence[Array]) -> Shares | None: ...
 
 
 def _ends(values: Array, axis: int) -> tuple[Array, Array]:
@@ -61,25 +64,36 @@ def _in_cells(at_vertices: Array, at_centres: Array) -> Ramp:
     return _ramp(at_centres, np.sqrt(sum(rise**2 for rise in rises)), 1e-6)
 
 
-def _on_edges(at_vertices: Array, axis: int, lengths: Array) -> Ramp:
+def _on_edges(at_vertices: Array, axis: int, lines: Array) -> Ramp:
+    lengths = np.diff(lines).reshape(-1, *[1] * (2 - axis))
     start, end = _ends(at_vertices, axis)
     return _ramp((start + end) / 2, np.abs(end - start), GRAZING * lengths)
+
+
+def _as_walls(shares: Array) -> list[Ramp]:
+    """Return the ramps of a solid that is all walls, and that does not move."""
+    nothing = np.zeros_like(shares)
+    return [(shares, nothing), (nothing + 1, nothing), (nothing, nothing)]
+
+
+def _ramps(part: OnLines, lines: Sequence[Array]) -> tuple[list[Ramp], list[list[Ramp]]]:
+    """Return those of the cells, and those of the edges along each axis."""
+    if known := part.shares_on(lines):
+        return _as_walls(known.cells), list(map(_as_walls, known.edges))
+    at_vertices = part.signed_distances_on(lines)
+    at_centres = part.signed_distances_on([(each[:-1] + each[1:]) / 2 for each in lines])
+    on_edges = [[_on_edges(each, axis, lines[axis]) for each in at_vertices] for axis in range(3)]
+    return list(map(_in_cells, at_vertices, at_centres)), on_edges
 
 
 class _Axis:
     """The conductivities along one axis: a row for each of a cell's four edges, as in `around`."""
 
     def __init__(
-        self,
-        axis: int,
-        lines: Array,
-        at_vertices: list[Array],
-        ramps: list[Ramp],
-        kappas: tuple[float, float],
+        self, axis: int, on_edges: list[Ramp], ramps: list[Ramp], kappas: tuple[float, float]
     ) -> None:
         self._axis, gain, (self._poor, good) = axis, kappas[1] - kappas[0], sorted(kappas)
-        lengths = np.diff(lines).reshape(-1, *[1] * (2 - axis))
-        solid, slopes = _combined([_on_edges(depth, axis, lengths) for depth in at_vertices])
+        solid, slopes = _combined(on_edges)
         blocked, contrast = solid if gain < 0 else 1 - solid, 1 / self._poor - 1 / good
         series = 1 / (1 / good + contrast * np.maximum(blocked, LEAST_CROSSING * (blocked > 0)))
         self._slopes = [np.sign(gain) * contrast * series**2 * slope for slope in slopes]
@@ -114,11 +128,9 @@ class CutCells:
 
     def __init__(self, part: OnLines, lines: Sequence[Array], kappas: tuple[float, float]) -> None:
         """`kappas` are the conductivities of the open space and of the material."""
-        at_vertices = part.signed_distances_on(lines)
-        at_centres = part.signed_distances_on([(each[:-1] + each[1:]) / 2 for each in lines])
-        ramps, self._gain = list(map(_in_cells, at_vertices, at_centres)), kappas[1] - kappas[0]
+        (ramps, on_edges), self._gain = _ramps(part, lines), kappas[1] - kappas[0]
         self.fraction, self._slopes = _combined(ramps)
-        self._axes = [_Axis(axis, lines[axis], at_vertices, ramps, kappas) for axis in range(3)]
+        self._axes = [_Axis(axis, on_edges[axis], ramps, kappas) for axis in range(3)]
         parallel = kappas[0] + self._gain * self.fraction
         self.conductivities = np.array([axis.conductivities(parallel) for axis in self._axes])
 

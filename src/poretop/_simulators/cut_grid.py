@@ -54,7 +54,7 @@ class CutGridSimulator:
         self.middles = [(each[:-1] + each[1:]) / 2 for each in self._lines]
         self._shape = tuple(last - first + 1)
         self._cells = np.ravel_multi_index(tuple(places - first[:, None]), self._shape)
-        self._fixed = region_values(case.geometry.regions, domain.centroids)
+        self._fixed = region_values(case.fixed_regions, domain.centroids)
         self._edges = self._edges_at_corners()
 
     def _edges_at_corners(self) -> Array:

@@ -62,7 +62,7 @@ class FinSectionSimulator:
         widths = [min(width, geometry.width) for width in (*geometry.contact_widths, math.inf)]
         stops = sorted({0.0, *(side * width / 2 for width in widths for side in sides)})
         spacing = min(feature / COLUMNS_PER_FEATURE, geometry.width / 40)
-        self._axes = _Axis(stops, spacing), _Axis([0.0, 1.0], 1 / ROWS)
+        self._axes = _Axis(stops, spacing), _Axis(sorted({0.0, 1.0, -case.plate}), 1 / ROWS)
         x, y = (axis.lines(np.empty(0)) for axis in self._axes)
         index = np.arange(len(x) * len(y)).reshape(len(x), len(y))
         a, b, c, d = (
@@ -104,6 +104,7 @@ class FinSectionSimulator:
                 for depth in replace(pattern, origin=(0.0, 0.0)).signed_distances(grid.centroids)
             ]
         )
+        density[grid.centroids[:, 1] < 0] = 1  # the plate
         values = self._part.evaluate(grid.points, density)
         values[0] = scaled_log(values[0], self._depth)
         return values

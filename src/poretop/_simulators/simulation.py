@@ -45,7 +45,7 @@ class Simulation:
     @property
     def monolith(self) -> Array:
         """Porous material everywhere, except in regions that are fixed as open."""
-        fixed = region_values(self.case.geometry.regions, self.domain.centroids)
+        fixed = region_values(self.case.fixed_regions, self.domain.centroids)
         return np.nan_to_num(fixed, nan=1)
 
     def run(self, density: Array) -> Metrics:

@@ -8,10 +8,10 @@ from pathlib import Path
 from poretop._cases import paths
 from poretop._files import file_hash, read_record, write_record
 from poretop._workflow.jobs import Job
+from poretop._workflow.ledger import SIMULATES_PLATES, STUDY_RECORD
 from poretop._workflow.plan import Plan
 
 REPLACED = "replaced"
-STUDY_RECORD = "study.json"
 # Their files stay until they are replaced: they are designs, or lead to one.
 _DESIGNING = ("optimize", "optimize_start", "finish", "keep_best", "mesh", "mesh_grid")
 
@@ -29,8 +29,9 @@ def _archive(results: Path, folder: Path) -> Path:
     for file in folder.iterdir():
         if file.is_file() and not file.name.startswith("."):
             shutil.copy2(file, target)
-    if (plain := folder / paths.BEST_PLAIN).is_dir():
-        shutil.copytree(plain, target / plain.name, dirs_exist_ok=True)
+    for name in (paths.BEST_PLAIN, paths.BEST_LATTICE):
+        if (folder / name).is_dir():
+            shutil.copytree(folder / name, target / name, dirs_exist_ok=True)
     return target
 
 
@@ -105,5 +106,5 @@ def clear_outdated(plan: Plan, forced: Iterable[Job]) -> list[str]:
         where = archives[0] if len(archives) == 1 else results / REPLACED
         cases = archives[0].parent.name if len(archives) == 1 else f"{len(archives)} cases"
         notices.append(f"Designing {cases} anew. The earlier results are in {where}.")
-    write_record(record, plan.frozen.as_record() | {"source": source})
+    write_record(record, plan.frozen.as_record() | {"source": source, SIMULATES_PLATES: True})
     return notices

@@ -31,6 +31,8 @@ _LABELLING_CODE = (
 )
 _VERDICT_CODE = (*_LABELLING_CODE, "_models/**/findings.py", "_pipeline/verdict.py")
 _DRAWING_CODE = (*_VERDICT_CODE, "_presentation/figures/*.py")
+# The rules that format 1 lacks. None of them bears on a width, unless it shows in the case's mesh.
+_LATER = {"inert_plate", "max_overhang", "shrinkage", "tolerance", "plate_top", "lacks_plate"}
 _PAGE_CODE = ("_presentation/page/*.py", "_presentation/page/templates/*")
 
 
@@ -100,7 +102,7 @@ def case_for(rule: str, case: Case) -> Case:
             return case.for_baselines()
         case "width":
             posed = case.for_optimization().for_baselines()
-            return posed.changed(manufacturing=case.manufacturing)
+            return posed.changed(manufacturing=case.for_baselines().manufacturing)
     return case
 
 
@@ -121,12 +123,14 @@ def _design_key(
     match rule:
         case "width":
             posed = _without(case.for_optimization().identity(), "optimizer")
-            return key_of(posed, case.model_dump(include={"manufacturing"}), *digests)
+            rules = case.model_dump(include={"manufacturing"}, exclude={"manufacturing": _LATER})
+            return key_of(posed, rules, *digests)
         case "optimize" | "optimize_start":
             earlier = (*needs["mesh"], *needs["width"], *needs["start"])
             return key_of(case.for_optimization().identity(), strategy, *earlier, *digests)
         case "finish":  # Without the baseline's key, so that a corrected analysis keeps the design.
             key = key_of(*needs["starts"], case.compare.fins, case.starts_from_baseline, case.up)
+            key = key_of(key, "overhang", case.shaping_overhang) if case.shaping_overhang else key
             return key_of(key, case.shaping_plate) if with_plate and case.shaping_plate else key
         case "keep_best":
             return needs["selected"][0] if needs["selected"] else key_of(*needs["starts"])

@@ -16,6 +16,8 @@ from poretop._presentation.failure import Failure
 # These are checked by content too, so that no kill can leave a design under another one's key.
 _SEALED = (paths.DESIGN, paths.RECORD)
 COUNTS_PLATE = "counts_plate"  # An entry without this may have a `Job.released_key`.
+STUDY_RECORD = "study.json"
+SIMULATES_PLATES = "simulates_plates"  # in that record, if its release did
 
 
 def _seal(outputs: Iterable[str]) -> list[str]:

@@ -43,7 +43,8 @@ class Plan:
         self.results = f"results/{frozen.study.name}"
         self.ledger = Ledger(Path(self.results))
         self.paper = PaperItems(frozen.study, root / "config")
-        self.families = sorted({name for kind in case_types().values() for name in kind.BASELINES})
+        known = {name for kind in case_types().values() for name in kind.BASELINES}
+        self.families = sorted(known.union(*(case.printed_today for case in self.cases.values())))
         self.meshes: dict[str, MeshSpec] = {}  # by name
         self.mesh_of: dict[str, str] = {}  # by case
         for name, case in self.cases.items():

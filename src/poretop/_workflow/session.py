@@ -28,7 +28,7 @@ from poretop._workflow.run_record import RunRecord
 from poretop._workflow.snakemake_internals import Workflow, check_version
 from poretop._workflow.stopping import stop_on_signals
 from poretop._workflow.study_source import read_configured_study
-from poretop._workflow.upgrade import rename_released_folders
+from poretop._workflow.upgrade import keep_designs_without_plates, rename_released_folders
 
 # How Snakemake on a cluster's node finds the record of each study, in the order of their reading.
 _RUNS_VARIABLE = "PORETOP_RUN"
@@ -218,6 +218,8 @@ def _record_of(workflow: Workflow, config: Mapping[str, Any]) -> RunRecord:
         return RunRecord.read(file)
     frozen = read_configured_study(workflow, config, workflow_root() / "config" / "paper.yaml")
     rename_released_folders(frozen.study)
+    if not workflow.forces_designs:
+        keep_designs_without_plates(frozen.study)
     return RunRecord(f"results/{frozen.study.name}/.runs/{uuid.uuid4().hex[:12]}.json", frozen)
 
 

@@ -159,6 +159,12 @@ class Workflow:
 
         workflow._build_dag, workflow.create_report = build_dag, create_report
 
+    @property
+    def forces_designs(self) -> bool:
+        """Whether the command line asks for every design anew. That is known before any rule is."""
+        asked = self._workflow.dag_settings
+        return bool(asked and (asked.forceall or "optimize" in asked.forcerun))
+
     def is_forced(self, files: Files) -> bool:
         """Whether the user forces the job that writes these."""
         dag = self._workflow.dag

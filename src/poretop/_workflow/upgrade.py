@@ -12,11 +12,11 @@ from poretop._cases.mesh_spec import MeshSpec
 from poretop._errors import PoretopError
 from poretop._files import atomic, read_record
 from poretop._meshes.arrays import MeshArrays
-from poretop._models.registry import case_from_settings
+from poretop._models.registry import case_from_settings, stored_case
 from poretop._reading.names import released_folder_name
 from poretop._reading.study import Study
 from poretop._workflow.jobs import Job, Jobs
-from poretop._workflow.ledger import COUNTS_PLATE, Ledger
+from poretop._workflow.ledger import COUNTS_PLATE, SIMULATES_PLATES, STUDY_RECORD, Ledger
 
 
 def _record(job: Job, ledger: Ledger) -> dict[str, Any]:
@@ -78,6 +78,35 @@ def rename_released_folders(study: Study) -> None:
             rename(Path("results", study.name, "cases"), name)
 
 
+def _earlier_case(results: Path, name: str) -> Case | None:
+    """Return a case as it was last run, if any work on its design is there."""
+    folder, study = results / "cases" / name, results / STUDY_RECORD
+    if not any(any(folder.rglob(each)) for each in (paths.DESIGN, "checkpoints/*.npz")):
+        return None
+    record = read_record(study) if study.exists() else {}
+    if name in record.get("cases", ()):
+        case = case_from_settings(record["cases"][name])
+        return case.lacking_plate() if is_meshed(case) and SIMULATES_PLATES not in record else case
+    files = (file for each in (paths.METRICS, paths.RECORD) if (file := folder / each).exists())
+    return next((stored_case(read_record(file)["settings"]) for file in files), None)
+
+
+def keep_designs_without_plates(study: Study) -> None:
+    """Leave the plate out of each case that an earlier release designed so, while it is the same.
+
+    To name `manufacturing.inert_plate` is to ask for the design anew.
+    """
+    for name, case in study.cases.items():
+        is_asked = "manufacturing.inert_plate" in study._understood.get(name, ())
+        if is_asked or not (is_meshed(case) and case.plate and case.is_optimised):
+            continue
+        earlier, lacking = _earlier_case(Path("results", study.name), name), case.lacking_plate()
+        if not (earlier and is_meshed(earlier) and earlier.manufacturing.lacks_plate):
+            continue
+        if earlier.for_finishing().identity() == lacking.for_finishing().identity():
+            study.cases[name] = lacking
+
+
 def released_designs(jobs: Jobs, cases: dict[str, Case], ledger: Ledger) -> list[Job]:
     """The jobs whose files hold what they would make: the same settings, on the same mesh.
 
@@ -94,7 +123,7 @@ def released_designs(jobs: Jobs, cases: dict[str, Case], ledger: Ledger) -> list
         start = job.needs[0] if job.rule == "keep_best" else job
         case, old = (
             cases[job.wildcards["case"]].for_optimization(),
-            case_from_settings(record["settings"]),
+            stored_case(record["settings"]),
         )
         if not (is_meshed(case) and is_meshed(old)):
             continue
@@ -132,7 +161,7 @@ def finished_on_other_plates(jobs: Jobs, cases: dict[str, Case], ledger: Ledger)
     for job in jobs.of_rule("finish"):
         entry, measured = ledger.read(job.id), Path(job.outputs[0]).parents[1] / paths.METRICS
         if entry and COUNTS_PLATE not in entry and measured.exists():
-            earlier = case_from_settings(read_record(measured)["settings"])
+            earlier = stored_case(read_record(measured)["settings"])
             if earlier.shaping_plate != cases[job.wildcards["case"]].shaping_plate:
                 found.append(job)
     return found

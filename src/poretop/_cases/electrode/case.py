@@ -1,7 +1,9 @@
 """A case of one porous electrode: its keys, joined to their checks, costs and labels."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from pathlib import PurePath
 from typing import ClassVar, TypeGuard
 
 from poretop._cases.case import Case
@@ -14,12 +16,26 @@ from poretop._cases.planning import Work
 
 # Errors fall with this power of the cell size: between that at a corner and that of smooth fields.
 ORDER = 1.3
+_TOTALS = re.compile(r"(point\d+_|combined_)?(objective|volume|energy_(stored|loss)(_J)?)")
 
 
 class ElectrodeCase(ElectrodeKeys):
     BASELINES: ClassVar[dict[str, str]] = {
         name: f"plain {name}" for name in ("fins", "holes", "pillars")
     }
+
+    @property
+    def printed_today(self) -> dict[str, str]:
+        files = {name: PurePath(file).name for name, file in self.compared_files.items()}
+        return files | {kind: f"{kind} lattice" for kind in self.compare.lattices}
+
+    @property
+    def max_overhang(self) -> float | None:
+        return self.manufacturing.max_overhang
+
+    @property
+    def lattices(self) -> tuple[str, ...]:
+        return self.compare.lattices
 
     def faults(self) -> Iterator[Fault]:
         return checks.faults(self)
@@ -50,6 +66,10 @@ class ElectrodeCase(ElectrodeKeys):
         totals = {name: results.get(name.partition("_per_")[0]) for name in shares}
         return {name: total / shares[name] for name, total in totals.items() if total is not None}
 
+    @staticmethod
+    def times_area(results: Columns, factor: float) -> Columns:
+        return {k: factor * v if _TOTALS.fullmatch(k) else v for k, v in results.items()}
+
     def _per_area(self, total: Shown) -> Shown:
         """Show a unit cell's total for each area, since that of one cell says nothing."""
         if not self.geometry.repeat:
@@ -79,7 +99,9 @@ class ElectrodeCase(ElectrodeKeys):
 
     def recipe(self, family: str, baseline: Metrics) -> str:
         length, sizes = self.length(baseline), baseline.quantities
-        size = sizes.get("diameter") or sizes["pitch"] * sizes["fill"]
+        if family in self.compared_files:
+            return "keep printing it"
+        size = sizes.get("diameter") or sizes.get("strut") or sizes["pitch"] * sizes["fill"]
         wide, apart, tall, base = (
             length.text(each, 3) for each in (size, sizes["pitch"], sizes["height"], sizes["base"])
         )
@@ -91,6 +113,16 @@ class ElectrodeCase(ElectrodeKeys):
         fins, width = self.design.fins if self.design else None, self.cell_width
         if fins and width and abs(width / fins.pitch - round(width / fins.pitch)) > 1e-3:
             yield "design.fins.pitch does not divide geometry.width, so the fins repeat unevenly"
+        if self.manufacturing.lacks_plate:
+            yield (
+                "its numbers lack the base plate, as an earlier release designed it without. Set "
+                "manufacturing.inert_plate to false to design it again with the plate"
+            )
+        if (error := report.design.quantities.get("side_error", 0)) > 0.01:
+            yield (
+                f"no current crosses the sides of the unit cell, which changes the objective by "
+                f"about {error:.1%}, so give it more periods"
+            )
 
     def refinement_advice(self, report: Report, factor: float) -> str:
         has_own_cells = (self.mesh.file or "").lower().endswith(".msh")

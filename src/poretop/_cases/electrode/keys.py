@@ -1,7 +1,9 @@
 """The keys of one porous electrode between a collector and a membrane."""
 
 import math
+import re
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
@@ -17,6 +19,8 @@ MAX_CELLS = 50_000_000
 CELL_DENSITY = {2: 4 / math.sqrt(3), 3: 4.5}
 GREY_FEATURE = 2.2  # cells: the thinnest grey fin, with a margin for the cells' real size
 WIDEST_PITCH = 4.0
+LARGE_GRID = 100_000  # cells
+_OF_THE_PLATE = {"base_plate", "inert_plate", "plate_top"}
 COARSENING = 2  # of the cell size, from one of `optimizer.levels` to the one before it
 
 
@@ -31,6 +35,11 @@ class Survey:
     cells: float = field(default=0, compare=False)  # Two cases with equal keys stay equal.
 
 
+def column_name(file: str) -> str:
+    """Return the prefix of the columns of a baseline that is given as a file."""
+    return re.sub(r"\W+", "_", PurePath(file).stem.lower()).strip("_")
+
+
 class ElectrodeKeys(Case):
     """The keys of a case of one electrode, and what follows from them."""
 
@@ -41,6 +50,8 @@ class ElectrodeKeys(Case):
     optimizer: settings.Optimizer = settings.Optimizer()
     design: settings.GivenDesign | None = None
     manufacturing: settings.Manufacturing = settings.Manufacturing()
+    compare: settings.ElectrodeCompare = settings.ElectrodeCompare()
+    uncertainty: tuple[settings.Change, ...] = ()
     as_built: Flag = False
     solver: settings.Solver = settings.Solver()
     operating_points: tuple[settings.OperatingPoint, ...] = ()
@@ -51,7 +62,11 @@ class ElectrodeKeys(Case):
     # The cells of `mesh.file`, once the study's reader has looked into it.
     _survey: Survey = Survey()
 
-    FILE_KEYS: ClassVar[dict[str, Any]] = {"mesh": {"file"}, "design": {"file"}}
+    FILE_KEYS: ClassVar[dict[str, Any]] = {
+        "mesh": {"file"},
+        "design": {"file"},
+        "compare": {"designs"},
+    }
 
     # What each model says about itself.
     INITIAL_DENSITY: ClassVar[float]
@@ -65,7 +80,43 @@ class ElectrodeKeys(Case):
 
     @classmethod
     def is_in_si(cls, key: str) -> bool:
-        return key.startswith("cell.")
+        return key.startswith("cell.") or key == "manufacturing.max_overhang"
+
+    def identity(self) -> dict[str, Any]:
+        names = list(self.compared_files)  # They name columns.
+        return super().identity() | ({"compared": names} if names else {})
+
+    @property
+    def plate(self) -> float:
+        """The thickness of the porous plate that is simulated under the design."""
+        rules = self.manufacturing
+        return rules.base_plate if self.is_built and not rules.inert_plate else 0.0
+
+    @property
+    def fixed_regions(self) -> tuple[settings.Region, ...]:
+        """The study's regions, and that of the plate."""
+        if not self.plate:
+            return self.geometry.regions
+        up = self.mesh.up or "+" + "xyz"[self.dimension - 1]
+        top = self.manufacturing.plate_top
+        span = top - 2 * self.plate, top
+        ends = span if up[0] == "+" else (-span[1], -span[0])
+        plate = settings.Region.model_validate({"fill": "solid", up[1]: ends})
+        return (*self.geometry.regions, plate)
+
+    @property
+    def _depths(self) -> tuple[float, float, float] | None:
+        """A contact is square, unless it has the default size or spans the whole width."""
+        geometry, depth = self.geometry, self.depth
+        if self.dimension == 2 or self.mesh.file or depth == geometry.width:
+            return None
+
+        def along_y(width: float | None) -> float:
+            if not width:
+                return 0.75 * depth
+            return depth if width >= geometry.width else min(width, depth)
+
+        return depth, along_y(geometry.collector_width), along_y(geometry.membrane_width)
 
     @property
     def mesh_spec(self) -> MeshSpec:
@@ -77,7 +128,19 @@ class ElectrodeKeys(Case):
             width=width,
             contact_widths=(collector, membrane),
             mirrored_axes=self.mirrored_axes,
+            depths=self._depths,
+            plate=self.plate,
+            up=self.mesh.up if self.plate else None,
         )
+
+    def built_in_areas(self) -> tuple[float, float]:
+        """Return the built-in electrode's footprint, and the area of its membrane."""
+        extents = [self.mesh_spec.extents(axis) for axis in range(self.dimension - 1)]
+        return math.prod(each[0] for each in extents), math.prod(each[2] for each in extents)
+
+    @property
+    def _solved_volume(self) -> float:
+        return self.built_in_areas()[0] * (1 + self.plate) / (1 << len(self.mirrored_axes))
 
     @property
     def cell_width(self) -> float | None:
@@ -98,6 +161,10 @@ class ElectrodeKeys(Case):
     @property
     def design_file(self) -> str | None:
         return self.design.file if self.design else None
+
+    @property
+    def compared_files(self) -> dict[str, str]:
+        return {column_name(file): file for file in self.compare.designs}
 
     @property
     def is_optimised(self) -> bool:
@@ -134,22 +201,21 @@ class ElectrodeKeys(Case):
 
     @property
     def depth(self) -> float:
-        """How far a 2D design is extruded."""
-        return self.geometry.depth or self.geometry.width
+        """How far a 2D design is extruded, or a 3D electrode or unit cell reaches along y."""
+        is_square = self.dimension == 3 and self.geometry.repeat
+        return self.geometry.width if is_square else self.geometry.depth or self.geometry.width
 
     @property
     def is_built(self) -> bool:
-        return self.as_built or self.manufacturing.min_feature is not None
+        return self.as_built or self.manufacturing.min_feature is not None or self.gives_solid
 
     @property
     def estimated_cells(self) -> float:
         if self._survey.cells:
             return self._survey.cells
-        dimension = self.mesh.dimension
         try:
-            volume = self.geometry.width ** (dimension - 1) / 2 ** len(self.mirrored_axes)
-            density = 1 if self.mesh.kind == "grid" else CELL_DENSITY[dimension]
-            return float(density * volume * self.mesh.size**-dimension)
+            density = 1 if self.mesh.kind == "grid" else CELL_DENSITY[self.dimension]
+            return float(density * self._solved_volume * self.mesh.size**-self.dimension)
         except OverflowError:
             return math.inf
 
@@ -165,11 +231,6 @@ class ElectrodeKeys(Case):
     def regrows(self) -> bool:
         """Whether the design's details form anew on the last of several meshes."""
         return self.optimizer.regrow and self.is_grey and len(self.levels) > 1
-
-    @property
-    def objective_scale(self) -> float:
-        """The size of one unit of the objective, by which operating points are compared."""
-        return 1.0
 
     def _at(self, point: settings.OperatingPoint) -> Self:
         return self.changed(**point.keys, cell=self.cell.changed(**point.cell), operating_points=())
@@ -197,24 +258,41 @@ class ElectrodeKeys(Case):
     @property
     def has_cut_cells(self) -> bool:
         """Whether its patterns are simulated on grids, with cells that their surface cuts."""
+        gives_cells = self.design_file and not self.gives_solid
         return (
             self.dimension == 3
             and self.CUTS_CELLS
-            and not (self.is_grey or self.mesh.file or self.design_file)
+            and not (self.is_grey or self.mesh.file or gives_cells)
         )
+
+    @property
+    def grid_cells(self) -> float:
+        """About how many cells a 3D grid of `mesh.size` has."""
+        return float(self._solved_volume / self.mesh.size**3)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its cut cells are too many for a long search, or for a fitted mesh."""
+        return self.has_cut_cells and not self.geometry.repeat and self.grid_cells > LARGE_GRID
 
     def grid_size(self, wanted: float, most_cells: float) -> float:
         """Return the spacing `wanted` for a 3D grid, or one nearer to `mesh.size` if need be."""
-        volume = self.geometry.width**2 / 2 ** len(self.mirrored_axes)
-        return min(max(wanted, float((volume / most_cells) ** (1 / 3))), self.mesh.size)
+        finest = float((self._solved_volume / most_cells) ** (1 / 3))
+        return min(max(wanted, finest), self.mesh.size)
 
     @property
     def is_grey(self) -> bool:
-        return self.manufacturing.min_feature is None and not self.gives_plain_pattern
+        is_sharp = self.gives_plain_pattern or self.gives_solid
+        return self.manufacturing.min_feature is None and not is_sharp
 
     @property
     def gives_plain_pattern(self) -> bool:
         return bool(self.design and self.design.fins)
+
+    @property
+    def gives_solid(self) -> bool:
+        """Whether it gives a lattice, or the file of a solid."""
+        return bool(self.design and (self.design.lattice or self.design.is_solid))
 
     @property
     def gives_black_and_white(self) -> bool:
@@ -223,7 +301,7 @@ class ElectrodeKeys(Case):
 
     @property
     def has_selection(self) -> bool:
-        is_taken_as_given = self.design and not self.manufacturing.min_feature
+        is_taken_as_given = self.gives_solid or (self.design and not self.manufacturing.min_feature)
         return super().has_selection and not is_taken_as_given
 
     def for_design_of(self, source: PlannedCase) -> Self:
@@ -232,21 +310,70 @@ class ElectrodeKeys(Case):
     def with_tight_solves(self) -> Self:
         return self.changed(solver=self.solver.changed(tolerance=1e-10, petsc_options={}))
 
+    def lacking_plate(self) -> Self:
+        """Return it as the releases had it that exported the plate, but did not simulate it."""
+        if not self.plate:
+            return self
+        rules = self.manufacturing.changed(inert_plate=True, lacks_plate=True, plate_top=0.0)
+        return self.changed(manufacturing=rules)
+
     def with_part(self) -> Self:
         return self if self.is_built else self.changed(as_built=True)
 
+    @property
+    def changes(self) -> list[settings.Change]:
+        by = self.manufacturing.tolerance
+        words = {"thicker": by, "thinner": -by} if by else {}
+        walls = [settings.Change(name=f"walls {k}", thickening=v) for k, v in words.items()]
+        return [*walls, *self.uncertainty]
+
+    @property
+    def _is_built_for_plate(self) -> bool:
+        """Whether `as_built` changes the physics, by bringing in the plate."""
+        return bool(self.plate) and not self.changed(as_built=False).is_built
+
     def for_optimization(self) -> Self:
-        mesh = self.mesh if self.design else self.mesh.changed(up=None)
-        rules = self.manufacturing.changed(base_plate=0.0)
+        given = self.manufacturing
+        rules = settings.Manufacturing(
+            min_feature=given.min_feature, max_material=given.max_material
+        )
+        # A solid may have been drawn with its plate, even if that is inert.
+        if self.plate or (given.base_plate and self.gives_solid):
+            rules = rules.changed(**given.model_dump(include=_OF_THE_PLATE))
         case = super().for_optimization()
-        return case.changed(as_built=False, mesh=mesh, manufacturing=rules, has_own_objective=False)
+        return case.changed(
+            as_built=self._is_built_for_plate,
+            mesh=self.mesh if self.design or self.plate else self.mesh.changed(up=None),
+            geometry=case.geometry.changed(depth=self.depth if self._depths else None),
+            manufacturing=rules,
+            uncertainty=(),
+            has_own_objective=False,
+        )
 
     def for_finishing(self) -> Self:
-        rules = self.manufacturing.changed(base_plate=self.shaping_plate)
-        return super().for_finishing().changed(mesh=self.mesh, manufacturing=rules)
+        case = super().for_finishing()
+        rules = case.manufacturing.changed(max_overhang=self.shaping_overhang)
+        if self.shaping_plate and not self.plate:
+            rules = rules.changed(base_plate=self.shaping_plate, inert_plate=True)
+        return case.changed(mesh=self.mesh, manufacturing=rules)
 
     def for_baselines(self) -> Self:
-        return super().for_baselines().changed(as_built=False)
+        return (
+            super()
+            .for_baselines()
+            .changed(
+                as_built=self._is_built_for_plate,
+                manufacturing=self.manufacturing.changed(
+                    max_overhang=None, shrinkage=0.0, tolerance=None, lacks_plate=False
+                ),
+                uncertainty=(),
+            )
+        )
+
+    @property
+    def shaping_overhang(self) -> float | None:
+        is_shaped = self.manufacturing.min_feature and self.is_optimised
+        return self.manufacturing.max_overhang if is_shaped else None
 
     @property
     def shaping_plate(self) -> float:

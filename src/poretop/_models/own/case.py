@@ -101,9 +101,13 @@ class OwnCase(ElectrodeCase):
         from poretop._models.own.posing import rehearse  # UFL is slow to import.
 
         try:
-            rehearse(self.posing)
+            reports = rehearse(self.posing).columns
         except PoretopError as error:
             yield "model", str(error)
+            return
+        for name in self.printed_today:
+            if taken := [each for each in reports if each.startswith(f"{name}_")]:
+                yield "compare", f"the columns of '{name}' would take the report {taken[0]}"
 
     def notices(self) -> Iterator[str]:
         yield from super().notices()

@@ -6,7 +6,7 @@ import re
 _FIRST_WORDS = (
     *("objective", "gain", "fins", "holes", "pillars", "monolithic", "matched", "any_pitch"),
     *("as_built", "best", "part", r"point\d+", "min_solid", "min_open", "max_material"),
-    *("overhang", "fitted"),
+    *("overhang", "fitted", "tolerance_(least|most|failures|misses)", "side_error"),
 )
 _NAMES = (
     *("volume", "material", "feasible", "status", "case", "model", "name", "notes", "count"),

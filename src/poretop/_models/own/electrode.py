@@ -36,7 +36,7 @@ def _size(expression: Expr) -> Expr:
 class OwnPhysics(Physics[OwnCase]):
     def __init__(self, case: OwnCase, domain: Domain) -> None:
         super().__init__(case, domain)
-        self.site = OnMesh(domain, case.posing.thickness, case.up)
+        self.site = OnMesh(domain, case.posing.thickness, case.up, case.plate)
         self._problem = posed(case.posing, self.site, self.density)
         self.posed = self._problem._posed
         self.equations = list(map(self._equations, self.posed.solves))

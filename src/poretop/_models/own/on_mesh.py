@@ -23,14 +23,14 @@ _LENGTHS = ("SpatialCoordinate", "CellDiameter", "Circumradius", "EdgeLength")
 class OnMesh:
     """The mesh itself is in thicknesses, and stays as it is. Expressions are rewritten for it."""
 
-    def __init__(self, domain: Domain, thickness: float, up: str | None) -> None:
+    def __init__(self, domain: Domain, thickness: float, up: str | None, plate: float) -> None:
         self.mesh, self.thickness, self._up = domain.mesh, fd.Constant(thickness), up
         self._dimension = domain.dimension
         points = upright(domain.mesh.coordinates.dat.data_ro, up)
         low = np.array([domain.total(x.min(initial=np.inf), MPI.MIN) for x in points.T])
         high = np.array([domain.total(x.max(initial=-np.inf), MPI.MAX) for x in points.T])
-        # In a turned mesh, heights count from its lowest point.
-        floor = np.eye(domain.dimension)[-1] * low[-1] if up else np.zeros_like(low)
+        # In a turned mesh, heights count from its lowest point above the plate.
+        floor = np.eye(domain.dimension)[-1] * (low[-1] + plate) if up else np.zeros_like(low)
         self._floor = fd.Constant(floor)
         self.box: Sequence[Sequence[float]] = [(low - floor).tolist(), (high - floor).tolist()]
         self.measures = {name: getattr(domain, name) for name in ("walls", "collector", "membrane")}

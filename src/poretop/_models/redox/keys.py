@@ -139,8 +139,8 @@ class RedoxCase(PotentialsCase):
 
     def _limiting_faults(self, most: float) -> Iterator[Fault]:
         """Refuse a current that no design can carry, if the law's rate is at `most` that."""
-        width, membrane = self.geometry.width, self.geometry.contact_widths[1]
-        needed = self.mu * (1 + self.tau) * (membrane / width) ** (self.dimension - 1)
+        footprint, membrane = self.built_in_areas()
+        needed = self.mu * (1 + self.tau) * membrane / (footprint * (1 + self.plate))
         share = needed / (self.delta * most)
         material = (self.is_optimised and self.manufacturing.max_material) or 1.0
         said = f"the current is {share:.0%} of a solid electrode's limiting current"
@@ -218,7 +218,7 @@ class RedoxCase(PotentialsCase):
         objective = self._per_area(Shown("objective", "objective"))
         reaction = Shown(self.ACTIVITY, "reaction current")
         if volts and not self.mesh.file:  # Only the built-in membrane's area is known here.
-            area = self.geometry.contact_widths[1] ** (self.dimension - 1)
+            area = self.built_in_areas()[1]
             objective = Shown("objective", "overpotential", "mV", 1e3 * volts / area)
         if self.overpotential:
             objective = objective._replace(name=objective.name.replace("objective", "resistance"))

@@ -1,4 +1,4 @@
-"""What an engineer would build without an optimiser: the best fins, holes and pillars."""
+"""What an engineer would build without an optimiser: the best plain pattern or lattice."""
 
 import contextlib
 import math
@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from poretop._cases.electrode.case import ElectrodeCase
+from poretop._cases.settings import GivenDesign
 from poretop._errors import NothingToBuild
 from poretop._meshes.arrays import Array
 from poretop._meshes.frame import upright, upright_grid
 from poretop._optimization.patterns.search import PatternSearch
 from poretop._optimization.patterns.tuning import Candidate, PatternBox
 from poretop._optimization.proposals import Proposal
+from poretop._shapes.lattices import LATTICES, Lattice
 from poretop._shapes.patterns import Kind, Pattern
 from poretop._shapes.shape import Shape
+from poretop._shapes.solids.placing import placed
 from poretop._shapes.space import MeshedSpace
 from poretop._simulators.filled_cells import FilledCellsSimulator
 from poretop._simulators.simulator import PatternSimulator
@@ -49,7 +52,7 @@ class _Patterns:
     name: str
 
     def part(self, record: dict[str, Any]) -> Shape:
-        return Pattern.from_record(record)
+        return (Lattice if self.name in LATTICES else Pattern).from_record(record)
 
 
 @dataclass
@@ -76,7 +79,7 @@ class GreyFins(_Patterns):
 
 @dataclass
 class PrintablePatterns(_Patterns):
-    """Black-and-white fins, holes or pillars, which keep to any `min_feature`."""
+    """Black-and-white fins, holes, pillars or a lattice, which keep to any `min_feature`."""
 
     name: Kind
     space: MeshedSpace
@@ -110,18 +113,18 @@ class PrintablePatterns(_Patterns):
         case, surrogate, room = self.space.case, self.surrogate(), self._room()
         # A hexagonal array does not fit a square cell that is mirrored in its sides.
         second = "staggered" if case.geometry.repeat else "hexagonal"
-        lattices = ("",) if self.name == "fins" else ("square", second)[: 1 if one_period else 2]
+        is_array = self.name in ("holes", "pillars")
+        lattices = ("square", second)[: 1 if one_period else 2] if is_array else ("",)
         searches = [PatternSearch(case, surrogate, room, self.name, each) for each in lattices]
-        entries = [
-            (found, search)
-            for search in searches
-            for found in (search.one_period() if one_period else search.search())
-        ]
+        run = PatternSearch.brief_search if case.is_large else PatternSearch.search
+        run = PatternSearch.one_period if one_period else run
+        entries = [(found, search) for search in searches for found in run(search)]
+        is_brief = one_period or case.is_large
         entries = sorted(entries, key=lambda entry: entry[0].rank)[:FINALISTS]
         entries = [
-            (search.flush(found), search) for found, search in entries[: 1 if one_period else None]
+            (search.flush(found), search) for found, search in entries[: 1 if is_brief else None]
         ]
-        if one_period:
+        if is_brief:
             best = entries[0] if entries else None
         elif surrogate.is_fitted:
             polished = (_retuned(entry, effort=2) for entry in entries)
@@ -129,3 +132,19 @@ class PrintablePatterns(_Patterns):
         else:
             best = self._best_when_finer(entries, self.finer())
         return _proposal(best) if best else None
+
+
+@dataclass
+class GivenFile:
+    """A user's solid, which has nothing to tune."""
+
+    name: str
+    space: MeshedSpace
+
+    def part(self, record: dict[str, Any]) -> Shape:
+        space = self.space
+        design = GivenDesign(file=space.case.compared_files[self.name])
+        return placed(space.case, design, space.low, space.high).solid
+
+    def best(self, one_period: bool = False) -> Proposal[Shape]:
+        return Proposal(self.part({}))

@@ -55,7 +55,7 @@ class PatternSearch(PatternTuner):
         tall = replace(self._blank, count=count, pitch=pitch, base=base)
 
         def filled(fill: float) -> Candidate:
-            pattern = replace(tall, height=0.97 * self._thickness, size=fill * pitch)
+            pattern = replace(tall, height=0.97 * self._thickness, size=fill * self._share * pitch)
             return Candidate(pattern, self._surrogate.evaluate(pattern))
 
         tried = [filled(fill) for fill in FILLS]
@@ -67,7 +67,7 @@ class PatternSearch(PatternTuner):
             pair = best, min(better, key=lambda candidate: candidate.rank)
             excess = [c.values[1:].max() for c in pair]
             size = np.exp(np.interp(-0.002, excess, [np.log(c.pattern.size) for c in pair]))
-            tried.append(filled(float(size) / pitch))
+            tried.append(filled(float(size) / (self._share * pitch)))
         return min(tried, key=lambda candidate: candidate.rank)
 
     def _descend(self, has_base: bool, count: int, patience: float = math.inf) -> None:
@@ -76,7 +76,7 @@ class PatternSearch(PatternTuner):
         like: Pattern | None = replace(
             self._blank,
             count=self._finest,
-            pitch=2.1 * thinnest,
+            pitch=2.1 * thinnest / self._share,
             size=1.1 * thinnest,
             base=has_base * 1.2 * thinnest,
             height=0.95 * self._thickness,
@@ -159,4 +159,15 @@ class PatternSearch(PatternTuner):
                     break
                 for change in (1, -1, 2, -2):
                     self._try(best.pattern.count + change, best.pattern)
+        return self._ranked()
+
+    def brief_search(self) -> list[Candidate]:
+        """Return the best first. Among many sites, one more or fewer changes next to nothing."""
+        self._descend(True, self._finest)
+        if not (best := self._best(True)):
+            return self._ranked()
+        for change in (1, -1) if best.pattern.count <= FEW else ():
+            self._try(best.pattern.count + change, best.pattern)
+        if best.pattern.base < 2 * self._least_base:
+            self._try(best.pattern.count, replace(best.pattern, base=0.0))
         return self._ranked()

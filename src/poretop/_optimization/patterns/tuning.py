@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import from_signed_log, rank
 from poretop._meshes.arrays import Array
+from poretop._shapes.lattices import LATTICES, Lattice
 from poretop._shapes.patterns import Kind, Pattern
 from poretop._simulators.simulator import PatternSimulator
 
@@ -88,19 +89,24 @@ class PatternTuner:
         extent = room.high - room.low
         self._width, self._thickness = float(extent[0]), float(extent[-1])
         origin = (*((room.low + room.high)[:-1] / 2).tolist(), float(room.low[-1]))
-        self._blank = Pattern(
-            family, 1, 1, 1, 0, 1, origin, lattice, float(extent[-2] / extent[0]), case.mesh.up
+        # The outermost rows need as much room beside them in a rectangle as in a square.
+        rim = 3 * room.thinnest if case.mesh_spec.depths else 0
+        aspect = max(float((extent[-2] - rim) / max(extent[0] - rim, 1e-9)), 0.0)
+        sizes = (family, 1, 1, 1, 0, 1, origin, lattice, aspect, case.mesh.up)
+        self._blank = (
+            Lattice(*sizes, case.geometry.repeat) if family in LATTICES else Pattern(*sizes)
         )
+        self._share = self._blank.pitch_share
         self._gap = LEAST_GAP * room.thinnest
         # Between the outermost site and the side: a wall, or nothing much.
         self._margin = room.thinnest if family == "holes" else self._gap
-        self._finest = int(self._width / (2 * room.thinnest)) + 1
+        self._finest = int(self._share * self._width / (2 * room.thinnest)) + 1
         self._repeats = case.geometry.repeat
-        self._least_base = least_base(case, room.thinnest)
+        self._least_base, self._plate = least_base(case, room.thinnest), case.plate
 
     def _pattern(self, count: int, has_base: bool, x: Array) -> Pattern:
         size, space, base = (self._room.thinnest * np.exp(x[:3])).tolist()
-        height, pitch = self._thickness * (1 - float(x[3]) ** 2), size + space
+        height, pitch = self._thickness * (1 - float(x[3]) ** 2), (size + space) / self._share
         if self._repeats:  # Any other pitch would not be the one that repeats.
             pitch = (
                 self._width / count / (math.sqrt(2) if self._blank.lattice == "staggered" else 1)
@@ -109,20 +115,25 @@ class PatternTuner:
             self._blank, count=count, pitch=pitch, size=size, base=base * has_base, height=height
         )
 
+    def _opening(self, pattern: Pattern) -> float:
+        return self._share * pattern.pitch - pattern.size
+
     def _variables(self, pattern: Pattern) -> Array:
         thinnest = self._room.thinnest
-        lengths = np.array([pattern.size, pattern.pitch - pattern.size, pattern.base])
+        lengths = np.array([pattern.size, self._opening(pattern), pattern.base])
         gap = max(1 - pattern.height / self._thickness, 0)
         return np.append(np.log(np.maximum(lengths / thinnest, 1e-9)), math.sqrt(gap))
 
     def _slack(self, pattern: Pattern) -> Array:
         """Return what is positive if a pattern fits and, with no base, reaches the collector."""
         span, thinnest = (pattern.count - 1) * pattern.pitch, self._room.thinnest
-        stands_alone = not pattern.base and pattern.family != "holes"
+        stands_alone = not pattern.base and pattern.family in ("fins", "pillars")
         reach = self._room.collector_width - thinnest - span + pattern.size if stands_alone else 1
         fit = self._width - 2 * self._margin - span - pattern.size
         if self._repeats:
-            fit, reach = pattern.pitch - pattern.size - thinnest, 1
+            fit, reach = self._opening(pattern) - thinnest, 1
+        if self._plate and not pattern.base:  # It joins all, and must be a wall by itself.
+            reach = 1 if self._plate > 0.999 * thinnest else -1
         return np.array([fit, reach, pattern.height - pattern.base - thinnest / 4])
 
     def _fitted(self, count: int, has_base: bool, x: Array) -> Array | None:

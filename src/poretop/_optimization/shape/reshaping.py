@@ -85,9 +85,9 @@ class Reshaping(ShapeOptimizer):
         feature = space.case.manufacturing.min_feature
         assert feature
         self._physics, self._space, self._feature = physics, space, feature
-        self.contour = Contour.of(
-            solid, Setting(space.plane, feature, LEAST_GAP * feature, space.mirrors)
-        )
+        gap, overhang = LEAST_GAP * feature, space.case.max_overhang
+        setting = Setting(space.plane, feature, gap, space.mirrors, overhang, space.case.up)
+        self.contour = Contour.of(solid, setting)
         super().__init__(self.contour.points.round(6).tolist(), journal)
         self._stride = 0.0
         self._remesh()

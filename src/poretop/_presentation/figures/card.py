@@ -135,7 +135,8 @@ def _solids(files: CaseFiles) -> Record:
     case, advised = files.case, files.advised
     if case.is_built:
         shown = [advised] if advised and advised.stl and advised.name != files.own.name else []
-        surfaces = {each.name: part_surface(files, each.stl) for each in (*shown, files.own)}
+        shown += filter(None, [files.own, files.best_lattice])
+        surfaces = {each.name: part_surface(files, each.stl) for each in shown}
     else:
         design = rendering.electrode_surface(files.grid(paths.DESIGN), case.mirrored_axes)
         surfaces = {files.own.name: design} if design.n_cells else {}

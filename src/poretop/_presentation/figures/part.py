@@ -1,6 +1,9 @@
 """One case's part, beside its density or its best baseline."""
 
+import itertools
+
 import numpy as np
+import pandas as pd
 import pyvista as pv
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -28,11 +31,46 @@ def _draw(axes: Axes, files: CaseFiles, name: str, field: str = "physical_densit
     raster.add_scale_bar(axes, files.length)
 
 
+def _draw_lattice(axes: Axes, files: CaseFiles) -> None:
+    lattice = files.best_lattice
+    assert lattice
+    axes.imshow(render(part_surface(files, lattice.stl)))
+    axes.set_title(f"the best {lattice.name}\n{lattice.stl}")
+    axes.set_axis_off()
+
+
+def _draw_changes(axes: Axes, files: CaseFiles) -> None:
+    """Draw the part's gain over its rival under each change."""
+    table = pd.read_csv(files.folder / paths.TOLERANCE, dtype={"electrode": str})
+    own, rival = table[::2], table[1::2]
+    theirs = rival["objective"].to_numpy()
+    gains = np.nan_to_num(100 * (theirs - own["objective"].to_numpy()) / np.abs(theirs))
+    names = [change.removeprefix("cell.").replace("_", " ") for change in own["change"]]
+    bars = axes.barh(names, gains, color=np.where(own["feasible"], style.BLUE, style.GREY))
+    axes.bar_label(bars, fmt="%.1f", padding=2, fontsize=7)
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.margins(x=0.25)
+    axes.invert_yaxis()
+    name = rival["electrode"].iloc[0]
+    axes.set_xlabel(f"gain over the {style.plain(files.case.baseline_names.get(name, name))} (%)")
+    axes.set_title("under each change" + ("" if own["feasible"].all() else "; grey misses a bound"))
+
+
 def draw_part(files: CaseFiles) -> Figure:
     case, numbers, headline = files.case, files.numbers, files.case.display.headline
-    figure = style.new_figure(style.PAGE, 4.8)
+    panels_below = {_draw_lattice: files.best_lattice, _draw_changes: case.changes}
+    more = [draw for draw, content in panels_below.items() if content]
+    heights = (1, 1.25, 1.25) if more else (1, 1.25)
+    figure = style.new_figure(style.PAGE, 4.8 * sum(heights) / 2.25)
     figure.suptitle(style.plain(case.name), fontsize=9)
-    (first, second), (as_built, solid) = figure.subplots(2, 2, height_ratios=(1, 1.25))
+    first, second, as_built, solid, *rest = figure.subplots(
+        len(heights), 2, height_ratios=heights
+    ).flat
+    for axes, draw in itertools.zip_longest(rest[::-1], more):
+        if draw:
+            draw(axes, files)
+        else:
+            axes.set_axis_off()
 
     def score(prefix: str) -> str:
         return style.quantity(headline, numbers[prefix + headline.key])

@@ -74,6 +74,8 @@ class Raster:
     """A whole 2D electrode, or a section through a 3D one, sampled on pixels."""
 
     def __init__(self, grid: MeshArrays, mirrored_axes: tuple[int, ...], pixels: int = 900) -> None:
+        # A baseline that lacks the case's symmetry has a whole mesh.
+        mirrored_axes = tuple(k for k in mirrored_axes if grid.points[:, k].min() > -1e-6)
         self._is_mirrored = 0 in mirrored_axes
         self._cell_count = len(grid.cells)
         low = grid.points.min(axis=0)

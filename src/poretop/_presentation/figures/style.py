@@ -1,6 +1,7 @@
 """The look that all figures share, and how they are saved."""
 
 import io
+import itertools
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,7 +17,16 @@ from poretop._presentation.figures.fonts import find_fonts
 COLUMN, PAGE = 3.35, 6.85  # inches: one column of a journal, and two
 # From Okabe and Ito's colour-blind-safe palette.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"
-BASELINE_COLOURS = (GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#999933")
+BASELINE_COLOURS = (
+    GREEN,
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#999933",
+    "#882255",
+    "#44AA99",
+    "#332288",
+)
 LAYOUT_ROUNDS = 6
 
 matplotlib.rcParams.update(
@@ -41,7 +51,7 @@ matplotlib.rcParams.update(
 def colours(prefixes: Iterable[str]) -> dict[str, str]:
     """Return a colour for the design, each baseline and the monolith, by their prefixes."""
     baselines, own = (
-        iter(BASELINE_COLOURS),
+        itertools.cycle(BASELINE_COLOURS),
         {"": BLUE, "monolithic_": ORANGE, "measured_": "#000000"},
     )
     return {prefix: own.get(prefix) or next(baselines) for prefix in prefixes}

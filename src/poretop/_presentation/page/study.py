@@ -63,9 +63,11 @@ def _finite(number: float | None) -> float | None:
 
 def _advised_file(advised: str, case: Case, files: list[str]) -> str | None:
     """Return the solid of what the verdict says to build, among a case's `files`."""
-    is_pattern = advised in case.BASELINES and advised not in case.UNCUT
+    is_pattern = advised in case.baseline_names and advised not in case.uncut
     file = f"{paths.BEST_PLAIN}/{paths.PLAIN_STL}" if is_pattern else paths.STL
     is_advised = is_pattern or (advised == DESIGN and not case.is_grey)
+    if advised in case.lattices:
+        file, is_advised = f"{paths.BEST_LATTICE}/{paths.STL}", True
     return file if is_advised and file in files else None
 
 
@@ -74,7 +76,7 @@ def _row(outcome: StudyOutcome, results: Path) -> Record:
     # A group that follows from the datasheet was not swept itself.
     derived = {k for k, group in case.GROUPS.items() if f"cell.{group.own[0]}" in outcome.settings}
     folder = results / "cases" / name
-    found = (*sorted(folder.glob("[!.]*.*")), *sorted(folder.glob(f"{paths.BEST_PLAIN}/[!.]*")))
+    found = (*sorted(folder.glob("[!.]*.*")), *sorted(folder.glob("best_*/[!.]*")))
     files = [str(file.relative_to(folder)) for file in found if file.name != paths.CARD]
     row = {
         "id": name,

@@ -121,7 +121,7 @@ class DesignChain:
         )
         self._thin_features = ThinFeaturePenalty(domain) if is_robust else None
         self.bounds = self.electrodes[0].all_bounds
-        self._fixed = region_values(case.geometry.regions, domain.centroids)
+        self._fixed = region_values(case.fixed_regions, domain.centroids)
         self._design = fd.Function(domain.densities)
         self._replay = Replay(self._design, self._record)
 
@@ -141,7 +141,7 @@ class DesignChain:
         return projection.FixedRegions(self.domain, self._fixed).apply(density)
 
     def _fix(self, density: fd.Function) -> fd.Function:
-        if not self.case.geometry.regions:
+        if not self.case.fixed_regions:
             return density
         return taped(projection.FixedRegions(self.domain, self._fixed), density)
 

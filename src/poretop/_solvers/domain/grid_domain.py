@@ -64,6 +64,8 @@ class GridDomain(Domain):
         mesh = self.mesh = fd.ExtrudedMesh(
             _floor(lattice, self.block_starts, comm), len(heights), heights, name="domain"
         )
+        if bottom := lattice.lines[-1][0]:
+            mesh.coordinates.dat.data_with_halos[:, -1] += bottom
         self.dx = fd.dx(domain=mesh, scheme="KMV", degree=1)  # at the vertices
         self.collector = fd.ds_b(COLLECTOR, domain=mesh, degree=QUADRATURE_DEGREE)
         self.membrane = fd.ds_t(MEMBRANE, domain=mesh, degree=QUADRATURE_DEGREE)
@@ -97,7 +99,8 @@ class GridDomain(Domain):
     def nodes_on(self, tag: int) -> Array:
         points = self.mesh.coordinates.dat.data_ro
         name = "collector" if tag == COLLECTOR else "membrane"
-        level = np.flatnonzero(np.abs(points[:, -1] - (tag == MEMBRANE)) < 1e-12)
+        height = self.lattice.lines[-1][-1 if tag == MEMBRANE else 0]
+        level = np.flatnonzero(np.abs(points[:, -1] - height) < 1e-12)
         return np.asarray(level[self.lattice.faces(name, points[level, :-1])])
 
     @property

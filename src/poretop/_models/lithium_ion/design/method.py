@@ -63,8 +63,8 @@ class CellMethod(DesignMethod[Cut]):
                 names += ["holes", "hexagonal", "crossed"]
         return [Patterns(self.case, name) for name in [*names, "porous"]]
 
-    def with_width(self, width: float) -> "CellMethod":
-        return CellMethod(self.case.with_width(width))
+    def with_case(self, case: LithiumIonCase) -> "CellMethod":
+        return CellMethod(case)
 
     def optimization(self, start: Start[Cut]) -> PatternOptimization:
         cut = saved(self.case, start.file) if start.file else start.part
@@ -121,7 +121,7 @@ class CellMethod(DesignMethod[Cut]):
     def design_of(self, part: Cut, like: Design) -> Design:
         return stored(self.case, part, like.history)
 
-    def solid(self, simulated: MeshArrays, metrics: Metrics) -> Solid:
+    def solid(self, simulated: MeshArrays, metrics: Metrics, part: Cut | None = None) -> Solid:
         shape = metrics.quantities.get("shape")
         return solid_of(stock_of(self.case), decoded(shape) if shape else Boxes.of(simulated))
 

@@ -24,7 +24,7 @@ const href = (path) => path.split("/").map(encodeURIComponent).join("/");
 
 // Every case's solids have the same name, so each is saved under one that says what it is.
 function fileLink(row, file, text = file) {
-  const isSolid = /\.(stl|dxf|svg)$/.test(file);
+  const isSolid = /\.(stl|3mf|dxf|svg)$/.test(file);
   const download = isSolid && `${row.id}-${file.replace("/", "-")}`;
   return make("a", { href: href(`cases/${row.id}/${file}`), download }, text);
 }
