@@ -119,6 +119,9 @@ def packed(surface: Any) -> Record:
     # Joining points collapses slivers, which would else stay on as lines and points.
     surface = surface.triangulate().clean(polys_to_lines=False, lines_to_points=False)
     if surface.n_cells > MOST_TRIANGLES:
+        # On a face that is quite flat, all edges tie, and decimation takes minutes.
+        roughness = np.random.default_rng(0).normal(0, 2e-5 * surface.length, surface.points.shape)
+        surface.points = surface.points + roughness
         surface = surface.decimate(1 - MOST_TRIANGLES / surface.n_cells)
     points = np.array(surface.points) - surface.points.min(axis=0)
     return {
