@@ -18,6 +18,7 @@ COPIES = {
     "three-dimensions.png": "paper-3d-full/figures/figure_15.png",
     "part.png": "benchmark-parts/cases/tune-r1/part.png",
     "part-3d.png": "benchmark-3d/cases/held-r1/part.png",
+    "life-size.png": "life-size/cases/carbon/part.png",
     "own-model.png": "enzyme/cases/layer_saturation50molm3/sheet.png",  # a tutorial's
     "sheet.png": "flow-battery/cases/printed-carbon/sheet.png",
     "lithium-ion.png": "fast-charge/cases/anode/sheet.png",
@@ -29,7 +30,7 @@ MAX_PIXELS = (1600, 1600)  # enough for a screen, and light in the repository
 
 def keep(source: Path | IO[bytes], name: str) -> None:
     with Image.open(source) as image:
-        if name.startswith("part"):  # The title is only the name of a benchmark's case.
+        if name.startswith(("part", "life")):  # The title is only the name of a benchmark's case.
             image = image.crop((0, TITLE_PIXELS, *image.size))
         image.thumbnail(MAX_PIXELS, Image.Resampling.LANCZOS)
         image.convert("RGB").save(Path(__file__).with_name(name), optimize=True)

@@ -12,7 +12,18 @@ import pytest
 
 import combinations
 import poretop
-from combinations import CELL, ELECTRODE, REFUSED, choices, cost, dotted, edited, keys_of, without
+from combinations import (
+    CELL,
+    ELECTRODE,
+    PRINTED,
+    REFUSED,
+    choices,
+    cost,
+    dotted,
+    edited,
+    keys_of,
+    without,
+)
 from helpers import ROOT, execute
 from poretop._reading.keys import all_keys
 from poretop._workflow import jobs
@@ -68,7 +79,9 @@ def test_every_key_of_the_schema_is_in_a_case():
     assert set(all_keys()) - used == set()
 
 
-@pytest.mark.parametrize("factors", [ELECTRODE, CELL], ids=["electrode", "cell"])
+@pytest.mark.parametrize(
+    "factors", [ELECTRODE, CELL, PRINTED], ids=["electrode", "cell", "printed"]
+)
 def test_every_pair_that_can_be_is_in_a_case(factors):
     covered = set().union(*map(combinations.pairs_of, choices().values()))
     generator = random.Random(1)
@@ -80,7 +93,9 @@ def test_every_pair_that_can_be_is_in_a_case(factors):
 
 @pytest.mark.parametrize(("pair", "key"), REFUSED.items(), ids=str)
 def test_pair_that_cannot_be_is_refused_by_its_key(inputs, pair, key):
-    factors = ELECTRODE if all(level in ELECTRODE.get(name, ()) for name, level in pair) else CELL
+    factors = next(
+        each for each in (ELECTRODE, CELL, PRINTED) if all(v in each.get(k, ()) for k, v in pair)
+    )
     choice = combinations._without_idle_factors(combinations.plainest(factors) | dict(pair))
     with pytest.raises(poretop.StudyError, match=key):
         poretop.make_case(**keys_of(choice))

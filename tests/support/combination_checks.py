@@ -21,14 +21,17 @@ import combinations
 import poretop
 from helpers import SUMMARY, snakemake, write_study
 from poretop._errors import NothingToBuild
+from poretop._formats.solid_file import read_solid
 from poretop._reading.inputs import Inputs
 
 LABELS = ("case", "name", "notes")
 # They say how a case is computed, and must leave what it gives.
 NEUTRAL = re.compile(r"solver\..*|ranks|choose_ranks|optimizer\.checkpoint_seconds")
 # They act only once something happens that a brief run need not reach: a voltage or a margin is
-# met, the design loses to its baseline, or a later start does better.
-CONDITIONAL = re.compile(r"protocol\.(cutoff|plating_margin)|optimizer\.(from_rival|search)")
+# met, a wall leans, the design loses to its baseline, or a later start does better.
+CONDITIONAL = re.compile(
+    r"protocol\.(cutoff|plating_margin)|optimizer\.(from_rival|search)|manufacturing\.max_overhang"
+)
 
 
 class Notes(logging.Handler):
@@ -81,6 +84,7 @@ class Run:
         files = [str(file.relative_to(folder)) for file in folder.rglob("*.*")]
         fields = self.result._analysed().grid()
         volumes = {name: volume_of(folder / name) for name in files if name.endswith(".stl")}
+        volumes |= {k: np.ptp(read_solid(folder / k).corners) for k in files if k.endswith(".3mf")}
         more = {
             "labels": [self.row[key] for key in LABELS],
             "files": sorted(files),
@@ -105,8 +109,8 @@ def advised_columns(run):
     if "monolith will do" in advice or "flat cell will do" in advice:
         return "monolithic_", None
     for family, name in run.case.baseline_names.items():
-        if f"{name.capitalize()} will do" in advice:
-            return f"{family}_", None if family == "porous" else "best_plain_"
+        if f"{name} will do".lower() in advice.lower():
+            return f"{family}_", None if family in run.case.uncut else "best_plain_"
     return ("", "") if "Its files are" in advice or "Build this" in advice else (None, None)
 
 
@@ -125,6 +129,11 @@ def advice_faults(run):
     for key in ("min_energy_ratio", "solid_ratio"):
         if row.get(prefix + key, 1) < 0.997:
             yield f"it advises {prefix or 'the design'} with {key} {row[prefix + key]}"
+    if (
+        measured is not None
+        and row.get(f"{measured}overhang_degrees", 0) > (run.case.max_overhang or 90) + 1
+    ):
+        yield f"it advises {prefix or 'the design'}, which overhangs"
     if rules.min_feature and measured is not None and run.case.model != "lithium-ion":
         thinnest = min(row[f"{measured}min_{phase}_feature"] for phase in ("solid", "open"))
         if thinnest < 0.9 * rules.min_feature:
@@ -145,7 +154,8 @@ def point_faults(run, choice):
 
 def evaluation_faults(run, numbers):
     """`evaluate` gives the summary's numbers."""
-    is_alone = not (run.case.compare.fins or getattr(run.case, "as_built", False))
+    case = run.case
+    is_alone = not (case.compare.fins or case.printed_today or getattr(case, "as_built", False))
     compared = numbers if is_alone else combinations.without(numbers, "status")
     yield from same("evaluate against the summary", run.row, compared, 2e-3)
     if not math.isclose(run.result.objective, run.row["objective"], rel_tol=3e-3):

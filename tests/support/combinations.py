@@ -15,6 +15,7 @@ from functools import cache
 import numpy as np
 
 from helpers import BPX
+from solids import box, write_stl
 
 SEED = int(os.getenv("PORETOP_SEED", "0"))
 NONE = "-"  # the level of a factor that the case's model does not have
@@ -46,8 +47,20 @@ CELL = {
     "measured": ["none", "file", "validation"],
     "baselines": ["off", "on"],
 }
+# What bears on a printed part, beside some of each other factor.
+PRINTED = {name: levels[:1] for name, levels in ELECTRODE.items()} | {
+    "design": ["printable", "printable solid", "printable lattice"],
+    "printing": ["rules", "doubts", "files", "lattices"],
+    "physics": ["redox", "ramp", "own"],
+    "space": ["whole", "unit cell", "own mesh"],
+    "points": ["none", "worst"],
+    "units": ["groups", "datasheet"],
+    "regions": ["none", "open"],
+    "dimension": ["2D", "3D"],
+    "mesh": ["gmsh", "grid"],
+}
 OPTIMISED = ("grey", "printable", "cut", "optimised")
-SHARP = ("printable", "fins", "printable fins")
+SHARP = ("printable", "fins", "printable fins", "printable solid", "printable lattice")
 GIVEN = ("fins", "printable fins", "image", "stored", "grooves", "holes", "depth map")
 # Pairs that cannot be, with the key that the refusal must name.
 REFUSED = {
@@ -55,6 +68,8 @@ REFUSED = {
     **{(("design", each), ("space", "best width")): "geometry.width" for each in GIVEN[:4]},
     **{(("design", each), ("width", "best")): "geometry.width" for each in GIVEN[4:]},
     (("design", "holes"), ("dimension", "2D")): "mesh.dimension",
+    (("design", "printable lattice"), ("dimension", "2D")): "design.lattice",
+    (("printing", "lattices"), ("dimension", "2D")): "compare.lattices",
 }
 
 
@@ -82,6 +97,8 @@ def _is_slow(choice):
         is_searched = has_patterns and choice["design"] == "optimised"
         is_searched &= choice["baselines"] == "on"
         return choice["dimension"] == "3D" and (is_searched or (is_long and has_patterns))
+    if "printing" in choice:
+        return False  # Its lattices have only three dimensions.
     is_cut = choice["design"] in SHARP
     is_heavy = choice["physics"] == "own" or choice["points"] in ("sum", "worst")
     return choice["dimension"] == "3D" and is_cut and (has_patterns or is_heavy)
@@ -145,12 +162,13 @@ def _covering(factors, generator):
 
 @cache
 def choices():
-    """By name. The last has the slow triple that matters most."""
+    """By name. One has the slow triple that matters most."""
     generator = random.Random(SEED)
     found = [*_covering(ELECTRODE, generator), *_covering(CELL, generator)]
     in_3d = {"dimension": "3D", "design": "printable", "baselines": "on"}
     driven = {"physics": "potential", "points": "worst", "space": "unit cell"}
     found.append(plainest(ELECTRODE) | in_3d | driven)
+    found += _covering(PRINTED, generator)
     return {f"c{number:02}": choice for number, choice in enumerate(found)}
 
 
@@ -190,6 +208,7 @@ PHYSICS = {
 }
 MODELS = {"redox": "redox", "potential": "redox", "own": "model.py:Layer"}
 FINS = {"pitch": 0.8, "count": 2, "fill": 0.5, "base": 0.4, "height": 0.9}
+LATTICE = {"kind": "cubic", "pitch": 0.8, "strut": 0.4, "base": 0.3, "height": 0.9}
 
 
 def scaled(value, factor):
@@ -275,6 +294,10 @@ def _design(choice):
         keys |= {f"design.fins.{name}": size for name, size in FINS.items()}
         if choice["space"] == "unit cell":
             keys["design.fins.count"] = 1
+    elif design == "printable solid":
+        keys |= {"design.file": "rib.stl", "design.unit": 0.5, "design.up": "+x"}
+    elif design == "printable lattice":
+        keys |= {f"design.lattice.{name}": size for name, size in LATTICE.items()}
     elif design == "image":
         keys |= {"design.file": "light.png", "design.threshold": 128, "design.invert": True}
     elif design == "stored":
@@ -292,6 +315,17 @@ def _design(choice):
         NONE: {"solver.tolerance": 1e-6, "solver.petsc_options": {"ksp_max_it": 500}},
     }
     return keys | more[choice["search"]]
+
+
+def _printing(choice):
+    rules = {"max_overhang": 40.0, "shrinkage": 0.3, "inert_plate": True}
+    return {
+        "rules": {f"manufacturing.{key}": value for key, value in rules.items()},
+        "doubts": {"manufacturing.tolerance": 0.05, "uncertainty": {driving_key(choice): 0.1}},
+        "files": {"compare.designs": ["today.stl"]},
+        "lattices": {"compare.lattices": ["cubic"]},
+        NONE: {},
+    }[choice.get("printing", NONE)]
 
 
 PROTOCOLS = {
@@ -375,7 +409,7 @@ def keys_of(choice):
     keys |= {"compare.fins": has_baselines, "compare.curve": choice["dimension"] != "3D"}
     if "physics" not in choice:
         return keys | _cell(choice)
-    return keys | _physics(choice) | _space(choice) | _design(choice)
+    return keys | _physics(choice) | _space(choice) | _design(choice) | _printing(choice)
 
 
 def dotted(keys):
@@ -401,6 +435,7 @@ OTHER_VALUES = {
     "optimizer.tolerance": 1e-9,
     "design.threshold": 90,
     "design.file": {"grey.vtu": "paler.vtu"},
+    "design.lattice.kind": "woodpile",
     "solver.method": "iterative",
     "solver.petsc_options": {"ksp_max_it": 400},
     "structure": {"negative": "both", "positive": "both", "both": "negative"},
@@ -503,6 +538,12 @@ def _write_designs(folder):
     tifffile.imwrite(folder / "depths.tif", depths, **pixels)
 
 
+def _write_solids(folder):
+    rib = np.r_[box([-0.4, -0.4, 0], [0.4, 0.4, 0.5]), box([-0.2, -0.4, 0], [0.2, 0.4, 0.95])]
+    write_stl(rib, folder / "today.stl")
+    write_stl(2 * rib[:, :, ::-1], folder / "rib.stl")
+
+
 def _write_cell(folder):
     times = np.linspace(0, 600, 31)
     steps = {"up": (0.004, 3.5 + times / 3000), "down": (-0.004, 3.9 - times / 3000)}
@@ -524,4 +565,5 @@ def write_inputs(folder):
     for name, text in ({"model.py": MODEL, "laws.py": LAW} | GEOMETRIES).items():
         (folder / name).write_text(text)
     _write_designs(folder)
+    _write_solids(folder)
     _write_cell(folder)

@@ -123,7 +123,8 @@ class PartBuilder(MeshedSpace):
             )
         repeats = self._repeats(scale)
         if not self.is_flat:
-            body = marching.lightened(body, repeats.copies if repeats else 1, feature)
+            is_held = bool(case.manufacturing.min_feature) and not (part and part.IS_MARCHED)
+            body = marching.lightened(body, repeats.copies if repeats else 1, feature, is_held)
         return Solid(
             body.scale((scale,) * 3),
             outline and shapely.transform(outline, lambda points: scale * points),

@@ -72,10 +72,13 @@ def with_images(body: Manifold, axes: tuple[int, ...]) -> Manifold:
     return body
 
 
-def lightened(body: Manifold, copies: int, feature: float) -> Manifold:
-    """Return it with fewer facets, if all of its copies would have too many."""
+def lightened(body: Manifold, copies: int, feature: float, is_held: bool) -> Manifold:
+    """Return it with fewer facets, if all of its copies would have too many.
+
+    One that `is_held` to its feature must keep nearer to its surface.
+    """
     chosen, lighter = 0.0, body
-    for tolerance in TOLERANCES:
+    for tolerance in TOLERANCES[: -2 if is_held else None]:
         if copies * lighter.num_tri() <= MOST_FACETS:
             break
         trial = body.as_original().simplify(tolerance * feature)

@@ -96,13 +96,16 @@ def built_part(model: DesignMethod[Part], design: Design, folder: Path) -> Part:
 
 
 def write_part(model: DesignMethod[Part], design: Design, folder: Path) -> None:
-    space, baselines = model.as_built().space, Baselines.read(folder)
+    space = model.as_built().space
     built = read_record(folder / paths.AS_BUILT)
     is_cut, metrics = built["part_source"] == "design", Metrics.of(unprefixed("as_built", built))
     more = on_first_rank(lambda: space.losses(design if is_cut else None)) or {}
     if model.case.compare.fins:
-        more |= prefixed(paths.BEST_PLAIN, _export_best_plain(model, baselines, folder))
-    _export_best_lattice(model, baselines, folder)
+        more |= prefixed(
+            paths.BEST_PLAIN, _export_best_plain(model, Baselines.read(folder), folder)
+        )
+    if model.case.lattices:
+        _export_best_lattice(model, Baselines.read(folder), folder)
     part = built_part(model, design, folder)
     solid = _export(model.as_built(), folder / paths.CUT_DESIGN, metrics, part, folder)
     _record(solid, folder, more)

@@ -10,6 +10,9 @@ from poretop._models.own.case import OwnCase
 from poretop._models.registry import open_model
 from poretop._presentation import console
 from poretop._reading.study import Study, read_study
+from poretop._workflow.faster import faster_ways
+
+MOST_WAYS = 8  # The cases of a sweep have much the same ones.
 
 
 def notices_of(study: Study) -> Iterator[str]:
@@ -105,6 +108,8 @@ def check(path: Path, pictures: Path | None = None, gradient: bool = False) -> N
         print(description)
     _print_costs(study)
     console.print_notices(notices_of(study))
+    ways = [f"{name}: {way}" for name, case in study.cases.items() for way in faster_ways(case)]
+    console.print_notices(ways[:MOST_WAYS])
     if pictures:
         from poretop._presentation.figures.inputs import draw_inputs
 

@@ -28,12 +28,22 @@ from poretop._solvers.domain.distributed import Domain
 FINALISTS = 3
 CLOSE = 0.02  # of the objective: a finalist this near the best may yet be tuned past it
 CLOSE_AFTER_COVER = 0.4  # the same, if it was first tuned on partly filled cells
+POLISHES, WORTH_POLISHING = 4, 0.001
 Entry = tuple[Candidate, PatternSearch]
 
 
 def _retuned(entry: Entry, offset: Array | float = 0, effort: int = 1) -> Entry:
     candidate, search = entry
     return search.tune(candidate.pattern, effort, offset) or candidate, search
+
+
+def _polished(entry: Entry) -> Entry:
+    """Tune it afresh while that gains. On cut cells, one tuning can stall short of its best."""
+    for _ in range(POLISHES):
+        before, entry = entry, min(entry, _retuned(entry), key=lambda each: each[0].rank)
+        if not before[0].rank[0] and before[0].rank[1] - entry[0].rank[1] < WORTH_POLISHING:
+            break
+    return entry
 
 
 def _proposal(entry: Entry) -> Proposal[Shape]:
@@ -119,8 +129,10 @@ class PrintablePatterns(_Patterns):
         run = PatternSearch.brief_search if case.is_large else PatternSearch.search
         run = PatternSearch.one_period if one_period else run
         entries = [(found, search) for search in searches for found in run(search)]
-        is_brief = one_period or case.is_large
         entries = sorted(entries, key=lambda entry: entry[0].rank)[:FINALISTS]
+        if case.is_large or (self.name in LATTICES and not one_period):
+            entries = sorted(map(_polished, entries[:2]), key=lambda entry: entry[0].rank)
+        is_brief = one_period or case.is_large
         entries = [
             (search.flush(found), search) for found, search in entries[: 1 if is_brief else None]
         ]

@@ -166,7 +166,8 @@ class PatternSearch(PatternTuner):
         self._descend(True, self._finest)
         if not (best := self._best(True)):
             return self._ranked()
-        for change in (1, -1) if best.pattern.count <= FEW else ():
+        stride = max(round(best.pattern.count * (1 - LADDER) / 2), 1)
+        for change in (stride, -stride):
             self._try(best.pattern.count + change, best.pattern)
         if best.pattern.base < 2 * self._least_base:
             self._try(best.pattern.count, replace(best.pattern, base=0.0))

@@ -1,12 +1,10 @@
 """One case's part, beside its density or its best baseline."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pyvista as pv
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from poretop._cases import paths
 from poretop._meshes.frame import upright
@@ -35,7 +33,7 @@ def _draw_lattice(axes: Axes, files: CaseFiles) -> None:
     lattice = files.best_lattice
     assert lattice
     axes.imshow(render(part_surface(files, lattice.stl)))
-    axes.set_title(f"the best {lattice.name}\n{lattice.stl}")
+    axes.set_title(f"(e) the best {lattice.name}\n{lattice.stl}")
     axes.set_axis_off()
 
 
@@ -58,22 +56,22 @@ def _draw_changes(axes: Axes, files: CaseFiles) -> None:
 
 def draw_part(files: CaseFiles) -> Figure:
     case, numbers, headline = files.case, files.numbers, files.case.display.headline
-    panels_below = {_draw_lattice: files.best_lattice, _draw_changes: case.changes}
-    more = [draw for draw, content in panels_below.items() if content]
-    heights = (1, 1.25, 1.25) if more else (1, 1.25)
-    figure = style.new_figure(style.PAGE, 4.8 * sum(heights) / 2.25)
+    figure = style.new_figure(style.PAGE, 4.8 + 2.2 * bool(case.changes))
     figure.suptitle(style.plain(case.name), fontsize=9)
-    first, second, as_built, solid, *rest = figure.subplots(
-        len(heights), 2, height_ratios=heights
-    ).flat
-    for axes, draw in itertools.zip_longest(rest[::-1], more):
-        if draw:
-            draw(axes, files)
-        else:
-            axes.set_axis_off()
+    above: Figure | SubFigure = figure
+    if case.changes:
+        above, below = figure.subfigures(2, 1, height_ratios=(4.8, 2.2), squeeze=False).ravel()
+        _draw_changes(below.add_subplot(), files)
+    if files.best_lattice:
+        sections, solids = above.subfigures(2, 1, height_ratios=(1, 1.7), squeeze=False).ravel()
+        (first, second, as_built), (solid, lattice) = sections.subplots(1, 3), solids.subplots(1, 2)
+        _draw_lattice(lattice, files)
+    else:
+        (first, second), (as_built, solid) = above.subplots(2, 2, height_ratios=(1, 1.25))
 
     def score(prefix: str) -> str:
-        return style.quantity(headline, numbers[prefix + headline.key])
+        text = style.quantity(headline, numbers[prefix + headline.key])
+        return f"\n{text}" if files.best_lattice else text  # Its panels are then narrower.
 
     is_cut = case.is_grey
     if is_cut:
