@@ -40,10 +40,7 @@ class CutGridMethod(CutMeshMethod):
 
     @property
     def needs_densities(self) -> bool:
-        """A graded pattern has beaten them in every case tried, so they run only on request."""
-        optimizer = self.case.optimizer
-        is_asked = optimizer.start_from or optimizer.initial_density or optimizer.snapshot_every
-        return bool(is_asked or self.has_own_goals or self.case.geometry.regions)
+        return self.case.needs_densities or self.has_own_goals
 
     @cached_property
     def _grid(self) -> Callable[[int], CutGridSimulator]:

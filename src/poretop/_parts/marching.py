@@ -10,6 +10,7 @@ from poretop._meshes.box_grid import even_lines
 from poretop._shapes.shape import WalledShape
 
 SAMPLES_PER_FEATURE, MOST_SAMPLES = 7, 6_000_000
+LEAST_SAMPLES = 300_000  # With few, the creases where struts meet are filled, and conduct.
 MOST_FACETS = 100_000  # which take 5 MB in an STL file
 # In features: how far a surface may move so that it needs fewer facets.
 TOLERANCES = 0.003, 0.006, 0.012, 0.025, 0.05, 0.1
@@ -45,7 +46,8 @@ def _where_positive(depths: Array, lines: list[Array]) -> Manifold:
 
 def marched(shape: WalledShape, low: Array, high: Array, plate: float, feature: float) -> Manifold:
     """Return the shape within an upright box, on a plate that may have no thickness."""
-    lines = even_lines(low, high, feature / SAMPLES_PER_FEATURE, MOST_SAMPLES)
+    spacing = min(feature / SAMPLES_PER_FEATURE, (np.prod(high - low) / LEAST_SAMPLES) ** (1 / 3))
+    lines = even_lines(low, high, spacing, MOST_SAMPLES)
     lines = [x[0] + (x[1] - x[0]) * np.arange(-_RIM, len(x) + _RIM) for x in lines]
     walls, below_tips, base = (
         _where_positive(depths, lines).simplify(TOLERANCES[0] * feature)

@@ -38,7 +38,9 @@ CUT_ITERATIONS = {"baseline": 500, "finish": 400, "as_built": 120, "part": 80, "
 FITTED_ITERATIONS = {"baseline": 4000, "finish": 2500}
 GRID_RELATIVE_COST = 4  # at most, as geometric multigrid is cheap to apply many times
 ANY_PITCH = 4  # times the baseline's cost, in a unit cell
-WITHOUT_PATTERNS = 0.2  # of the baseline's cost
+WITHOUT_PATTERNS, LATTICE = 0.2, 0.25  # of the baseline's cost
+ONLY_A_START = 8  # what `optimize` costs where it leaves the densities as they are
+LARGE_MEGABYTES = 0.018  # for each cut cell of a part that gets no fitted mesh
 
 
 def _optimization(case: ElectrodeKeys, states: int) -> float:
@@ -61,14 +63,22 @@ def work(case: ElectrodeKeys) -> Work:
         memory *= relative ** (1 / 3)
     if case.has_cut_cells:
         share = min(2 / relative, 1)
+        if case.is_large and case.mesh.kind == "gmsh":  # Its patterns are on a grid all the same.
+            on_grid = PER_CELL["grid", 3].iteration_seconds * case.grid_cells
+            share *= on_grid / (each.iteration_seconds * cells)
         counts |= {rule: share * count for rule, count in CUT_ITERATIONS.items()}
+        if case.starts_from_baseline and not case.needs_densities:
+            counts["optimize"] = ONLY_A_START
     elif is_printable and dimension == 3 and case.has_design:
         counts |= FITTED_ITERATIONS
-    counts["baseline"] *= 1 if case.compare.fins else WITHOUT_PATTERNS
+    lattices = LATTICE * len(case.compare.lattices)
+    counts["baseline"] *= lattices + (1 if case.compare.fins else WITHOUT_PATTERNS)
     counts["baseline"] *= ANY_PITCH if case.geometry.repeat else 1
-    if (
-        case.is_built or is_printable
-    ):  # A part's mesh is cut and refined, however coarse the design's.
+    counts["metrics"] += len(case.changes) * counts["as_built"] / (4 if case.is_large else 1)
+    if case.is_large:
+        memory = LARGE_MEGABYTES * case.grid_cells + (memory if case.mesh.kind == "gmsh" else 0)
+    elif case.is_built or is_printable:
+        # A part's mesh is cut and refined, however coarse the design's.
         simplices = cells * (SIMPLICES_IN_A_BOX[dimension] if case.mesh.kind == "grid" else 1)
         memory = PER_CELL["gmsh", dimension].megabytes * max(3 * simplices, PART_CELLS[dimension])
     return Work(

@@ -266,6 +266,13 @@ class ElectrodeKeys(Case):
         )
 
     @property
+    def needs_densities(self) -> bool:
+        """On cut cells a graded pattern has always beaten them, so they run only on request."""
+        optimizer = self.optimizer
+        is_asked = optimizer.start_from or optimizer.initial_density or optimizer.snapshot_every
+        return bool(is_asked or self.geometry.regions or not self.has_cut_cells)
+
+    @property
     def grid_cells(self) -> float:
         """About how many cells a 3D grid of `mesh.size` has."""
         return float(self._solved_volume / self.mesh.size**3)

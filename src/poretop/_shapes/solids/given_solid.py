@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from poretop._shapes.space import MeshedSpace
 
 FLUSH = 2e-4  # A face that is so near to a side of the electrode lies in it.
-MOST_SAMPLES = 6_000_000
+LEAST_SAMPLES, MOST_SAMPLES = 1_000_000, 6_000_000
 REACH = 6  # in samples: a depth counts as at most this
 _LEAST_COSINE = 3**-0.5  # A plane is met at least as squarely along one of the axes.
 
@@ -53,7 +53,8 @@ class GivenSolid(WalledShape):
     @cached_property
     def _sampled(self) -> tuple[list[Array], Array]:
         """A regular grid with the solid's depth, which is exact beside a plane face."""
-        lines = even_lines(self.low, self.high, self.spacing, MOST_SAMPLES)
+        spacing = min(self.spacing, (np.prod(self.high - self.low) / LEAST_SAMPLES) ** (1 / 3))
+        lines = even_lines(self.low, self.high, spacing, MOST_SAMPLES)
         inner = self._within(lines)
         ways = np.full(list(map(len, lines)), REACH * (lines[0][1] - lines[0][0]), np.float32)
         cosines = np.ones_like(ways)
