@@ -36,6 +36,8 @@ ANALYSIS_ITERATIONS = {
 CUT_ITERATIONS = {"baseline": 500, "finish": 400, "as_built": 120, "part": 80, "metrics": 20}
 # In 3D without cut cells, where each step of a pattern needs a new mesh.
 FITTED_ITERATIONS = {"baseline": 4000, "finish": 2500}
+# A 3D part's mesh is refined, and its solid measured, however few cells the case has.
+FITTED_SECONDS = {"as_built": 45, "part": 15}
 GRID_RELATIVE_COST = 4  # at most, as geometric multigrid is cheap to apply many times
 ANY_PITCH = 4  # times the baseline's cost, in a unit cell
 WITHOUT_PATTERNS, LATTICE = 0.2, 0.25  # of the baseline's cost
@@ -81,10 +83,14 @@ def work(case: ElectrodeKeys) -> Work:
         # A part's mesh is cut and refined, however coarse the design's.
         simplices = cells * (SIMPLICES_IN_A_BOX[dimension] if case.mesh.kind == "grid" else 1)
         memory = PER_CELL["gmsh", dimension].megabytes * max(3 * simplices, PART_CELLS[dimension])
+    iteration = each.iteration_seconds * cells * relative * points
+    if case.is_built and dimension == 3 and not case.has_cut_cells and iteration:
+        for rule, seconds in FITTED_SECONDS.items():
+            counts[rule] = max(counts[rule], seconds / iteration)
     return Work(
         cells,
         START_SECONDS + each.start_seconds * cells,
-        each.iteration_seconds * cells * relative * points,
+        iteration,
         counts,
         memory * (2 if is_printable and not case.has_cut_cells else 1) * (1 + points) / 2,
     )
