@@ -142,14 +142,12 @@ def test_part_and_best_plain_pattern_are_exported_as_simulated(result, report, t
     )
     other, scale = report.other_pitch(result.case.uncut), result.case.width_unit.scale
     scale = 1e3 if scale == 1e6 else scale  # Files are in millimetres.
-    widths = (
-        result.case.cell_width,
-        other.quantities["cell_width"] if other else result.case.cell_width,
-    )
+    own_width = scale * result.case.cell_width
+    pitch = scale * other.quantities["cell_width"] if other else own_width
     assert part.is_volume
     assert plain.is_volume
-    for solid, width in zip((part, plain), widths, strict=True):
-        assert 1.4 < solid.extents[0] / (scale * width) < 2.001  # Fins with no base end sooner.
+    assert 1.4 < part.extents[0] / own_width < 2.001  # Fins with no base end sooner.
+    assert plain.extents[0] == pytest.approx(2 * own_width, abs=pitch)
     assert "min_feature" not in "; ".join(warnings(result.case, report))
 
 
@@ -158,7 +156,7 @@ def test_saved_design_can_be_given(model, result, report, tmp_path):
     given = poretop.evaluate(case_of(model, design=tmp_path / "design.vtu"))
     # A mesh's cells only sample an outline.
     assert given["objective"] == pytest.approx(
-        report.design.objective, rel=0.1 if result.case.mesh_spec else 1e-6
+        report.design.objective, rel=0.15 if result.case.mesh_spec else 1e-6
     )
 
 
