@@ -42,6 +42,7 @@ include: "workflow/rules/mesh.smk"
 include: "workflow/rules/optimize.smk"
 include: "workflow/rules/analysis.smk"
 include: "workflow/rules/manufacturing.smk"
+include: "workflow/rules/laboratory.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/paper.smk"
 

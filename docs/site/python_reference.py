@@ -15,6 +15,7 @@ import poretop
 PAGE = Path(__file__).parents[1] / "reference" / "python.md"
 SECTIONS = {
     "Running a case": "make_case read_study optimize evaluate read_results Case Study Result",
+    "Fitting": "fit Fit",
     "Your own objective or constraint": "Constraint Fields",
     "Your own model": "Model Key Unknown Problem Boundary",
     "Errors": "PoretopError StudyError ConvergenceError",

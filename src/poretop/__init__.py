@@ -27,6 +27,7 @@ separate_kernel_cache()
 from poretop._api import evaluate, optimize, read_results
 from poretop._cases.case import Case
 from poretop._errors import ConvergenceError, PoretopError, StudyError
+from poretop._fit import Fit, fit
 from poretop._models.own.boundaries import Boundary
 from poretop._models.own.declarations import Key, Unknown
 from poretop._models.own.interface import Model
@@ -43,6 +44,7 @@ __all__ = [
     "Constraint",
     "ConvergenceError",
     "Fields",
+    "Fit",
     "Key",
     "Model",
     "PoretopError",
@@ -52,6 +54,7 @@ __all__ = [
     "StudyError",
     "Unknown",
     "evaluate",
+    "fit",
     "make_case",
     "optimize",
     "read_results",

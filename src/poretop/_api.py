@@ -12,6 +12,7 @@ from poretop._cases.case import Case
 from poretop._cases.electrode.case import is_meshed
 from poretop._errors import PoretopError
 from poretop._files import read_record
+from poretop._fit import fit
 from poretop._meshes.frame import upright_grid
 from poretop._meshes.given_densities import misfit
 from poretop._models.registry import case_from_settings, open_model
@@ -31,6 +32,10 @@ def _with_chosen_width(case: Case) -> Case:
     from poretop._pipeline.pitch import best_width
 
     return case.with_width(best_width(open_model(case))) if case.geometry.choose_width else case
+
+
+def _fitted(case: Case) -> Case:
+    return fit(case).case if case.awaits_fit else case
 
 
 def optimize(
@@ -55,7 +60,7 @@ def optimize(
         from poretop._pipeline import optimize as pipeline
 
         goals, folder = Goals(objective, constraints), Path(checkpoints) if checkpoints else None
-        model = open_model(_with_chosen_width(case), goals=goals)
+        model = open_model(_with_chosen_width(_fitted(case)), goals=goals)
         return Result(pipeline.optimize(model, folder, line.watch), goals)
 
 
@@ -78,6 +83,7 @@ def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
     with status_line(case, "Simulating…"):
         from poretop._pipeline.assessment import assess
 
+        case = _fitted(case)
         if design and case.geometry.choose_width and design.case.cell_width:
             case = case.with_width(design.case.cell_width)
         if design:

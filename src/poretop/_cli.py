@@ -50,7 +50,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     checking = commands.add_parser("check", help="show how a study is read, and its cost")
     running = commands.add_parser("run", help="run a study into results/<study>/")
-    for command in (checking, running):
+    fitting = commands.add_parser("fit", help="fit a study's keys to its measurements, alone")
+    for command in (checking, running, fitting):
         command.add_argument("study", **study)  # type: ignore[arg-type]
     checking.add_argument(
         "--draw",
@@ -91,6 +92,13 @@ def main(words: Sequence[str] | None = None) -> int:
             doctor()
         elif arguments.command == "run":
             run(arguments.study, arguments.flags + ["--verbose"] * arguments.verbose)
+        elif arguments.command == "fit":
+            from poretop._workflow.fitting import (
+                fit_study,  # SciPy's optimisers are slow to import.
+            )
+
+            del sys.argv[1:]  # PETSc would take these words for its own.
+            fit_study(arguments.study)
         elif arguments.command == "check":
             check(arguments.study, arguments.draw, arguments.gradient)
         else:

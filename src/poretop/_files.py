@@ -7,7 +7,7 @@ import json
 import os
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -121,3 +121,10 @@ def try_lock(path: Path) -> IO[str] | None:
     except OSError:
         pass  # Some cluster file systems have no locks; running unguarded beats not running.
     return stream
+
+
+def write_rows(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
+    """Write a CSV file with the columns of the first row. No cell may hold a comma."""
+    columns = list(rows[0]) if rows else ["electrode"]
+    lines = [columns, *([str(row.get(column, "")) for column in columns] for row in rows)]
+    write_text(path, "".join(",".join(line) + "\n" for line in lines))

@@ -108,6 +108,10 @@ class Result:
         row = summary_row(files) | {"case": files.case.name}
         return row | {"finding": " ".join([said.finding, *said.details]), "advice": said.advice}
 
+    def experiments(self) -> "dict[str, pd.DataFrame]":
+        """Return its experiments' tables: `impedance`, `voltammetry`, `cycling`, `rates`."""
+        return self._analysed().experiments
+
     def export(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the part as STL, with its drawings. A grey design is cut to black and white."""
         if not self.case.has_design:
@@ -152,6 +156,7 @@ class Result:
         folder = files.folder
         written = [(folder / name).stat().st_mtime_ns for name in (paths.RECORD, paths.METRICS)]
         lacks_part = (with_part or files.case.is_built) and not (folder / paths.PART).exists()
+        lacks_part |= files.case.has_experiments and not (folder / paths.EXPERIMENTS).exists()
         is_its_own = self._saved["written"] == written[0] <= written[1]
         # An earlier release's numbers are computed again, if the case's files are still there.
         is_stale = files.revision < REVISION and all(map(os.path.exists, files.case.input_files))

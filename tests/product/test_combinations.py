@@ -15,6 +15,7 @@ import poretop
 from combinations import (
     CELL,
     ELECTRODE,
+    LABORATORY,
     PRINTED,
     REFUSED,
     choices,
@@ -80,7 +81,7 @@ def test_every_key_of_the_schema_is_in_a_case():
 
 
 @pytest.mark.parametrize(
-    "factors", [ELECTRODE, CELL, PRINTED], ids=["electrode", "cell", "printed"]
+    "factors", [ELECTRODE, CELL, PRINTED, LABORATORY], ids=["electrode", "cell", "printed", "lab"]
 )
 def test_every_pair_that_can_be_is_in_a_case(factors):
     covered = set().union(*map(combinations.pairs_of, choices().values()))

@@ -85,7 +85,9 @@ class Run:
         fields = self.result._analysed().grid()
         volumes = {name: volume_of(folder / name) for name in files if name.endswith(".stl")}
         volumes |= {k: np.ptp(read_solid(folder / k).corners) for k in files if k.endswith(".3mf")}
+        tables = self.result.experiments().values() if hasattr(self.case, "experiments") else ()
         more = {
+            "experiments": sum(each.select_dtypes("number").abs().sum().sum() for each in tables),
             "labels": [self.row[key] for key in LABELS],
             "files": sorted(files),
             "curves": (folder / "curve.csv").read_text().count("\n"),

@@ -15,6 +15,7 @@ from functools import cache
 import numpy as np
 
 from helpers import BPX
+from laboratory import write_spectrum, write_trace
 from solids import box, write_stl
 
 SEED = int(os.getenv("PORETOP_SEED", "0"))
@@ -59,6 +60,20 @@ PRINTED = {name: levels[:1] for name, levels in ELECTRODE.items()} | {
     "dimension": ["2D", "3D"],
     "mesh": ["gmsh", "grid"],
 }
+# Experiments and fits, likewise.
+LABORATORY = {name: levels[:1] for name, levels in ELECTRODE.items()} | {
+    "laboratory": ["experiments", "fit"],
+    "terms": ["by volume", "by mass"],
+    "physics": ["redox", "ramp", "current"],
+    "design": ["grey", "printable", "cut"],
+    "space": ["whole", "best width", "own mesh"],
+    "points": ["none", "worst"],
+    "units": ["datasheet"],
+    "membrane": ["none", "resistance"],
+    "second": ["electrolyte", "material"],
+    "dimension": ["2D", "3D"],
+    "baselines": ["off", "on"],
+}
 OPTIMISED = ("grey", "printable", "cut", "optimised")
 SHARP = ("printable", "fins", "printable fins", "printable solid", "printable lattice")
 GIVEN = ("fins", "printable fins", "image", "stored", "grooves", "holes", "depth map")
@@ -97,6 +112,8 @@ def _is_slow(choice):
         is_searched = has_patterns and choice["design"] == "optimised"
         is_searched &= choice["baselines"] == "on"
         return choice["dimension"] == "3D" and (is_searched or (is_long and has_patterns))
+    if "laboratory" in choice:
+        return choice["dimension"] == "3D" and choice["design"] != "grey"
     if "printing" in choice:
         return False  # Its lattices have only three dimensions.
     is_cut = choice["design"] in SHARP
@@ -136,7 +153,7 @@ def pairs_of(choice):
     return {frozenset(pair) for pair in itertools.combinations(levels, 2)}
 
 
-def _covering(factors, generator):
+def _covering(factors, generator, earlier=()):
     """Yield choices until every pair is in one. Each has many new pairs for its cost."""
     refused = set(map(frozenset, REFUSED))
 
@@ -150,7 +167,7 @@ def _covering(factors, generator):
 
     drawn = [{name: generator.choice(each) for name, each in factors.items()} for _ in range(4000)]
     pool = [(levels, pairs(levels)) for levels in drawn]
-    unseen = set().union(*(found for _, found in pool))
+    unseen = set().union(*(found for _, found in pool)).difference(*map(pairs_of, earlier))
     while unseen:
         levels = max(pool, key=lambda each: len(each[1] & unseen))[0]
         for name in [*factors] * 3:
@@ -168,7 +185,8 @@ def choices():
     in_3d = {"dimension": "3D", "design": "printable", "baselines": "on"}
     driven = {"physics": "potential", "points": "worst", "space": "unit cell"}
     found.append(plainest(ELECTRODE) | in_3d | driven)
-    found += _covering(PRINTED, generator)
+    for factors in (PRINTED, LABORATORY):
+        found += list(_covering(factors, generator, found))
     return {f"c{number:02}": choice for number, choice in enumerate(found)}
 
 
@@ -328,6 +346,40 @@ def _printing(choice):
     }[choice.get("printing", NONE)]
 
 
+TERMS = {
+    "by volume": {"cell.volumetric_capacitance": "2e4 F/m^3", "cell.tortuosity": 14.0},
+    "by mass": {
+        "cell.gravimetric_capacitance": "50 F/kg",
+        "cell.density": "400 kg/m^3",
+        "cell.macmullin_number": 26.0,
+        "cell.effective_solid_conductivity": "170 S/m",
+    },
+}
+
+
+def _in_a_laboratory(choice, keys):
+    terms, is_redox = TERMS[choice["terms"]], choice["physics"] == "redox"
+    replaced = {"bruggeman", "cell.double_layer_capacitance"}
+    replaced |= {"cell.solid_conductivity"} if choice["terms"] == "by mass" else set()
+    keys = {key: value for key, value in keys.items() if key not in replaced} | terms
+    keys["experiments.impedance.frequencies"] = ["0.1 Hz", "1 Hz"]
+    if choice["laboratory"] == "fit":
+        fitted = [key for key in terms if key.endswith(("capacitance", "tortuosity", "number"))]
+        fit = {"measured": ["flat.csv"], "keys": fitted, "thickness": "0.3 mm", "area": "1 cm^2"}
+        fit |= {"electrodes": 1, "frequencies": ["0.1 Hz", "1000 Hz"], "record": 1}
+        timeless = {"measured": ["flat.csv", "sweep.csv"], "scan_rates": ["1 V/s"]}
+        fit |= {"current_density": "300 A/m^2"} if is_redox else timeless
+        keys = {key: value for key, value in keys.items() if key not in fitted}
+        return keys | {f"fit.{key}": value for key, value in fit.items()}
+    keys |= {"compare.measured": ["flat.csv"], "compare.record": 1}
+    cycles = {
+        "experiments.voltammetry.scan_rates": ["0.1 V/s"],
+        "experiments.cycling.current_densities": ["10 A/m^2"],
+        "experiments.voltage_window": "0.8 V",
+    }
+    return keys | {"compare.electrode_area": "1 cm^2"} | ({} if is_redox else cycles)
+
+
 PROTOCOLS = {
     "charge": {"current_density": "100 A/m^2", "time": "600 s", "plating_margin": "0.005 V"},
     "cc-cv": {"c_rate": 1.5, "to_soc": 0.5, "temperature": "303 K"},
@@ -409,7 +461,8 @@ def keys_of(choice):
     keys |= {"compare.fins": has_baselines, "compare.curve": choice["dimension"] != "3D"}
     if "physics" not in choice:
         return keys | _cell(choice)
-    return keys | _physics(choice) | _space(choice) | _design(choice) | _printing(choice)
+    keys |= _physics(choice) | _space(choice) | _design(choice) | _printing(choice)
+    return _in_a_laboratory(choice, keys) if "laboratory" in choice else keys
 
 
 def dotted(keys):
@@ -461,7 +514,9 @@ def edited(keys, key):
         other = not value
     elif isinstance(value, int):
         other = value + 1
-    elif isinstance(value, float) or re.match(r"[\d.e-]+ ", value):
+    elif key.endswith(("frequencies", "scan_rates", "current_densities")):
+        other = [scaled(each, 0.5) for each in value]
+    elif isinstance(value, float) or re.match(r"[\d.e-]+ ", str(value)):
         other = scaled(value, 0.98 if key == "protocol.cutoff" else 0.9)
     else:
         other = None
@@ -561,9 +616,22 @@ def _write_cell(folder):
     (folder / "measured.csv").write_text("\n".join(["time (s),current (A),voltage (V)", *rows]))
 
 
+def _write_sample(folder):
+    """Two spectra and a voltammogram of a transmission line, which is about the cases' material."""
+    hertz = np.geomspace(1e4, 0.1, 31)
+    depth = np.sqrt(2.6 * 2j * np.pi * hertz * 6e-4)
+    ohms = 0.5 + 2.6 / (depth * np.tanh(depth))
+    write_spectrum(folder / "flat.csv", np.r_[ohms, 1.2 * ohms], np.r_[hertz, hertz])
+    times = np.linspace(0, 2, 101)
+    write_trace(folder / "sweep.csv", times, 1 - np.abs(1 - times), 6e-4 * np.sign(1.001 - times))
+    rows = (folder / "sweep.csv").read_text().splitlines()
+    (folder / "sweep.csv").write_text("\n".join(row.partition(",")[2] for row in rows))
+
+
 def write_inputs(folder):
     for name, text in ({"model.py": MODEL, "laws.py": LAW} | GEOMETRIES).items():
         (folder / name).write_text(text)
     _write_designs(folder)
     _write_solids(folder)
     _write_cell(folder)
+    _write_sample(folder)

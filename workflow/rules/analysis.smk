@@ -3,6 +3,7 @@ rule baseline:
     input:
         mesh=_mesh,
         width=_chosen_width,
+        fit=_fit,
         data=_data_files,
         compared=_compared_files,
     output:
@@ -33,6 +34,7 @@ rule metrics:
     input:
         mesh=_mesh,
         width=_chosen_width,
+        fit=_fit,
         data=_data_files,
         design=f"{_CASE}/design.vtu",
         baseline=f"{_CASE}/baseline.json",

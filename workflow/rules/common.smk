@@ -35,6 +35,10 @@ def _chosen_width(wildcards):
     return _in_case(wildcards.case, "width.json") * _case(wildcards).geometry.choose_width
 
 
+def _fit(wildcards):
+    return _in_case(wildcards.case, "fit.json") * bool(_case(wildcards).fit)
+
+
 def _data_files(wildcards):
     """Such as a BPX file."""
     return _plan.user_files(*_case(wildcards).data_files)
@@ -73,11 +77,15 @@ def _as_built(wildcards):
 
 def _records(*names):
     """The files that hold all of these cases' numbers."""
-    return [
-        file
-        for name in names
-        for file in _in_case(name, "metrics.json", *["part.json"] * _plan.case(name).is_built)
-    ]
+    files = []
+    for name in names:
+        case = _plan.case(name)
+        files += _in_case(name, "metrics.json")
+        if case.is_built:
+            files += _in_case(name, "part.json")
+        if case.has_experiments:
+            files += _in_case(name, "experiments.json")
+    return files
 
 
 def _records_of_case(wildcards):

@@ -24,6 +24,7 @@ rule sheet:
         runtime=10,
     params:
         script=_SCRIPTS / "sheet.py",
+        may_write=["experiments.p*", "fit.p*"],
         python=_asks.python,
         job=_asks.job,
     message:

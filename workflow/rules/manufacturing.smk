@@ -3,6 +3,7 @@ rule as_built:
     input:
         mesh=_mesh,
         width=_chosen_width,
+        fit=_fit,
         data=_data_files,
         design=f"{_CASE}/design.vtu",
         baseline=f"{_CASE}/baseline.json",
@@ -35,6 +36,7 @@ rule part:
     input:
         mesh=_mesh,
         width=_chosen_width,
+        fit=_fit,
         data=_data_files,
         design=f"{_CASE}/design.vtu",
         baseline=f"{_CASE}/baseline.json",

@@ -51,6 +51,7 @@ rule mesh_grid:
 rule width:
     """Choose the width of a unit cell, for `geometry.width: best`."""
     input:
+        fit=_fit,
         data=_data_files,
     output:
         record=f"{_CASE}/width.json",

@@ -4,6 +4,7 @@ rule optimize:
     input:
         mesh=_mesh,
         width=_chosen_width,
+        fit=_fit,
         data=_data_files,
         start=_starting_design,
         given=_given_design,
@@ -37,6 +38,7 @@ rule optimize_start:
     input:
         mesh=_mesh,
         width=_chosen_width,
+        fit=_fit,
         data=_data_files,
         start=_starting_design,
         given=_given_design,
@@ -69,6 +71,7 @@ rule finish:
     input:
         mesh=_mesh,
         width=_chosen_width,
+        fit=_fit,
         data=_data_files,
         starts=_starts,
         baseline=f"{_CASE}/baseline.json",

@@ -10,6 +10,8 @@ PARALLEL_EFFICIENCY = 0.7
 
 def seconds(case: Case, rule: str) -> float:
     """The wall time of one job."""
+    if rule == "fit":
+        return case.FIT_SECONDS
     work, speed = case.work, max(1, PARALLEL_EFFICIENCY * case.ranks)
     # A grey design is seldom optimised again, but its job must have the time.
     iterations = (
@@ -27,7 +29,10 @@ def core_seconds(case: Case) -> float:
         rules.append("finish")
     if case.geometry.choose_width:
         rules.append("baseline")
-    return case.ranks * sum(seconds(case, rule) for rule in rules if counts.get(rule))
+    if case.has_experiments:
+        rules.append("experiments")
+    fitting = case.FIT_SECONDS if case.fit else 0
+    return fitting + case.ranks * sum(seconds(case, rule) for rule in rules if counts.get(rule))
 
 
 def memory_mb(case: Case) -> float:

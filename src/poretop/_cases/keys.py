@@ -1,11 +1,12 @@
 """The keys that every case has, and what reading a study asks of them."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field
 
 from poretop._cases import settings
+from poretop._cases.laboratory import Fit
 from poretop._cases.settings import Flag, Section
 
 Fault = tuple[str, str]  # a dotted key, and what is wrong with it
@@ -32,12 +33,17 @@ class CaseKeys(Section):
     manufacturing: settings.Rules = settings.Rules()
     optimizer: settings.Iteration = settings.Iteration()
     compare: settings.Compare = settings.Compare()
+    fit: Fit | None = None
     ranks: int = Field(1, ge=1, le=4096)
     choose_ranks: Flag = False  # what `ranks: auto` sets
 
     GROUPS: ClassVar[dict[str, Group]] = {}
     # Keys for those of other models that a sheet's short headings stand for.
     SYNONYMS: ClassVar[dict[str, str]] = {}
+    # What can be fitted: a typical value of each key, and the least and the most that it can be.
+    FITTED: ClassVar[dict[str, tuple[float, float, float]]] = {}
+    # Keys in a laboratory's terms, each with those of the model that it fixes.
+    MEASURED_TERMS: ClassVar[dict[str, tuple[str, ...]]] = {}
     # The flag that a word sets, when it stands in the place of a key's value.
     KEYWORDS: ClassVar[dict[tuple[str, str], str]] = {
         ("geometry.width", "best"): "geometry.choose_width",
@@ -53,6 +59,19 @@ class CaseKeys(Section):
     def group_value(cls, group: str, known: Mapping[str, float]) -> float:
         """Compute a group from SI quantities and the groups before it."""
         raise NotImplementedError
+
+    @classmethod
+    def in_model_terms(cls, values: Mapping[str, Any]) -> dict[str, float]:
+        """Return the keys that follow from those of `MEASURED_TERMS` among these SI values."""
+        return {}
+
+    @classmethod
+    def can_fit(cls, key: str) -> bool:
+        return key in cls.FITTED
+
+    @property
+    def fit_columns(self) -> dict[str, float]:
+        return {"fit_rms": self.fit.rms} if self.fit and self.fit.rms is not None else {}
 
     @classmethod
     def is_in_si(cls, key: str) -> bool:

@@ -26,6 +26,11 @@ DATA_COPY = "parameters"  # with the suffix of the file that it copies
 CARD = "card.json"
 ANIMATION = "evolution.gif"
 
+FIT = "fit.json"
+FIT_TABLE = "fit.csv"
+EXPERIMENTS = "experiments.json"
+EXPERIMENT_TABLES = ("impedance", "voltammetry", "cycling", "rates")  # each a CSV file
+
 PART = "part.json"
 BEST_PLAIN = "best_plain"  # a folder, with the same files as the part
 BEST_LATTICE = "best_lattice"

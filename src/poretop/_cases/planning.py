@@ -27,6 +27,8 @@ class PlannedCase(CaseKeys):
         dict[str, Any]
     ]  # those that name a file, as pydantic's `exclude` takes them
 
+    FIT_SECONDS: ClassVar[float] = 5
+
     # Raise this with each change to the model's equations. Its cases are then optimised again.
     PHYSICS_REVISION: ClassVar[int] = 0
     # The folder of a start's checkpoints in a Python call, where that is not the start's name.
@@ -74,6 +76,35 @@ class PlannedCase(CaseKeys):
     def compared_files(self) -> dict[str, str]:
         """The user's solids that are baselines, by the prefix of their columns."""
         return {}
+
+    @property
+    def has_experiments(self) -> bool:
+        return False
+
+    @property
+    def measured_curves(self) -> list[str]:
+        """The files of the measurements that its experiments are set against."""
+        return []
+
+    def without_experiments(self) -> Self:
+        """Return this case without the settings that only its experiments read."""
+        return self
+
+    @property
+    def fitted_files(self) -> list[str]:
+        return list(self.fit.measured) if self.fit else []
+
+    def for_fitting(self) -> dict[str, Any]:
+        """Return the settings that can change its fit."""
+        of_design = {"mesh", "geometry", "manufacturing", "optimizer", "compare", "design"}
+        of_design |= {"experiments", "uncertainty", "as_built", "filter_radius", "solver"}
+        own = {key: value for key, value in self.identity().items() if key not in of_design}
+        return own | self.mesh.model_dump(include={"layers", "particle_refinement"})
+
+    @property
+    def awaits_fit(self) -> bool:
+        """Whether typical values still stand in for its fitted keys."""
+        return bool(self.fit and self.fit.rms is None)
 
     @property
     def changes(self) -> list[Change]:
@@ -165,7 +196,7 @@ class PlannedCase(CaseKeys):
         """Return this case without the settings that cannot change its design."""
         optimizer = self.optimizer.changed(from_rival=True)
         geometry, compare = self.geometry.changed(depth=None, repeats=1), type(self.compare)()
-        return self.changed(
+        return self.without_experiments().changed(
             notes="",
             ranks=1,
             choose_ranks=False,
@@ -194,7 +225,7 @@ class PlannedCase(CaseKeys):
 
     def for_baselines(self) -> Self:
         """Return this case without the settings that cannot change its baselines."""
-        return self.changed(optimizer=type(self.optimizer)())
+        return self.without_experiments().changed(optimizer=type(self.optimizer)())
 
     def for_design_of(self, source: "PlannedCase") -> Self:
         """Return this case as it simulates a design that was made for `source`."""

@@ -20,6 +20,8 @@ LENGTH = Unit("m", "200 um")
 FILE = "file"
 # Marks a key that holds a word, or names a function of the user's as FILE.py:NAME.
 CODE = "code"
+# Marks a key whose list is its value, and no sweep.
+LISTED = "listed"
 # Marks a setting that follows from the others, and that no study gives.
 DERIVED = "derived"
 # Marks a key that holds a bare share, or a length as the text "<metres> m".
@@ -172,11 +174,15 @@ class Solver(Section):
 class Compare(Section):
     fins: Flag = True
     curve: Flag = True
+    # Of a measurement: the area of its electrode, and which of its spectra, cycles or steps counts.
+    electrode_area: Annotated[Positive | None, Unit("m^2", "1.54 cm^2")] = None
+    record: int | None = Field(None, ge=1)
 
 
 class ElectrodeCompare(Compare):
-    lattices: tuple[Annotated[LatticeKind, Choice], ...] = ()
-    designs: tuple[str, ...] = ()  # the files of solids
+    lattices: Annotated[tuple[Annotated[LatticeKind, Choice], ...], LISTED] = ()
+    designs: Annotated[tuple[str, ...], FILE, LISTED] = ()  # solids
+    measured: Annotated[tuple[str, ...], FILE, LISTED] = ()
 
 
 class Change(Section):

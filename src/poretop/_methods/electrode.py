@@ -11,6 +11,7 @@ import numpy as np
 from poretop._cases import paths
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import Metrics
+from poretop._experiments.tables import Electrode
 from poretop._meshes.given_densities import region_values
 from poretop._optimization.density.electrode import DensityOptimization, mesh_provenance
 from poretop._optimization.proposals import Start
@@ -23,6 +24,7 @@ from poretop._shapes.given import given_density
 from poretop._shapes.shape import Shape
 from poretop._simulators import accuracy
 from poretop._simulators.grey.design_chain import DesignChain, check_regions
+from poretop._simulators.response import electrode_of, flat_electrode
 from poretop._simulators.simulation import Simulation
 from poretop._solvers.domain.distributed import Domain
 from poretop._solvers.domain.opening import meshed, open_domain
@@ -32,7 +34,8 @@ def solution_of(simulation: Simulation, metrics: Metrics) -> Solution:
     domain = simulation.domain
     metrics = metrics.including({"cell_size": domain.cell_size})
     fields = simulation.electrode.fields
-    return Solution(metrics, domain, fields, simulation.curve, mesh_error=metrics.error or 0)
+    error = metrics.error or 0
+    return Solution(metrics, domain, fields, simulation.curve, [], error, simulation=simulation)
 
 
 class ElectrodeMethod(DesignMethod[Shape]):
@@ -86,6 +89,14 @@ class ElectrodeMethod(DesignMethod[Shape]):
         exact = evaluate(self, self.space.threshold(design)).metrics  # The cells only sample it.
         step = Step.of(exact.objective, exact.loads, time.perf_counter() - started)
         return replace(design, history=[step])
+
+    def responding(self, name: str, part: Shape, span: tuple[float, float]) -> Electrode:
+        case = self.case
+        if case.CUTS_CELLS and case.is_even and not (part.HAS_SURFACE or self.has_own_goals):
+            return flat_electrode(name, self.physics, case, span)
+        simulation = evaluate(self, part).simulation
+        assert simulation
+        return electrode_of(name, simulation, span)
 
     def _monolith_simulation(self, folder: Path) -> Simulation:
         domain = Domain(folder / paths.MONOLITH_MESH, self.case.mirrored_axes)

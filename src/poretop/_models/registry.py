@@ -18,6 +18,7 @@ from poretop._models.supercapacitor.keys import SupercapacitorCase
 from poretop._physics.goals import MODEL_GOALS, Goals
 
 if TYPE_CHECKING:
+    from poretop._experiments.sample import Sample
     from poretop._pipeline.method import DesignMethod
 
 CaseT = TypeVar("CaseT", bound=Case)
@@ -27,6 +28,7 @@ CaseT = TypeVar("CaseT", bound=Case)
 class Registered(Generic[CaseT]):
     case: type[CaseT]
     open: Callable[[CaseT, Path | None, Goals], DesignMethod[Any]]  # imports Firedrake
+    sample: Callable[[CaseT], Sample]  # for a fit
 
 
 def _redox(case: RedoxCase, mesh: Path | None, goals: Goals) -> DesignMethod[Any]:
@@ -60,10 +62,28 @@ def _own(case: OwnCase, mesh: Path | None, goals: Goals) -> DesignMethod[Any]:
     return electrode_method(OwnPhysics, case, mesh, goals)
 
 
+def _redox_sample(case: RedoxCase) -> Sample:
+    from poretop._models.redox.sample import RedoxSample
+
+    return RedoxSample(case)
+
+
+def _supercapacitor_sample(case: SupercapacitorCase) -> Sample:
+    from poretop._models.supercapacitor.sample import SupercapacitorSample
+
+    return SupercapacitorSample(case)
+
+
+def _cell_sample(case: LithiumIonCase) -> Sample:
+    from poretop._models.lithium_ion.design.sample import CellSample
+
+    return CellSample(case)
+
+
 MODELS: dict[str, Registered[Any]] = {
-    "redox": Registered(RedoxCase, _redox),
-    "supercapacitor": Registered(SupercapacitorCase, _supercapacitor),
-    "lithium-ion": Registered(LithiumIonCase, _lithium_ion),
+    "redox": Registered(RedoxCase, _redox, _redox_sample),
+    "supercapacitor": Registered(SupercapacitorCase, _supercapacitor, _supercapacitor_sample),
+    "lithium-ion": Registered(LithiumIonCase, _lithium_ion, _cell_sample),
 }
 
 
@@ -83,6 +103,11 @@ def stored_case(settings: Mapping[str, Any]) -> Case:
     case, rules = case_from_settings(settings), settings.get("manufacturing", {})
     is_earlier = rules.get("base_plate") and "inert_plate" not in rules
     return case.lacking_plate() if is_earlier and is_meshed(case) else case
+
+
+def sample_of(case: Case) -> Sample:
+    """Return the measured sample of a case that has a `fit`."""
+    return MODELS[case.model].sample(case)
 
 
 def open_model(

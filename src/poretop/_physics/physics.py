@@ -70,6 +70,21 @@ class Physics(ABC, Generic[CaseT]):
         """The thickness of the layer in which the solid does its work, if the model knows it."""
         return math.inf
 
+    @property
+    def signal_units(self) -> tuple[float, float]:
+        """The equations' unit of time in seconds, and of a terminal's impedance in Ω m²."""
+        raise NotImplementedError
+
+    @property
+    def area_unit(self) -> float:
+        """The unit of a terminal's area, in those of the mesh."""
+        return 1.0
+
+    @property
+    def diffusivity(self) -> float:
+        """How fast a charge spreads through the material, in thicknesses² / s, if that is known."""
+        return math.inf
+
     @abstractmethod
     def jumps(self, normal: Expr) -> Expr:
         """The square of what jumps at a facet, and would not in the exact solution."""

@@ -65,11 +65,32 @@ class TwoPotentials(Physics[CaseT]):
         """Return how thin a layer solid of this series conductivity does its work in."""
 
     @property
-    def thinnest_layer(self) -> float:
+    def _series_conductivity(self) -> float:
         case = self.case
         ionic = case.tortuosity_factor * case.porosity**case.bruggeman_exponent
         electronic = (1 - case.porosity) ** case.bruggeman_exponent / case.tau
-        return self.layer_thickness(ionic * electronic / (ionic + electronic))
+        return float(ionic * electronic / (ionic + electronic))
+
+    @property
+    def thinnest_layer(self) -> float:
+        return self.layer_thickness(self._series_conductivity)
+
+    @property
+    def _own_units(self) -> tuple[float, float]:
+        """The double layer's time constant over the thickness, and the electrolyte's resistance."""
+        cell = self.case.cell
+        assert cell.thickness
+        assert cell.electrolyte_conductivity
+        ohms = cell.thickness / cell.electrolyte_conductivity
+        return ohms * cell.farads_per_m3 * cell.thickness, ohms
+
+    @property
+    def signal_units(self) -> tuple[float, float]:
+        return self._own_units
+
+    @property
+    def diffusivity(self) -> float:
+        return self._series_conductivity / self._own_units[0]
 
     def jumps(self, normal: Expr) -> Expr:
         """Return the squared jumps of the electronic and the ionic current at a facet."""

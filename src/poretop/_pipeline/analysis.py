@@ -5,11 +5,12 @@ from pathlib import Path
 
 from poretop._cases import paths
 from poretop._cases.metrics import REVISION, Columns, Metrics, prefixed, unprefixed
-from poretop._files import copy_file, read_record, write_record, write_text
+from poretop._files import copy_file, read_record, write_record, write_rows
 from poretop._optimization.proposals import Part
 from poretop._parts.design import Design, keep_data_files
 from poretop._pipeline.baselines import Baselines, Tables, write_baselines, write_fields
 from poretop._pipeline.evaluation import evaluate
+from poretop._pipeline.experiments import write_experiments
 from poretop._pipeline.export import built_part, write_part
 from poretop._pipeline.method import DesignMethod
 from poretop._pipeline.selection import TIE, beats, best_trial
@@ -17,14 +18,8 @@ from poretop._pipeline.tolerance import tolerances
 from poretop._solvers.domain.distributed import on_first_rank
 
 
-def _write_rows(rows: list[Columns], path: Path) -> None:
-    columns = list(rows[0]) if rows else ["electrode"]
-    lines = [columns, *([str(row.get(column, "")) for column in columns] for row in rows)]
-    write_text(path, "".join(",".join(line) + "\n" for line in lines))
-
-
 def _write_table(tables: Tables, path: Path) -> None:
-    _write_rows([{"electrode": k} | point for k, table in tables.items() for point in table], path)
+    write_rows([{"electrode": k} | point for k, table in tables.items() for point in table], path)
 
 
 def _lacks_goals(model: DesignMethod[Part], design: Design) -> bool:
@@ -73,7 +68,7 @@ def write_metrics(model: DesignMethod[Part], design: Design, folder: Path) -> No
         write_fields(solution, folder / paths.FIELDS)
         own, curve, course = solution.metrics, solution.curve(), solution.course
     against, measured = model.against_measurement(course)
-    own = own.including(against | model.remarks())
+    own = own.including(against | model.remarks() | case.fit_columns)
     if _lacks_goals(model, design):
         own = own.including({"lacks_own_goals": True})
     if baselines.failed:
@@ -93,7 +88,7 @@ def write_metrics(model: DesignMethod[Part], design: Design, folder: Path) -> No
 
     def write() -> None:
         if changes:
-            _write_rows(changes, folder / paths.TOLERANCE)
+            write_rows(changes, folder / paths.TOLERANCE)
         _write_table({"design": curve} | baselines.curves, folder / paths.CURVE)
         if course:
             _write_table(
@@ -113,4 +108,6 @@ def write_analysis(model: DesignMethod[Part], design: Design, folder: Path) -> N
     if model.case.is_built:
         write_as_built(model, design, folder)
         write_part(model, design, folder)
+    if model.case.has_experiments:
+        write_experiments(model, design, folder)
     write_metrics(model, design, folder)

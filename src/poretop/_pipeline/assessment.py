@@ -24,11 +24,14 @@ def assess(model: DesignMethod[Part], design: Design | None) -> Columns:
         design = model.given()
     if design and not design.case.is_grey:  # Its cells only sample its part.
         model = model.as_built()
-    monolith = evaluate(model, model.space.monolith()).metrics
+    flat = evaluate(model, model.space.monolith())
+    monolith = flat.metrics
     if not design:
+        monolith = monolith.including(model.against_measurement(flat.course)[0] | case.fit_columns)
         return monolith.columns() | {"status": status(monolith_warnings(case, monolith))}
     solution = evaluate(model, part := model.space.threshold(design))
-    own = solution.metrics.including(model.remarks())
+    own = solution.metrics.including(model.remarks() | case.fit_columns)
+    own = own.including(model.against_measurement(solution.course)[0])
     if case.is_built and not case.is_grey:
         own = own.including(_features(model, part, solution))
     alone = case.changed(compare=type(case.compare)(fins=False))

@@ -8,6 +8,7 @@ from typing import Any, Generic, Protocol
 
 from poretop._cases.case import Case
 from poretop._cases.metrics import Columns, Metrics
+from poretop._experiments.tables import Electrode
 from poretop._meshes.arrays import MeshArrays
 from poretop._optimization.density.run import Optimization
 from poretop._optimization.proposals import Part, Proposal, Start
@@ -15,6 +16,7 @@ from poretop._optimization.shape.journal import Journal
 from poretop._parts.design import Design, Step
 from poretop._parts.solid import Solid
 from poretop._simulators.moving_mesh import MovingMeshSimulator
+from poretop._simulators.simulation import Simulation
 from poretop._solvers.domain.distributed import Domain
 
 
@@ -30,6 +32,9 @@ class Solution:
     mesh_error: float = 0.0  # the part of the estimated error that a finer mesh would remove
     # Where the numbers are from cut cells: the same, with the fields of a fitted mesh.
     confirmed: "Callable[[], Solution] | None" = None
+    simulation: Simulation | None = (
+        None  # of one electrode. It holds this part until it runs again.
+    )
 
     def fitted(self) -> "Solution":
         """Return it on cells that are each solid or open, from which a part can be exported."""
@@ -170,6 +175,10 @@ class DesignMethod(ABC, Generic[Part]):
 
     def thickened(self, part: Part, by: float) -> Part:
         """Return the part with each wall thicker `by` this much, for a case with a tolerance."""
+        raise NotImplementedError
+
+    def responding(self, name: str, part: Part, span: tuple[float, float]) -> Electrode:
+        """Return a part's response between two angular frequencies, for a case with experiments."""
         raise NotImplementedError
 
     def moving_mesh(self) -> MovingMeshSimulator | None:

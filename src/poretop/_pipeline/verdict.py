@@ -137,6 +137,11 @@ def _coarseness(case: Case, report: Report) -> Iterator[str]:
             yield f"the mesh is too coarse: it changes {listed}, so {advice}"
 
 
+def _on_measurements(case: Case, report: Report) -> Iterator[str]:
+    yield from case.fit.warnings if case.fit else ()
+    yield from filter(None, map(report.design.quantities.get, ("measured_doubt", "unresolved")))
+
+
 def warnings(case: Case, report: Report) -> Iterator[str]:
     """Yield what a user should know before acting on a case's numbers."""
     if other := _better_width(case, report):
@@ -155,6 +160,7 @@ def warnings(case: Case, report: Report) -> Iterator[str]:
             "so it is compared by the model's"
         )
     yield from case.remarks(report)
+    yield from _on_measurements(case, report)
     yield from _thin_features(case, report)
     yield from _overhangs(case, report)
     yield from _loose_ends(report)
@@ -192,6 +198,7 @@ def monolith_warnings(case: Case, monolith: Metrics) -> Iterator[str]:
     if not monolith.feasible:
         yield monolith.missed
     yield from case.remarks(report)
+    yield from _on_measurements(case, report)
     yield from _coarseness(case, report)
 
 

@@ -42,7 +42,9 @@ class CaseFiles:
         self.case: Case = stored_case(record["settings"])
         self.revision: int = record.get("revision", 0)
         # Format 1 began with the part's own results in `as_built.json` alone.
-        names = (paths.AS_BUILT, paths.PART) if self.case.is_built else ()
+        names: tuple[str, ...] = (paths.AS_BUILT, paths.PART) if self.case.is_built else ()
+        if self.case.has_experiments:
+            names += (paths.EXPERIMENTS,)
         more = [read_record(folder / name) for name in names if (folder / name).exists()]
         numbers = record["numbers"] | {
             k: v for each in more for k, v in each.items() if k != "tables"
@@ -58,6 +60,12 @@ class CaseFiles:
     @cached_property
     def history(self) -> pd.DataFrame:
         return pd.read_csv(self.folder / paths.HISTORY)
+
+    @cached_property
+    def experiments(self) -> dict[str, pd.DataFrame]:
+        files = {name: self.folder / f"{name}.csv" for name in paths.EXPERIMENT_TABLES}
+        found = {k: v for k, v in files.items() if self.case.has_experiments and v.exists()}
+        return {name: pd.read_csv(file, dtype={"electrode": str}) for name, file in found.items()}
 
     @property
     def length(self) -> Shown:

@@ -22,6 +22,8 @@ _ADVICE: dict[Blame, str] = {
 # What each rule was doing, to follow the word "while".
 _STEPS = {
     "mesh": "meshing",
+    "fit": "fitting the material",
+    "experiments": "running the experiments",
     "width": "choosing the width",
     "optimize": "making the design",
     "baseline": "simulating the baselines",

@@ -7,11 +7,18 @@ from typing import NamedTuple
 from poretop._cases.case import Case
 from poretop._formats.spelling import tidy_key, tidy_text
 from poretop._formats.tables import Row
-from poretop._reading.keys import LISTS, POINTS, REGIONS, UNCERTAINTY, keys_of, known_types
+from poretop._reading.keys import POINTS, REGIONS, UNCERTAINTY, keys_of, known_types
 
 TEXT_KEYS = (
     *("name", "notes", "model", "kinetics"),
-    *("mesh.file", "design.file", "optimizer.start_from", "parameters", *LISTS),
+    *(
+        "mesh.file",
+        "design.file",
+        "optimizer.start_from",
+        "parameters",
+        "compare.lattices",
+        "compare.designs",
+    ),
 )
 _HEADING = re.compile(
     r"(.*?)[\s:=*]*(?:\((.*)\)|\[(.*)\]|(?:/|,|\sin\s)\s*(.+)|(%))?[\s:=*]*", re.S
@@ -28,11 +35,13 @@ class Column(NamedTuple):
 def _keys_by_heading(kinds: tuple[type[Case], ...]) -> dict[str, str]:
     """A column may be headed `mesh.size`, `mesh size` or, where that is unique, `size`."""
     keys = [key for key in keys_of(kinds) if not key.startswith((REGIONS, POINTS, UNCERTAINTY))]
-    leaves = [key.rpartition(".")[2] for key in keys]
+    # A fit's keys go by their whole names, as `area` or `thickness` alone would mislead.
+    leaves = [key if key.startswith("fit.") else key.rpartition(".")[2] for key in keys]
     table = {leaf: key for leaf, key in zip(leaves, keys, strict=True) if leaves.count(leaf) == 1}
     table |= {key.removeprefix("cell."): key for key in keys if key.startswith("cell.")}
     table |= {
         "design": "design.file",
+        "voltage_window": "cell.voltage_window",
         "unit": "mesh.unit",
         "up": "mesh.up",
         "base": "design.fins.base",

@@ -12,19 +12,17 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from poretop._cases.case import Case
-from poretop._cases.settings import DERIVED
+from poretop._cases.settings import DERIVED, LISTED
 from poretop._errors import PoretopError
 from poretop._formats.spelling import tidy_key
 from poretop._models.registry import case_types
 from poretop._reading.own_models import own_case_type
 
 REGIONS, POINTS, UNCERTAINTY = "geometry.regions", "operating_points", "uncertainty"
-LISTS = LATTICES, DESIGNS = "compare.lattices", "compare.designs"  # A list of these is no sweep.
 # Words from datasheets that are near a key, but do not mean the same.
 _ADVICE = {
     "ionic_conductivity": ("cell.electrolyte_conductivity", "that of the pure electrolyte."),
     "electronic_conductivity": ("cell.solid_conductivity", "that of the solid without pores."),
-    "tortuosity": ("bruggeman", "porosity^(1 − bruggeman_exponent) / tortuosity."),
 }
 
 
@@ -83,6 +81,13 @@ def find_model(model: object) -> type[Case] | PoretopError | None:
 
 def case_type(model: object) -> type[Case] | None:
     return found if isinstance(found := find_model(model), type) else None
+
+
+def takes_list(key: str, model: object) -> bool:
+    """Whether a list is the key's value, and no sweep. With no one model, any that says so does."""
+    kinds = filter(None, map(case_type, model if isinstance(model, list) else [model]))
+    fields = [fields_of(kind).get(key) for kind in list(kinds) or known_types()]
+    return any(field and LISTED in field.metadata for field in fields)
 
 
 def known_types() -> tuple[type[Case], ...]:

@@ -18,6 +18,7 @@ from poretop._cases.settings import (
     CODE,
     FILE,
     LENGTH,
+    LISTED,
     SHARE_OR_LENGTH,
     Change,
     OperatingPoint,
@@ -30,8 +31,6 @@ from poretop._models.registry import case_types
 from poretop._reading import units
 from poretop._reading.inputs import Inputs
 from poretop._reading.keys import (
-    DESIGNS,
-    LISTS,
     POINTS,
     REGIONS,
     UNCERTAINTY,
@@ -42,6 +41,7 @@ from poretop._reading.keys import (
     known_types,
     suggestion,
 )
+from poretop._reading.laboratory import measurement_faults, spelt_out
 from poretop._reading.own_models import installed
 
 # A case as written, by dotted key.
@@ -100,6 +100,22 @@ def _name_of(kind: type[Case]) -> str:
     return next(built_in, kind.model_fields["model"].default)
 
 
+def _listed(values: list[Any], field: FieldInfo) -> str:
+    unit = next((note.si for note in field.metadata if isinstance(note, Unit)), "")
+    words = [f"{v:.4g}" if isinstance(v, float) else Path(str(v)).name for v in values]
+    text = (
+        f"{len(words)} from {words[0]} to {words[-1]}" if unit and words[6:] else ", ".join(words)
+    )
+    return f"{text} {unit}".strip() if words else "those that suit the case"
+
+
+def _as_written(kind: type[Case], key: str, value: float) -> str:
+    """Return a value of a case's own as a study would give it."""
+    metadata = fields_of(kind)[key].metadata
+    unit = next((note.si for note in metadata if isinstance(note, Unit)), "")
+    return f"{value!r} {unit if kind.is_in_si(key) else ''}".strip()
+
+
 class _Resolver:
     """Converts a case's values one by one, and collects every fault on the way."""
 
@@ -109,6 +125,7 @@ class _Resolver:
         self.values: Flat = {}
         self.in_own_units: dict[str, str] = {}
         self.faults: list[Fault] = []
+        self.implied: set[str] = set()  # the keys that follow from those in measured terms
 
     def convert_all(self, flat: Flat) -> None:
         # The datasheet comes first: other keys are measured against it.
@@ -126,11 +143,14 @@ class _Resolver:
             if not isinstance(value, Mapping):
                 raise ValueError("should map PETSc option names to values")
             return {str(k).lstrip("-"): "" if v is None else str(v) for k, v in value.items()}
-        if key in LISTS:
-            listed = value if isinstance(value, list | tuple) else re.split("[,;]", str(value))
-            return [str(self._existing_file(each) if key == DESIGNS else each) for each in listed]
+        if LISTED in field.metadata:
+            listed = value if isinstance(value, list | tuple) else re.split("[,;] ", str(value))
+            return [self._single(key, field, each) for each in listed]
         if key == UNCERTAINTY:
             raise ValueError("should map keys to shares, as in {porosity: 5%}")
+        return self._single(key, field, value)
+
+    def _single(self, key: str, field: FieldInfo, value: Any) -> Any:
         if isinstance(value, (Mapping, list)):
             raise ValueError("should be a single value")
         if FILE in field.metadata:
@@ -176,7 +196,7 @@ class _Resolver:
         number, unit = units.split_quantity(value)
         if SHARE_OR_LENGTH in field.metadata:
             return f"{units.to_si(number, unit, LENGTH)!r} m" if unit else number
-        if unit and wanted:
+        if unit and wanted and LISTED not in field.metadata:
             self.in_own_units[key] = f"{number:.10g} {unit}"
         if wanted is None:
             if unit:
@@ -218,6 +238,30 @@ class _Resolver:
             raise ValueError(f"cannot be read: {error.strerror}") from error
         raise ValueError(f"there is no file {path}")
 
+    def derive_model_terms(self, flat: Flat) -> dict[str, str]:
+        """Add the keys that those in measured terms fix. Return the key behind each."""
+        behind: dict[str, str] = {}
+        for key in filter(flat.__contains__, self.kind.MEASURED_TERMS):
+            for fixed in self.kind.MEASURED_TERMS[key]:
+                if fixed in flat or fixed in behind:
+                    self.faults.append(
+                        (key, f"give either it or {behind.get(fixed, fixed)}, not both")
+                    )
+                behind[fixed] = key
+        try:
+            found = self.kind.in_model_terms(self.values) if behind else {}
+        except KeyFault as fault:
+            self.faults.append((fault.args[0], fault.args[1]))
+            return behind
+        if found.get("bruggeman", 0) > 1:
+            said = "is below what Bruggeman's law gives at this porosity; lower bruggeman_exponent"
+            self.faults.append((behind["bruggeman"], said))
+            del found["bruggeman"]
+        self.values |= found
+        self.implied = set(found)
+        flat |= found
+        return behind
+
     def derive_groups(self, flat: Flat) -> None:
         """Compute the dimensionless groups for which the case gives quantities."""
         known = {key.removeprefix("cell."): value for key, value in self.values.items()}
@@ -239,6 +283,8 @@ class _Resolver:
     def understood(self) -> dict[str, str]:
         """Each value as it was read, in its author's unit."""
         shown = {k: f"{v:.6g}" if isinstance(v, float) else str(v) for k, v in self.values.items()}
+        lists = {k: v for k, v in self.values.items() if isinstance(v, list) and k != REGIONS}
+        shown |= {key: _listed(values, self.fields[key]) for key, values in lists.items()}
         for key, text in self.in_own_units.items():
             if key in shown:
                 is_scaled = LENGTH in self.fields[key].metadata and not self.kind.is_in_si(key)
@@ -246,7 +292,9 @@ class _Resolver:
         for (key, word), flag in self.kind.KEYWORDS.items():
             if shown.pop(flag, "").lower() == "true":
                 shown[key] = word
-        return {key: text for key, text in shown.items() if key not in ("name", "notes")}
+        return {
+            key: text for key, text in shown.items() if key not in ("name", "notes", *self.implied)
+        }
 
     def build(self, flat: Flat) -> Case | None:
         reported = {key for key, _ in self.faults}
@@ -328,8 +376,7 @@ def _off_by(case: Case, flat: Flat, key: str, factor: float, folder: Path, input
     if not (field and is_physical and isinstance(value, float)) or key in _FIXED:
         hint = "" if field else key_hint(key, fields_of(type(case)))
         raise ValueError(f"should be a number of this case's materials or conditions.{hint}")
-    unit = next((note.si for note in field.metadata if isinstance(note, Unit)), "")
-    written = f"{factor * value!r} {unit if case.is_in_si(key) else ''}".strip()
+    written = _as_written(type(case), key, factor * value)
     other, faults, *_ = _with_points(flat | {key: written}, folder, inputs)
     if not other:
         raise ValueError(f"at {factor:.0%} of its value, {': '.join(faults[0])}")
@@ -339,7 +386,51 @@ def _off_by(case: Case, flat: Flat, key: str, factor: float, folder: Path, input
 
 
 def resolve(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
-    """Paths are relative to `folder`."""
+    """Paths are relative to `folder`. Typical values stand in for keys that are to be fitted."""
+    kind, faults = find_model(flat.get("model", "")), list[Fault]()
+    flat = spelt_out(flat, faults)
+    listed = flat.get("fit.keys", [])
+    fitted = list(map(tidy_key, listed if isinstance(listed, list | tuple) else listed.split(",")))
+    if isinstance(kind, type):
+        for key in fitted:
+            if not kind.can_fit(key):
+                hint = key_hint(key, filter(kind.can_fit, fields_of(kind)))
+                faults.append(("fit.keys", f"this model cannot fit '{key[:40]}'.{hint}"))
+            elif key in kind.FITTED and key not in flat:
+                flat[key] = _as_written(kind, key, kind.FITTED[key][0])
+    case, more, understood, idle = _with_uncertainty(flat, folder, inputs)
+    if case and case.fit:
+        written = json.loads(json.dumps(flat, default=str))
+        case = case.changed(fit=case.fit.changed(written=written, folder=str(folder.resolve())))
+        understood |= dict.fromkeys(fitted, "to be fitted")
+        idle = [fault for fault in idle if fault[0] not in fitted]
+    if case and not faults:
+        faults += measurement_faults(case, inputs.notices)
+    return Resolved(None if faults else case, faults + more, understood, idle)
+
+
+def with_fitted(case: Case, outcome: Mapping[str, Any]) -> Case:
+    """Read a case again, with the values in the record of its fit."""
+    assert case.fit
+    fit, kind = case.fit, type(case)
+    flat = fit.written | {k: _as_written(kind, k, v) for k, v in outcome["values"].items()}
+    # Each interval is tried as far as it reaches, within what the key allows.
+    spreads = outcome["spreads"] if is_meshed(case) and case.is_built and not case.is_grey else {}
+
+    def read(more: Flat) -> Resolved:
+        return _with_uncertainty(more | flat, Path(fit.folder), Inputs())
+
+    shares = ({f"{UNCERTAINTY}.{key}": share} for key, share in spreads.items())
+    found = read({k: v for each in shares if read(each).case for k, v in each.items()})
+    if not found.case:
+        raise PoretopError(f"with the fitted values, {': '.join(found.faults[0])}")
+    done = fit.changed(rms=outcome["rms"], warnings=tuple(outcome["warnings"]))
+    return found.case.changed(
+        name=case.name, optimizer=case.optimizer, geometry=case.geometry, fit=done
+    )
+
+
+def _with_uncertainty(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     kind, prefix = find_model(flat.get("model", "")), f"{UNCERTAINTY}."
     shares = {key: value for key, value in flat.items() if key.startswith(prefix)}
     if not (shares and isinstance(kind, type)):
@@ -408,6 +499,7 @@ def _resolve_one(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
             del flat[key]
             flat[flag] = True
     resolver.convert_all(flat)
+    behind = resolver.derive_model_terms(flat)
     resolver.derive_groups(flat)
     if case := resolver.build(flat):
         if is_meshed(case):
@@ -432,4 +524,8 @@ def _resolve_one(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
     if case.code:  # It has run by now, so its imports are known.
         inputs.follow_imports(Source.of(case.code))
     inputs.notices += case.notices()
-    return Resolved(case, [], resolver.understood(), list(case.idle_keys(written)))
+    written = [key for key in written if key not in kind.MEASURED_TERMS] + sorted(resolver.implied)
+    idle = [(behind.get(key, key), reason) for key, reason in case.idle_keys(written)]
+    return Resolved(
+        case, [], resolver.understood(), [f for f in idle if f[0] not in resolver.implied]
+    )

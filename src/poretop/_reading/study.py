@@ -85,7 +85,9 @@ def _models_in(written: Any, depth: int = 0) -> Iterator[Any]:
 
 def _applies(key: str, model: object) -> bool:
     """A default is passed over by the cases whose model has no such key."""
-    kind = case_type(model)
+    kind, section = case_type(model), key.partition(".")[0]
+    if kind and section in ("experiments", "uncertainty"):
+        return section in fields_of(kind)
     return kind is None or kind.SYNONYMS.get(key, key) in fields_of(kind) or key not in all_keys()
 
 

@@ -8,17 +8,19 @@ from collections.abc import Iterator
 from pathlib import PurePath
 
 from poretop._cases.keys import Fault
-from poretop._reading.keys import LISTS, POINTS, REGIONS
+from poretop._reading.keys import POINTS, REGIONS, takes_list
 from poretop._reading.resolve import Flat
 from poretop._reading.units import split_quantity
 
 
-def _swept(flat: Flat) -> Flat:
+def _lists(flat: Flat) -> Flat:
     return {
-        k: v
-        for k, v in flat.items()
-        if isinstance(v, list) and k not in (REGIONS, POINTS, *LISTS, "name")
+        k: v for k, v in flat.items() if isinstance(v, list) and k not in (REGIONS, POINTS, "name")
     }
+
+
+def _swept(flat: Flat) -> Flat:
+    return {k: v for k, v in _lists(flat).items() if not takes_list(k, flat.get("model"))}
 
 
 def sweep_size(flat: Flat) -> int:
@@ -40,7 +42,7 @@ def _with_last_unit(key: str, values: list[object]) -> list[object]:
         unit = "%"
     if not (unit and bare) or any(own for _, own in others):
         return values
-    if unit != "%" and not key.startswith("cell."):
+    if unit != "%" and not key.startswith(("cell.", "experiments.", "fit.")):
         raise ValueError(
             f"only the last value has a unit, and a bare {bare[0]:g} is not in {unit}. Give each "
             "value its unit, or put the one that has a unit first"
@@ -52,7 +54,7 @@ def _with_last_unit(key: str, values: list[object]) -> list[object]:
 
 
 def with_units_spread(flat: Flat, faults: list[Fault]) -> Flat:
-    spread, swept = dict(flat), _swept(flat)
+    spread, swept = dict(flat), _lists(flat)
     for key, values in flat.items():
         regions = (
             [r for r in values if isinstance(r, dict)]

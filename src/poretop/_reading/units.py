@@ -110,6 +110,7 @@ def is_unit(text: str) -> bool:
     if unit == "%" or _CELSIUS.fullmatch(unit):
         return True
     kinds = ["m", "1/m", "S/m", "A/m^2", "K", "F/m^2", "V/s", "V", "s", "ohm*m", "ohm*m^2", "m^2/g"]
+    kinds += ["F/m^3", "F/kg", "kg/m^3"]
     kinds += ["m/s", "m^2/s", "mol/m^3", "mol/m^2/s", "Pa*s"]  # for users' own models
     return (
         bool(re.match(r"1?/|[^\W\d]|°", unit))
@@ -132,8 +133,8 @@ def _advice(quantity: Any, wanted: Unit) -> str:
         )
     if wanted.si == "F/m^2" and kind == _parsed("F/g").dimensionality:
         return (
-            "Divide a capacitance for each gram by the area for each gram, in m²/g, and give the "
-            "result in F/m²"
+            "Give that as cell.gravimetric_capacitance, with cell.density. Or divide it by the "
+            "area for each gram, in m²/g, and give the result in F/m²"
         )
     return f"It must convert to {wanted.si}, as in '{wanted.example}'"
 

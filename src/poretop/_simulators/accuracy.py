@@ -35,7 +35,7 @@ class Solved(NamedTuple):
     metrics: Metrics
 
 
-def _edge_vertices(mesh: TaggedMesh) -> Array:
+def edge_vertices(mesh: TaggedMesh) -> Array:
     """Mark the vertices where a layer can lie: on a contact, or between solid and open."""
     grid, density = mesh.grid, mesh.grid.cell_data["physical_density"]
     is_open, is_solid, is_contact = np.zeros((3, len(grid.points)), dtype=bool)
@@ -62,7 +62,7 @@ def _refined(mesh: TaggedMesh, roughness: Array, layer: float) -> tuple[TaggedMe
     mesh = mesh.with_fields(grid.cell_data, **grid.point_data, is_rough=is_rough).refined(marked)
     budget = len(order) + (MAX_CELLS[2] if grid.dimension == 2 else len(order))
     for _ in range(MAX_LAYER_LEVELS):
-        in_layer = _edge_vertices(mesh) & (mesh.grid.point_data["is_rough"] > 0.5)
+        in_layer = edge_vertices(mesh) & (mesh.grid.point_data["is_rough"] > 0.5)
         marked = in_layer[mesh.grid.cells].any(axis=1) & (mesh.diameters() > 1.5 * layer)
         marked &= mesh.grid.cell_data["physical_density"] > 0.25
         if not marked.any() or len(marked) + 3**grid.dimension * marked.sum() > budget:

@@ -30,6 +30,10 @@ def by_position(form: Form, electrode: Physics[Any]) -> Form:
     """Return the shape derivative: that by the place of each vertex."""
     mesh = electrode.domain.mesh
     direction = fd.TestFunction(mesh.coordinates.function_space())
+    if any(each.ufl_element().embedded_superdegree > 1 for each in form.coefficients()):
+        # TSFC's optimising modes give wrong shape derivatives with higher elements.
+        integrals = form.integrals()
+        form = Form([i.reconstruct(metadata=i.metadata() | {"mode": "vanilla"}) for i in integrals])
     return fd.derivative(form, fd.SpatialCoordinate(mesh), direction)
 
 

@@ -50,6 +50,14 @@ class Field(NamedTuple):
         return marks
 
 
+class Contact(NamedTuple):
+    """Where a terminal is, if that is not the electrolyte at the membrane."""
+
+    field: int  # the number of the potential
+    nodes: Array | None  # marks its values there, if those are held at one potential
+    over: Callable[[Expr], Form]  # integrates over its surface
+
+
 class Terminal(NamedTuple):
     """How the electrolyte's potential is driven at the membrane. What is not driven is measured.
 
@@ -58,6 +66,7 @@ class Terminal(NamedTuple):
 
     potential: Expr | None  # beyond the membrane. With None, a unit of current enters each area.
     resistance: Expr | None = None  # of the membrane
+    contact: Contact | None = None
 
 
 class Convex(NamedTuple):

@@ -19,8 +19,7 @@ def _ways(case: ElectrodeCase) -> Iterator[tuple[str, ElectrodeCase]]:
         yield f"mesh.size: {size:.3g}", case.changed(mesh=mesh.changed(size=size))
     if case.is_grey and case.is_optimised and 4 * mesh.size <= COARSEST_SIZE:
         yield "optimizer.levels: 3", case.changed(optimizer=case.optimizer.changed(levels=3))
-    is_even = min(geometry.contact_widths) >= geometry.width and not (mesh.file or geometry.regions)
-    if is_even and case.is_optimised and case.mirrored_axes and (pitches := case.pitch_range):
+    if case.is_even and case.is_optimised and case.mirrored_axes and (pitches := case.pitch_range):
         cell = geometry.changed(repeat=True, width=min(1.5 * pitches[0], geometry.width))
         yield "a unit cell, by geometry.repeat", case.changed(geometry=cell)
 

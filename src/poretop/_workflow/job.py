@@ -46,7 +46,12 @@ def _arguments(
 ) -> dict[str, Any]:
     """Return those that `main` names, each as the type that it asks for."""
     if "case" in given:
-        case = case_for(rule, case_from_settings(study["cases"][given["case"]]))
+        case = case_from_settings(study["cases"][given["case"]])
+        if fit := _path(given.get("fit", [])):
+            from poretop._reading.resolve import with_fitted
+
+            case = with_fitted(case, read_record(fit))
+        case = case_for(rule, case)
         chosen = _path(given.get("width", []))
         given = given | {"case": case.with_width(read_record(chosen)["width"]) if chosen else case}
     return {

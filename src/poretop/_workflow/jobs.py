@@ -100,6 +100,8 @@ def case_for(rule: str, case: Case) -> Case:
             return case.for_finishing()
         case "baseline":
             return case.for_baselines()
+        case "as_built" | "part":
+            return case.without_experiments()
         case "width":
             posed = case.for_optimization().for_baselines()
             return posed.changed(manufacturing=case.for_baselines().manufacturing)
@@ -120,13 +122,16 @@ def _design_key(
 
     Stored designs are recognised by these, so no release may change how they are computed.
     """
+    fit = needs.get("fit", [])
     match rule:
+        case "fit":
+            return key_of(case.for_fitting(), *digests)
         case "width":
             posed = _without(case.for_optimization().identity(), "optimizer")
             rules = case.model_dump(include={"manufacturing"}, exclude={"manufacturing": _LATER})
-            return key_of(posed, rules, *digests)
+            return key_of(posed, rules, *fit, *digests)
         case "optimize" | "optimize_start":
-            earlier = (*needs["mesh"], *needs["width"], *needs["start"])
+            earlier = (*needs["mesh"], *needs["width"], *needs["start"], *fit)
             return key_of(case.for_optimization().identity(), strategy, *earlier, *digests)
         case "finish":  # Without the baseline's key, so that a corrected analysis keeps the design.
             key = key_of(*needs["starts"], case.compare.fins, case.starts_from_baseline, case.up)
@@ -142,8 +147,8 @@ def _settings(rule: str, case: Case | None, params: dict[str, Any]) -> object:
     match rule:
         case "baseline" if case:
             return REVISION, case_for(rule, case).identity()
-        case "as_built" | "part" if case:
-            return case.identity()
+        case "as_built" | "part" | "experiments" if case:
+            return case_for(rule, case).identity()
         case "metrics" if case:
             return case.identity(), case.name, case.notes
         case "sheet" | "part_figure" | "animation" | "gallery" | "paper_figure" | "ratios":

@@ -21,6 +21,7 @@ _SOLVING = (
     "as_built",
     "width",
     "part",
+    "experiments",
     "newton_counts",
 )
 _addresses: dict[str, str] = {}  # by the kind of server

@@ -27,7 +27,7 @@ TIME_SAFETY, MEMORY_SAFETY = 2.0, 1.5  # on the estimates that a scheduler enfor
 SNAKEMAKE_MB = 300  # for the two Snakemake processes that run beside a job on its first node
 RANKS_ON_A_NODE = 16  # the most that `ranks: auto` asks of one node, so that any node can start it
 SLURM_LAUNCHER = "srun --mpi=pmix"
-_PARALLEL_TASKS = ("optimize", "finish", "baseline", "metrics", "as_built", "width")
+_PARALLEL_TASKS = ("optimize", "finish", "baseline", "metrics", "as_built", "width", "experiments")
 
 
 def _minutes(seconds: float) -> int:

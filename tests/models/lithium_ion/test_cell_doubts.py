@@ -139,6 +139,21 @@ SAVED = {
         0 * TIMES,
     ),
     "clock": table("Total Time,Current(A),Voltage(V)", clock(TIMES), AMPERES, VOLTS),
+    "BaSyTec": table("~Resultfile\n~Time[s],U[V],I[A]", TIMES, VOLTS, AMPERES),
+    "three electrodes": table(
+        "time/s,Ewe/V,Ece/V,Ewe-Ece/V,I/mA",
+        TIMES,
+        VOLTS + 0.1,
+        0.1 + 0 * TIMES,
+        VOLTS,
+        1e3 * AMPERES,
+    ),
+    "dates": table(
+        "time/s,Ecell/V,I/mA", [f"03/14/2024 {each}" for each in clock(TIMES)], VOLTS, 1e3 * AMPERES
+    ),
+    "days and a clock": table(
+        "TestTime,Amps,Volts", [f"  0d {each}" for each in clock(TIMES)], AMPERES, VOLTS
+    ),
     "preamble and commas": table(
         "Export\nCell: A, 25 °C\n\ntime/s\tEcell/V\tI Range\t<I>/mA",
         *(
@@ -161,6 +176,20 @@ def assert_is_the_discharge(case):
 def test_measurement_is_read_as_cyclers_save_it(tmp_path, name):
     (tmp_path / "run.csv").write_text(SAVED[name], encoding="utf-8")
     assert_is_the_discharge(flat(compare={"measured": tmp_path / "run.csv"}))
+
+
+def test_step_is_the_whole_discharge_from_its_true_start(tmp_path):
+    steps = [("D", 3.3, 3.0, 300), ("C", 3.9, 4.0, 600), ("D", 4.0, 3.0, 3400), ("R", 3.2, 3.2, 60)]
+    rows, began = ["Test (Sec),Step (Sec),Amps,Volts,State"], 0
+    for state, first, last, seconds in steps:  # No current has a sign, and each first row is late.
+        for time in np.arange(10, seconds + 1, 10):
+            volts = first + (last - first) * time / seconds
+            rows.append(f"{began + time},{time},{5 * (state != 'R')},{volts},{state}")
+        began += seconds
+    (file := tmp_path / "run.csv").write_text("\n".join(rows))
+    assert measurement_of(flat(compare={"measured": file}), []).times[-1] == 3400
+    partial = flat(compare={"measured": file, "record": 1})
+    assert "only" in poretop.evaluate(partial)["status"]
 
 
 def test_measurement_is_read_from_a_workbook_and_from_the_bpx_file(tmp_path):

@@ -240,7 +240,7 @@ TURNED = """
         inside = dot(grad(c), grad(v)) + (c.dx(1) + 8 * p.x[1] ** 2 * p.density * c) * v
         p.solve(inside * p.dx - v * p.boundary("top"), c)
         p.minimise(c * p.membrane)
-        p.report("height", p.x[1] * p.normal[1] * p.membrane, per=1 * p.membrane)
+        p.report("top_height", p.x[1] * p.normal[1] * p.membrane, per=1 * p.membrane)
 """
 RECTANGLE = """
 Point(1) = {{{}, 0}}; Point(2) = {{{}, 0}}; Point(3) = {{{}, 0}}; Point(4) = {{{}, 0}};
@@ -264,7 +264,7 @@ def test_coordinates_and_sides_turn_with_the_mesh(tmp_path):
         keys = {"mesh": {"file": file, "size": 0.1}, "optimizer": {"iterations": 0}}
         case = own_case(tmp_path, TURNED, compare={"fins": False}, **keys)
         numbers = poretop.evaluate(case)
-        assert numbers["height"] == pytest.approx(1)
+        assert numbers["top_height"] == pytest.approx(1)
         # The job that optimises sees the same equations.
         found.append([numbers["objective"], poretop.optimize(case.for_optimization()).objective])
     assert np.array(found[1:]) == pytest.approx(np.array([found[0]] * 2), rel=2e-3)
@@ -336,5 +336,5 @@ def test_every_column_of_ours_is_known_to_be_taken(tmp_path):
     keys |= {"manufacturing": {"min_feature": 0.3, "max_material": 0.9}}
     case = own_case(tmp_path, layer(), optimizer={"iterations": 3}, **keys)
     result = poretop.optimize(case)
-    ours = {*result.summary(), *result._analysed().numbers}
+    ours = filter(str.isidentifier, {*result.summary(), *result._analysed().numbers})
     assert [name for name in ours if not (is_taken(name) or name in SHARED)] == []

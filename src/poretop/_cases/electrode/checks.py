@@ -18,6 +18,7 @@ _TAKEN_WORDS = (
     *("other", "cell", "current", "scan", "mean", "scaled", "charging", "enclosed", "tolerance"),
     *("disconnected", "islands", "failed", "lacks", "side", "driven", "overpotential", "measured"),
     *("voltage", "resistance", "capacitance", "efficiency", "combined", "format", "baseline"),
+    *("fit", "unresolved"),
 )
 
 
@@ -41,6 +42,8 @@ def faults(case: ElectrodeKeys) -> Iterator[Fault]:
         yield from _design_faults(case, case.design)
     yield from _comparison_faults(case)
     yield from _printing_faults(case)
+    if case.has_experiments:
+        yield from _experiment_faults(case)
 
 
 def _design_faults(case: ElectrodeKeys, design: GivenDesign) -> Iterator[Fault]:
@@ -85,6 +88,20 @@ def _comparison_faults(case: ElectrodeKeys) -> Iterator[Fault]:
             yield "compare.designs", f"should end in {' or '.join(SOLID_SUFFIXES)}"
         elif names.count(name) > 1 or not name or name.partition("_")[0] in _TAKEN_WORDS:
             yield "compare.designs", f"the name '{name}' is taken by other results; rename the file"
+
+
+def _experiment_faults(case: ElectrodeKeys) -> Iterator[Fault]:
+    own = case.experiments
+    yield from (lacks := list(case.experiment_faults()))
+    lists = {
+        "voltammetry.scan_rates": own.voltammetry and own.voltammetry.scan_rates,
+        "cycling.current_densities": own.cycling and own.cycling.current_densities,
+    }
+    for key, values in {} if lacks else lists.items():
+        if values is not None and not case.voltage_window:
+            yield "experiments.voltage_window", "is missing"
+        elif values == () and not case.typical_rates:
+            yield f"experiments.{key}", "is missing"
 
 
 def _printing_faults(case: ElectrodeKeys) -> Iterator[Fault]:
@@ -159,7 +176,9 @@ def _geometry_faults(case: ElectrodeKeys) -> Iterator[Fault]:
 
 
 def _unused_quantities(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
-    used = {"thickness"}  # It also gives lengths and the part their unit.
+    used = {"thickness", "density"}  # They also give lengths and results their units.
+    if case.has_experiments or case.fit:
+        used |= {"electrolyte_conductivity", "specific_area", "double_layer_capacitance"}
     if "second_material.specific_area" in written:
         used.add("specific_area")
     for name, group in case.groups_for(written).items():
@@ -167,7 +186,9 @@ def _unused_quantities(case: ElectrodeKeys, written: Collection[str]) -> Iterato
             used |= {*group.own, *group.shared}
     for key in written:
         if key.startswith("cell.") and key.removeprefix("cell.") not in used:
-            yield key, "the groups that depend on it are given as numbers"
+            is_for_spectra = key == "cell.double_layer_capacitance" and not case.can_cycle
+            lack = "the groups that depend on it are given as numbers"
+            yield key, "the case has no experiments" if is_for_spectra else lack
 
 
 def notices(case: ElectrodeKeys) -> Iterator[str]:
@@ -209,6 +230,11 @@ def idle_keys(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
             reasons[f"manufacturing.{key}"] = reasons["manufacturing.base_plate"]
         if not (case.in_units_needs_depth or case.mesh_spec.depths):
             reasons["geometry.depth"] = "the case has neither a part nor results in joules"
+    if not case.compare.measured:
+        for key in ("compare.electrode_area", "compare.record"):
+            reasons[key] = "the case has no compare.measured"
+    if not (case.experiments.voltammetry or case.experiments.cycling):
+        reasons["experiments.voltage_window"] = "the case has no voltammetry and no cycling"
     if not case.manufacturing.base_plate:
         reasons["manufacturing.inert_plate"] = "the case has no manufacturing.base_plate"
     if case.manufacturing.min_feature and not case.as_built:

@@ -41,6 +41,7 @@ FITTED_SECONDS = {"as_built": 45, "part": 15}
 GRID_RELATIVE_COST = 4  # at most, as geometric multigrid is cheap to apply many times
 ANY_PITCH = 4  # times the baseline's cost, in a unit cell
 WITHOUT_PATTERNS, LATTICE = 0.2, 0.25  # of the baseline's cost
+EXPERIMENTS = 2  # times `as_built`, for the design and the monolith, and again for the patterns
 ONLY_A_START = 8  # what `optimize` costs where it leaves the densities as they are
 LARGE_MEGABYTES = 0.018  # for each cut cell of a part that gets no fitted mesh
 
@@ -76,6 +77,7 @@ def work(case: ElectrodeKeys) -> Work:
     lattices = LATTICE * len(case.compare.lattices)
     counts["baseline"] *= lattices + (1 if case.compare.fins else WITHOUT_PATTERNS)
     counts["baseline"] *= ANY_PITCH if case.geometry.repeat else 1
+    counts["experiments"] = EXPERIMENTS * counts["as_built"] * (1 + case.compare.fins)
     counts["metrics"] += len(case.changes) * counts["as_built"] / (4 if case.is_large else 1)
     if case.is_large:
         memory = LARGE_MEGABYTES * case.grid_cells + (memory if case.mesh.kind == "gmsh" else 0)

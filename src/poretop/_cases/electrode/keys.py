@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -10,6 +11,8 @@ from pydantic import Field
 
 from poretop._cases import search, settings
 from poretop._cases.case import Case
+from poretop._cases.keys import Fault
+from poretop._cases.laboratory import FIT_FILES, Experiments
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._cases.planning import PLAIN, PlannedCase
 from poretop._cases.settings import DERIVED, LENGTH, Choice, Flag, Positive, Section
@@ -52,6 +55,7 @@ class ElectrodeKeys(Case):
     manufacturing: settings.Manufacturing = settings.Manufacturing()
     compare: settings.ElectrodeCompare = settings.ElectrodeCompare()
     uncertainty: tuple[settings.Change, ...] = ()
+    experiments: Experiments = Experiments()
     as_built: Flag = False
     solver: settings.Solver = settings.Solver()
     operating_points: tuple[settings.OperatingPoint, ...] = ()
@@ -65,7 +69,8 @@ class ElectrodeKeys(Case):
     FILE_KEYS: ClassVar[dict[str, Any]] = {
         "mesh": {"file"},
         "design": {"file"},
-        "compare": {"designs"},
+        "compare": {"designs", "measured"},
+        "fit": FIT_FILES,
     }
 
     # What each model says about itself.
@@ -80,7 +85,9 @@ class ElectrodeKeys(Case):
 
     @classmethod
     def is_in_si(cls, key: str) -> bool:
-        return key.startswith("cell.") or key == "manufacturing.max_overhang"
+        return key.startswith(
+            ("cell.", "experiments.", "fit.", "compare.", "manufacturing.max_over")
+        )
 
     def identity(self) -> dict[str, Any]:
         names = list(self.compared_files)  # They name columns.
@@ -141,6 +148,13 @@ class ElectrodeKeys(Case):
     @property
     def _solved_volume(self) -> float:
         return self.built_in_areas()[0] * (1 + self.plate) / (1 << len(self.mirrored_axes))
+
+    @property
+    def is_even(self) -> bool:
+        """Whether nothing but its design varies across it."""
+        geometry = self.geometry
+        is_built_in = not (self.mesh.file or geometry.regions)
+        return is_built_in and min(geometry.contact_widths) >= geometry.width
 
     @property
     def cell_width(self) -> float | None:
@@ -326,6 +340,50 @@ class ElectrodeKeys(Case):
 
     def with_part(self) -> Self:
         return self if self.is_built else self.changed(as_built=True)
+
+    @property
+    def has_experiments(self) -> bool:
+        own = self.experiments
+        return bool(own.impedance or own.voltammetry or own.cycling or self.compare.measured)
+
+    @property
+    def measured_curves(self) -> list[str]:
+        return list(self.compare.measured)
+
+    def without_experiments(self) -> Self:
+        compare = self.compare.changed(measured=(), electrode_area=None, record=None)
+        return self.changed(experiments=Experiments(), compare=compare)
+
+    def experiment_faults(self) -> Iterator[Fault]:
+        """Yield what the model lacks for the case's experiments."""
+        raise NotImplementedError
+
+    @property
+    def can_cycle(self) -> bool:
+        """Whether it has voltammograms and cycles, besides spectra."""
+        return True
+
+    @property
+    def voltage_window(self) -> float | None:
+        return self.experiments.voltage_window
+
+    @property
+    def typical_rates(self) -> tuple[float, float] | None:
+        """A scan rate and a current density like the case's own, if it has such."""
+        return None
+
+    @property
+    def mass_density(self) -> float | None:
+        """That of the porous material, in kg/m³."""
+        return None
+
+    @property
+    def measured_area(self) -> float | None:
+        """The area of membrane, in m², of the part that `compare.measured` is of."""
+        if self.compare.electrode_area or self.mesh.file or self.geometry.repeat:
+            return self.compare.electrode_area
+        depth = self.depth if self.dimension == 2 else 1
+        return self.built_in_areas()[1] * depth * (self.cell.thickness or 0) ** 2
 
     @property
     def changes(self) -> list[settings.Change]:

@@ -109,6 +109,22 @@ class OwnCase(ElectrodeCase):
             if taken := [each for each in reports if each.startswith(f"{name}_")]:
                 yield "compare", f"the columns of '{name}' would take the report {taken[0]}"
 
+    def experiment_faults(self) -> Iterator[Fault]:
+        from poretop._models.own.posing import rehearse
+
+        try:
+            stated = rehearse(self.posing)
+        except PoretopError:
+            return  # `faults` names it.
+        if not (stated.has_terminal and self.cell.thickness):
+            yield "experiments", "need cell.thickness, and a model that calls problem.terminal"
+        elif not stated.is_linear and (self.experiments.voltammetry or self.experiments.cycling):
+            yield "experiments", "voltammetry and cycling need a model that is linear"
+
+    @property
+    def can_cycle(self) -> bool:
+        return self.as_posed.is_linear
+
     def notices(self) -> Iterator[str]:
         yield from super().notices()
         for name in self.as_posed.columns:

@@ -7,12 +7,14 @@ _FIRST_WORDS = (
     *("objective", "gain", "fins", "holes", "pillars", "monolithic", "matched", "any_pitch"),
     *("as_built", "best", "part", r"point\d+", "min_solid", "min_open", "max_material"),
     *("overhang", "fitted", "tolerance_(least|most|failures|misses)", "side_error"),
+    *("fit_rms", "unresolved", "measured_(doubt|(impedance|voltammetry|cycling)_rms)"),
 )
 _NAMES = (
     *("volume", "material", "feasible", "status", "case", "model", "name", "notes", "count"),
     *("pitch", "base", "height", "fill", "diameter", "lattice", "cell_size", "pieces", "family"),
     *("cell_width", "enclosed_voids", "disconnected_share", "disconnected_pieces", "electrode"),
     *("failed_baselines", "format_version", "folder", "finding", "advice", "tables"),
+    *("greyness", "islands_removed"),
     *("lacks_own_goals", "rough_boundary", "energy_stored_per_area", "energy_loss_per_area"),
 )
 _TAKEN = re.compile(rf"({'|'.join(_FIRST_WORDS)})(_.*)?|{'|'.join(_NAMES)}")

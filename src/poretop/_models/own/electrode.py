@@ -23,7 +23,7 @@ from poretop._physics.criteria import Bound, Criterion
 from poretop._physics.physics import Physics, Results
 from poretop._solvers.assembly.assemblers import Functional, kept_vector
 from poretop._solvers.domain.distributed import Domain
-from poretop._solvers.equations import Equations, Field, Held
+from poretop._solvers.equations import Contact, Equations, Field, Held, Terminal
 from poretop._solvers.posed.chain import ChainFunctional
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,25 @@ class OwnPhysics(Physics[OwnCase]):
     def _equations(self, solve: Solve) -> Equations:
         numbers_last = sorted(solve.variables, key=lambda each: each.unknown._is_number)
         fields, time = list(map(self._field, numbers_last)), self._problem.time
-        return Equations(self.site.form(solve.residual), fields, time, solve.duration, solve.steps)
+        residual, terminal = self.site.form(solve.residual), self._terminal(numbers_last)
+        return Equations(residual, fields, time, solve.duration, solve.steps, terminal)
+
+    def _terminal(self, variables: list[Variable]) -> Terminal | None:
+        if not self.posed.terminal or self.posed.terminal[0] not in variables:
+            return None
+        variable, boundary = self.posed.terminal
+        is_held = any(own is boundary for own, _ in variable.fixed)
+        nodes = self._acting_on(boundary, variable) if is_held else None
+        contact = Contact(variables.index(variable), nodes, lambda f: self.site.form(f * boundary))
+        return Terminal(None, contact=contact)
+
+    @property
+    def signal_units(self) -> tuple[float, float]:
+        return 1.0, 1.0
+
+    @property
+    def area_unit(self) -> float:
+        return float(self.case.posing.thickness ** (1 - self.domain.dimension))
 
     def _acting_on(
         self, boundary: Boundary, variable: Variable, along: Expr | None = None

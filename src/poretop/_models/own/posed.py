@@ -103,6 +103,7 @@ class Posed:
     reports: dict[str, Ratio] = field(default_factory=dict)
     fields: dict[str, DerivedField] = field(default_factory=dict)
     curve: Sweep | None = None
+    terminal: tuple[Variable, Any] | None = None  # a potential, and a boundary
 
     @property
     def integrals(self) -> dict[str, Form]:

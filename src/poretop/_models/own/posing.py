@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import finat.ufl
 import ufl
-from ufl.algorithms import extract_type
-from ufl.classes import FixedIndex, ListTensor, MultiIndex, SpatialCoordinate
+from ufl.algorithms import expand_derivatives, extract_coefficients, extract_type
+from ufl.classes import Condition, FixedIndex, ListTensor, MultiIndex, SpatialCoordinate
 from ufl.core.expr import Expr
 
 from poretop._models.own.declarations import Unknown
@@ -88,6 +88,22 @@ def _has_directions(found: Posed) -> bool:
     )
 
 
+def _is_linear(found: Posed) -> bool:
+    """Whether the slopes of the equations at the terminal hold none of their unknowns."""
+    solves = [
+        each for each in found.solves if found.terminal and found.terminal[0] in each.variables
+    ]
+    if not solves:
+        return False
+    residual = solves[0].residual
+    own = [each for variable in solves[0].variables for each in (variable.value, variable.rate)]
+    slopes = [expand_derivatives(ufl.derivative(residual, each)) for each in own]
+    parts = [*slopes, *extract_type(residual, Condition)]
+    return not any(
+        held is each for part in parts for held in extract_coefficients(part) for each in own
+    )
+
+
 def rehearse(posing: Posing) -> Statement:
     """Return what a case's `pose` states, or raise the error that posing it in a job would."""
     return _rehearsed(posing, posing.source.load(posing.digest))
@@ -104,6 +120,8 @@ def _rehearsed(posing: Posing, _model: type) -> Statement:
         is_ratio=found.objective.per is not None,
         has_bounds=bool(found.limits),
         has_directions=_has_directions(found),
+        has_terminal=bool(found.terminal),
+        is_linear=_is_linear(found),
         steps=sum(solve.steps for solve in found.solves),
         columns=tuple(problem._columns),
         fields={name: each.unit for name, each in found.fields.items()},

@@ -242,6 +242,22 @@ class Problem:
             raise PoretopError(f"'{name}' is taken as a column; choose another name for the key")
         self._posed.curve = Sweep(name, tuple(points), of, unit)
 
+    def terminal(self, potential: Expr, boundary: Boundary) -> None:
+        """Name where a potentiostat is joined to the model, so that it has `experiments`.
+
+        They are those of small changes about the end of the `step` that solves for `potential`,
+        which is in volts, and whose equation is in amperes. If it is fixed on this very `boundary`,
+        or is of the family `R`, that is at one potential. Otherwise the current enters evenly.
+        """
+        variable = self._variable(potential)
+        solves = [each for each in self._posed.solves if variable in each.variables]
+        if (
+            not (solves and solves[0].steps and isinstance(boundary, Boundary))
+            or potential.ufl_shape
+        ):
+            raise PoretopError("give a boundary, and a potential for which problem.step has solved")
+        self._posed.terminal = variable, boundary
+
     def _add_column(self, name: str) -> None:
         is_used = name in self._columns or name in self._keys
         if is_used or not name.isidentifier() or columns.is_taken(name):

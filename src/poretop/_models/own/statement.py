@@ -39,6 +39,8 @@ class Statement(Section):
     is_ratio: bool = False  # Its objective then does not grow with the electrode's width.
     has_bounds: bool = False
     has_directions: bool = False
+    has_terminal: bool = False
+    is_linear: bool = False  # the solve that has the terminal
     steps: int = 0  # in time, over all of its solves
     columns: tuple[str, ...] = ()
     fields: dict[str, str] = Field(default_factory=dict)  # the derived ones, with their units

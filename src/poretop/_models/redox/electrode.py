@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 from poretop._errors import ConvergenceError
 from poretop._models.redox import kinetics, physics
 from poretop._models.redox.keys import RedoxCase
-from poretop._physics.conduction import IONIC
+from poretop._physics.conduction import IONIC, potential_gap
 from poretop._physics.criteria import Criterion
 from poretop._physics.physics import BoundCheck, Results
 from poretop._physics.potentials import TwoPotentials
@@ -43,6 +43,9 @@ class RedoxPhysics(TwoPotentials[RedoxCase]):
             terminal = Terminal(None, self._resistance if case.membrane_resistance else None)
         steepness = max(case.cathodic_ratio, OWN_LAW_STEEPNESS if case.code else 1)
         residual = physics.balance(field.value, field.test, self.medium, self.groups) * domain.dx
+        if case.has_experiments:  # The double layer, which carries no steady current.
+            charging = self.medium.area * potential_gap(field.rate) * potential_gap(field.test)
+            residual += charging * domain.dx
         structure = Convex(lambda: self.mu.values().item() * steepness)
         self.equations = [Equations(residual, [field], terminal=terminal, structure=structure)]
 

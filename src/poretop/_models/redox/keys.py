@@ -52,6 +52,11 @@ class RedoxCase(PotentialsCase):
         "overpotential": Group(("applied_overpotential",), ("temperature", "transfer_coefficient")),
         "limiting_current": Group(("limiting_current_density",), ("exchange_current_density",)),
     }
+    FITTED: ClassVar[dict[str, tuple[float, float, float]]] = PotentialsCase.FITTED | {
+        "cell.exchange_current_density": (1, 1e-9, 1e6),
+        "cell.transfer_coefficient": (0.5, 0.05, 4),
+        "cell.cathodic_transfer_coefficient": (0.5, 0.05, 4),
+    }
     INITIAL_DENSITY = 0.5
     MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.1, 3: 0.1}
     RELATIVE_COST: ClassVar[dict[int, float]] = {2: 1.0, 3: 1.0}
@@ -104,7 +109,7 @@ class RedoxCase(PotentialsCase):
         return super().file_keys | ({"kinetics": True} if self.code else {})
 
     @property
-    def _function(self) -> Callable[..., Any]:
+    def rate_function(self) -> Callable[..., Any]:
         """The rate law as it is written, which may take some of the case's keys."""
         from poretop._models.redox import kinetics  # Planning needs no UFL.
 
@@ -116,7 +121,7 @@ class RedoxCase(PotentialsCase):
     def law(self) -> "Law":
         from poretop._models.redox import kinetics
 
-        return kinetics.with_keys(self._function, vars(self))
+        return kinetics.with_keys(self.rate_function, vars(self))
 
     def _law_faults(self) -> Iterator[Fault]:
         from poretop._models.redox import kinetics
@@ -157,18 +162,31 @@ class RedoxCase(PotentialsCase):
         if self.kinetics != "butler-volmer":
             yield from self._law_faults()
 
+    @property
+    def can_cycle(self) -> bool:
+        return False
+
+    def experiment_faults(self) -> Iterator[Fault]:
+        yield from super().experiment_faults()
+        for name in ("voltammetry", "cycling"):
+            if getattr(self.experiments, name):
+                yield (
+                    f"experiments.{name}",
+                    "is for the supercapacitor; redox has a polarisation curve",
+                )
+
     def idle_keys(self, written: Collection[str]) -> Iterator[Fault]:
         yield from super().idle_keys(written)
         for name in ("cathodic_ratio", "limiting_current"):
             given = [key for key in (name, f"cell.{self.GROUPS[name].own[0]}") if key in written]
-            if given and name not in inspect.signature(self._function).parameters:
+            if given and name not in inspect.signature(self.rate_function).parameters:
                 needs = "it needs kinetics: limiting-current"
                 reason = f"your law has no argument named {name}" if self.code else needs
                 yield from ((key, reason) for key in given)
 
     def notices(self) -> Iterator[str]:
         yield from super().notices()
-        arguments = inspect.signature(self._function).parameters if self.code else {}
+        arguments = inspect.signature(self.rate_function).parameters if self.code else {}
         for name in ("cathodic_ratio", "limiting_current"):
             own, argument = getattr(self, name), arguments.get(name)
             if argument and own is not None and argument.default not in (argument.empty, None, own):

@@ -98,16 +98,16 @@ class Plateau(NamedTuple):
 def plateau_of(law: Law) -> Plateau | None:
     """Return None if the cathodic rate grows without bound."""
     places = -(2.0 ** np.arange(-2, 12))
-    rates = list(itertools.takewhile(lambda rate: abs(rate) < _HUGE, _values(law, places)))
+    rates = list(itertools.takewhile(lambda rate: abs(rate) < _HUGE, rates_at(law, places)))
     for number, rate in enumerate(rates[:-1]):
         if rate < 0 and np.allclose(rates[number:], rate, rtol=1e-9, atol=0):
-            anodic = zip(-places, _values(law, -places), strict=True)
+            anodic = zip(-places, rates_at(law, -places), strict=True)
             end = max((x for x, value in anodic if abs(value) < _HUGE), default=-places[0])
             return Plateau(float(places[number]), -rate, float(end))
     return None
 
 
-def _values(law: Law, places: Iterable[float]) -> Iterator[float]:
+def rates_at(law: Law, places: Iterable[float]) -> Iterator[float]:
     import finat.ufl
     import ufl
 
@@ -125,7 +125,7 @@ def _values(law: Law, places: Iterable[float]) -> Iterator[float]:
 
 def check_law(law: Law) -> None:
     """Refuse a law that does not suit the solver, as seen from x = −20 to 20."""
-    values = list(_values(law, _SAMPLES))
+    values = list(rates_at(law, _SAMPLES))
     if np.isnan(values).any():
         place = _SAMPLES[np.isnan(values).argmax()]
         raise PoretopError(f"the rate has no real value at x = {place:g}")

@@ -57,6 +57,11 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
         self._ramp, self._membrane = self.solver, self.solver.membrane
         self.unknown, self.state = self._ramp.response, self._ramp.final_state
 
+    @property
+    def signal_units(self) -> tuple[float, float]:
+        seconds, ohms = self._own_units
+        return seconds / self.case.xi, ohms / self.case.xi
+
     def time_integral(self, quadratic: Callable[[Expr], Expr]) -> Expr:
         return sum(map(quadratic, self._ramp.modes)) / self.xi
 

@@ -13,7 +13,6 @@ from poretop._cases.settings import Choice, Flag, Positive, Unit
 
 
 class SupercapacitorCell(PotentialsCell):
-    double_layer_capacitance: Annotated[Positive | None, Unit("F/m^2", "10 uF/cm^2")] = None
     scan_rate: Annotated[Positive | None, Unit("V/s", "100 mV/s")] = None
     voltage_window: Annotated[Positive | None, Unit("V", "1 V")] = None
     current_density: Annotated[Positive | None, Unit("A/m^2", "10 mA/cm^2")] = None
@@ -37,6 +36,7 @@ class SupercapacitorCase(PotentialsCase):
             ("current_density",), ("thickness", "electrolyte_conductivity", "voltage_window")
         ),
     }
+    NEEDS_ONLY_CAPACITANCE = True
     INITIAL_DENSITY = 0.6
     MOVE_LIMIT: ClassVar[dict[int, float]] = {2: 0.2, 3: 0.05}
     RELATIVE_COST: ClassVar[dict[int, float]] = {2: 3.0, 3: 7.0}
@@ -191,6 +191,17 @@ class SupercapacitorCase(PotentialsCase):
         loss, stored = self._per_area(loss), self._per_area(stored)
         curves = (Curve(rate, each, log_x=True) for each in (stored, efficiency))
         return self._display(loss, loss, density, self.cell.voltage_window, *curves)
+
+    @property
+    def voltage_window(self) -> float | None:
+        return super().voltage_window or self.cell.voltage_window
+
+    @property
+    def typical_rates(self) -> tuple[float, float] | None:
+        cell, window = self.main_point.cell, self.cell.voltage_window
+        farads = cell.farads_per_m3 * (cell.thickness or 0) / 2  # of a part that is half channels
+        rate = cell.scan_rate or ((cell.current_density or 0) / farads if farads else 0)
+        return (rate, rate * farads) if rate and window else None
 
     @property
     def in_units_needs_depth(self) -> bool:

@@ -16,6 +16,7 @@ from poretop._meshes.arrays import Array, MeshArrays
 from poretop._presentation.case_files import CaseFiles
 from poretop._presentation.figures import style
 from poretop._presentation.figures.embedding import data_uri, encoded
+from poretop._presentation.figures.laboratory import Plot, laboratory_plots
 from poretop._presentation.figures.raster import (
     COLOURS,
     OUTSIDE,
@@ -114,6 +115,14 @@ def _plots(files: CaseFiles) -> list[Record]:
     return plots
 
 
+def _laboratory(plot: Plot) -> Record:
+    lines = [_line(*line[:4]) | {"look": line.look} for line in plot.lines]
+    is_equal = plot.scales == "equal"
+    logarithmic = {f"log{axis.upper()}": True for axis in ("" if is_equal else plot.scales)}
+    x = f"{plot.x}, {plot.title}" if plot.title else plot.x
+    return {"x": x, "y": plot.y, "lines": lines, "isEqual": is_equal} | logarithmic
+
+
 def packed(surface: Any) -> Record:
     """A PyVista surface, light enough for the page."""
     # Joining points collapses slivers, which would else stay on as lines and points.
@@ -183,6 +192,7 @@ def write_card(files: CaseFiles, path: Path) -> None:
         ],
         "bars": bars if is_designed else [],
         "plots": _plots(files),
+        "experiments": list(map(_laboratory, laboratory_plots(files))),
     }
     cover = _cover(files)
     # Most often it is the design's picture again, which the page need not hold twice.

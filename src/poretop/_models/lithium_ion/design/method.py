@@ -104,7 +104,8 @@ class CellMethod(DesignMethod[Cut]):
 
     def against_measurement(self, course: list[Columns]) -> tuple[Columns, list[Columns]]:
         measurement = measurement_of(self.case, [])
-        return measurement.against(course) if measurement else ({}, [])
+        is_timed = bool(self.case.protocol.time or self.case.protocol.to_soc)
+        return measurement.against(course, is_timed) if measurement else ({}, [])
 
     def monolith(self) -> Boxes:
         return Boxes.flat()

@@ -224,6 +224,8 @@ def idle_keys(case: CellKeys, written: Collection[str]) -> Iterator[Fault]:
             yield key, "without compare.fins there is no baseline"
         elif key == "compare.fins" and not case.structured:
             yield key, "with structure: none, there is nothing to compare"
+        elif key == "compare.record" and not (case.compare.measured or case.compare.validation):
+            yield key, "the case has no compare.measured"
         elif key == "compare.electrode_area":
             if not (measurement := measurement_of(case, [])):
                 yield key, "there is no measurement"

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from poretop._cases import settings
 from poretop._cases.case import Case
+from poretop._cases.laboratory import FIT_FILES
 from poretop._cases.paths import FINISHING
 from poretop._cases.planning import FROM_BASELINE, PLAIN
 from poretop._cases.settings import FILE, LENGTH, Choice, Flag, Positive, Section, Unit
@@ -105,7 +106,6 @@ class Manufacturing(settings.Rules):
 class Compare(settings.Compare):
     measured: Annotated[str | None, FILE] = None
     validation: Flag = False  # what `measured: validation` sets
-    electrode_area: Annotated[Positive | None, Unit("m^2", "1.54 cm^2")] = None
 
 
 class Optimizer(settings.Iteration):
@@ -128,6 +128,7 @@ class CellKeys(Case):
     compare: Compare = Compare()
     design: GivenPattern | None = None
 
+    FIT_SECONDS = 120
     SYNONYMS: ClassVar[dict[str, str]] = {
         "temperature": "protocol.temperature",
         "cell.temperature": "protocol.temperature",
@@ -137,11 +138,18 @@ class CellKeys(Case):
         "parameters": True,
         "design": {"file"},
         "compare": {"measured"},
+        "fit": FIT_FILES,
     }
     KEYWORDS: ClassVar[dict[tuple[str, str], str]] = Case.KEYWORDS | {
         ("compare.measured", "validation"): "compare.validation"
     }
     CHECKPOINT_FOLDERS: ClassVar[dict[str, str]] = {PLAIN: "", FROM_BASELINE: FINISHING}
+
+    @classmethod
+    def can_fit(cls, key: str) -> bool:
+        layer, _, name = key.partition(".")
+        own = (Separator if layer == "separator" else Coating).model_fields
+        return layer in _LAYERS and name in own and not name.startswith(("thickness", "in_plane"))
 
     # The cell and its protocol.
 

@@ -42,6 +42,7 @@ function details(row, other) {
     hasBars && make("div", {}, make("h3", {}, row.quantity), bars(row, other)),
     card.fields ? section("Fields", pictures(card.fields), abridged) : abridged,
     card.plots.length > 0 && section("Curves and convergence", make("div", { class: "plots" }, card.plots.map(plot))),
+    card.experiments?.length > 0 && section("Experiments", make("div", { class: "plots" }, card.experiments.map(plot))),
     section("Settings", settings(row, other)),
     row.files.length > 0 && section("Files", make("div", { class: "files" }, row.files.map((file) => fileLink(row, file)))),
   ].map((part) => part || make("div"));

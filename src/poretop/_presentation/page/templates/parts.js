@@ -67,19 +67,21 @@ function logTicks(numbers) {
   return { type: "log", tickvals, ticktext: tickvals.map(String) };
 }
 
-function plot({ x, y, logX, lines, onPoint, level, events = [] }) {
+function plot({ x, y, logX, logY, isEqual, lines, onPoint, level, events = [] }) {
   const node = make("div", { class: "plot", role: "img", "aria-label": `${y} against ${x}` });
   const traces = lines.map((line) => ({
     x: line.x, y: line.y, name: inert(line.name ?? ""), text: line.text?.map(inert), customdata: line.rows,
-    connectgaps: false, line: { color: line.colour, width: line.name === "design" ? 3.5 : 2, dash: ["solid", "dash", "dot"][line.style ?? 0] },
-    marker: { symbol: ["circle", "square", "diamond"][line.style ?? 0] },
-    mode: line.rows || line.x.length < 12 ? "lines+markers" : "lines",
+    connectgaps: false, line: { color: line.colour, width: line.name === "design" ? 3.5 : 2, dash: ["solid", "dash", "dot"][line.look === "dotted" ? 2 : line.style ?? 0] },
+    marker: { color: line.colour, symbol: ["circle", "square", "diamond"][line.style ?? 0] },
+    showlegend: line.name !== "",
+    mode: line.look === "points" ? "markers" : line.rows || line.x.length < 12 ? "lines+markers" : "lines",
   }));
   const hasLongLegend = lines.length > 1 && lines[0].rows;
   if (hasLongLegend) node.style.height = `${17 + 1.2 * lines.length}rem`;
   const axis = (text) => ({ title: { text: inert(text), standoff: 8 }, automargin: true, zeroline: false });
   const layout = {
-    xaxis: { ...axis(x), ...(logX && logTicks(lines.flatMap((line) => line.x).filter((each) => each > 0))) }, yaxis: axis(y),
+    xaxis: { ...axis(x), ...(logX && logTicks(lines.flatMap((line) => line.x).filter((each) => each > 0))) },
+    yaxis: { ...axis(y), ...(logY && logTicks(lines.flatMap((line) => line.y).filter((each) => each > 0))), ...(isEqual && { scaleanchor: "x" }) },
     shapes: [
       ...(level == null ? [] : [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: level, y1: level, line: { color: "#566270", width: 1 } }]),
       ...events.map((event) => ({

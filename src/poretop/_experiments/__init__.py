@@ -1,0 +1,1 @@
+"""Spectra, voltammograms and cycles: their prediction, and fits to measured ones."""

@@ -1,0 +1,1 @@
+"""The one reader of what potentiostats and cyclers export."""

@@ -1,0 +1,45 @@
+"""A flat sample of the supercapacitor: its spectra, voltammograms and cycles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from poretop._experiments.flat import EXPONENT, RESISTANCE, FlatSample, Slab
+from poretop._experiments.measured import Cycle, as_cycles
+from poretop._experiments.sample import Data, Values
+from poretop._formats.instruments.potentiostat import Trace
+from poretop._meshes.arrays import Array
+from poretop._models.supercapacitor.keys import SupercapacitorCase
+
+
+class SupercapacitorSample(FlatSample[SupercapacitorCase]):
+    def take(self, traces: Sequence[Trace]) -> list[float]:
+        found = as_cycles(list(traces), self.how, self.notices)
+        self._cycles = [each for each in found if isinstance(each, Cycle)]
+        for each in self._cycles:
+            swept = each.voltages, ("voltage (V)", "current density (A/m²)")
+            x, labels = swept if each.is_swept else (each.times, ("time (s)", "voltage (V)"))
+            self.data.append(Data(each.source, x, each.values, each.size, labels))
+        return [each.window / float(np.abs(each.currents).max()) / 2 for each in self._cycles]
+
+    def pace(self, slab: Slab) -> float:
+        """One over the case's charging time."""
+        cell = self.case.main_point.cell
+        if cell.current_density and cell.thickness and cell.voltage_window:
+            return cell.current_density / (slab.capacitance * cell.thickness * cell.voltage_window)
+        return (
+            cell.scan_rate / cell.voltage_window if cell.scan_rate and cell.voltage_window else 1.0
+        )
+
+    def predict(self, values: Values) -> list[Array]:
+        slab = self.slab(keys := self.keys(values))
+        found = [
+            self.with_leads(slab.impedance(self.double_layer(slab, keys, each)), keys, each)
+            for each in self.spectra
+        ]
+        for cycle in self._cycles:
+            # Under a constant phase, each cycle has the capacitance of its own charging time.
+            share = (cycle.half_period * self.pace(slab)) ** (1 - keys.get(EXPONENT, 1))
+            own = slab._replace(capacitance=share * slab.capacitance).response()
+            found.append(cycle.predicted(own.in_series(keys[RESISTANCE], self.fit.electrodes)))
+        return found
