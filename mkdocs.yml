@@ -18,12 +18,14 @@ nav:
   - index.md
   - Tutorials:
       - tutorials/datasheet.md
+      - tutorials/spectrum.md
       - tutorials/lithium-ion.md
       - tutorials/own-model.md
   - How-to guides:
       - how-to/running.md
       - how-to/printable-parts.md
       - how-to/operating-conditions.md
+      - how-to/measurements.md
       - how-to/own-physics.md
       - how-to/python.md
       - how-to/workflow.md
@@ -41,6 +43,7 @@ nav:
       - methods/optimisation.md
       - methods/parts.md
       - methods/baselines.md
+      - methods/experiments.md
       - methods/solvers.md
       - methods/sources.md
   - Measurements:

@@ -19,3 +19,4 @@ cases:
     geometry: {width: 100 µm}  # the unit cell. A list, such as [60 µm, 100 µm], tries each.
     manufacturing: {min_feature: 20 µm, max_removed: 0.2, process: laser}
     # mesh: {dimension: 3}  # allows holes
+    # fit: {measured: discharge.csv, keys: [negative.transport_efficiency]}  # from a cycler

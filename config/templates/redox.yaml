@@ -20,3 +20,5 @@ cases:
     geometry: {repeat: true, width: 1.2 mm, repeats: 5, depth: 10 mm}  # a unit cell of a wide one
     mesh: {size: 50 µm}
     manufacturing: {min_feature: 200 µm, base_plate: 300 µm}  # the thinnest wall and channel
+    # experiments: {impedance: true}  # It needs cell.double_layer_capacitance, such as 10 µF/cm².
+    # fit: {measured: flat.mpt, keys: [cell.exchange_current_density, bruggeman], area: 1 cm²}

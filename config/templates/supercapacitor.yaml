@@ -20,3 +20,12 @@ cases:
     geometry: {repeat: true, width: 0.6 mm, repeats: 5, depth: 10 mm}  # a unit cell of a wide one
     mesh: {size: 25 µm}
     manufacturing: {min_feature: 100 µm, base_plate: 200 µm}  # the thinnest wall and channel
+    # experiments: {impedance: true, voltammetry: true, cycling: true}  # what you would measure
+    # compare: {measured: part.mpt, electrode_area: 1 cm²}  # what you did measure of the part
+    # In place of bruggeman, specific_area and double_layer_capacitance, `cell` can have
+    # `tortuosity: 24` and `volumetric_capacitance: 30 F/cm³`. Or fit those to a flat sample:
+    # fit:
+    #   measured: flat.mpt
+    #   keys: [cell.volumetric_capacitance, cell.tortuosity]
+    #   thickness: 0.3 mm
+    #   area: 0.785 cm²

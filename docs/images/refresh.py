@@ -19,6 +19,8 @@ COPIES = {
     "part.png": "benchmark-parts/cases/tune-r1/part.png",
     "part-3d.png": "benchmark-3d/cases/held-r1/part.png",
     "life-size.png": "life-size/cases/carbon/part.png",
+    "fit.png": "from-a-spectrum/cases/carbon/fit.png",
+    "experiments.png": "from-a-spectrum/cases/carbon/experiments.png",
     "own-model.png": "enzyme/cases/layer_saturation50molm3/sheet.png",  # a tutorial's
     "sheet.png": "flow-battery/cases/printed-carbon/sheet.png",
     "lithium-ion.png": "fast-charge/cases/anode/sheet.png",

@@ -105,6 +105,7 @@ def test_last_cycle_is_timed_by_the_scan_rate_in_the_settings(tmp_path):
         ("a.mpr", "BIO-LOGIC", "Export as Text"),
         ("a.txt", "a\tb\tc\n" + rows(HERTZ, RE, IM), "headings of a spectrum"),
         ("a.txt", "f [Hz]\tZ' [S]\tZ'' [S]\n" + rows(HERTZ, RE, IM), "unit of the column"),
+        ("a.txt", "E/V\tI/A\n" + rows(RE, RE) + "0.1\t(0.2)\n", "not a number"),
         ("a.pssession", "{}", "PalmSens"),
     ],
 )

@@ -76,7 +76,10 @@ def test_verdict_names_a_better_width_first_and_exports_those_fins(study):
     assert loss < 290  # which plain fins at a pitch of 0.42 mm lose
     stl = trimesh.load(results / "cases/wide/best_plain/electrode.stl")
     area = sizes["base"] + sizes["fill"] * (sizes["height"] - sizes["base"])
-    assert stl.volume == pytest.approx(3 * width**2 * area, rel=1e-3)
+    across, _, deep = stl.extents
+    across += 0 if sizes["base"] else width * (1 - sizes["fill"])
+    assert (across, deep) == pytest.approx((3 * 0.6, 0.6), abs=width / 2)  # as the part is
+    assert stl.volume == pytest.approx(across * deep * area, rel=1e-3)
 
 
 @pytest.mark.long

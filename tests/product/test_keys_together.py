@@ -318,8 +318,7 @@ def test_removing_the_base_plate_gives_the_fresh_result(tmp_path):
     run(tmp_path / "edited", base_plate=0.3)
     jobs, edited = run(tmp_path / "edited")
     pd.testing.assert_frame_equal(edited, run(tmp_path / "fresh")[1])
-    assert "finish" in jobs
-    assert "optimize" not in jobs
+    assert {"optimize", "finish"} <= set(jobs)  # The plate was part of the physics.
 
 
 @pytest.mark.parametrize("name", ["2024_01_15", "1.10"])

@@ -19,6 +19,7 @@ import poretop
 
 
 def coarse(case):
+    case = poretop.fit(case).case if case.fit else case
     rules, mesh, is_flat = case.manufacturing, case.mesh, case.dimension == 2
     optimizer = case.optimizer.changed(iterations=3)
     compare = case.compare.changed(fins=case.compare.fins and is_flat)
@@ -104,6 +105,10 @@ def _in_a_case(name):
     if "cell.voltage_window" in keys:
         case = _first_case("config/templates/supercapacitor.yaml") | {"geometry.width": 1}
         del case["cell.scan_rate"]
+    if any(key.startswith(("fit.", "experiments.")) for key in keys):
+        case = _first_case("config/templates/supercapacitor.yaml") | {"geometry.width": 1}
+        if "fit.keys" in keys:
+            del case["cell.double_layer_capacitance"]
     if "cell.applied_overpotential" in keys:
         del case["cell.current_density"]
     if "geometry.repeat" in keys:
@@ -114,7 +119,8 @@ def _in_a_case(name):
 # The tutorial's own model is run, with its edits, by test_package.py.
 @pytest.mark.parametrize("name", [name for name in YAML if not name.startswith("own-model")])
 def test_study_or_snippet_of_the_manual(tmp_path, name):
-    shutil.copy(ROOT / "config/examples/graphite-nmc811.json", tmp_path)
+    for file in ("graphite-nmc811.json", "synthetic-spectrum.csv"):
+        shutil.copy(ROOT / "config/examples" / file, tmp_path)
     (tmp_path / "candidates.csv").write_text("name,tau,delta,mu\na,0.05,2,1\n")
     study = yaml.safe_load(YAML[name])
     (tmp_path / "study.yaml").write_text(

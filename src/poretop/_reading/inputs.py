@@ -98,7 +98,8 @@ class Inputs:
             depth = float(f"{high[0] - low[0]:.12g}")
             case = case.changed(geometry=case.geometry.changed(depth=depth))
         if case.plate:
-            rules = case.manufacturing.changed(plate_top=float(low[-1]))
+            # Rounded as the design's box is: with any gap between them, a part would be loose.
+            rules = case.manufacturing.changed(plate_top=round(float(low[-1]), 12) + 0.0)
             case = case.changed(manufacturing=rules)
         assert mesh.file
         self.files[mesh.file], case._survey = facts.files, Survey(facts.cells)

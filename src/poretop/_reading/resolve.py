@@ -370,13 +370,15 @@ def _point(
 
 def _off_by(case: Case, flat: Flat, key: str, factor: float, folder: Path, inputs: Inputs) -> Flat:
     """Read the case again with one number times `factor`, and return the settings that differ."""
-    ours, field = case.model_dump(mode="json"), fields_of(type(case)).get(key)
+    kind = find_model(flat["model"])  # It has the keys of a user's model, which its case lacks.
+    assert isinstance(kind, type)
+    ours, field = case.model_dump(mode="json"), fields_of(kind).get(key)
     value = flatten(ours, []).get(key)
     is_physical = key.partition(".")[0] in (key, "cell", "second_material")
     if not (field and is_physical and isinstance(value, float)) or key in _FIXED:
-        hint = "" if field else key_hint(key, fields_of(type(case)))
+        hint = "" if field else key_hint(key, fields_of(kind))
         raise ValueError(f"should be a number of this case's materials or conditions.{hint}")
-    written = _as_written(type(case), key, factor * value)
+    written = _as_written(kind, key, factor * value)
     other, faults, *_ = _with_points(flat | {key: written}, folder, inputs)
     if not other:
         raise ValueError(f"at {factor:.0%} of its value, {': '.join(faults[0])}")

@@ -47,7 +47,7 @@ def _print_costs(study: Study) -> None:
         [
             name,
             case.model,
-            case.display.conditions,
+            "to be fitted" if case.awaits_fit else case.display.conditions,
             f"{case.work.cells:,.0f}",
             cost.duration(cost.core_seconds(case)),
             f"{cost.memory_mb(case) / 1000:.1f} GB",

@@ -30,6 +30,8 @@ _EXPORTS = {
     **dict.fromkeys((".bin", ".idf"), "save it as text in the instrument's software"),
 }
 STARTS_AS_NUMBER = re.compile(r"\s*[-+−]?[.,]?\d")
+# A row with such a cell is a record too, so that it is refused and not passed over.
+_MEANT_AS_NUMBER = re.compile(r"\s*[-+−(]?([.,]?\d|(nan|inf|n/a|#\S+)\s*$)", re.I)
 _DURATION = re.compile(r"(?:(\d+)(?: ?d(?:ays?,?)? ?|:))?(\d+):(\d\d):(\d\d?(?:[.,]\d+)?)")
 _DATE = re.compile(r"(\d+)[-/.](\d+)[-/.](\d+)[ T](\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 
@@ -105,7 +107,7 @@ class Records:
         places = [each.place for quantity in self._needed for each in self.choices(quantity)]
 
         def is_record(row: Row) -> bool:
-            return sum(bool(STARTS_AS_NUMBER.match(row[p])) for p in places if p < len(row)) > 1
+            return sum(bool(_MEANT_AS_NUMBER.match(row[p])) for p in places if p < len(row)) > 1
 
         rows = list(filter(is_record, self.table.rows[self._start + 1 :]))
         # Neware indents its records under those of their cycle and their step.

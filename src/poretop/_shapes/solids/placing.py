@@ -149,7 +149,8 @@ class _Placing:
 
     def _middles(self, low: Array, high: Array) -> list[Array]:
         lines = even_lines(low, high, self.case.mesh.size / 2, MOST_VOXELS)
-        middles = [(each[:-1] + each[1:]) / 2 for each in lines]
+        # Drawn in a little, since one that lay on a face would count on one side and not the other.
+        middles = [0.9997 * (each[:-1] + each[1:]) / 2 + 0.0003 * each.mean() for each in lines]
         return [middles[0], np.array([1e-3 * FLUSH]), middles[2]] if self.is_flat else middles
 
     def _has_plate(self, surface: Surface) -> bool:
