@@ -16,7 +16,7 @@ cases:
       keys: [cell.volumetric_capacitance, bruggeman]
       thickness: 0.3 mm
       area: 0.785 cm²
-    geometry: {repeat: true, width: 0.8 mm, repeats: 5}
+    geometry: {repeat: true, width: best, repeats: 10}
     mesh: {dimension: 3, kind: grid, size: 66 µm}
     manufacturing: {min_feature: 200 µm, base_plate: 200 µm}
     compare: {lattices: [cubic]}

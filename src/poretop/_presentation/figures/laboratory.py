@@ -169,7 +169,8 @@ def draw_plots(plots: list[Plot], title: str) -> Figure:
         axes = figure.add_subplot(rows, COLUMNS, number, xlabel=plot.x, ylabel=plot.y)
         for line in plot.lines:
             look = {"points": ".", "dotted": ":"}.get(line.look, "o-" if len(line.x) < 12 else "-")
-            (handles[line.name],) = axes.plot(line.x, line.y, look, color=line.colour)
+            level = 3 if line is plot.lines[0] and line.look != "points" else 2  # The design leads.
+            (handles[line.name],) = axes.plot(line.x, line.y, look, color=line.colour, zorder=level)
         if plot.scales == "equal":
             axes.set_aspect("equal", adjustable="datalim")
         else:
