@@ -17,7 +17,7 @@ from poretop._pipeline.baselines import Baselines
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.optimize import optimize
 from poretop._pipeline.verdict import verdict, warnings
-from poretop._reading.resolve import flatten
+from poretop._reading.flat import flatten
 
 pytestmark = pytest.mark.long
 

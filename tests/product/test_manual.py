@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from helpers import BRIEF, REDOX, ROOT, SUMMARY, execute, write_study
-from poretop._reading.resolve import flatten
+from poretop._reading.flat import flatten
 
 pytestmark = pytest.mark.long
 

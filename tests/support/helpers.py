@@ -16,7 +16,7 @@ from poretop._cases.metrics import Metrics, Report
 from poretop._models.registry import open_model
 from poretop._physics.goals import MODEL_GOALS
 from poretop._pipeline.verdict import warnings
-from poretop._reading.resolve import flatten
+from poretop._reading.flat import flatten
 from poretop._workflow.environment import job_environment
 
 ROOT = Path(__file__).parents[2]

@@ -9,11 +9,11 @@ from poretop._formats.decimals import Decimals
 from poretop._formats.spelling import tidy_key, tidy_text
 from poretop._formats.tables import Exact, Row, Table, Unreadable, delimited
 from poretop._formats.workbook import WORKBOOKS, worksheets
+from poretop._reading.flat import Flat
 from poretop._reading.headings import TEXT_KEYS, Column
 from poretop._reading.keys import all_keys, find_model, key_hint
 from poretop._reading.layout import Block, blocks_of, table_score
 from poretop._reading.own_models import installed
-from poretop._reading.resolve import Flat
 
 SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS)
 OTHER_FORMATS = (".xls", ".xlsb", ".ods", ".numbers")

@@ -17,6 +17,7 @@ from poretop._errors import StudyError
 from poretop._formats.spelling import tidy_key
 from poretop._formats.yaml_file import read_yaml
 from poretop._reading import sheets, sweeps
+from poretop._reading.flat import Flat, flatten
 from poretop._reading.inputs import Inputs
 from poretop._reading.keys import (
     all_keys,
@@ -27,7 +28,7 @@ from poretop._reading.keys import (
     with_own_models,
 )
 from poretop._reading.names import folder_name
-from poretop._reading.resolve import Flat, flatten, resolve
+from poretop._reading.resolve import resolve
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import PurePath
 
 from poretop._cases.keys import Fault
+from poretop._reading.flat import Flat
 from poretop._reading.keys import POINTS, REGIONS, takes_list
-from poretop._reading.resolve import Flat
 from poretop._reading.units import split_quantity
 
 
