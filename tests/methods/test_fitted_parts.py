@@ -149,6 +149,7 @@ def test_checkpoint_of_densities_from_a_plain_pattern_resumes_and_competes(tmp_p
 
 
 @pytest.mark.long
+@pytest.mark.longest
 def test_fins_in_a_users_mesh_are_tuned_as_well_as_in_the_same_built_in_electrode(tmp_path):
     """On partly filled cells alone, these lose over twice the energy, which flatters a design."""
     (tmp_path / "half.geo").write_text(HALF)

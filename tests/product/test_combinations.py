@@ -30,6 +30,7 @@ from poretop._reading.keys import all_keys
 from poretop._workflow import jobs
 
 QUICK = 4  # so many of the cheapest cases run with the quick tests
+LONGEST = 80  # the estimated seconds past which CI leaves a case out
 RERUNS = 8  # so many of the others pass through the workflow too
 # They are worth an edit between two runs, since some jobs read them and others do not.
 SHARED_UNEVENLY = ("manufacturing", "compare", "geometry.depth", "geometry.repeats", "as_built")
@@ -69,8 +70,12 @@ def test_cheap_case(inputs, name):
     check(inputs, choices()[name])
 
 
+def marked(name):
+    return pytest.param(name, marks=[pytest.mark.longest] * (cost(choices()[name]) > LONGEST))
+
+
 @pytest.mark.long
-@pytest.mark.parametrize("name", list(plan())[::-1])
+@pytest.mark.parametrize("name", list(map(marked, plan()))[::-1])
 def test_case(inputs, name):
     check(inputs, choices()[name], *plan()[name])
 

@@ -93,6 +93,7 @@ def test_each_layer_of_the_plan_has_its_colour_within_true_extents(tmp_path):
 
 
 @pytest.mark.long
+@pytest.mark.longest
 def test_round_hole_changes_little_when_its_grid_is_halved():
     """Results come from the grid of factor 2."""
     case = given({"holes": HOLES | {"pitch": "80 um"}}, mesh={"layers": 8})

@@ -38,7 +38,9 @@ MESHES = {"triangles": (2, False), "tetrahedra": (3, False), "grid": (2, True), 
 
 @pytest.mark.parametrize("is_vector", [False, True], ids=["scalar", "vector"])
 @pytest.mark.parametrize("degree", [1, 2, 3])
-@pytest.mark.parametrize("mesh", MESHES)
+@pytest.mark.parametrize(
+    "mesh", ["triangles", "tetrahedra", "grid", pytest.param("boxes", marks=pytest.mark.longest)]
+)
 def test_error_falls_at_one_order_above_the_degree(tmp_path, mesh, degree, is_vector):
     dimension, has_boxes = MESHES[mesh]
     across, upwards = np.random.default_rng(degree).uniform(1.5, 3, 2).tolist()
