@@ -210,6 +210,9 @@ def edit_faults(run, numbers, key):
             return  # Another start may win both times.
         if key == "manufacturing.wall_angle" and any(".floor_" in each for each in keys):
             return  # The floor's size gives the slope, and the angle is a rule that it meets.
+        removed = (run.row.get(f"{layer}_removed", 0) for layer in ("negative", "positive"))
+        if key == "manufacturing.max_removed" and max(removed) < keys[key]:
+            return  # The design takes less than either bound.
         is_physical = not key.startswith(("design", "optimizer", "compare", "mesh.dim", "struct"))
         try:
             if is_physical and differences(numbers, poretop.evaluate(case, run.result), 1e-6):
