@@ -76,7 +76,7 @@ def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
 
     Without `design`, this takes the one that the case gives, or else the monolith. The keys are
     those of `summary.csv`. A part is simulated as built. `status` has the summary's
-    warnings, but for those on plain patterns, which `Result.summary` adds.
+    warnings, but for those on plain patterns and experiments, which `Result.summary` adds.
     """
     if design and is_meshed(design.case) != is_meshed(case):
         raise PoretopError(f"a {design.case.model} design does not fit a {case.model} case")

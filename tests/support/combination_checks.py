@@ -158,6 +158,7 @@ def evaluation_faults(run, numbers):
     """`evaluate` gives the summary's numbers."""
     case = run.case
     is_alone = not (case.compare.fins or case.printed_today or getattr(case, "as_built", False))
+    is_alone &= not getattr(case, "has_experiments", False)
     compared = numbers if is_alone else combinations.without(numbers, "status")
     yield from same("evaluate against the summary", run.row, compared, 2e-3)
     if not math.isclose(run.result.objective, run.row["objective"], rel_tol=3e-3):
