@@ -214,6 +214,10 @@ def edit_faults(run, numbers, key):
         removed = (run.row.get(f"{layer}_removed", 0) for layer in ("negative", "positive"))
         if key == "manufacturing.max_removed" and max(removed) < keys[key]:
             return  # The design takes less than either bound.
+        if key == "operating_points" and keys.get("kinetics") == "linear":
+            return  # Its resistance is the same at every potential.
+        if key == "design.fins.height" and "geometry.regions" in keys:
+            return  # An open region may take the tips.
         is_physical = not key.startswith(("design", "optimizer", "compare", "mesh.dim", "struct"))
         try:
             if is_physical and differences(numbers, poretop.evaluate(case, run.result), 1e-6):
