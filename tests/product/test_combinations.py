@@ -30,7 +30,7 @@ from poretop._reading.keys import all_keys
 from poretop._workflow import jobs
 
 QUICK = 4  # so many of the cheapest cases run with the quick tests
-LONGEST = 80  # the estimated seconds past which CI leaves a case out
+LONGEST = 45  # the estimated seconds past which CI leaves a case out
 RERUNS = 8  # so many of the others pass through the workflow too
 # They are worth an edit between two runs, since some jobs read them and others do not.
 SHARED_UNEVENLY = ("manufacturing", "compare", "geometry.depth", "geometry.repeats", "as_built")

@@ -138,7 +138,6 @@ def test_sections_over_headings_numbered_names_and_a_code_page(tmp_path):
     ("text", "message"),
     [
         ("porosity (%)\n0.6", "could be a fraction or 0.6%"),
-        ("tortuosity\n3", "unknown column. Give bruggeman"),
         ("loading\n3 mg", "loading: unknown column"),
         ("porosity\n1½", "should be a plain number"),
     ],

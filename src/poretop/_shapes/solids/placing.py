@@ -148,7 +148,8 @@ class _Placing:
         return float(np.ptp(self.surface.points, axis=0).max())
 
     def _middles(self, low: Array, high: Array) -> list[Array]:
-        lines = even_lines(low, high, self.case.mesh.size / 2, MOST_VOXELS)
+        spacing = min(self.case.mesh.size / 2, (high - low).max() / 64)
+        lines = even_lines(low, high, spacing, MOST_VOXELS)
         # Drawn in a little, since one that lay on a face would count on one side and not the other.
         middles = [0.9997 * (each[:-1] + each[1:]) / 2 + 0.0003 * each.mean() for each in lines]
         return [middles[0], np.array([1e-3 * FLUSH]), middles[2]] if self.is_flat else middles
