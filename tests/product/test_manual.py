@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 import yaml
 
+import poretop
 from helpers import BRIEF, REDOX, ROOT, SUMMARY, execute, write_study
+from own_models import own_case
 from poretop._reading.flat import flatten
 
 pytestmark = pytest.mark.long
@@ -132,7 +134,8 @@ def test_study_or_snippet_of_the_manual(tmp_path, name):
 def test_every_block_of_python_is_run_below():
     assert {name.rpartition("-")[0] for name in PYTHON} == {"python", "own-physics", "workflow"}
     assert [name for name in PYTHON if name.startswith(("own", "work"))] == [
-        *("own-physics-0", "own-physics-1", "workflow-0", "workflow-1")
+        *(f"own-physics-{number}" for number in range(5)),
+        *("workflow-0", "workflow-1"),
     ]
 
 
@@ -163,6 +166,25 @@ class Flow(poretop.Model):
 """)
     write_study(tmp_path, [{"model": "own.py:Flow"}, REDOX | {"kinetics": "own.py:two_steps"}])
     run_study(tmp_path)
+
+
+@pytest.mark.parametrize("choice", range(3))
+def test_snippets_on_what_a_model_states(tmp_path, choice):
+    goals, shown, solve = (PYTHON[f"own-physics-{number}"].splitlines() for number in (2, 3, 4))
+    lines = [*solve, goals[choice], *shown[:2], shown[2 + choice % 2]]
+    body = f"""
+    flux, conductance, current = poretop.Key(1e-4), poretop.Key(9.0), poretop.Key(1.0)
+    potential, level = poretop.Unknown(), poretop.Unknown(family="R")
+
+    def pose(self, problem):
+        potential = c = feed = self.potential
+        v, outlet = problem.test(c), problem.collector
+        loss = rate = product = (self.flux + problem.density) * c
+        residual = (dot(grad(c), grad(v)) + rate * v) * problem.dx
+"""
+    body += "".join(f"        {line}\n" for line in lines)
+    case = own_case(tmp_path, body, optimizer={"iterations": 0})
+    assert poretop.evaluate(case)["level"] > 0
 
 
 @pytest.mark.parametrize(
