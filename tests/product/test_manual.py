@@ -172,7 +172,7 @@ class Flow(poretop.Model):
 def test_snippets_on_what_a_model_states(tmp_path, choice):
     goals, shown, solve = (PYTHON[f"own-physics-{number}"].splitlines() for number in (2, 3, 4))
     lines = [*solve, goals[choice], *shown[:2], shown[2 + choice % 2]]
-    body = f"""
+    body = """
     flux, conductance, current = poretop.Key(1e-4), poretop.Key(9.0), poretop.Key(1.0)
     potential, level = poretop.Unknown(), poretop.Unknown(family="R")
 
