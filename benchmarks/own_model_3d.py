@@ -36,7 +36,7 @@ def iterate(method):
         optimizer.iterate()
     return {
         "solver.method": method,
-        "unknowns": optimizer.problem.domain.potentials.node_count,
+        "unknowns": int(optimizer.problem.domain.potentials.node_count),
         "iteration (s)": (time.perf_counter() - started) / TIMED[method],
         "peak (MB)": harness.peak_mb(),
         "second objective": f"{optimizer.history[1].objective:.7g}",

@@ -17,10 +17,10 @@ from poretop._simulators.simulation import Simulation
 from poretop._solvers.domain.grid_domain import GridDomain
 from poretop._solvers.linearised import linearised
 
-SHIFTS_PER_DECADE = {2: 2.0, 3: 1.2}  # by dimension
+SHIFTS_PER_DECADE = {2: 1.5, 3: 1.2}  # by dimension
 # How many cells the layer should be thick, and how many it takes for a number that is right to 2%.
 WANTED_CELLS, RESOLVING_CELLS = 5, 2
-MOST_CELLS = 40_000  # of a 2D mesh that is refined towards the layer
+MOST_CELLS = 30_000  # of a 2D mesh that is refined towards the layer
 # The heights of a flat electrode's cells, which crowd towards both faces.
 _COLUMN = (1 + np.tanh(np.linspace(-6, 6, 801)) / np.tanh(6)) / 2
 
