@@ -11,19 +11,20 @@ from poretop._cases.keys import Fault
 from poretop._cases.laboratory import HERTZ
 from poretop._errors import PoretopError
 from poretop._reading import units
+from poretop._reading.flat import Flat
 
 PER_DECADE = 10  # frequencies
 _LISTS = {"impedance": "frequencies", "voltammetry": "scan_rates", "cycling": "current_densities"}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-def _ends(flat: dict[str, Any], prefix: str) -> list[Any] | None:
+def _ends(flat: Flat, prefix: str) -> list[Any] | None:
     """Take out the two keys of a range, if it is there."""
     keys = [f"{prefix}.{end}" for end in ("from", "to")]
     return [flat.pop(key) for key in keys] if all(key in flat for key in keys) else None
 
 
-def spelt_out(flat: dict[str, Any], faults: list[Fault]) -> dict[str, Any]:
+def spelt_out(flat: Flat, faults: list[Fault]) -> Flat:
     """Return the keys with a list in the place of each `true`, and of each range."""
     flat = dict(flat)
     for name, listed in _LISTS.items():
