@@ -15,6 +15,7 @@ MOST_FACETS = 100_000  # which take 5 MB in an STL file
 # In features: how far a surface may move so that it needs fewer facets.
 TOLERANCES = 0.003, 0.006, 0.012, 0.025, 0.05, 0.1
 MOST_VOLUME_CHANGE = 0.004
+_PLAY = 1e-4  # so that a cut at a flat face leaves that face as it is
 _RIM = 2  # samples beyond each side, so that the sides are cut and not drawn
 
 
@@ -87,11 +88,14 @@ def lightened(body: Manifold, copies: int, feature: float, is_held: bool) -> Man
         if abs(trial.volume() / body.volume() - 1) > MOST_VOLUME_CHANGE:
             break
         chosen, lighter = tolerance, trial
-    if copies == 1 or not chosen:
-        return lighter
-    # Among its images, the sides of a unit cell are no surface. They stay flat, and so still join.
+    if not chosen:
+        return body
+    # Simplifying moves vertices, and may move them out of the room that the part has.
     low, high = np.reshape(body.bounding_box(), (2, 3))
+    if copies == 1:
+        return lighter ^ block(low - _PLAY, high + _PLAY)
+    # Among its images, the sides of a unit cell are no surface. They stay flat, and so still join.
     for axis, side in itertools.product((0, 1), (low, high)):
         image = body.mirror(tuple(np.eye(3)[axis])).translate(tuple(2 * side * np.eye(3)[axis]))
         body = (body + image) ^ block(low - feature, high + feature)
-    return body.as_original().simplify(chosen * feature) ^ block(low, high + np.array([0, 0, 1]))
+    return body.as_original().simplify(chosen * feature) ^ block(low, high + _PLAY * np.eye(3)[2])
