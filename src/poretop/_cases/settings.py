@@ -81,9 +81,12 @@ class Region(Section):
     z: Span = None
 
 
-class Geometry(Tiling):
+class Footprint(Tiling):
     width: Annotated[float, LENGTH] = Field(2.0, gt=0)
     collector_width: Annotated[Positive | None, LENGTH] = None
+
+
+class Geometry(Footprint):
     membrane_width: Annotated[Positive | None, LENGTH] = None
     symmetry: Annotated[Literal["none", "x", "y", "xy"] | None, Choice] = None
     regions: tuple[Region, ...] = ()
@@ -152,13 +155,16 @@ class GivenDesign(Section):
         return (self.file or "").lower().endswith(SOLID_SUFFIXES)
 
 
-class Manufacturing(Rules):
+class Printing(Rules):
     max_material: float | None = Field(None, gt=0, le=1)
     base_plate: Annotated[float, LENGTH] = Field(0.0, ge=0)
-    inert_plate: Flag = False
-    max_overhang: Annotated[float | None, Unit("degree", "45°")] = Field(None, ge=10, le=90)
     shrinkage: float = Field(0.0, ge=0, le=0.9)
     tolerance: Annotated[Positive | None, LENGTH] = None
+
+
+class Manufacturing(Printing):
+    inert_plate: Flag = False
+    max_overhang: Annotated[float | None, Unit("degree", "45°")] = Field(None, ge=10, le=90)
     # In a mesh.file: the height in its upright frame under which the plate lies.
     plate_top: Annotated[float, DERIVED] = 0.0
     # Whether the plate is inert only because a release that left it out made the design.
@@ -179,10 +185,13 @@ class Compare(Section):
     record: int | None = Field(None, ge=1)
 
 
-class ElectrodeCompare(Compare):
+class MeasuredCompare(Compare):
+    measured: Annotated[tuple[str, ...], FILE, LISTED] = ()
+
+
+class ElectrodeCompare(MeasuredCompare):
     lattices: Annotated[tuple[Annotated[LatticeKind, Choice], ...], LISTED] = ()
     designs: Annotated[tuple[str, ...], FILE, LISTED] = ()  # solids
-    measured: Annotated[tuple[str, ...], FILE, LISTED] = ()
 
 
 class Change(Section):

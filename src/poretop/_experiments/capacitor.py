@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from poretop._cases.porous import PorousCase
 from poretop._experiments.flat import EXPONENT, RESISTANCE, FlatSample, Slab
 from poretop._experiments.measured import Cycle, as_cycles
 from poretop._experiments.sample import Data, Values
 from poretop._formats.instruments.potentiostat import Trace
 from poretop._meshes.arrays import Array
-from poretop._models.supercapacitor.keys import SupercapacitorCase
 
 
-class SupercapacitorSample(FlatSample[SupercapacitorCase]):
+class CapacitorSample(FlatSample[PorousCase]):
     def take(self, traces: Sequence[Trace]) -> list[float]:
         found = as_cycles(list(traces), self.how, self.notices)
         self._cycles = [each for each in found if isinstance(each, Cycle)]
@@ -24,12 +24,7 @@ class SupercapacitorSample(FlatSample[SupercapacitorCase]):
 
     def pace(self, slab: Slab) -> float:
         """One over the case's charging time."""
-        cell = self.case.main_point.cell
-        if cell.current_density and cell.thickness and cell.voltage_window:
-            return cell.current_density / (slab.capacitance * cell.thickness * cell.voltage_window)
-        return (
-            cell.scan_rate / cell.voltage_window if cell.scan_rate and cell.voltage_window else 1.0
-        )
+        return self.case.main_point.pace(slab.capacitance)
 
     def predict(self, values: Values) -> list[Array]:
         slab = self.slab(keys := self.keys(values))

@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from poretop._cases.electrode.potentials import PotentialsCase
+from poretop._cases.porous import PorousCase
 from poretop._errors import PoretopError
 from poretop._experiments.measured import Reading, curves_in
 from poretop._experiments.response import Response
@@ -14,7 +14,7 @@ from poretop._experiments.sample import Data, Parameter, Sample, Values
 from poretop._formats.instruments.potentiostat import LEAST_ROWS, Spectrum, Trace
 from poretop._meshes.arrays import Array
 
-CaseT = TypeVar("CaseT", bound=PotentialsCase)
+CaseT = TypeVar("CaseT", bound=PorousCase)
 RESISTANCE, INDUCTANCE, EXPONENT = "series_resistance", "inductance", "phase_exponent"
 MODES = 60
 

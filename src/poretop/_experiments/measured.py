@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from poretop._cases.electrode.keys import ElectrodeKeys
+from poretop._cases.simulated import SimulatedCase
 from poretop._errors import PoretopError
 from poretop._experiments.response import Response
 from poretop._formats.instruments.potentiostat import Spectrum, Trace, at_scan_rate, read_curves
@@ -158,7 +158,7 @@ def as_cycles(
     return found
 
 
-def measured_of(case: ElectrodeKeys, notices: list[str]) -> list[Spectrum | Cycle]:
+def measured_of(case: SimulatedCase, notices: list[str]) -> list[Spectrum | Cycle]:
     """Return the measurements of a case's finished part."""
     how = Reading("compare", case.measured_area, case.compare.record)
     found = as_cycles(curves_in(case.measured_curves, how, notices), how, notices)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from poretop._cases.electrode.keys import ElectrodeKeys
 from poretop._cases.metrics import Columns
+from poretop._cases.simulated import SimulatedCase
 from poretop._errors import PoretopError
 from poretop._experiments.measured import Cycle
 from poretop._experiments.response import Response
@@ -30,7 +30,7 @@ class Programme(NamedTuple):
     window: float
 
     @classmethod
-    def of(cls, case: ElectrodeKeys, measured: list[Spectrum | Cycle]) -> "Programme":
+    def of(cls, case: SimulatedCase, measured: list[Spectrum | Cycle]) -> "Programme":
         """It has the frequencies and the rates of the measurements too."""
         own, (rate, current) = case.experiments, case.typical_rates or (0, 0)
         lists: list[list[float]] = [[], [], []]
@@ -171,7 +171,7 @@ def against(measured: list[Spectrum | Cycle], response: Response) -> tuple[Table
     return tables, columns
 
 
-def unresolved(electrodes: list[Electrode], case: ElectrodeKeys) -> str | None:
+def unresolved(electrodes: list[Electrode], case: SimulatedCase) -> str | None:
     """Name the frequencies that were asked for, and that a mesh cannot resolve."""
     asked = case.experiments.impedance.frequencies if case.experiments.impedance else ()
     worst = min(electrodes, key=lambda each: each.resolved_hertz)

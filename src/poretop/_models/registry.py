@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from poretop._cases.case import Case
 from poretop._cases.electrode.case import is_meshed
+from poretop._cases.porous import PorousCase
 from poretop._errors import PoretopError
 from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._models.own.case import OwnCase
@@ -68,10 +69,10 @@ def _redox_sample(case: RedoxCase) -> Sample:
     return RedoxSample(case)
 
 
-def _supercapacitor_sample(case: SupercapacitorCase) -> Sample:
-    from poretop._models.supercapacitor.sample import SupercapacitorSample
+def _capacitor_sample(case: PorousCase) -> Sample:
+    from poretop._experiments.capacitor import CapacitorSample
 
-    return SupercapacitorSample(case)
+    return CapacitorSample(case)
 
 
 def _cell_sample(case: LithiumIonCase) -> Sample:
@@ -82,7 +83,7 @@ def _cell_sample(case: LithiumIonCase) -> Sample:
 
 MODELS: dict[str, Registered[Any]] = {
     "redox": Registered(RedoxCase, _redox, _redox_sample),
-    "supercapacitor": Registered(SupercapacitorCase, _supercapacitor, _supercapacitor_sample),
+    "supercapacitor": Registered(SupercapacitorCase, _supercapacitor, _capacitor_sample),
     "lithium-ion": Registered(LithiumIonCase, _lithium_ion, _cell_sample),
 }
 

@@ -1,4 +1,4 @@
-"""The supercapacitor: M u' + K u = 0 for u = (Φ1, Φ2), and its energies. All are integrands."""
+"""A double layer: M u' + K u = 0 for u = (Φ1, Φ2), and its energies. All are integrands."""
 
 from ufl.core.expr import Expr
 

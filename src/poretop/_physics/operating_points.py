@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from poretop._cases.electrode.case import ElectrodeCase
+from poretop._cases.simulated import SimulatedCase
 from poretop._physics.physics import Physics, PhysicsType
 from poretop._solvers.domain.distributed import Domain
 
@@ -44,7 +44,7 @@ class OperatingPoints:
     """The electrode at each of a case's operating points. Most cases have one."""
 
     def __init__(
-        self, physics: PhysicsType, case: ElectrodeCase, domain: Domain, **how: bool
+        self, physics: PhysicsType, case: SimulatedCase, domain: Domain, **how: bool
     ) -> None:
         self._weights, cases = zip(*case.points(), strict=True)
         self.electrodes: list[Physics[Any]] = [physics(each, domain, **how) for each in cases]

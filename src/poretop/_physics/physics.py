@@ -11,8 +11,8 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import FEASIBLE_LOAD
+from poretop._cases.simulated import SimulatedCase
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._physics.criteria import Bound, Criterion, Meter
 from poretop._solvers.assembly.assemblers import Functional
@@ -20,7 +20,7 @@ from poretop._solvers.domain.distributed import Domain
 from poretop._solvers.equations import Equations, StateSolver
 from poretop._solvers.state_solver import state_solver
 
-CaseT = TypeVar("CaseT", bound=ElectrodeCase)
+CaseT = TypeVar("CaseT", bound=SimulatedCase)
 Results = dict[str, float]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from poretop._cases import paths
-from poretop._cases.electrode.case import is_meshed
+from poretop._cases.simulated import SimulatedCase
 from poretop._experiments.measured import measured_of
 from poretop._experiments.tables import Programme, against, tables_of, unresolved
 from poretop._files import write_record, write_rows
@@ -34,7 +34,7 @@ def _parts(
 
 def write_experiments(model: DesignMethod[Part], design: Design, folder: Path) -> None:
     case = model.case
-    assert is_meshed(case)
+    assert isinstance(case, SimulatedCase)
     measured = measured_of(case, [])
     programme = Programme.of(case, measured)
     rate, current = case.typical_rates or (1.0, 1e4)

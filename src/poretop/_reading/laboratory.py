@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from poretop._cases.case import Case
-from poretop._cases.electrode.case import is_meshed
 from poretop._cases.keys import Fault
 from poretop._cases.laboratory import HERTZ
+from poretop._cases.simulated import SimulatedCase
 from poretop._errors import PoretopError
 from poretop._reading import units
 from poretop._reading.flat import Flat
@@ -58,7 +58,7 @@ def measurement_faults(case: Case, notices: list[str]) -> Iterator[Fault]:
             notices += sample_of(case).notices
         except PoretopError as error:
             yield "fit", str(error)
-    if is_meshed(case) and case.measured_curves:
+    if isinstance(case, SimulatedCase) and case.measured_curves:
         from poretop._experiments.measured import measured_of
 
         try:

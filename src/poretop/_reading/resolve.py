@@ -12,6 +12,7 @@ from poretop._cases.settings import (
     Change,
     OperatingPoint,
 )
+from poretop._cases.simulated import SimulatedCase
 from poretop._errors import PoretopError
 from poretop._formats.python_file import Source
 from poretop._formats.spelling import tidy_key
@@ -133,7 +134,8 @@ def with_fitted(case: Case, outcome: Mapping[str, Any]) -> Case:
     fit, kind = case.fit, type(case)
     flat = fit.written | {k: as_written(kind, k, v) for k, v in outcome["values"].items()}
     # Each interval is tried as far as it reaches, within what the key allows.
-    spreads = outcome["spreads"] if is_meshed(case) and case.is_built and not case.is_grey else {}
+    is_tested = isinstance(case, SimulatedCase) and case.is_built and not case.is_grey
+    spreads = outcome["spreads"] if is_tested else {}
 
     def read(more: Flat) -> Resolved:
         return _with_uncertainty(more | flat, Path(fit.folder), Inputs())
@@ -155,7 +157,7 @@ def _with_uncertainty(flat: Flat, folder: Path, inputs: Inputs) -> Resolved:
         return _with_points(flat, folder, inputs)
     flat = {key: value for key, value in flat.items() if key not in shares}
     case, faults, understood, idle = _with_points(flat, folder, inputs)
-    if not case or not is_meshed(case):
+    if not isinstance(case, SimulatedCase):
         unsuited = [(UNCERTAINTY, f"the {case.model} model has none")] if case else []
         return Resolved(None, faults + unsuited, understood, idle)
     changes = []

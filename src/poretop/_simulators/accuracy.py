@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import Metrics
+from poretop._cases.simulated import SimulatedCase
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.tagged import TaggedMesh
 from poretop._physics.physics import PhysicsType
@@ -72,7 +72,7 @@ def _refined(mesh: TaggedMesh, roughness: Array, layer: float) -> tuple[TaggedMe
 
 
 def simulate_on(
-    physics: PhysicsType, case: ElectrodeCase, comm: MPI.Comm, mesh: TaggedMesh | None
+    physics: PhysicsType, case: SimulatedCase, comm: MPI.Comm, mesh: TaggedMesh | None
 ) -> Solved:
     """Solve on a mesh, which rank 0 has, for its `physical_density`."""
     domain = Domain.of(mesh, case.mirrored_axes, comm)

@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from poretop._cases.electrode.case import ElectrodeCase
+from poretop._cases.simulated import SimulatedCase
 from poretop._meshes.arrays import Array
 from poretop._meshes.nearest import search_tree
 from poretop._meshes.tagged import TaggedMesh
@@ -22,7 +22,7 @@ class MovingMeshSimulator:
     def __init__(
         self,
         physics: PhysicsType,
-        case: ElectrodeCase,
+        case: SimulatedCase,
         mesh: TaggedMesh,
         comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.metrics import Columns, Matching, Metrics
+from poretop._cases.simulated import SimulatedCase
 from poretop._meshes.arrays import Array
 from poretop._meshes.given_densities import region_values
 from poretop._physics.operating_points import OperatingPoints
@@ -22,7 +22,7 @@ class Simulation:
     """One case's electrode, solved more tightly than during optimisation."""
 
     def __init__(
-        self, physics: PhysicsType, case: ElectrodeCase, domain: Domain, is_cut: bool = False
+        self, physics: PhysicsType, case: SimulatedCase, domain: Domain, is_cut: bool = False
     ) -> None:
         self.physics, self.case, self.domain = physics, case, domain
         solver, self._how = for_reports(case.solver, domain), {"is_cut": True} if is_cut else {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
+from poretop._cases import simulated_checks
 from poretop._cases.electrode.keys import MAX_CELLS, ElectrodeKeys, column_name
 from poretop._cases.keys import Fault
 from poretop._cases.settings import SOLID_SUFFIXES, GivenDesign
@@ -43,7 +44,7 @@ def faults(case: ElectrodeKeys) -> Iterator[Fault]:
     yield from _comparison_faults(case)
     yield from _printing_faults(case)
     if case.has_experiments:
-        yield from _experiment_faults(case)
+        yield from simulated_checks.experiment_faults(case)
 
 
 def _design_faults(case: ElectrodeKeys, design: GivenDesign) -> Iterator[Fault]:
@@ -88,20 +89,6 @@ def _comparison_faults(case: ElectrodeKeys) -> Iterator[Fault]:
             yield "compare.designs", f"should end in {' or '.join(SOLID_SUFFIXES)}"
         elif names.count(name) > 1 or not name or name.partition("_")[0] in _TAKEN_WORDS:
             yield "compare.designs", f"the name '{name}' is taken by other results; rename the file"
-
-
-def _experiment_faults(case: ElectrodeKeys) -> Iterator[Fault]:
-    own = case.experiments
-    yield from (lacks := list(case.experiment_faults()))
-    lists = {
-        "voltammetry.scan_rates": own.voltammetry and own.voltammetry.scan_rates,
-        "cycling.current_densities": own.cycling and own.cycling.current_densities,
-    }
-    for key, values in {} if lacks else lists.items():
-        if values is not None and not case.voltage_window:
-            yield "experiments.voltage_window", "is missing"
-        elif values == () and not case.typical_rates:
-            yield f"experiments.{key}", "is missing"
 
 
 def _printing_faults(case: ElectrodeKeys) -> Iterator[Fault]:
@@ -175,37 +162,13 @@ def _geometry_faults(case: ElectrodeKeys) -> Iterator[Fault]:
                 yield f"{key}.{axis}", "should be [low, high], with low below high"
 
 
-def _unused_quantities(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
-    used = {"thickness", "density"}  # They also give lengths and results their units.
-    if case.has_experiments or case.fit:
-        used |= {"electrolyte_conductivity", "specific_area", "double_layer_capacitance"}
-    if "second_material.specific_area" in written:
-        used.add("specific_area")
-    for name, group in case.groups_for(written).items():
-        if name not in written and any(f"cell.{key}" in written for key in group.own):
-            used |= {*group.own, *group.shared}
-    for key in written:
-        if key.startswith("cell.") and key.removeprefix("cell.") not in used:
-            is_for_spectra = key == "cell.double_layer_capacitance" and not case.can_cycle
-            lack = "the groups that depend on it are given as numbers"
-            yield key, "the case has no experiments" if is_for_spectra else lack
-
-
 def notices(case: ElectrodeKeys) -> Iterator[str]:
     if case.geometry.repeat and len(case.mirrored_axes) < case.dimension - 1:
         yield (
             "geometry.repeat: the design has no mirror planes, and no current crosses the unit "
             "cell's sides. A cell with more periods is the more exact"
         )
-    weights = [point.weight for point in case.operating_points]
-    if len(weights) == 1 and weights[0]:
-        yield "operating_points.1.weight: has no effect: there is no other point"
-    elif any(weights) and None in weights:
-        listed = ", ".join(f"{weight or case.default_weight:.3g}" for weight in weights)
-        yield (
-            f"operating_points: a weight that is left out counts as {case.default_weight:.3g}, so "
-            f"the weights are {listed}. Give each point its own"
-        )
+    yield from simulated_checks.notices(case)
 
 
 def idle_keys(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
@@ -230,21 +193,10 @@ def idle_keys(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
             reasons[f"manufacturing.{key}"] = reasons["manufacturing.base_plate"]
         if not (case.in_units_needs_depth or case.mesh_spec.depths):
             reasons["geometry.depth"] = "the case has neither a part nor results in joules"
-    if not case.compare.measured:
-        for key in ("compare.electrode_area", "compare.record"):
-            reasons[key] = "the case has no compare.measured"
-    if not (case.experiments.voltammetry or case.experiments.cycling):
-        reasons["experiments.voltage_window"] = "the case has no voltammetry and no cycling"
     if not case.manufacturing.base_plate:
         reasons["manufacturing.inert_plate"] = "the case has no manufacturing.base_plate"
     if case.manufacturing.min_feature and not case.as_built:
         reasons["as_built"] = "a case with min_feature is always built"
-    if len(case.operating_points) < 2:
-        reasons["combine"] = "it needs two or more operating_points"
-    if len(case.operating_points) == 1:
-        (point,) = case.operating_points
-        replaced = [*point.keys, *(f"cell.{key}" for key in point.cell)]
-        reasons |= dict.fromkeys(replaced, "the only operating point replaces it")
     if not case.compare.fins:
         reasons["optimizer.from_rival"] = "without compare.fins there is no baseline"
     if case.design:
@@ -252,4 +204,4 @@ def idle_keys(case: ElectrodeKeys, written: Collection[str]) -> Iterator[Fault]:
         reasons |= dict.fromkeys(given, "a given design is neither optimised nor filtered")
     yield from ((key, reason) for key, reason in reasons.items() if key in written)
     yield from case.idle_tolerance(written)
-    yield from _unused_quantities(case, written)
+    yield from simulated_checks.idle_keys(case, written)

@@ -2,20 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
 from poretop._cases import search, settings
-from poretop._cases.case import Case
-from poretop._cases.keys import Fault
-from poretop._cases.laboratory import FIT_FILES, Experiments
+from poretop._cases.laboratory import FIT_FILES
 from poretop._cases.mesh_spec import MeshSpec
 from poretop._cases.planning import PLAIN, PlannedCase
-from poretop._cases.settings import DERIVED, LENGTH, Choice, Flag, Positive, Section
+from poretop._cases.settings import LENGTH, Flag
+from poretop._cases.simulated import SimulatedCase
 
 MAX_CELLS = 50_000_000
 # Cells that Gmsh makes in a unit volume at unit size; 3D fits the paper's six million.
@@ -25,12 +23,6 @@ WIDEST_PITCH = 4.0
 LARGE_GRID = 100_000  # cells
 _OF_THE_PLATE = {"base_plate", "inert_plate", "plate_top"}
 COARSENING = 2  # of the cell size, from one of `optimizer.levels` to the one before it
-
-
-class Cell(Section):
-    """A cell's datasheet, in SI units."""
-
-    thickness: Annotated[Positive | None, LENGTH] = None
 
 
 @dataclass(frozen=True)
@@ -43,10 +35,9 @@ def column_name(file: str) -> str:
     return re.sub(r"\W+", "_", PurePath(file).stem.lower()).strip("_")
 
 
-class ElectrodeKeys(Case):
+class ElectrodeKeys(SimulatedCase):
     """The keys of a case of one electrode, and what follows from them."""
 
-    cell: Cell = Cell()
     filter_radius: Annotated[float, LENGTH] = Field(0.01, ge=0, le=1)
     mesh: settings.Mesh = settings.Mesh()
     geometry: settings.Geometry = settings.Geometry()
@@ -54,14 +45,7 @@ class ElectrodeKeys(Case):
     design: settings.GivenDesign | None = None
     manufacturing: settings.Manufacturing = settings.Manufacturing()
     compare: settings.ElectrodeCompare = settings.ElectrodeCompare()
-    uncertainty: tuple[settings.Change, ...] = ()
-    experiments: Experiments = Experiments()
     as_built: Flag = False
-    solver: settings.Solver = settings.Solver()
-    operating_points: tuple[settings.OperatingPoint, ...] = ()
-    combine: Annotated[Literal["sum", "worst"], Choice] = "sum"
-    # Whether `optimize` was given one. It then has none of the model's names and units.
-    has_own_objective: Annotated[bool, DERIVED] = False
 
     # The cells of `mesh.file`, once the study's reader has looked into it.
     _survey: Survey = Survey()
@@ -82,12 +66,6 @@ class ElectrodeKeys(Case):
         False  # whether its physics can take the conductivities of cut cells
     )
     LEAST_COVER: ClassVar[float] = 0.0  # the density of an empty cell while a baseline is tuned
-
-    @classmethod
-    def is_in_si(cls, key: str) -> bool:
-        return key.startswith(
-            ("cell.", "experiments.", "fit.", "compare.", "manufacturing.max_over")
-        )
 
     def identity(self) -> dict[str, Any]:
         names = list(self.compared_files)  # They name columns.
@@ -157,20 +135,12 @@ class ElectrodeKeys(Case):
         return is_built_in and min(geometry.contact_widths) >= geometry.width
 
     @property
-    def cell_width(self) -> float | None:
-        return self.geometry.width if self.geometry.repeat else None
-
-    @property
     def pitch_range(self) -> tuple[float, float] | None:
         is_flat = self.dimension == 2
         if any(r.x or (r.y and not is_flat) for r in self.geometry.regions):
             return None  # Such a region belongs to this cell, and to no other.
         least = 2 * (self.manufacturing.min_feature or GREY_FEATURE * self.mesh.size)
         return least, max(WIDEST_PITCH, 2 * least)
-
-    @property
-    def area(self) -> float:
-        return float(self.geometry.width ** (self.dimension - 1)) if self.geometry.repeat else 1.0
 
     @property
     def design_file(self) -> str | None:
@@ -214,12 +184,6 @@ class ElectrodeKeys(Case):
         return tuple(axis for axis, letter in enumerate("xy") if letter in symmetry)
 
     @property
-    def depth(self) -> float:
-        """How far a 2D design is extruded, or a 3D electrode or unit cell reaches along y."""
-        is_square = self.dimension == 3 and self.geometry.repeat
-        return self.geometry.width if is_square else self.geometry.depth or self.geometry.width
-
-    @property
     def is_built(self) -> bool:
         return self.as_built or self.manufacturing.min_feature is not None or self.gives_solid
 
@@ -245,29 +209,6 @@ class ElectrodeKeys(Case):
     def regrows(self) -> bool:
         """Whether the design's details form anew on the last of several meshes."""
         return self.optimizer.regrow and self.is_grey and len(self.levels) > 1
-
-    def _at(self, point: settings.OperatingPoint) -> Self:
-        return self.changed(**point.keys, cell=self.cell.changed(**point.cell), operating_points=())
-
-    @property
-    def main_point(self) -> Self:
-        """A case with one operating point is that point. Among several, it shows its own keys."""
-        points = self.operating_points
-        return self._at(points[0]) if len(points) == 1 else self
-
-    @property
-    def default_weight(self) -> float:
-        return 1.0 if self.combine == "worst" else 1 / len(self.operating_points)
-
-    def points(self) -> list[tuple[float, Self]]:
-        """Return the case at each operating point, with the weight on its objective there."""
-        if len(self.operating_points) < 2:
-            return [(1.0, self.main_point)]
-        found = []
-        for point in self.operating_points:
-            case, weight = self._at(point), point.weight or self.default_weight
-            found.append((weight * case.objective_scale / self.objective_scale, case))
-        return found
 
     @property
     def has_cut_cells(self) -> bool:
@@ -328,9 +269,6 @@ class ElectrodeKeys(Case):
     def for_design_of(self, source: PlannedCase) -> Self:
         return self.changed(design=source.design) if isinstance(source, ElectrodeKeys) else self
 
-    def with_tight_solves(self) -> Self:
-        return self.changed(solver=self.solver.changed(tolerance=1e-10, petsc_options={}))
-
     def lacking_plate(self) -> Self:
         """Return it as the releases had it that exported the plate, but did not simulate it."""
         if not self.plate:
@@ -342,55 +280,11 @@ class ElectrodeKeys(Case):
         return self if self.is_built else self.changed(as_built=True)
 
     @property
-    def has_experiments(self) -> bool:
-        own = self.experiments
-        return bool(own.impedance or own.voltammetry or own.cycling or self.compare.measured)
-
-    @property
-    def measured_curves(self) -> list[str]:
-        return list(self.compare.measured)
-
-    def without_experiments(self) -> Self:
-        compare = self.compare.changed(measured=(), electrode_area=None, record=None)
-        return self.changed(experiments=Experiments(), compare=compare)
-
-    def experiment_faults(self) -> Iterator[Fault]:
-        """Yield what the model lacks for the case's experiments."""
-        raise NotImplementedError
-
-    @property
-    def can_cycle(self) -> bool:
-        """Whether it has voltammograms and cycles, besides spectra."""
-        return True
-
-    @property
-    def voltage_window(self) -> float | None:
-        return self.experiments.voltage_window
-
-    @property
-    def typical_rates(self) -> tuple[float, float] | None:
-        """A scan rate and a current density like the case's own, if it has such."""
-        return None
-
-    @property
-    def mass_density(self) -> float | None:
-        """That of the porous material, in kg/m³."""
-        return None
-
-    @property
     def measured_area(self) -> float | None:
-        """The area of membrane, in m², of the part that `compare.measured` is of."""
         if self.compare.electrode_area or self.mesh.file or self.geometry.repeat:
             return self.compare.electrode_area
         depth = self.depth if self.dimension == 2 else 1
         return self.built_in_areas()[1] * depth * (self.cell.thickness or 0) ** 2
-
-    @property
-    def changes(self) -> list[settings.Change]:
-        by = self.manufacturing.tolerance
-        words = {"thicker": by, "thinner": -by} if by else {}
-        walls = [settings.Change(name=f"walls {k}", thickening=v) for k, v in words.items()]
-        return [*walls, *self.uncertainty]
 
     @property
     def _is_built_for_plate(self) -> bool:

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 from ufl import Form
 from ufl.core.expr import Expr
 
-from poretop._models.supercapacitor import physics
 from poretop._models.supercapacitor.keys import SupercapacitorCase
+from poretop._physics import double_layer
 from poretop._physics.conduction import IONIC
 from poretop._physics.criteria import Bound, Criterion
 from poretop._physics.materials import Medium, blended, side_by_side
@@ -37,8 +37,8 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
         self._resistance = fd.Constant(case.membrane_resistance or 0)
         # Time counts in charging times, 1 / ξ.
         field = self._potentials()
-        charging = physics.capacitance(field.rate, field.test, medium)
-        conduction = physics.conductance(field.value, field.test, medium, self.tau) / self.xi
+        charging = double_layer.capacitance(field.rate, field.test, medium)
+        conduction = double_layer.conductance(field.value, field.test, medium, self.tau) / self.xi
         terminal = Terminal(
             None if case.current else fd.as_ufl(1.0),
             self._resistance * self.xi if case.membrane_resistance else None,
@@ -66,7 +66,7 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
         return sum(map(quadratic, self._ramp.modes)) / self.xi
 
     def _loss(self, medium: Medium) -> Form:
-        loss = self.time_integral(lambda u: physics.power_loss(u, medium, self.tau))
+        loss = self.time_integral(lambda u: double_layer.power_loss(u, medium, self.tau))
         form = loss * self.domain.dx
         if self._membrane and not self.case.current:
             form += sum(self._membrane.form(each, each) for each in self._ramp.behind_ramp)
@@ -82,12 +82,12 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
     def bounds(self) -> list[Bound]:
         if self.case.current:
             return super().bounds()
-        energy = physics.stored_energy(self.state, self._storing) * self.domain.dx
+        energy = double_layer.stored_energy(self.state, self._storing) * self.domain.dx
         limit = self.case.min_energy * self.domain.volume / 2  # Σ E_max
         return [Bound("min_energy", energy, limit, is_upper=False), *super().bounds()]
 
     def activity(self) -> Expr:
-        return physics.stored_energy(self.state, self.medium)
+        return double_layer.stored_energy(self.state, self.medium)
 
     def layer_thickness(self, conductivity: float) -> float:
         return float(0.5 * (conductivity / self.case.xi) ** 0.5)

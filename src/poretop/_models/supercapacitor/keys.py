@@ -9,12 +9,11 @@ from poretop._cases.display import Curve, Display, Shown
 from poretop._cases.electrode.potentials import PotentialsCase, PotentialsCell
 from poretop._cases.keys import Fault, Group, KeyFault
 from poretop._cases.metrics import Matching, Report
+from poretop._cases.porous import RAMP_GROUP, RampedCell
 from poretop._cases.settings import Choice, Flag, Positive, Unit
 
 
-class SupercapacitorCell(PotentialsCell):
-    scan_rate: Annotated[Positive | None, Unit("V/s", "100 mV/s")] = None
-    voltage_window: Annotated[Positive | None, Unit("V", "1 V")] = None
+class SupercapacitorCell(PotentialsCell, RampedCell):
     current_density: Annotated[Positive | None, Unit("A/m^2", "10 mA/cm^2")] = None
 
 
@@ -28,10 +27,7 @@ class SupercapacitorCase(PotentialsCase):
     cell: SupercapacitorCell = SupercapacitorCell()
 
     GROUPS: ClassVar[dict[str, Group]] = PotentialsCase.GROUPS | {
-        "xi": Group(
-            ("double_layer_capacitance", "scan_rate", "voltage_window"),
-            ("thickness", "electrolyte_conductivity", "specific_area"),
-        ),
+        "xi": RAMP_GROUP,
         "current": Group(
             ("current_density",), ("thickness", "electrolyte_conductivity", "voltage_window")
         ),
@@ -79,14 +75,10 @@ class SupercapacitorCase(PotentialsCase):
 
     @classmethod
     def group_value(cls, group: str, known: Mapping[str, float]) -> float:
-        if group in PotentialsCase.GROUPS:
+        if group != "current":
             return super().group_value(group, known)
-        if group == "current":
-            drop = known["current_density"] * known["thickness"] / known["electrolyte_conductivity"]
-            return drop / known["voltage_window"]
-        capacitance = known["specific_area"] * known["double_layer_capacitance"]
-        relaxation = capacitance * known["thickness"] ** 2 / known["electrolyte_conductivity"]
-        return relaxation * known["scan_rate"] / known["voltage_window"]
+        drop = known["current_density"] * known["thickness"] / known["electrolyte_conductivity"]
+        return drop / known["voltage_window"]
 
     @property
     def _joules_per_m3(self) -> float:
@@ -202,6 +194,12 @@ class SupercapacitorCase(PotentialsCase):
         farads = cell.farads_per_m3 * (cell.thickness or 0) / 2  # of a part that is half channels
         rate = cell.scan_rate or ((cell.current_density or 0) / farads if farads else 0)
         return (rate, rate * farads) if rate and window else None
+
+    def pace(self, capacitance: float) -> float:
+        cell = self.cell
+        if cell.current_density and cell.thickness and cell.voltage_window:
+            return cell.current_density / (capacitance * cell.thickness * cell.voltage_window)
+        return super().pace(capacitance)
 
     @property
     def in_units_needs_depth(self) -> bool:
