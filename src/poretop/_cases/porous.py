@@ -65,6 +65,7 @@ class PorousCase(SimulatedCase):
     porosity: float = Field(0.5, gt=0, lt=1)
     cell: PorousCell = PorousCell()
 
+    ACTIVITY: ClassVar[str]  # the cell field that shows where the electrode works
     NEEDS_ONLY_CAPACITANCE: ClassVar[bool] = False  # for each volume, and no specific area
     GROUPS: ClassVar[dict[str, Group]] = {
         "tau": Group(("solid_conductivity",), ("electrolyte_conductivity",))

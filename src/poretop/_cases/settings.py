@@ -158,13 +158,13 @@ class GivenDesign(Section):
 class Printing(Rules):
     max_material: float | None = Field(None, gt=0, le=1)
     base_plate: Annotated[float, LENGTH] = Field(0.0, ge=0)
+    max_overhang: Annotated[float | None, Unit("degree", "45°")] = Field(None, ge=10, le=90)
     shrinkage: float = Field(0.0, ge=0, le=0.9)
     tolerance: Annotated[Positive | None, LENGTH] = None
 
 
 class Manufacturing(Printing):
     inert_plate: Flag = False
-    max_overhang: Annotated[float | None, Unit("degree", "45°")] = Field(None, ge=10, le=90)
     # In a mesh.file: the height in its upright frame under which the plate lies.
     plate_top: Annotated[float, DERIVED] = 0.0
     # Whether the plate is inert only because a release that left it out made the design.

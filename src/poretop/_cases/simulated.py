@@ -129,6 +129,10 @@ class SimulatedCase(Case):
         return self.compare.electrode_area
 
     @property
+    def max_overhang(self) -> float | None:
+        return self.manufacturing.max_overhang
+
+    @property
     def changes(self) -> list[settings.Change]:
         by = self.manufacturing.tolerance
         words = {"thicker": by, "thinner": -by} if by else {}

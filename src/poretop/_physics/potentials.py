@@ -1,4 +1,4 @@
-"""An electrode with two potentials, in a mix of two porous materials."""
+"""Porous material with two potentials: one in its solid, and one in its electrolyte."""
 
 import math
 from abc import abstractmethod
@@ -11,38 +11,27 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from poretop._cases.electrode.potentials import PotentialsCase
+from poretop._cases.porous import PorousCase
 from poretop._errors import PoretopError
 from poretop._meshes.arrays import MeshArrays
 from poretop._meshes.tags import COLLECTOR
 from poretop._physics.conduction import ELECTRONIC, IONIC
-from poretop._physics.materials import Materials, blended, side_by_side
+from poretop._physics.materials import Materials, Medium, blended, side_by_side
 from poretop._physics.physics import Physics
 from poretop._solvers.domain.distributed import Domain
 from poretop._solvers.equations import Field, Held
 
-CaseT = TypeVar("CaseT", bound=PotentialsCase)
+CaseT = TypeVar("CaseT", bound=PorousCase)
+ElectrodeT = TypeVar("ElectrodeT", bound=PotentialsCase)
 
 
-class TwoPotentials(Physics[CaseT]):
+class Potentials(Physics[CaseT]):
     state: Expr  # (Φ1, Φ2), at the end of the charge if the model is transient
+    medium: Medium
 
-    def __init__(self, case: CaseT, domain: Domain, is_cut: bool = False) -> None:
-        """With `is_cut`, `density` is the volume fraction of a part in each cell of a grid."""
+    def __init__(self, case: CaseT, domain: Domain) -> None:
         super().__init__(case, domain)
         self.tau = fd.Constant(case.tau)
-        # Constants, so that all cases share one set of compiled kernels.
-        pore_factor = case.tortuosity_factor ** (1 / case.bruggeman_exponent)
-        self.materials = Materials(
-            porosity=fd.Constant(case.porosity),
-            ionic_porosity=fd.Constant(pore_factor * case.porosity),
-            second_porosity=fd.Constant(case.second_material.porosity),
-            second_area=fd.Constant(case.second_area),
-            exponent=case.bruggeman_exponent,
-        )
-        self.medium = blended(self.density, self.materials)
-        if is_cut:
-            parallel = side_by_side(self.density, self.materials)
-            self.medium = parallel._replace(kappa=domain.along_edges)
 
     def _potentials(self) -> Field:
         """Return (Φ1, Φ2) as an unknown. The collector holds Φ1 at 0."""
@@ -50,11 +39,6 @@ class TwoPotentials(Physics[CaseT]):
         is_grounded = np.zeros(value.dat.data_ro.shape, dtype=bool)
         is_grounded[self.domain.nodes_on(COLLECTOR), ELECTRONIC] = True
         return Field(value, test, rate, fd.zero(2), [Held(is_grounded, fd.zero(2))])
-
-    def to_minimise(self) -> Form:
-        """Return an integral that is least where the model's objective is."""
-        objective = self.objective()
-        return -objective.form if objective.is_inverse else objective.form
 
     @abstractmethod
     def activity(self) -> Expr:
@@ -104,15 +88,6 @@ class TwoPotentials(Physics[CaseT]):
     def time_integral(self, quadratic: Callable[[Expr], Expr]) -> Expr:
         raise PoretopError(f"the {self.case.model} model is steady, so it has no time integrals")
 
-    def is_quadratic(self, integrand: Expr) -> bool:
-        """Whether scaling the unknown by −2 scales `integrand` by 4, tried on random values."""
-        functional = self.functional(integrand**2 * self.domain.dx)
-        self.density.assign(0.5)
-        self.unknown.dat.data_wo[...] = np.random.default_rng(0).random(self.unknown.dat.data.shape)
-        once = functional()
-        self.unknown.dat.data[...] *= -2
-        return math.isclose(functional(), 16 * once, rel_tol=1e-9)
-
     def fields(self) -> MeshArrays:
         domain = self.domain
         potentials = fd.Function(domain.potentials).interpolate(self.state).dat.data_ro
@@ -126,3 +101,38 @@ class TwoPotentials(Physics[CaseT]):
             electronic_potential=domain.vertices.gather(potentials[:, ELECTRONIC]),
             ionic_potential=domain.vertices.gather(potentials[:, IONIC]),
         )
+
+
+class TwoPotentials(Potentials[ElectrodeT]):
+    """One electrode, which is a mix of two porous materials."""
+
+    def __init__(self, case: ElectrodeT, domain: Domain, is_cut: bool = False) -> None:
+        """With `is_cut`, `density` is the volume fraction of a part in each cell of a grid."""
+        super().__init__(case, domain)
+        # Constants, so that all cases share one set of compiled kernels.
+        pore_factor = case.tortuosity_factor ** (1 / case.bruggeman_exponent)
+        self.materials = Materials(
+            porosity=fd.Constant(case.porosity),
+            ionic_porosity=fd.Constant(pore_factor * case.porosity),
+            second_porosity=fd.Constant(case.second_material.porosity),
+            second_area=fd.Constant(case.second_area),
+            exponent=case.bruggeman_exponent,
+        )
+        self.medium = blended(self.density, self.materials)
+        if is_cut:
+            parallel = side_by_side(self.density, self.materials)
+            self.medium = parallel._replace(kappa=domain.along_edges)
+
+    def to_minimise(self) -> Form:
+        """Return an integral that is least where the model's objective is."""
+        objective = self.objective()
+        return -objective.form if objective.is_inverse else objective.form
+
+    def is_quadratic(self, integrand: Expr) -> bool:
+        """Whether scaling the unknown by −2 scales `integrand` by 4, tried on random values."""
+        functional = self.functional(integrand**2 * self.domain.dx)
+        self.density.assign(0.5)
+        self.unknown.dat.data_wo[...] = np.random.default_rng(0).random(self.unknown.dat.data.shape)
+        once = functional()
+        self.unknown.dat.data[...] *= -2
+        return math.isclose(functional(), 16 * once, rel_tol=1e-9)

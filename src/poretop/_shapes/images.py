@@ -85,7 +85,7 @@ def _by_tifffile(path: Path) -> list[Array]:
         return list(values.max() - values.astype(float) if first.photometric == 0 else values)
 
 
-def _pages(path: Path, remarks: list[str]) -> Array:
+def read_pages(path: Path, remarks: list[str]) -> Array:
     from PIL import Image
 
     try:
@@ -149,7 +149,7 @@ class Picture:
 def read_picture(design: GivenDesign) -> Picture:
     path, remarks = Path(design.file or ""), list[str]()
     try:
-        values = _pages(path, remarks)
+        values = read_pages(path, remarks)
     except PoretopError as error:
         raise PoretopError(f"{path}: {error}") from None
     low, high, threshold = float(values.min()), float(values.max()), design.threshold

@@ -26,10 +26,6 @@ class ElectrodeCase(ElectrodeKeys):
         return files | {kind: f"{kind} lattice" for kind in self.compare.lattices}
 
     @property
-    def max_overhang(self) -> float | None:
-        return self.manufacturing.max_overhang
-
-    @property
     def lattices(self) -> tuple[str, ...]:
         return self.compare.lattices
 

@@ -27,7 +27,6 @@ class PotentialsCase(ElectrodeCase, PorousCase):
     cell: PotentialsCell = PotentialsCell()
     membrane_resistance: float | None = Field(None, ge=1e-6, le=1e6)
 
-    ACTIVITY: ClassVar[str]  # the cell field that shows where the electrode works
     CUTS_CELLS = True
     GROUPS: ClassVar[dict[str, Group]] = PorousCase.GROUPS | {
         "membrane_resistance": Group(

@@ -1,16 +1,15 @@
 """The supercapacitor: least loss for a given energy, or least voltage for a given charge."""
 
-from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 
 import firedrake as fd
 import numpy as np
 from scipy.optimize import brentq
 from ufl import Form
-from ufl.core.expr import Expr
 
 from poretop._models.supercapacitor.keys import SupercapacitorCase
 from poretop._physics import double_layer
+from poretop._physics.charging import Charging
 from poretop._physics.conduction import IONIC
 from poretop._physics.criteria import Bound, Criterion
 from poretop._physics.materials import Medium, blended, side_by_side
@@ -18,13 +17,10 @@ from poretop._physics.physics import Results
 from poretop._physics.potentials import TwoPotentials
 from poretop._solvers.assembly.assemblers import Functional
 from poretop._solvers.domain.distributed import Domain
-from poretop._solvers.equations import Equations, Ramp, Terminal
-from poretop._solvers.time.ramp import RampSolver
-
-CURVE_SCAN_RATES = np.logspace(-1, 1.5, 6)  # times the case's
+from poretop._solvers.equations import Terminal
 
 
-class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
+class SupercapacitorPhysics(Charging[SupercapacitorCase], TwoPotentials[SupercapacitorCase]):
     def __init__(self, case: SupercapacitorCase, domain: Domain, is_cut: bool = False) -> None:
         super().__init__(case, domain, is_cut)
         self.xi = fd.Constant(case.xi)
@@ -35,35 +31,12 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
         self._lossy = medium if is_sharp or case.current else side_by_side(density, self.materials)
         self._storing = medium if is_sharp else blended(density**self.penalty, self.materials)
         self._resistance = fd.Constant(case.membrane_resistance or 0)
-        # Time counts in charging times, 1 / ξ.
-        field = self._potentials()
-        charging = double_layer.capacitance(field.rate, field.test, medium)
-        conduction = double_layer.conductance(field.value, field.test, medium, self.tau) / self.xi
         terminal = Terminal(
             None if case.current else fd.as_ufl(1.0),
             self._resistance * self.xi if case.membrane_resistance else None,
         )
-        self.equations = [
-            Equations(
-                (charging + conduction) * domain.dx,
-                [field],
-                duration=1.0,
-                steps=case.time_steps,
-                terminal=terminal,
-                structure=Ramp(lags=case.ramp_lag and not case.current),
-            )
-        ]
-        assert isinstance(self.solver, RampSolver)
-        self._ramp, self._membrane = self.solver, self.solver.membrane
-        self.unknown, self.state = self._ramp.response, self._ramp.final_state
-
-    @property
-    def signal_units(self) -> tuple[float, float]:
-        seconds, ohms = self._own_units
-        return seconds / self.case.xi, ohms / self.case.xi
-
-    def time_integral(self, quadratic: Callable[[Expr], Expr]) -> Expr:
-        return sum(map(quadratic, self._ramp.modes)) / self.xi
+        self._charge_at(terminal, case.time_steps, case.ramp_lag and not case.current)
+        self._membrane = self._ramp.membrane
 
     def _loss(self, medium: Medium) -> Form:
         loss = self.time_integral(lambda u: double_layer.power_loss(u, medium, self.tau))
@@ -86,12 +59,6 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
         limit = self.case.min_energy * self.domain.volume / 2  # Σ E_max
         return [Bound("min_energy", energy, limit, is_upper=False), *super().bounds()]
 
-    def activity(self) -> Expr:
-        return double_layer.stored_energy(self.state, self.medium)
-
-    def layer_thickness(self, conductivity: float) -> float:
-        return float(0.5 * (conductivity / self.case.xi) ** 0.5)
-
     @cached_property
     def _energies(self) -> tuple[Functional, Functional]:
         stored, lost = self.activity() * self.domain.dx, self._loss(self.medium)
@@ -111,12 +78,6 @@ class SupercapacitorPhysics(TwoPotentials[SupercapacitorCase]):
             results["voltage"] = self._model_objective() / area
         efficiency = stored / (stored + lost)
         return results | {"energy_stored": stored, "energy_loss": lost, "efficiency": efficiency}
-
-    def sweep(self) -> Iterator[Results]:
-        for factor in CURVE_SCAN_RATES:
-            self.xi.assign(factor * self.case.xi)
-            yield self.resolve()
-        self.xi.assign(self.case.xi)
 
     def charge_for(self, factor: float) -> Results:
         """Charge at the case's scan rate for `factor` times as long, and so as high."""

@@ -41,7 +41,7 @@ def _read(path: Path, _stamp: tuple[int, int]) -> tuple[Surface, SolidFile, list
     return surface, file._replace(corners=np.empty(0)), notes
 
 
-def _standing(surface: Surface, up: str, scale: float) -> Surface:
+def standing(surface: Surface, up: str, scale: float) -> Surface:
     """Return it turned upright without mirroring, centred, and with its lowest point at 0."""
     points = scale * upright(surface.points, up)
     points[:, 1] *= np.linalg.det(upright(np.eye(3), up))
@@ -57,7 +57,7 @@ def _differ(one: Array, other: Array) -> bool:
     return bool(np.count_nonzero(one != other) > ALIKE * np.count_nonzero(one | other))
 
 
-def _is_extruded(surface: Surface) -> bool:
+def is_extruded(surface: Surface) -> bool:
     """Whether it has one section, all along y."""
     low, high = surface.points.min(axis=0), surface.points.max(axis=0)
     shares = [(np.arange(count) + 0.43) / count for count in (97, 41, 97)]
@@ -115,7 +115,7 @@ class _Placing:
         """Take the stated unit and axis, unless only another guess fills the thickness."""
         ups = [self.design.up] if self.design.up else [self.case.up or "+z", "+z", "+y", "+x"]
         if self.is_flat:
-            ups = [up for up in ups if _is_extruded(_standing(self.surface, up, 1 / self._size))]
+            ups = [up for up in ups if is_extruded(standing(self.surface, up, 1 / self._size))]
             if not ups:
                 raise PoretopError("it is no extruded outline, so it needs a mesh.dimension of 3")
         choices = [(scale, unit, up) for scale, unit in self._scales() for up in ups]
@@ -141,7 +141,7 @@ class _Placing:
             )
         if size[2] < FILLS * self.room[2]:
             self.notes.append(f"it is only {size[2] / self.room[2]:.0%} as tall as the electrode")
-        return _standing(self.surface, up, scale)
+        return standing(self.surface, up, scale)
 
     @property
     def _size(self) -> float:
@@ -219,8 +219,8 @@ class _Placing:
         return Surface(surface.points, surface.triangles[is_kept[shells[surface.triangles[:, 0]]]])
 
     def placed(self) -> Placed:
-        case, standing = self.case, self._turned()
-        surface, middles = self._in_electrode(standing), self._middles(self.low, self.high)
+        case, stood = self.case, self._turned()
+        surface, middles = self._in_electrode(stood), self._middles(self.low, self.high)
         voxels = _voxels(surface, middles)
         surface = self._joined(surface, middles, voxels)
         planes = tuple(k for k in self.axes if not _differ(voxels, np.flip(voxels, k)))
@@ -229,7 +229,7 @@ class _Placing:
         spacing = min(case.mesh.size / 3, (case.manufacturing.min_feature or np.inf) / 8)
         solid = GivenSolid(surface.corners, low, self.high, spacing, planes, case.up)
         description = (
-            f"{len(surface.triangles):,} facets; {self._text(np.ptp(standing.points, axis=0))}; "
+            f"{len(surface.triangles):,} facets; {self._text(np.ptp(stood.points, axis=0))}; "
             f"it fills {voxels.mean():.1%} of the electrode"
         )
         return Placed(solid, self.notes, description)
