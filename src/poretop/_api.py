@@ -78,7 +78,8 @@ def evaluate(case: Case, design: Result | None = None) -> dict[str, Any]:
     those of `summary.csv`. A part is simulated as built. `status` has the summary's
     warnings, but for those on plain patterns and experiments, which `Result.summary` adds.
     """
-    if design and is_meshed(design.case) != is_meshed(case):
+    is_alike = not design or design.case.model == case.model
+    if design and not (is_alike or (is_meshed(design.case) and is_meshed(case))):
         raise PoretopError(f"a {design.case.model} design does not fit a {case.model} case")
     with status_line(case, "Simulating…"):
         from poretop._pipeline.assessment import assess

@@ -54,7 +54,7 @@ def _measured_file(wildcards):
 
 def _given_design(wildcards):
     case = _case(wildcards)
-    return _plan.user_files(None if case.optimizer.start_from else case.design_file)
+    return _plan.user_files(*([] if case.optimizer.start_from else case.design_files))
 
 
 def _starting_design(wildcards):

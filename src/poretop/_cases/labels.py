@@ -40,6 +40,11 @@ class LabelledCase(CaseKeys):
     def max_overhang(self) -> float | None:
         return None
 
+    @property
+    def least_gap(self) -> float | None:
+        """That between its bodies, in thicknesses, if it has several."""
+        return None
+
     def breaks_overhang(self, family: str) -> bool:
         """Whether a baseline cannot keep `max_overhang`. Each lattice has level undersides."""
         return family in self.lattices and (self.max_overhang or 90) < 90

@@ -49,5 +49,6 @@ AS_BUILT_FIELDS = "as_built.vtu"
 # What `Result.export` copies, as patterns.
 PART_FILES = (
     *(STL, PRINT_FILE, OUTLINE_SVG, OUTLINE_DXF, PATTERN_DXF, f"{DEPTH_MAP}*"),
+    *("negative.*", "positive.*"),
     *(f"{BEST_PLAIN}/*", f"{BEST_LATTICE}/*"),
 )

@@ -68,6 +68,11 @@ class PlannedCase(CaseKeys):
         return None
 
     @property
+    def design_files(self) -> list[str]:
+        """All that its given design is read from."""
+        return [self.design_file] if self.design_file else []
+
+    @property
     def measured_file(self) -> str | None:
         """The user's measurement, with which the results are compared."""
         return None

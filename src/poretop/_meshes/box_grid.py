@@ -20,7 +20,7 @@ from poretop._meshes.tags import CONTACTS
 FINEST, GROWTH = 0.22, 0.3
 
 
-def _lines(stops: set[float], size: float) -> Array:
+def even_between(stops: set[float], size: float) -> Array:
     """Evenly spaced between neighbouring stops."""
     spans = itertools.pairwise(sorted(stops))
     starts = [np.linspace(a, b, max(round((b - a) / size), 1), endpoint=False) for a, b in spans]
@@ -85,7 +85,7 @@ class BoxGrid:
             sides = (1,) if axis in spec.mirrored_axes else (-1, 1)
             stops.append({0.0, *(side * each / 2 for each in spec.extents(axis) for side in sides)})
         stops.append({0.0, 1.0, -spec.plate})
-        return cls.on([_lines(each, spec.size) for each in stops], spec)
+        return cls.on([even_between(each, spec.size) for each in stops], spec)
 
     @classmethod
     def graded(cls, spec: MeshSpec, regions: Sequence[Region] = ()) -> Self:

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from poretop._files import atomic
 from poretop._meshes.arrays import CELL_TYPES, Array, MeshArrays
 from poretop._meshes.nearest import search_tree
-from poretop._meshes.tags import CONTACTS, DOMAIN
+from poretop._meshes.tags import ALL_CONTACTS, COLLECTORS, CONTACTS, DOMAIN, SECOND_COLLECTOR
 
 # A cut keeps this share of an edge away from its ends, where it would make slivers.
 _CLEARANCE = 0.03
@@ -87,6 +87,12 @@ def piece_labels(cells: Array, vertices: int) -> Array:
     return np.asarray(connected_components(links, directed=False)[1])
 
 
+def joined_to(grid: MeshArrays, is_solid: Array, vertices: Array) -> Array:
+    """Mark some vertices, and all that the solid cells join to them."""
+    labels = piece_labels(grid.cells[is_solid], len(grid.points))
+    return np.isin(labels, labels[vertices])
+
+
 @dataclass(frozen=True)
 class TaggedMesh:
     grid: MeshArrays
@@ -100,13 +106,15 @@ class TaggedMesh:
         grid = MeshArrays(mesh.points[:, :dimension], mesh.get_cells_type(CELL_TYPES[dimension]))
         kind = CELL_TYPES[dimension - 1]
         facets, tags = mesh.get_cells_type(kind), mesh.get_cell_data("gmsh:physical", kind)
-        return cls(grid, {name: facets[tags == tag] for name, tag in CONTACTS.items()})
+        named = COLLECTORS if SECOND_COLLECTOR in tags else CONTACTS
+        return cls(grid, {name: facets[tags == tag] for name, tag in named.items()})
 
     def write(self, path: Path) -> None:
         grid, dimension = self.grid, self.grid.dimension
-        blocks = [(CELL_TYPES[dimension - 1], self.contacts[name]) for name in CONTACTS]
+        named = {name: tag for name, tag in ALL_CONTACTS.items() if name in self.contacts}
+        blocks = [(CELL_TYPES[dimension - 1], self.contacts[name]) for name in named]
         blocks.append((CELL_TYPES[dimension], grid.cells))
-        numbers = (*CONTACTS.values(), DOMAIN)
+        numbers = (*named.values(), DOMAIN)
         tags = [
             np.full(len(b), n, dtype=np.int32) for (_, b), n in zip(blocks, numbers, strict=True)
         ]
@@ -114,7 +122,7 @@ class TaggedMesh:
             grid.points_3d,
             [(kind, block.astype(np.int32)) for kind, block in blocks],
             cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
-            field_data={name: np.array([tag, dimension - 1]) for name, tag in CONTACTS.items()},
+            field_data={name: np.array([tag, dimension - 1]) for name, tag in named.items()},
         )
         with atomic(path) as scratch:
             meshio.gmsh.write(str(scratch), mesh, "2.2", binary=True)

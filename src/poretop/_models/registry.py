@@ -16,6 +16,7 @@ from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._models.own.case import OwnCase
 from poretop._models.redox.keys import RedoxCase
 from poretop._models.supercapacitor.keys import SupercapacitorCase
+from poretop._models.supercapacitor_cell.study.case import WholeCellCase
 from poretop._physics.goals import MODEL_GOALS, Goals
 
 if TYPE_CHECKING:
@@ -44,6 +45,14 @@ def _supercapacitor(case: SupercapacitorCase, mesh: Path | None, goals: Goals) -
     from poretop._models.supercapacitor.electrode import SupercapacitorPhysics
 
     return electrode_method(SupercapacitorPhysics, case, mesh, goals)
+
+
+def _whole_cell(case: WholeCellCase, _mesh: Path | None, goals: Goals) -> DesignMethod[Any]:
+    from poretop._models.supercapacitor_cell.design.method import WholeCellMethod
+
+    if goals:
+        raise PoretopError(f"the {case.model} model takes no objective or constraints of your own")
+    return WholeCellMethod(case)
 
 
 def _lithium_ion(case: LithiumIonCase, _mesh: Path | None, goals: Goals) -> DesignMethod[Any]:
@@ -85,6 +94,7 @@ MODELS: dict[str, Registered[Any]] = {
     "redox": Registered(RedoxCase, _redox, _redox_sample),
     "supercapacitor": Registered(SupercapacitorCase, _supercapacitor, _capacitor_sample),
     "lithium-ion": Registered(LithiumIonCase, _lithium_ion, _cell_sample),
+    "supercapacitor-cell": Registered(WholeCellCase, _whole_cell, _capacitor_sample),
 }
 
 

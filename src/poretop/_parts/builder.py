@@ -10,6 +10,7 @@ from manifold3d import Manifold
 from poretop._cases.electrode.case import is_meshed
 from poretop._cases.metrics import Columns, Metrics
 from poretop._cases.settings import GivenDesign
+from poretop._cases.simulated import SimulatedCase
 from poretop._errors import PoretopError
 from poretop._files import file_hash
 from poretop._meshes.arrays import MeshArrays
@@ -33,6 +34,15 @@ DIGEST = "design_sha256"  # in the record of a given solid, which is read from i
 def digest_of(design: GivenDesign) -> str:
     file = Path(design.file or "")
     return file_hash(file) if file.is_file() else ""
+
+
+def repeats_of(case: SimulatedCase, scale: float) -> Repeats | None:
+    geometry = case.geometry
+    if not geometry.repeat:
+        return None
+    has_rows = geometry.depth and case.dimension == 3
+    rows = max(round((geometry.depth or 0) / geometry.width), 1) if has_rows else None
+    return Repeats(scale * geometry.width, geometry.repeats, case.dimension - 1, rows=rows)
 
 
 class PartBuilder(MeshedSpace):
@@ -97,14 +107,6 @@ class PartBuilder(MeshedSpace):
         low, high = (np.r_[low, 0], np.r_[high, case.depth]) if self.is_flat else (low, high)
         return body + marching.block(low, high)
 
-    def _repeats(self, scale: float) -> Repeats | None:
-        geometry = self.case.geometry
-        if not geometry.repeat:
-            return None
-        has_rows = geometry.depth and not self.is_flat
-        rows = max(round((geometry.depth or 0) / geometry.width), 1) if has_rows else None
-        return Repeats(scale * geometry.width, geometry.repeats, self.case.dimension - 1, rows=rows)
-
     def solid(
         self, simulated: MeshArrays | None, metrics: Metrics, part: Shape | None = None
     ) -> Solid:
@@ -121,7 +123,7 @@ class PartBuilder(MeshedSpace):
             body = self._with_inert_plate(
                 extruded(outline, case.depth) if self.is_flat else carved(whole)
             )
-        repeats = self._repeats(scale)
+        repeats = repeats_of(case, scale)
         if not self.is_flat:
             is_held = bool(case.manufacturing.min_feature) and not (part and part.IS_MARCHED)
             body = marching.lightened(body, repeats.copies if repeats else 1, feature, is_held)

@@ -78,12 +78,18 @@ def write_dxf(layers: dict[str, BaseGeometry], is_metric: bool, path: Path) -> N
         drawing.saveas(scratch)
 
 
-def write_solid(solid: Solid, folder: Path) -> None:
+def _write_body(solid: Solid, stl: Path) -> None:
     points, triangles = _facets(solid.whole)
-    _write_stl(points, triangles, folder / paths.STL)
+    _write_stl(points, triangles, stl)
     if solid.up is not None:
         printed = _as_printed(points, solid.up, solid.shrinkage)
-        write_3mf(printed, triangles, solid.shrinkage, folder / paths.PRINT_FILE)
+        write_3mf(printed, triangles, solid.shrinkage, stl.with_suffix(".3mf"))
+
+
+def write_solid(solid: Solid, folder: Path) -> None:
+    _write_body(solid, folder / paths.STL)
+    for name, body in solid.bodies.items():
+        _write_body(body, folder / f"{name}.stl")
     if solid.outline is not None:
         outline = solid.repeats.of_outline(solid.outline) if solid.repeats else solid.outline
         write_svg(outline, solid.is_metric, folder / paths.OUTLINE_SVG)

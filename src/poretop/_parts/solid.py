@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -76,6 +76,9 @@ class Solid:
     foils: Sections | None = None  # the collectors on which a coating stays
     up: Array | None = None  # the direction in which it is printed, if it is
     shrinkage: float = 0.0  # the share of each length that is lost after printing
+    # Those that must stay apart, by the names of their files. Each is printed by itself.
+    bodies: "dict[str, Solid]" = field(default_factory=dict)
+    collector: Manifold | None = None  # of one of those
 
     @cached_property
     def whole(self) -> Manifold:

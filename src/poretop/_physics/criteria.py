@@ -36,13 +36,14 @@ class Bound:
     is_upper: bool
     is_robust: bool = True  # whether it holds for the eroded and dilated design too
     check: Callable[[float], None] | None = None
+    per: Form | None = None  # The limit is then on the ratio to this integral.
 
     @property
     def load(self) -> Criterion:
         """What is 1 at the limit, and more where that is broken."""
         if self.is_upper:
-            return Criterion(self.form, factor=1 / self.limit, check=self.check)
-        return Criterion(self.form, factor=self.limit, is_inverse=True, check=self.check)
+            return Criterion(self.form, self.per, 1 / self.limit, check=self.check)
+        return Criterion(self.form, self.per, self.limit, is_inverse=True, check=self.check)
 
     def column(self, value: float) -> tuple[str, float]:
         """Return the name and the number by which the summary shows a value."""

@@ -81,6 +81,12 @@ class Physics(ABC, Generic[CaseT]):
         return 1.0
 
     @property
+    def mean_mass_density(self) -> float | None:
+        """The mass of the last solve's material for each volume of the domain, in kg/m³."""
+        own = self.case.mass_density
+        return own and own * self.domain.mean(self.density.dat.data_ro)
+
+    @property
     def diffusivity(self) -> float:
         """How fast a charge spreads through the material, in thicknesses² / s, if that is known."""
         return math.inf

@@ -17,6 +17,8 @@ from poretop._pipeline.selection import TIE, beats, best_trial
 from poretop._pipeline.tolerance import tolerances
 from poretop._solvers.domain.distributed import on_first_rank
 
+SHAPE_FIELDS = ("physical_density", "layer", "body")
+
 
 def _write_table(tables: Tables, path: Path) -> None:
     write_rows([{"electrode": k} | point for k, table in tables.items() for point in table], path)
@@ -46,7 +48,7 @@ def write_as_built(model: DesignMethod[Part], design: Design, folder: Path) -> N
 
     def write() -> None:
         solution.domain.tagged.write(folder / paths.CUT_MESH)
-        shape = {k: v for k, v in fields.cell_data.items() if k in ("physical_density", "layer")}
+        shape = {name: each for name, each in fields.cell_data.items() if name in SHAPE_FIELDS}
         fields.with_fields(shape).write(folder / paths.CUT_DESIGN)
         fields.write(folder / paths.AS_BUILT_FIELDS)
         write_record(folder / paths.AS_BUILT, record | {"tables": tables | {"part": replaced_by}})

@@ -10,7 +10,7 @@ from poretop._pipeline.verdict import monolith_warnings, status, warnings
 from poretop._solvers.domain.distributed import on_first_rank
 
 
-def _features(model: DesignMethod[Part], part: Part, solution: Solution) -> Columns:
+def features_of(model: DesignMethod[Part], part: Part, solution: Solution) -> Columns:
     solution = solution.fitted()
     space, cells = model.space, solution.fields()
     found = on_first_rank(lambda: measured(space.solid(cells, solution.metrics, part)))
@@ -33,6 +33,6 @@ def assess(model: DesignMethod[Part], design: Design | None) -> Columns:
     own = solution.metrics.including(model.remarks() | case.fit_columns)
     own = own.including(model.against_measurement(solution.course)[0])
     if case.is_built and not case.is_grey:
-        own = own.including(_features(model, part, solution))
+        own = own.including(features_of(model, part, solution))
     alone = case.changed(compare=type(case.compare)(fins=False))
     return own.columns() | {"status": status(warnings(alone, Report(own, monolith)))}

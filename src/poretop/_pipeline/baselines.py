@@ -23,6 +23,13 @@ log = logging.getLogger(__name__)
 Tables = dict[str, list[Columns]]  # rows, by the electrode that they describe
 
 
+def fits_cell(model: DesignMethod[Part], baseline: Metrics) -> bool:
+    """Whether a baseline was tuned in a unit cell as wide as the case's, or in the case itself."""
+    return bool(
+        baseline.quantities.get("cell_width", model.case.cell_width) == model.case.cell_width
+    )
+
+
 @dataclass(frozen=True)
 class Baselines:
     """The content of `baseline.json`."""
@@ -64,6 +71,7 @@ class Baselines:
             Trial(family.part(self.patterns[name]), self.plain[name], source=name)
             for family in model.families()
             if (name := family.name) in self.plain and name not in model.case.uncut
+            if fits_cell(model, self.plain[name])
         ]
 
 
@@ -197,6 +205,13 @@ def write_baselines(model: DesignMethod[Part], folder: Path) -> None:
         found.curves[name] = solution.curve()
 
     is_comparable = case.holds_for_any_width and not model.has_own_goals
-    if case.cell_width and case.compare.fins and case.has_design and is_comparable:
+    is_held_to_cell = not all(model.has_cell_of_its_own(each.name) for each in model.families())
+    if (
+        case.cell_width
+        and case.compare.fins
+        and case.has_design
+        and is_comparable
+        and is_held_to_cell
+    ):
         found = _with_any_pitch(model, found, proposals, folder)
     found.write(folder)

@@ -10,6 +10,7 @@ from poretop._cases.metrics import Columns, Metrics, prefixed, unprefixed
 from poretop._files import copy_file, read_record, write_record
 from poretop._meshes.arrays import MeshArrays
 from poretop._optimization.proposals import Part
+from poretop._parts.clearances import clearances
 from poretop._parts.design import Design
 from poretop._parts.features import count_bodies, overhangs, smallest_features
 from poretop._parts.solid import Solid
@@ -20,6 +21,11 @@ from poretop._solvers.domain.distributed import on_first_rank
 
 def measured(solid: Solid) -> Columns:
     """Return the thinnest wall and channel, in thicknesses and in mm, and what a printer needs."""
+    if solid.bodies:
+        each = list(map(measured, solid.bodies.values()))
+        values = {name: [own[name] for own in each if name in own] for name in each[0] | each[1]}
+        worst = {k: min(v) if k.startswith("min_") else max(v) for k, v in values.items()}
+        return worst | clearances(solid)
     sizes = dict(
         zip(("min_solid_feature", "min_open_feature"), smallest_features(solid), strict=True)
     )
@@ -68,7 +74,7 @@ def _export_best_plain(model: DesignMethod[Part], baselines: Baselines, folder: 
         file = paths.OTHER_PITCH
     elif family := report.best_pattern(case.uncut):
         file, other = f"{family}.vtu", report.baselines[family]
-        part = baselines.member(model, family)[1]
+        model, part = baselines.member(model, family)
     else:
         return {}
     own = folder / paths.BEST_PLAIN

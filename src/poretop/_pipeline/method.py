@@ -114,6 +114,7 @@ class DesignMethod(ABC, Generic[Part]):
     case: Case
     tolerance: float  # the mesh error at which refinement stops
     has_own_goals = False  # a user's objective or constraints, which hold for this width alone
+    has_densities = True  # Without them, `reshaped` makes the design from a plain pattern.
     always_restarts = False  # from the best plain pattern, even if a design has beaten that
     grades = False  # plain patterns, in place of optimising densities from them
 
@@ -135,12 +136,13 @@ class DesignMethod(ABC, Generic[Part]):
     def family(self, name: str) -> Family[Part]:
         return next(each for each in self.families() if each.name == name)
 
-    @abstractmethod
-    def optimization(self, start: Start[Part]) -> Optimization: ...
+    def optimization(self, start: Start[Part]) -> Optimization:
+        """Return the optimisation of densities, in a model that has any."""
+        raise NotImplementedError
 
     @abstractmethod
     def given(self) -> Design:
-        """Return the design of a case that is not optimised."""
+        """Return the design of a case that is not optimised, or a first one with no densities."""
 
     @abstractmethod
     def solve(self, part: Part) -> Solution:

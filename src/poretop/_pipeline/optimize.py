@@ -12,7 +12,7 @@ from poretop._optimization.proposals import Part, Start
 from poretop._optimization.shape.journal import Journal
 from poretop._optimization.watching import Watch
 from poretop._parts.design import Design, best_of
-from poretop._pipeline.baselines import tuned
+from poretop._pipeline.baselines import fits_cell, tuned
 from poretop._pipeline.method import DesignMethod
 from poretop._pipeline.selection import NOT_OPTIMISED, select
 from poretop._solvers.domain.distributed import Domain, on_first_rank
@@ -51,7 +51,7 @@ class Runner:
 
 def first_design(model: DesignMethod[Part], start: Start[Part], runner: Runner) -> Design:
     """Optimise from one start, or take the design that the case gives."""
-    if not model.case.is_optimised:
+    if not (model.case.is_optimised and model.has_densities):
         return model.given()
     if model.needs_densities or start.strategy != PLAIN or runner.has_checkpoints:
         return runner(model.optimization(start))
@@ -73,7 +73,7 @@ def optimize(model: DesignMethod[Part], checkpoints: Path | None, watch: Watch) 
     design, runner.checkpoints = best_of(designs), folder(FROM_BASELINE)
     if case.has_selection:
         found = tuned(model, only_parts=True) if case.is_optimised else ()
-        plain = [trial for trial, *_ in found]
+        plain = [trial for trial, *_ in found if fits_cell(model, trial.metrics)]
         design = select(model, designs, plain, runner)
     if model.has_own_goals:
         design.record["own_goals"] = True

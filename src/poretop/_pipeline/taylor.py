@@ -36,6 +36,8 @@ class Remainders(NamedTuple):
 
 def taylor_remainders(model: DesignMethod[Part]) -> list[Remainders]:
     """Test the objective and each bound, on the first mesh and at a smooth, grey design."""
+    if not model.has_densities:
+        return []
     optimization = model.optimization(Start())
     problem = optimization.level(optimization.levels[0]).problem
     problem.set_stage(optimization.stages[0])
@@ -61,6 +63,7 @@ def shape_remainders(model: DesignMethod[Part]) -> list[Remainders]:
     low, extent = grid.points.min(axis=0), np.ptp(grid.points, axis=0)
     shares, centres = (grid.points - low) / extent, (grid.centroids - low) / extent
     density = 0.6 + 0.3 * np.sin(9 * centres[:, 0] + 1) * np.cos(4 * centres[:, -1])
+    density = grid.cell_data.get("physical_density", density)  # Grey would short two bodies.
     # Vertices on a side of the box slide along it.
     direction = extent * np.sin(np.pi * shares) * np.cos(np.roll(shares, 1, axis=1) + 0.3) / 4
 

@@ -14,6 +14,7 @@ WORTH_IT = 0.02  # the least gain over a plain pattern for which a design is wor
 ERROR_LIMIT = 0.01
 LOOSE_SHARE = 0.005  # of the material, above which the islands that were removed are named
 FEATURE_SHARE = 0.9  # of `min_feature`, below which a wall or a channel is too thin
+GAP_SHARE = 0.98  # of `min_gap`, likewise
 OVERHANG_SLACK = 1.0  # degrees by which facets may pass a limit
 
 
@@ -40,6 +41,16 @@ def _thin_features(case: Case, report: Report, prefix: str = "") -> Iterator[str
                 yield f"the thinnest {name} has {share:.0%} of min_feature"
 
 
+def _narrow_gaps(case: Case, report: Report, prefix: str = "") -> Iterator[str]:
+    for key, name in (
+        ("min_gap", "between the electrodes"),
+        ("min_collector_gap", "to a collector"),
+    ):
+        size = report.design.quantities.get(prefix + key)
+        if size is not None and case.least_gap and size < GAP_SHARE * case.least_gap:
+            yield f"the gap {name} has {size / case.least_gap:.0%} of min_gap"
+
+
 def is_too_steep(case: Case, degrees: float) -> bool:
     return degrees > (case.max_overhang or 90) + OVERHANG_SLACK
 
@@ -60,6 +71,16 @@ def _overhangs(case: Case, report: Report, prefix: str = "") -> Iterator[str]:
         is_shaped = case.is_optimised and case.manufacturing.min_feature
         advice = ". manufacturing.max_overhang limits that" if is_shaped else ""
         yield f"{said}, so it may need support on its collector, {side} on its side{advice}"
+
+
+def broken_rule(case: Case, part: Metrics, prefix: str = "") -> str:
+    """Name a rule of manufacturing that the measured part breaks, if there is one."""
+    report = Report(part, part)
+    if any(_narrow_gaps(case, report, prefix)):
+        return "manufacturing.min_gap"
+    if any(_thin_features(case, report, prefix)):
+        return "manufacturing.min_feature"
+    return "manufacturing.max_overhang" if _breaks_overhang(case, report, prefix) else ""
 
 
 def _loose_ends(report: Report, prefix: str = "") -> Iterator[str]:
@@ -121,9 +142,8 @@ def _is_design_best(case: Case, report: Report) -> bool:
 
 def _is_too_thin(case: Case, report: Report, plain: _Plain) -> bool:
     """The wall of a user's mesh can clip a plain pattern to slivers."""
-    prefix = f"{BEST_PLAIN}_"
-    is_faulty = any(_thin_features(case, report, prefix)) or _breaks_overhang(case, report, prefix)
-    return plain.family not in case.uncut and is_faulty
+    rule = broken_rule(case, report.design, f"{BEST_PLAIN}_")
+    return plain.family not in case.uncut and bool(rule)
 
 
 def _coarseness(case: Case, report: Report) -> Iterator[str]:
@@ -161,12 +181,14 @@ def warnings(case: Case, report: Report) -> Iterator[str]:
         )
     yield from case.remarks(report)
     yield from _on_measurements(case, report)
+    yield from _narrow_gaps(case, report)
     yield from _thin_features(case, report)
     yield from _overhangs(case, report)
     yield from _loose_ends(report)
     if not _is_design_best(case, report):
         prefix = f"{BEST_PLAIN}_"
         faults = (
+            *_narrow_gaps(case, report, prefix),
             *_thin_features(case, report, prefix),
             *_overhangs(case, report, prefix),
             *_loose_ends(report, prefix),
@@ -219,11 +241,8 @@ def _refusal(case: Case, report: Report) -> str:
     """Say why the design must not be built, if it must not."""
     if not report.design.feasible:
         return "Do not build it: it misses a bound."
-    if any(_thin_features(case, report)):
-        return "Do not build it: it breaks manufacturing.min_feature."
-    if _breaks_overhang(case, report):
-        return "Do not build it: it breaks manufacturing.max_overhang."
-    return ""
+    rule = broken_rule(case, report.design)
+    return rule and f"Do not build it: it breaks {rule}."
 
 
 def _advised(case: Case, report: Report) -> str:

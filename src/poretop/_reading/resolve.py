@@ -91,7 +91,7 @@ def _off_by(case: Case, flat: Flat, key: str, factor: float, folder: Path, input
     assert isinstance(kind, type)
     ours, field = case.model_dump(mode="json"), fields_of(kind).get(key)
     value = flatten(ours, []).get(key)
-    is_physical = key.partition(".")[0] in (key, "cell", "second_material")
+    is_physical = key.partition(".")[0] in (key, "cell", "second_material", "positive")
     if not (field and is_physical and isinstance(value, float)) or key in _FIXED:
         hint = "" if field else key_hint(key, fields_of(kind))
         raise ValueError(f"should be a number of this case's materials or conditions.{hint}")

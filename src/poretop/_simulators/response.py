@@ -81,9 +81,8 @@ def _electrode(
     electrode, domain, case = simulation.electrode, simulation.domain, simulation.case
     response, area = _response(simulation, *span, per_decade)
     volume = domain.volume / (area * electrode.area_unit) * (case.cell.thickness or 1)
-    material = volume * domain.mean(electrode.density.dat.data_ro)
     speed = 2 * electrode.diffusivity / (RESOLVING_CELLS * size) ** 2 if size else math.inf
-    mass = material * case.mass_density if case.mass_density else None
+    mass = electrode.mean_mass_density and volume * electrode.mean_mass_density
     return Electrode(name, response, volume, mass, speed / (2 * math.pi))
 
 

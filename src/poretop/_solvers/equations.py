@@ -10,6 +10,7 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from poretop._meshes.arrays import Array
+from poretop._solvers.domain.body import SecondBody
 from poretop._solvers.domain.distributed import SolverState
 
 
@@ -67,6 +68,7 @@ class Terminal(NamedTuple):
     potential: Expr | None  # beyond the membrane. With None, a unit of current enters each area.
     resistance: Expr | None = None  # of the membrane
     contact: Contact | None = None
+    body: SecondBody | None = None  # In a whole cell, the solid of this is driven instead.
 
 
 class Convex(NamedTuple):

@@ -86,19 +86,21 @@ class Linearised(ABC):
 
 
 class _OfPotentials(Linearised):
-    """Two potentials, whose terminal is the membrane. They keep their own solvers."""
+    """Two potentials, whose terminal is the membrane or a second body. They keep their solvers."""
 
     def __init__(self, equations: Equations, domain: Domain, settings: Solver) -> None:
         super().__init__(equations, domain)
         (field,), terminal = equations.fields, equations.terminal
         assert terminal
         fixed, self._membrane = field.is_held.reshape(-1, 2), None
-        self.area = domain.membrane_area / domain.copies
+        self.area = terminal.body.area if terminal.body else domain.membrane_area / domain.copies
         self._lift, self._inflow = np.resize([0.0, 1.0], fixed.size), None
         trial, test = fd.TrialFunction(domain.potentials), fd.TestFunction(domain.potentials)
         shifted = fd.replace(self._stiffness + self._shift * self._mass, {field.test: test})
         form = fd.derivative(shifted, self._changes[0], trial)
-        if terminal.resistance is not None:
+        if body := terminal.body:
+            fixed[body.contact, 0], self._lift = True, body.raised
+        elif terminal.resistance is not None:
             self._membrane = Membrane(domain, 1 / terminal.resistance, is_floating=False)
             form += self._membrane.form(trial, test)
         elif terminal.potential is not None or isinstance(equations.structure, Ramp):

@@ -16,7 +16,7 @@ def settings_of(case: Case) -> dict[str, Any]:
 
 
 def _named_files(case: Case) -> list[str]:
-    named = [*case.input_files, case.design_file, case.measured_file, case.optimizer.start_from]
+    named = [*case.input_files, *case.design_files, case.measured_file, case.optimizer.start_from]
     named += [*case.compared_files.values(), *case.measured_curves, *case.fitted_files]
     return [file for file in named if file and os.path.isabs(file)]
 

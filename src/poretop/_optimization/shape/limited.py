@@ -40,6 +40,10 @@ class LimitedSteps(ShapeOptimizer):
     def _gradients(self) -> Array:
         """Return those of the present scores, by the variables."""
 
+    def _sound_share(self, step: Array) -> float:
+        """Return how much of a step can be taken, if the whole could spoil the shape."""
+        return 1.0
+
     @property
     def values(self) -> Array:
         return self._scores + self.offset
@@ -91,4 +95,4 @@ class LimitedSteps(ShapeOptimizer):
         self._limits, self._last_move = self._feature * self._limits, move
         step = np.zeros_like(self.variables)
         step[self._free] = limits * move
-        self._go_to(self.variables + step)
+        self._go_to(self.variables + self._sound_share(step) * step)

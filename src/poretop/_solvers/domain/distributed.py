@@ -21,7 +21,7 @@ from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.given_densities import transferred
 from poretop._meshes.nearest import search_tree
 from poretop._meshes.tagged import TaggedMesh
-from poretop._meshes.tags import COLLECTOR, MEMBRANE
+from poretop._meshes.tags import COLLECTOR, COLLECTORS, CONTACTS, MEMBRANE, SECOND_COLLECTOR
 from poretop._solvers.compiled import kernels  # noqa: F401 (It prepares the compiler for the first kernel.)
 
 T = TypeVar("T")
@@ -125,9 +125,13 @@ class Domain:
         ).dat.data_ro.copy()
         self.volume: float = self.copies * self.total(self.cell_volumes.sum())
         # Firedrake would integrate over a missing boundary as zero.
-        for name, tag in (("collector", COLLECTOR), ("membrane", MEMBRANE)):
+        for name, tag in self._contacts().items():
             if not self.total(len(self.nodes_on(tag))):
                 raise PoretopError(f"{mesh_file} has no {name} on its boundary")
+
+    def _contacts(self) -> dict[str, int]:
+        """Return those that it must have. A whole cell has no membrane."""
+        return COLLECTORS if self.total(len(self.nodes_on(SECOND_COLLECTOR))) else CONTACTS
 
     def _load(self, comm: MPI.Comm) -> None:
         """The mesh and its measures."""
@@ -147,6 +151,7 @@ class Domain:
             if mesh:
                 mesh.write(path)
             domain = cls(path, mirrored_axes, comm)
+            _ = domain.digest  # of the file, which is about to go
         if mesh:
             domain.tagged = mesh
         return domain

@@ -55,6 +55,9 @@ def _floor(lattice: BoxGrid, starts: list[Array] | None, comm: MPI.Comm) -> Any:
 
 
 class GridDomain(Domain):
+    def _contacts(self) -> dict[str, int]:
+        return CONTACTS
+
     def _load(self, comm: MPI.Comm) -> None:
         lattice = comm.bcast(on_root(comm, lambda: BoxGrid.read(self.mesh_file)))
         self.lattice: BoxGrid = lattice

@@ -7,7 +7,8 @@ n is exactly w_n = h_n(T) T e for a scalar function h_n. So every state is a com
 
     e,  v_0 = T e,  v_1 = (2T − 1) v_0,  v_(j+1) = 2 (2T − 1) v_j − v_(j−1),
 
-with coefficients that depend on neither the design nor the mesh. This module finds them.
+with coefficients that depend on neither the design nor the mesh. This module finds them. In a
+whole cell, e is (1, 0) in the positive electrode and 0 elsewhere, and all of this holds as well.
 """
 
 from dataclasses import dataclass

@@ -103,7 +103,10 @@ class RampSolver:
         assert isinstance(equations.structure, Ramp)
         at_current, membrane = terminal.potential is None, membrane_of(terminal, domain)
         fixed = field.is_held.reshape(-1, 2)
-        if not (at_current or membrane):
+        self._body = terminal.body
+        if self._body:
+            fixed[self._body.contact, 0] = True
+        elif not (at_current or membrane):
             fixed[domain.nodes_on(MEMBRANE), 1] = True
         expansion = expand_ramp(equations.steps, equations.structure.lags, settings.tolerance)
         mass = self._mass_integrand = _coefficient_of(field.rate, equations)
@@ -142,6 +145,9 @@ class RampSolver:
 
     def apply(self, density: Array) -> None:
         self._density.dat.data_wo[:] = density
+        if self._body:
+            self._body.update(density)
+            self._basis[0] = self._body.raised
         if self.membrane:
             self.membrane.update()
         self._mass.assemble()

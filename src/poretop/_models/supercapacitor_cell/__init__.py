@@ -1,0 +1,1 @@
+"""A whole supercapacitor: two porous electrodes in one electrolyte, which may interlock."""

@@ -1,0 +1,1 @@
+"""Its physics, the tuning of plain cells, and the shaping of the best one."""

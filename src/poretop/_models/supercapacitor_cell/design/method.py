@@ -1,0 +1,161 @@
+"""Joins the whole cell to the pipeline. It has no densities, and makes its own meshes."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from mpi4py import MPI
+
+from poretop._cases.metrics import Metrics
+from poretop._errors import NothingToBuild
+from poretop._experiments.tables import Electrode
+from poretop._methods.electrode import solution_of
+from poretop._models.supercapacitor_cell.design.families import PlainFamily
+from poretop._models.supercapacitor_cell.design.physics import CellPhysics
+from poretop._models.supercapacitor_cell.design.space import CellSpace
+from poretop._models.supercapacitor_cell.design.steps import BlockSimulator, BlockSteps, sizes_of
+from poretop._models.supercapacitor_cell.shapes.blocks import Blocks
+from poretop._models.supercapacitor_cell.shapes.free import FreeBlocks
+from poretop._models.supercapacitor_cell.shapes.given import given_pair
+from poretop._models.supercapacitor_cell.shapes.pair import Pair
+from poretop._models.supercapacitor_cell.shapes.plain import KINDS, SLABS, PlainCell
+from poretop._models.supercapacitor_cell.shapes.room import Room
+from poretop._models.supercapacitor_cell.study.case import WholeCellCase
+from poretop._parts.design import Design, Step
+from poretop._pipeline.assessment import features_of
+from poretop._pipeline.evaluation import confirm, evaluate
+from poretop._pipeline.method import DesignMethod, Family, Optimize, Solution, Trial
+from poretop._pipeline.verdict import broken_rule
+from poretop._simulators import accuracy
+from poretop._simulators.moving_mesh import MovingMeshSimulator
+from poretop._simulators.response import electrode_of
+from poretop._solvers.domain.distributed import Domain
+
+log = logging.getLogger(__name__)
+
+# By dimension: how long a design's blocks are at most, in features.
+LONGEST_BLOCK = {2: 1.5, 3: 2.5}
+FINER = 2  # than those on which it was shaped, for a part's reported numbers
+
+
+class WholeCellMethod(DesignMethod[Pair]):
+    case: WholeCellCase
+    has_densities = False
+
+    def __init__(self, case: WholeCellCase) -> None:
+        self.case, self.room = case, Room.of(case)
+        self.tolerance = accuracy.TOLERANCE[case.dimension]
+
+    @cached_property
+    def _simulator(self) -> BlockSimulator:
+        return BlockSimulator(self.case)
+
+    @cached_property
+    def _slabs(self) -> Pair:
+        own = self.for_baseline(SLABS)
+        if not (found := PlainFamily(SLABS, own._simulator).best()):
+            raise NothingToBuild
+        is_bounded = self.case.min_efficiency or self.case.manufacturing.max_material
+        blocks = Blocks.from_record((confirm(own, found)[0] if is_bounded else found).record)
+        return blocks.with_images(set(own.case.mirrored_axes) - set(self.case.mirrored_axes))
+
+    @cached_property
+    def space(self) -> CellSpace:
+        return CellSpace(self.case, lambda: self._slabs)
+
+    def families(self) -> Sequence[Family[Pair]]:
+        names = [name for name, kind in KINDS.items() if 0 < kind.axes < self.case.dimension]
+        return [PlainFamily(name, self._simulator) for name in names]
+
+    def with_case(self, case: WholeCellCase) -> "WholeCellMethod":
+        return WholeCellMethod(case)
+
+    def for_baseline(self, name: str) -> "WholeCellMethod":
+        """A plain cell has all the mirrors that its collectors have."""
+        geometry = self.case.geometry
+        if not geometry.lopsided_axes:
+            return self
+        return self.with_case(self.case.changed(geometry=geometry.changed(lopsided_axes=())))
+
+    def has_cell_of_its_own(self, name: str) -> bool:
+        """The families' best pitches differ widely, so one cell cannot do justice to all."""
+        return bool(self.case.cell_width and self.case.pitch_range)
+
+    @property
+    def _even_slabs(self) -> Blocks:
+        cell = PlainCell(SLABS, self.room, (1,) * (self.case.dimension - 1))
+        start = cell.start(sizes_of(self.case))
+        assert start is not None
+        return cell.blocks(start)
+
+    def given(self) -> Design:
+        case, started = self.case, time.perf_counter()
+        part = given_pair(case)[0] if case.design else self._even_slabs
+        metrics = (evaluate(self, part) if case.design else self.solve(part)).metrics
+        step = Step.of(metrics.objective, metrics.loads, time.perf_counter() - started)
+        return self.space.stored(part, [step])
+
+    def _solved(self, part: Pair, size: float) -> accuracy.Solved:
+        world = MPI.COMM_WORLD
+        mesh = None if world.rank else part.fitted(self.room, size)
+        return accuracy.simulate_on(CellPhysics, self.case, world, mesh)
+
+    def solve(self, part: Pair) -> Solution:
+        return solution_of(*self._solved(part, self.case.surface_cell))
+
+    def refinements(self, part: Pair) -> Iterator[Solution]:
+        first = self._solved(part, self.case.surface_cell / FINER)
+        return (solution_of(*each) for each in accuracy.refinements(first))
+
+    def screen(self, part: Pair, design: Design) -> Metrics:
+        return self.solve(part).metrics
+
+    def thickened(self, part: Pair, by: float) -> Pair:
+        return part.thickened(self.room, by)
+
+    def responding(self, name: str, part: Pair, span: tuple[float, float]) -> Electrode:
+        simulation = evaluate(self, part).simulation
+        assert simulation
+        return electrode_of(name, simulation, span)
+
+    def moving_mesh(self) -> MovingMeshSimulator:
+        mesh = self._even_slabs.fitted(self.room, self.case.surface_cell)
+        return MovingMeshSimulator(CellPhysics, self.case, mesh)
+
+    def _starts(self, plain: list[Trial[Pair]]) -> list[Trial[Pair]]:
+        """Return the plain cells that fit this very case, with the best first."""
+        found = [*plain, Trial(self._slabs, evaluate(self, self._slabs).metrics, source=SLABS)]
+        for family in self.families() if self.has_cell_of_its_own(SLABS) else ():
+            if all(each.source != family.name for each in plain) and (best := family.best()):
+                best, solution = confirm(self, best)
+                found.append(Trial(best.part, solution.metrics))
+        return sorted(found, key=lambda each: each.metrics.rank)
+
+    def reshaped(
+        self, designs: list[Design], plain: list[Trial[Pair]], optimize: Optimize
+    ) -> list[Trial[Pair]]:
+        case, start = self.case, self._starts(plain)[0]
+        if not case.optimizer.iterations:
+            return [start]
+        blocks = Blocks.from_record(start.part.as_record()).split(
+            LONGEST_BLOCK[case.dimension] * case.feature
+        )
+        # A checkpoint's name takes in a mesh, and its ranks are those of that mesh's domain.
+        world = MPI.COMM_WORLD
+        domain = Domain.of(
+            None if world.rank else self._even_slabs.fitted(self.room, 0.5), (), world
+        )
+        layout = FreeBlocks(blocks, self.room)
+        run = BlockSteps(
+            layout, np.zeros(layout.size), BlockSimulator(case), optimize.journal(case, domain)
+        )
+        run.run(case.optimizer.iterations)
+        best, solution = confirm(self, run.proposal())
+        if rule := broken_rule(
+            case, solution.metrics.including(features_of(self, best.part, solution))
+        ):
+            log.info("The shaped cell is passed over: it breaks %s.", rule)
+            return [start]
+        return [start, Trial(best.part, solution.metrics, run.history)]

@@ -1,0 +1,1 @@
+"""Its keys, their checks, and the words for its results."""
