@@ -1,5 +1,6 @@
 """Finds the model that a study names, in a file or an installed package, and reads its keys."""
 
+import warnings
 from collections.abc import Collection
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -80,7 +81,9 @@ def _number(name: str, key: Key) -> _ReadKey:
 
 
 def _read(name: str, key: Key) -> _ReadKey:
-    is_taken = name == "sheet" or hasattr(OwnCase, name) or name in OwnCase.model_fields
+    # Each release gives a case more properties, and none of those may take a user's key away.
+    is_method = not isinstance(getattr(OwnCase, name, property()), property)
+    is_taken = name == "sheet" or is_method or name in OwnCase.model_fields
     if is_taken or name != tidy_key(name):
         raise PoretopError(
             f"the key '{name}' needs another name: that is taken, or not in lower case"
@@ -124,7 +127,8 @@ def _case_type(name: str, source: Source, digest: str, model: Any) -> type[Case]
         "written_units": (Annotated[dict[str, WrittenUnit], DERIVED], written),
     }
     fields |= {key: each.field for key, each in keys.items()}
-    kind: type[Case] = create_model(source.name, __base__=_AsWritten, **fields)
+    with warnings.catch_warnings(action="ignore"):  # that a key shadows a property
+        kind: type[Case] = create_model(source.name, __base__=_AsWritten, **fields)
     return kind
 
 

@@ -185,12 +185,16 @@ def _check_symmetry(picture: Picture, case: ElectrodeCase) -> None:
             )
 
 
-def _loose_share(picture: Picture, collector: Array, low: Array, high: Array) -> float:
+def _loose_share(
+    picture: Picture, collector: Array, low: Array, high: Array, sides: list[tuple[int, int]]
+) -> float:
     from scipy import ndimage
 
     labels = ndimage.label(picture.solid, np.ones((3,) * picture.solid.ndim))[0]
     is_joined = np.zeros(labels.max() + 1, dtype=bool)
     is_joined[Picture(labels, "", []).at(collector, low, high)] = True
+    for axis, end in sides:
+        is_joined[labels.take(-end, axis) if axis < labels.ndim - 1 else labels] = True
     is_joined[0] = False
     return float(1 - np.count_nonzero(is_joined[labels]) / np.count_nonzero(picture.solid))
 
@@ -221,7 +225,7 @@ def vet(
             raise PoretopError(
                 f"the image has no material: it reads as all open ({picture.reading}). {advice}"
             )
-        loose = _loose_share(picture, collector, low, high)
+        loose = _loose_share(picture, collector, low, high, case.collector_sides)
         if loose == 1 and not is_helped:
             raise PoretopError(
                 f"the image has no material that touches the collector ({picture.reading}). "

@@ -50,8 +50,10 @@ def trimmed(solid: BaseGeometry, feature: float, mirrors: Sequence[float]) -> Ba
 class Plane:
     """The computed part of a 2D domain."""
 
-    def __init__(self, mesh: TaggedMesh, regions: Sequence[Region] = ()) -> None:
+    def __init__(self, mesh: TaggedMesh, regions: Sequence[Region], collectors: Array) -> None:
+        """`collectors` has the facets to which material must be joined."""
         grid = mesh.grid
+        self._collectors = _polylines(grid, collectors)
         self.contacts = {name: _polylines(grid, edges) for name, edges in mesh.contacts.items()}
         self.boundary = _polylines(grid, boundary_facets(grid.cells))
         self.domain = shapely.build_area(self.boundary)
@@ -74,9 +76,9 @@ class Plane:
         return solid
 
     def connected(self, solid: BaseGeometry) -> BaseGeometry:
-        """Return a solid without the pieces that do not reach the collector."""
+        """Return a solid without the pieces that do not reach a collector."""
         pieces = shapely.get_parts(solid)
-        reach = shapely.dwithin(pieces, self.contacts["collector"], NEAR)
+        reach = shapely.dwithin(pieces, self._collectors, NEAR)
         return shapely.multipolygons(pieces[reach & (shapely.area(pieces) > NEAR)])
 
     def _lines(self, solid: BaseGeometry) -> BaseGeometry:

@@ -10,9 +10,9 @@ from poretop._cases.electrode.case import ElectrodeCase
 from poretop._errors import NothingToBuild
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.box_grid import BoxGrid
-from poretop._meshes.frame import design_box
+from poretop._meshes.frame import design_box, upright
 from poretop._meshes.given_densities import region_values
-from poretop._meshes.tagged import LevelSet, TaggedMesh, piece_labels
+from poretop._meshes.tagged import LevelSet, TaggedMesh, boundary_facets, piece_labels
 from poretop._shapes.plane import Plane, trimmed
 
 THRESHOLD = 0.5
@@ -31,11 +31,11 @@ def levels_of(design: MeshArrays) -> Array:
     return design.at_vertices(density) - THRESHOLD
 
 
-def loose_pieces(mesh: TaggedMesh, is_solid: Array) -> tuple[Array, int]:
-    """Which solid cells do not reach the collector, and how many pieces they make."""
+def loose_pieces(mesh: TaggedMesh, is_solid: Array, anchors: Array) -> tuple[Array, int]:
+    """Which solid cells do not reach the vertices `anchors`, and how many pieces they make."""
     cells = mesh.grid.cells
     labels = piece_labels(cells[is_solid], len(mesh.grid.points))
-    is_loose = is_solid & ~np.isin(labels[cells[:, 0]], labels[mesh.contacts["collector"]])
+    is_loose = is_solid & ~np.isin(labels[cells[:, 0]], labels[anchors])
     return is_loose, len(np.unique(labels[cells[is_loose, 0]]))
 
 
@@ -55,7 +55,17 @@ class MeshedSpace:
 
     @cached_property
     def plane(self) -> Plane:
-        return Plane(self.mesh, self.case.fixed_regions)
+        return Plane(self.mesh, self.case.fixed_regions, self.on_collectors(self.mesh))
+
+    def on_collectors(self, mesh: TaggedMesh) -> Array:
+        """Return the facets of the collector, and those of any second one."""
+        found = [mesh.contacts["collector"]]
+        for axis, end in self.case.collector_sides:
+            places = upright(mesh.grid.points, self.case.up)[:, axis]
+            is_on_side = np.abs(places - (places.max() if end else places.min())) < 1e-8
+            facets = boundary_facets(mesh.grid.cells)
+            found.append(facets[is_on_side[facets].all(axis=1)])
+        return np.concatenate(found)
 
     @property
     def mirrors(self) -> tuple[float, ...]:
@@ -135,7 +145,7 @@ class MeshedSpace:
     ) -> tuple[TaggedMesh, dict[str, float]]:
         fixed, volumes = self.fixed(mesh), mesh.grid.volumes
         is_solid = np.where(np.isnan(fixed), is_solid, fixed > 0)
-        is_loose, islands = loose_pieces(mesh, is_solid)
+        is_loose, islands = loose_pieces(mesh, is_solid, self.on_collectors(mesh))
         if not (is_solid & ~is_loose).any():
             raise NothingToBuild
         lost = {

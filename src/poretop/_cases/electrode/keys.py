@@ -173,6 +173,11 @@ class ElectrodeKeys(SimulatedCase):
         return False
 
     @property
+    def collector_sides(self) -> list[tuple[int, int]]:
+        """The sides that are a second collector, as `SIDES` gives them."""
+        return []
+
+    @property
     def conducts_when_open(self) -> bool:
         """Whether electrons can pass where the density is 0."""
         return False

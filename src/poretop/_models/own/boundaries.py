@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from poretop._cases.constants import SIDES
 from poretop._errors import PoretopError
 
 if TYPE_CHECKING:
@@ -13,9 +14,6 @@ if TYPE_CHECKING:
 
     from poretop._models.own.posed import Posing, Site
 
-# Each side of the electrode's box: its axis, and 0 for the low end or 1 for the high one.
-_SIDES = {"left": (0, 0), "right": (0, 1), "front": (1, 0), "back": (1, 1)}
-_SIDES |= {"bottom": (-1, 0), "top": (-1, 1)}
 # By dimension: the degree of a rule with enough points to place a condition's edge in a facet.
 _FINE_DEGREE = {2: 40, 3: 12}
 _ROUGH = 0.01  # the share by which rules may disagree on a boundary's size
@@ -82,10 +80,10 @@ class Surface:
         import ufl
 
         posing = self._posing
-        sides = [k for k, (axis, _) in _SIDES.items() if axis != 1 or posing.dimension == 3]
+        sides = [k for k, (axis, _) in SIDES.items() if axis != 1 or posing.dimension == 3]
         if name not in sides:
             raise PoretopError(f"there is no side '{name}'; choose from {', '.join(sides)}")
-        axis, end = _SIDES[name]
+        axis, end = SIDES[name]
         if axis >= 0 and posing.is_unit_cell:
             raise PoretopError(f"'{name}' is no wall in a unit cell, where the pattern goes on")
         if axis in posing.mirrored_axes and not end:

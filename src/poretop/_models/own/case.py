@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import ConfigDict, Field
 
+from poretop._cases.constants import SIDES
 from poretop._cases.display import Curve, Display, Shown
 from poretop._cases.electrode.case import ElectrodeCase
 from poretop._cases.keys import Fault
@@ -62,7 +63,7 @@ class OwnCase(ElectrodeCase):
         return Posing(
             Source.of(self.source),
             self.description.digest,
-            tuple((name, getattr(self, name)) for name in self.description.keys),
+            tuple((name, self._key(name)) for name in self.description.keys),
             self.cell.thickness or 1.0,
             self.dimension,
             self.mirrored_axes,
@@ -82,6 +83,18 @@ class OwnCase(ElectrodeCase):
     @property
     def mirrored_axes(self) -> tuple[int, ...]:
         return super().mirrored_axes if self.description.is_symmetric else ()
+
+    @property
+    def collector_sides(self) -> list[tuple[int, int]]:
+        if not self.as_posed.second_collector:
+            return []
+        axis, end = SIDES[self.as_posed.second_collector]
+        has_twin = axis >= 0 and end and self.description.is_symmetric
+        return [(axis, end), *([(axis, 0)] if has_twin and axis not in self.mirrored_axes else [])]
+
+    def _key(self, name: str) -> Any:
+        """Return one of the model's keys, even if a case has a property of that name."""
+        return (vars(self) | (self.model_extra or {}))[name]
 
     def faults(self) -> Iterator[Fault]:
         described, geometry = self.description, self.geometry

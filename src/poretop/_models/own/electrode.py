@@ -141,7 +141,7 @@ class OwnPhysics(Physics[OwnCase]):
             if variable.unknown._is_number:
                 results[variable.name] = float(variable.value.dat.data_ro[0])
         if self.posed.curve:
-            results[self.posed.curve.key] = getattr(self.case, self.posed.curve.key)
+            results[self.posed.curve.key] = dict(self.case.posing.keys)[self.posed.curve.key]
         if self._problem._surface.is_rough:
             results["rough_boundary"] = True
         return results

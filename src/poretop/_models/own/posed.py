@@ -104,6 +104,7 @@ class Posed:
     fields: dict[str, DerivedField] = field(default_factory=dict)
     curve: Sweep | None = None
     terminal: tuple[Variable, Any] | None = None  # a potential, and a boundary
+    second_collector: str = ""
 
     @property
     def integrals(self) -> dict[str, Form]:

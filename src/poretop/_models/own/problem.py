@@ -105,6 +105,16 @@ class Problem:
         """
         return self._surface.boundary(where)
 
+    def second_collector(self, side: str) -> Boundary:
+        """Name a side as a second collector, and return it as `boundary` would.
+
+        Material that is joined to it is then part of the design, and no island to be removed.
+        """
+        if not isinstance(side, str) or self._posed.second_collector not in ("", side):
+            raise PoretopError("a model can name one second collector, by the name of its side")
+        boundary, self._posed.second_collector = self.boundary(side), side
+        return boundary
+
     def test(self, unknown: Expr) -> Expr:
         """Return the test function of an unknown, by which its equation is multiplied."""
         return self._variable(unknown).test

@@ -40,6 +40,7 @@ class Statement(Section):
     has_bounds: bool = False
     has_directions: bool = False
     has_terminal: bool = False
+    second_collector: str = ""  # the side that is one
     is_linear: bool = False  # the solve that has the terminal
     steps: int = 0  # in time, over all of its solves
     columns: tuple[str, ...] = ()

@@ -203,7 +203,10 @@ class _Placing:
                 "it misses the collector. See to design.up and geometry.collector_width, or give "
                 "it a manufacturing.base_plate"
             )
-        is_joined = np.isin(labels, floor[floor > 0])
+        held = np.concatenate(
+            [floor, *(labels.take(-end, k) for k, end in case.collector_sides)], None
+        )
+        is_joined = np.isin(labels, held[held > 0])
         if not (is_loose := voxels & ~is_joined).any():
             return surface
         shells = piece_labels(surface.triangles, len(surface.points))
