@@ -12,6 +12,7 @@ class LabelledCase(CaseKeys):
     MONOLITH: ClassVar[str] = "monolith"
     BASELINES: ClassVar[dict[str, str]]  # what each is called, by the prefix of its columns
     UNCUT: ClassVar[tuple[str, ...]] = ()  # the baselines that are no pattern, and so no part
+    BODIES: ClassVar[tuple[str, ...]] = ()  # those that a part consists of, each with its own files
     SHOWS_BASELINE: ClassVar[bool] = False  # the best one's fields, beside the design's
     REPORTS_FREE_PITCH: ClassVar[bool] = False  # for each family, and not for the best one alone
     # Numbers that only repeat the settings. The summary has them once, and not for each baseline.

@@ -20,14 +20,14 @@ from poretop._meshes.tags import CONTACTS
 FINEST, GROWTH = 0.22, 0.3
 
 
-def even_between(stops: set[float], size: float) -> Array:
+def _lines(stops: set[float], size: float) -> Array:
     """Evenly spaced between neighbouring stops."""
     spans = itertools.pairwise(sorted(stops))
     starts = [np.linspace(a, b, max(round((b - a) / size), 1), endpoint=False) for a, b in spans]
     return np.concatenate([*starts, [max(stops)]])
 
 
-def _graded_lines(stops: set[float], size: float, singular: list[float]) -> Array:
+def graded_lines(stops: set[float], size: float, singular: list[float]) -> Array:
     """Return lines through the stops, which crowd towards the fields' singular places."""
     lines = [np.array([min(stops)])]
     for start, end in itertools.pairwise(sorted(stops)):
@@ -85,7 +85,7 @@ class BoxGrid:
             sides = (1,) if axis in spec.mirrored_axes else (-1, 1)
             stops.append({0.0, *(side * each / 2 for each in spec.extents(axis) for side in sides)})
         stops.append({0.0, 1.0, -spec.plate})
-        return cls.on([even_between(each, spec.size) for each in stops], spec)
+        return cls.on([_lines(each, spec.size) for each in stops], spec)
 
     @classmethod
     def graded(cls, spec: MeshSpec, regions: Sequence[Region] = ()) -> Self:
@@ -99,7 +99,7 @@ class BoxGrid:
             else:
                 singular, faces = [-spec.plate, 1.0], [*faces, 0.0]
             inner = {round(x, 9) for x in (*singular, *faces) if even[0] < x < even[-1]}
-            lines.append(_graded_lines({even[0], even[-1], *inner}, spec.size, singular))
+            lines.append(graded_lines({even[0], even[-1], *inner}, spec.size, singular))
         return cls.on(lines, spec)
 
     @classmethod

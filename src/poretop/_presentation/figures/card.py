@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.colors import Normalize, to_hex
 from PIL import Image
 
@@ -19,7 +18,6 @@ from poretop._presentation.figures.embedding import data_uri, encoded
 from poretop._presentation.figures.laboratory import Plot, laboratory_plots
 from poretop._presentation.figures.raster import (
     COLOURS,
-    OUTSIDE,
     Raster,
     raster_of,
     round_length,
@@ -38,7 +36,7 @@ def picture(
     field: Shown = MATERIAL,
     scale: Normalize | None = None,
 ) -> Record:
-    colours = colormaps[COLOURS.get(field.key, "viridis")].with_extremes(bad=OUTSIDE)
+    colours = raster.colours(COLOURS.get(field.key, "viridis"))
     scale = scale or shared_scale([grid], field.key)
     pixels = colours(
         scale(np.ma.masked_invalid(raster.image(values_of(grid, field.key)))), bytes=True
@@ -127,16 +125,24 @@ def packed(surface: Any) -> Record:
     """A PyVista surface, light enough for the page."""
     # Joining points collapses slivers, which would else stay on as lines and points.
     surface = surface.triangulate().clean(polys_to_lines=False, lines_to_points=False)
+    whole = surface
     if surface.n_cells > MOST_TRIANGLES:
         # On a face that is quite flat, all edges tie, and decimation takes minutes.
         roughness = np.random.default_rng(0).normal(0, 2e-5 * surface.length, surface.points.shape)
         surface.points = surface.points + roughness
         surface = surface.decimate(1 - MOST_TRIANGLES / surface.n_cells)
     points = np.array(surface.points) - surface.points.min(axis=0)
-    return {
+    found: Record = {
         "points": encoded(np.round(points.T * 65535 / points.max()).astype("<u2")),
         "triangles": encoded(surface.regular_faces.T.astype("<u4")),
     }
+    if "body" in whole.cell_data:
+        bodies = whole.cell_data["body"][whole.find_closest_cell(surface.points)]
+        found |= {
+            "bodies": encoded(bodies.astype("<u2")),
+            "colours": [*style.BODY_COLOURS.values()],
+        }
+    return found
 
 
 def _solids(files: CaseFiles) -> Record:

@@ -18,7 +18,13 @@ PIXELS = 1200
 
 def part_surface(files: CaseFiles, stl: str = paths.STL) -> pv.PolyData:
     """Return a part's surface, with z from the collector to the membrane."""
-    surface, dimension = pv.read(files.folder / stl), files.case.dimension
+    whole, dimension = files.folder / stl, files.case.dimension
+    surface = pv.read(whole)
+    if files.case.BODIES:
+        bodies = [pv.read(whole.with_stem(name)) for name in files.case.BODIES]
+        surface = bodies[0].append_polydata(*bodies[1:])
+        numbers = np.arange(len(bodies))
+        surface.cell_data["body"] = numbers.repeat([each.n_cells for each in bodies])
     surface.points[:, :dimension] = upright(np.array(surface.points[:, :dimension]), files.case.up)
     return surface.rotate_x(90) if dimension == 2 else surface
 
@@ -104,7 +110,10 @@ def draw_part(files: CaseFiles) -> Figure:
     unit = length.unit or "thicknesses"
     angle = numbers.get("overhang_degrees")
     overhang = "" if angle is None else f"\nsteepest overhang {round(angle)}°"
-    as_built.set_xlabel(f"thinnest wall {wall:.3g} and channel {channel:.3g} {unit}{overhang}")
+    sizes = f"thinnest wall {wall:.3g} and channel {channel:.3g} {unit}"
+    if "min_gap" in numbers:
+        sizes += f", gap {length.scale * numbers['min_gap']:.3g}; blue is negative"
+    as_built.set_xlabel(style.wrapped(sizes, 30 if files.best_lattice else 50) + overhang)
     advised = files.advised
     if advised and advised.stl:
         solid.imshow(render(part_surface(files, advised.stl)))

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
@@ -16,6 +16,7 @@ from poretop._cases import paths
 from poretop._cases.display import Shown
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._presentation.case_files import CaseFiles
+from poretop._presentation.figures.style import BODY_COLOURS
 
 COLOURS = {"physical_density": "gray_r", "current_density": "magma", "energy_density": "magma"}
 _FROM_ZERO = (*COLOURS, "electronic_potential")
@@ -27,6 +28,8 @@ OUTSIDE = "#dfe6ee"  # where a user's geometry has no domain
 
 def values_of(grid: MeshArrays, name: str) -> Array:
     values = (grid.cell_data | grid.point_data)[name]
+    if name == "physical_density" and "body" in grid.cell_data:
+        return grid.cell_data["body"] / len(BODY_COLOURS)
     if name == "physical_density" and "layer" in grid.cell_data:
         return np.where(grid.cell_data["layer"] == 1, 0.25, values)  # A separator is grey.
     if name == "electronic_potential":  # It means nothing where there is no solid.
@@ -77,7 +80,7 @@ class Raster:
         # A baseline that lacks the case's symmetry has a whole mesh.
         mirrored_axes = tuple(k for k in mirrored_axes if grid.points[:, k].min() > -1e-6)
         self._is_mirrored = 0 in mirrored_axes
-        self._cell_count = len(grid.cells)
+        self._cell_count, self._has_bodies = len(grid.cells), "body" in grid.cell_data
         low = grid.points.min(axis=0)
         high = grid.points.max(axis=0)
         y = _section(grid, 1e-6 if 1 in mirrored_axes else (low[1] + high[1]) / 2)
@@ -119,6 +122,12 @@ class Raster:
         image[self._outside] = np.nan
         return np.hstack([image[:, ::-1], image]) if whole and self._is_mirrored else image
 
+    def colours(self, cmap: str) -> Colormap:
+        """Return a colour map by its name. In that of material, two bodies each have a colour."""
+        is_of_bodies = self._has_bodies and cmap == COLOURS["physical_density"]
+        own = ListedColormap(["white", *BODY_COLOURS.values()]) if is_of_bodies else colormaps[cmap]
+        return own.with_extremes(bad=OUTSIDE)
+
     def show(
         self,
         axes: Axes,
@@ -130,7 +139,7 @@ class Raster:
         left, right, bottom, top = self.extent
         drawn = axes.imshow(
             self.image(values, whole),
-            cmap=colormaps[cmap].with_extremes(bad=OUTSIDE),
+            cmap=self.colours(cmap),
             norm=norm or Normalize(0, 1),
             extent=(left if whole or not self._is_mirrored else 0, right, bottom, top),
             origin="lower",

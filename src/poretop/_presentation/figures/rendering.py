@@ -11,6 +11,7 @@ import pyvista as pv
 
 from poretop._meshes.arrays import Array, MeshArrays
 from poretop._meshes.vtk import lattice_surface, solid_surface
+from poretop._presentation.figures.style import BODY_COLOURS
 from poretop._shapes.space import levels_of
 
 MATERIAL = "#b9c4d0"
@@ -41,10 +42,16 @@ def render(surface: pv.PolyData, cut_at_y: float | None = None) -> Array:
         if is_cut.any():
             plotter.add_mesh(surface.extract_cells(is_cut), color="black", lighting=False)
             surface = surface.remove_cells(is_cut, inplace=False)
-    if surface.n_cells:
+    bodies = {MATERIAL: surface}
+    if "body" in surface.cell_data:
+        numbers, colours = surface.cell_data["body"], enumerate(BODY_COLOURS.values())
+        bodies = {
+            colour: surface.remove_cells(numbers != k, inplace=False) for k, colour in colours
+        }
+    for colour, body in bodies.items() if surface.n_cells else ():
         plotter.add_mesh(
-            surface,
-            color=MATERIAL,
+            body,
+            color=colour,
             smooth_shading=True,
             split_sharp_edges=True,
             feature_angle=50,

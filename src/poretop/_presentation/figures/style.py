@@ -17,6 +17,7 @@ from poretop._presentation.figures.fonts import find_fonts
 COLUMN, PAGE = 3.35, 6.85  # inches: one column of a journal, and two
 # From Okabe and Ito's colour-blind-safe palette.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#777777"
+BODY_COLOURS = {"negative": "#3d85c0", "positive": "#e2712f"}
 BASELINE_COLOURS = (
     GREEN,
     "#CC79A7",

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from poretop._cases.metrics import rank
 from poretop._meshes.arrays import Array
-from poretop._models.supercapacitor_cell.design.steps import BlockSimulator, BlockSteps, sizes_of
+from poretop._models.supercapacitor_cell.design.simulator import BlockSimulator
+from poretop._models.supercapacitor_cell.design.steps import BlockSteps, sizes_of
 from poretop._models.supercapacitor_cell.shapes.blocks import Blocks
 from poretop._models.supercapacitor_cell.shapes.pair import Pair
 from poretop._models.supercapacitor_cell.shapes.plain import KINDS, REACH, STRIDES, PlainCell
@@ -101,7 +102,7 @@ class PlainFamily:
 
     def best(self, one_period: bool = False) -> Proposal[Pair] | None:
         kind, self._tried = KINDS[self.name], {}
-        self._simulator.forget_mesh()
+        self._simulator.forget_meshes()
         is_even = not any(map(self._room.is_uneven, range(self._dimension)))
         plain = PlainCell(
             self.name, self._room, (1,) * (self._dimension - 1), has_margin=not is_even

@@ -3,7 +3,8 @@
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 from mpi4py import MPI
@@ -14,8 +15,9 @@ from poretop._experiments.tables import Electrode
 from poretop._methods.electrode import solution_of
 from poretop._models.supercapacitor_cell.design.families import PlainFamily
 from poretop._models.supercapacitor_cell.design.physics import CellPhysics
+from poretop._models.supercapacitor_cell.design.simulator import BlockSimulator
 from poretop._models.supercapacitor_cell.design.space import CellSpace
-from poretop._models.supercapacitor_cell.design.steps import BlockSimulator, BlockSteps, sizes_of
+from poretop._models.supercapacitor_cell.design.steps import BlockSteps, sizes_of
 from poretop._models.supercapacitor_cell.shapes.blocks import Blocks
 from poretop._models.supercapacitor_cell.shapes.free import FreeBlocks
 from poretop._models.supercapacitor_cell.shapes.given import given_pair
@@ -29,6 +31,7 @@ from poretop._pipeline.evaluation import confirm, evaluate
 from poretop._pipeline.method import DesignMethod, Family, Optimize, Solution, Trial
 from poretop._pipeline.verdict import broken_rule
 from poretop._simulators import accuracy
+from poretop._simulators.extrapolation import extrapolations
 from poretop._simulators.moving_mesh import MovingMeshSimulator
 from poretop._simulators.response import electrode_of
 from poretop._solvers.domain.distributed import Domain
@@ -37,7 +40,7 @@ log = logging.getLogger(__name__)
 
 # By dimension: how long a design's blocks are at most, in features.
 LONGEST_BLOCK = {2: 1.5, 3: 2.5}
-FINER = 2  # than those on which it was shaped, for a part's reported numbers
+EXPERIMENT_CELLS = {2: 15_000, 3: 120_000}  # Their curves are not extrapolated.
 
 
 class WholeCellMethod(DesignMethod[Pair]):
@@ -97,17 +100,19 @@ class WholeCellMethod(DesignMethod[Pair]):
         step = Step.of(metrics.objective, metrics.loads, time.perf_counter() - started)
         return self.space.stored(part, [step])
 
-    def _solved(self, part: Pair, size: float) -> accuracy.Solved:
+    def _solved(self, part: Pair, fineness: int) -> accuracy.Solved:
         world = MPI.COMM_WORLD
-        mesh = None if world.rank else part.fitted(self.room, size)
+        mesh = None if world.rank else part.fitted(self.room, self.case.surface_cell, fineness)
         return accuracy.simulate_on(CellPhysics, self.case, world, mesh)
 
     def solve(self, part: Pair) -> Solution:
-        return solution_of(*self._solved(part, self.case.surface_cell))
+        return solution_of(*self._solved(part, 1))
 
     def refinements(self, part: Pair) -> Iterator[Solution]:
-        first = self._solved(part, self.case.surface_cell / FINER)
-        return (solution_of(*each) for each in accuracy.refinements(first))
+        for simulation, metrics, curve in extrapolations(
+            partial(self._solved, part), self.room.order
+        ):
+            yield replace(solution_of(simulation, metrics), curve=curve)
 
     def screen(self, part: Pair, design: Design) -> Metrics:
         return self.solve(part).metrics
@@ -116,8 +121,10 @@ class WholeCellMethod(DesignMethod[Pair]):
         return part.thickened(self.room, by)
 
     def responding(self, name: str, part: Pair, span: tuple[float, float]) -> Electrode:
-        simulation = evaluate(self, part).simulation
-        assert simulation
+        simulation = self._solved(part, 1).simulation
+        affordable = EXPERIMENT_CELLS[self.case.dimension] / simulation.domain.densities.dim()
+        fineness = int(np.clip(affordable ** (1 / self.case.dimension), 2, 6))
+        simulation = self._solved(part, fineness).simulation
         return electrode_of(name, simulation, span)
 
     def moving_mesh(self) -> MovingMeshSimulator:

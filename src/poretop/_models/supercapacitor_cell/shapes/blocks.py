@@ -93,8 +93,8 @@ class Blocks(Pair):
             labels = np.concatenate([np.flip(labels, axis), labels], axis)
         return type(self)(labels, vertices)
 
-    def fitted(self, room: Room, size: float) -> TaggedMesh:
-        return Subdivision(self.labels, self.vertices, room, size).mesh(self.vertices)
+    def fitted(self, room: Room, size: float, fineness: int = 1) -> TaggedMesh:
+        return Subdivision(self.labels, self.vertices, room, size, fineness).mesh(self.vertices)
 
     def corner_volumes(self) -> Array:
         """Return the determinant of the edges at each corner of each block, corner by corner."""

@@ -11,8 +11,11 @@ class Pair(ABC):
     """Where a cell has its two electrodes. Lengths are in thicknesses."""
 
     @abstractmethod
-    def fitted(self, room: Room, size: float) -> TaggedMesh:
-        """Return a black-and-white mesh that follows both, with cells of about `size` at them."""
+    def fitted(self, room: Room, size: float, fineness: int = 1) -> TaggedMesh:
+        """Return a black-and-white mesh that follows both.
+
+        Its cells at their surfaces have about `size`, before each is cut into `fineness` each way.
+        """
 
     @abstractmethod
     def thickened(self, room: Room, by: float) -> "Pair":

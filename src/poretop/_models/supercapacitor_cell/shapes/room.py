@@ -72,6 +72,11 @@ class Room:
         """Whether some places along an axis are further from the collectors than others."""
         return bool(self.edges(axis)) or (axis == self.dimension - 1 and axis != self.through)
 
+    @property
+    def order(self) -> float:
+        """The power of the cells' size with which errors fall. A collector's edge is singular."""
+        return 1.55 if any(map(self.edges, range(self.dimension - 1))) else 1.95
+
     def is_on_collector(self, body: int, points: Array, play: float = NEAR) -> Array:
         on_pads = [(points > a - play) & (points < b + play) for a, b in self.pads[body]]
         return np.asarray(np.all(on_pads, axis=-1).any(axis=0))

@@ -10,7 +10,7 @@ import numpy as np
 from poretop._errors import PoretopError
 from poretop._formats.solid_file import read_solid
 from poretop._meshes.arrays import Array
-from poretop._meshes.box_grid import BoxGrid, even_between
+from poretop._meshes.box_grid import BoxGrid, graded_lines
 from poretop._meshes.frame import upright
 from poretop._meshes.tagged import TaggedMesh
 from poretop._models.supercapacitor_cell.shapes.pair import Pair
@@ -21,8 +21,8 @@ from poretop._shapes.solids.placing import FITS, is_extruded, standing
 from poretop._shapes.solids.rays import Rays
 from poretop._shapes.solids.repair import Surface, repaired
 
-MOST_BOXES = {2: 20_000, 3: 60_000}  # in the grid that is cut, by dimension
-HALVINGS = {2: 2, 3: 0}  # of the cells at a surface, before they are cut
+MOST_BOXES = {2: 10_000, 3: 12_000}  # in the coarsest grid that is cut, by dimension
+HALVINGS = {2: 1, 3: 0}  # of the cells at a surface, before they are cut
 RAYS = 1000  # along each side, to measure a volume
 SLICE = 1e-3  # the half depth of the slice that stands for a 2D pair
 
@@ -88,19 +88,23 @@ class SolidPair(Pair):
     def thickened(self, room: Room, by: float) -> Self:
         return replace(self, growth=by / 2)
 
-    def _grid(self, room: Room, size: float) -> TaggedMesh:
-        size = max(size, (room.size.prod() / MOST_BOXES[room.dimension]) ** (1 / room.dimension))
+    def _grid(self, room: Room, size: float, fineness: int) -> TaggedMesh:
         lines = []
-        for axis in range(room.dimension):
-            stops = [room.low[axis], *room.edges(axis), room.high[axis]]
-            lines.append(even_between(set(stops), size))
+        for axis, (low, high) in enumerate(zip(room.low, room.high, strict=True)):
+            singular = room.edges(axis)
+            if axis == room.dimension - 1 and any(map(room.edges, range(axis))):
+                singular = [(low, high)[end] for end in room.contact_faces]
+            own = graded_lines({low, *singular, high}, size, singular)
+            places = np.arange(fineness * (len(own) - 1) + 1) / fineness
+            lines.append(np.interp(places, range(len(own)), own))
         return room.tagged(BoxGrid(tuple(lines), (0, 0)).grid.in_simplices().oriented())
 
-    def fitted(self, room: Room, size: float) -> TaggedMesh:
-        mesh, low, high = self._grid(room, size), room.low, room.high
+    def fitted(self, room: Room, size: float, fineness: int = 1) -> TaggedMesh:
+        size = max(size, (room.size.prod() / MOST_BOXES[room.dimension]) ** (1 / room.dimension))
+        mesh, low, high = self._grid(room, size, fineness), room.low, room.high
         if room.dimension == 2:
             low, high = np.insert(low, 1, -SLICE), np.insert(high, 1, SLICE)
-        solids = [GivenSolid(each, low, high, size / 3, ()) for each in self.corners]
+        solids = [GivenSolid(each, low, high, size / fineness / 3, ()) for each in self.corners]
         for _ in range(HALVINGS[room.dimension]):
             inside = np.any(
                 [each.signed_distances(mesh.grid.points)[0] > 0 for each in solids], axis=0
@@ -115,7 +119,7 @@ class SolidPair(Pair):
 
         # Cutting shaves off sharp edges. All surfaces make up for that, to keep the volume.
         wanted = sum(_volume(each, room) for each in self.corners)
-        step = mesh.diameters().min() / 20
+        step = size / fineness / 2 ** HALVINGS[room.dimension] / 20
         first, second = (own.grid.volumes @ is_solid for own, is_solid in map(cut, (0, step)))
         offset = np.clip(step * (wanted - first) / (second - first or 1), -4 * step, 4 * step)
         return with_bodies(*cut(offset + self.growth))

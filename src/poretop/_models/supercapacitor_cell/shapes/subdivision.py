@@ -17,7 +17,7 @@ from poretop._models.supercapacitor_cell.shapes.room import OPEN, Room
 
 # Cells double in size over so many cells of the size at a surface, up to so many of those.
 DOUBLING, LARGEST = 2.2, 10
-AT_EDGE = 0.5  # the size at a collector's edge, over that at a surface
+AT_EDGE = 0.3  # the size at a collector's edge, over that at a surface
 ON_VERTEX = 0.03  # of the size at a surface: an edge so near to a block's side is taken to be there
 STRETCH = 1.6  # by which a block may grow or shrink before it is divided anew
 
@@ -38,7 +38,9 @@ def through(vertices: Array, matrices: Sequence[Array]) -> Array:
 
 
 class _Axis:
-    def __init__(self, labels: Array, vertices: Array, axis: int, room: Room, size: float) -> None:
+    def __init__(
+        self, labels: Array, vertices: Array, axis: int, room: Room, size: float, fineness: int
+    ) -> None:
         self._axis, self._size, self._edges = axis, size, room.edges(axis)
         self._blocks = labels.shape[axis]
         self._order = self._stops(vertices)[1]
@@ -61,7 +63,9 @@ class _Axis:
             cells = np.r_[
                 0, np.cumsum(1e-12 + np.diff(samples) / np.minimum(*sizes).clip(max=largest))
             ]
-            even = np.linspace(0, cells[-1], max(int(cells[-1] + 0.8), 1), endpoint=False)
+            even = np.linspace(
+                0, cells[-1], fineness * max(int(cells[-1] + 0.8), 1), endpoint=False
+            )
             self.shares.append(np.interp(even, cells, np.linspace(0, 1, len(samples))))
 
     def _lines(self, vertices: Array) -> Array:
@@ -121,10 +125,14 @@ class _Axis:
 
 
 class Subdivision:
-    def __init__(self, labels: Array, vertices: Array, room: Room, size: float) -> None:
-        """`size` is that of the cells at a surface."""
+    def __init__(
+        self, labels: Array, vertices: Array, room: Room, size: float, fineness: int = 1
+    ) -> None:
+        """`size` is that of the cells at a surface, before each is cut into `fineness` each way."""
         self._labels, self._room = labels, room
-        self._axes = [_Axis(labels, vertices, axis, room, size) for axis in range(labels.ndim)]
+        self._axes = [
+            _Axis(labels, vertices, axis, room, size, fineness) for axis in range(labels.ndim)
+        ]
 
     @property
     def topology(self) -> object:

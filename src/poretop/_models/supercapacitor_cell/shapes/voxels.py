@@ -54,7 +54,7 @@ class Voxels:
         return np.asarray(way == way.min())
 
     def labels(self, materials: list[Array], notes: list[str]) -> Array:
-        """Return the body in each voxel. `materials` marks each one that the user has told apart."""
+        """Return the body in each voxel. `materials` marks each that the user has told apart."""
         is_solid = np.any(materials, axis=0)
         first, second = joined = self._joined(is_solid)
         if (first & second).any():

@@ -28,6 +28,7 @@ class WholeCellCase(CellKeys):
         "pillars": "interlocking pillars",
         "pins": "staggered pins",
     }
+    BODIES = ("negative", "positive")
     REPEATED = ("xi", "scan_rate_V_per_s", "charging_time_s")
 
     def _given(self) -> tuple[tuple[int, ...], list[str]]:

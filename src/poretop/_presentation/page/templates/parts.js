@@ -98,8 +98,12 @@ function plot({ x, y, logX, logY, isEqual, lines, onPoint, level, events = [] })
   });
 }
 
+function valuesOf(text, Type) {
+  return new Type(Uint8Array.from(atob(text), (sign) => sign.charCodeAt(0)).buffer);
+}
+
 function columnsOf(text, Type) {
-  const values = new Type(Uint8Array.from(atob(text), (sign) => sign.charCodeAt(0)).buffer);
+  const values = valuesOf(text, Type);
   return [0, 1, 2].map((n) => values.subarray((n * values.length) / 3, ((n + 1) * values.length) / 3));
 }
 
@@ -115,6 +119,7 @@ function solid(surface) {
     lighting: { ambient: 0.35, diffuse: 0.75, specular: 0.1, facenormalsepsilon: 0 },
     lightposition: { x: 1e4, y: 2e4, z: 3e4 },
   };
+  if (surface.bodies) mesh.vertexcolor = Array.from(valuesOf(surface.bodies, Uint16Array), (body) => surface.colours[body]);
   const hidden = { visible: false }, eye = { ...EYE };
   const scene = { xaxis: hidden, yaxis: hidden, zaxis: hidden, aspectmode: "data", dragmode: "turntable", camera: { eye } };
   node.onkeydown = (event) => {
