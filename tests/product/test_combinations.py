@@ -18,6 +18,7 @@ from combinations import (
     LABORATORY,
     PRINTED,
     REFUSED,
+    WHOLE_CELL,
     choices,
     cost,
     dotted,
@@ -36,20 +37,28 @@ RERUNS = 8  # so many of the others pass through the workflow too
 SHARED_UNEVENLY = ("manufacturing", "compare", "geometry.depth", "geometry.repeats", "as_built")
 
 
-@cache
-def plan():
-    """For each case, cheapest first: the keys to edit in Python, and one for the workflow."""
+def _plan(names, count):
     generator = random.Random(combinations.SEED)
-    names = sorted(choices(), key=lambda name: cost(choices()[name]))
+    names = sorted(names, key=lambda name: cost(choices()[name]))
     edits = {name: [] for name in names}
-    for key in sorted({key for choice in choices().values() for key in keys_of(choice)}):
+    for key in sorted({key for name in names for key in keys_of(choices()[name])}):
         holders = [name for name in names if key in keys_of(choices()[name])]
         edits[generator.choice(holders[:6])].append(key)
     reruns = {}
-    for name in generator.sample(names[QUICK : len(names) * 2 // 3], RERUNS):
+    for name in generator.sample(names[QUICK : len(names) * 2 // 3], count):
         keys = [key for key in keys_of(choices()[name]) if key.startswith(SHARED_UNEVENLY)]
         reruns[name] = generator.choice(keys)
     return {name: (edits[name], reruns.get(name)) for name in names}
+
+
+@cache
+def plan():
+    """For each case, cheapest first: the keys to edit in Python, and one for the workflow.
+
+    Whole cells come last, and have each of their keys edited again, as those act otherwise there.
+    """
+    cells = [name for name, choice in choices().items() if "pair" in choice]
+    return _plan([name for name in choices() if name not in cells], RERUNS) | _plan(cells, 1)
 
 
 @pytest.fixture
@@ -86,7 +95,9 @@ def test_every_key_of_the_schema_is_in_a_case():
 
 
 @pytest.mark.parametrize(
-    "factors", [ELECTRODE, CELL, PRINTED, LABORATORY], ids=["electrode", "cell", "printed", "lab"]
+    "factors",
+    [ELECTRODE, CELL, PRINTED, LABORATORY, WHOLE_CELL],
+    ids=["electrode", "cell", "printed", "lab", "whole cell"],
 )
 def test_every_pair_that_can_be_is_in_a_case(factors):
     covered = set().union(*map(combinations.pairs_of, choices().values()))
@@ -100,7 +111,9 @@ def test_every_pair_that_can_be_is_in_a_case(factors):
 @pytest.mark.parametrize(("pair", "key"), REFUSED.items(), ids=str)
 def test_pair_that_cannot_be_is_refused_by_its_key(inputs, pair, key):
     factors = next(
-        each for each in (ELECTRODE, CELL, PRINTED) if all(v in each.get(k, ()) for k, v in pair)
+        each
+        for each in (ELECTRODE, CELL, PRINTED, WHOLE_CELL)
+        if all(v in each.get(k, ()) for k, v in pair)
     )
     choice = combinations._without_idle_factors(combinations.plainest(factors) | dict(pair))
     with pytest.raises(poretop.StudyError, match=key):

@@ -108,7 +108,7 @@ def volume_of(stl):
 def advised_columns(run):
     """Return the prefixes of the numbers and of the measured features of what is advised."""
     advice = run.row["advice"]
-    if "monolith will do" in advice or "flat cell will do" in advice:
+    if f"{run.case.MONOLITH} will do" in advice:
         return "monolithic_", None
     for family, name in run.case.baseline_names.items():
         if f"{name} will do".lower() in advice.lower():
@@ -128,7 +128,7 @@ def advice_faults(run):
     for key, most in limits.items():
         if most and row.get(prefix + key, 0) > 1.003 * most:
             yield f"it advises {prefix or 'the design'} with {key} {row[prefix + key]} over {most}"
-    for key in ("min_energy_ratio", "solid_ratio"):
+    for key in ("min_energy_ratio", "min_efficiency_ratio", "solid_ratio"):
         if row.get(prefix + key, 1) < 0.997:
             yield f"it advises {prefix or 'the design'} with {key} {row[prefix + key]}"
     if (
@@ -140,6 +140,10 @@ def advice_faults(run):
         thinnest = min(row[f"{measured}min_{phase}_feature"] for phase in ("solid", "open"))
         if thinnest < 0.9 * rules.min_feature:
             yield f"it advises {prefix or 'the design'} with a feature of {thinnest}"
+    if getattr(rules, "min_gap", None) and measured is not None:
+        gap = min(row[f"{measured}min_gap"], row[f"{measured}min_collector_gap"])
+        if gap < 0.98 * rules.min_gap:
+            yield f"it advises {prefix or 'the design'} with a gap of {gap}"
 
 
 def same(what, one, other, tolerance=1e-4):

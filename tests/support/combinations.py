@@ -74,6 +74,14 @@ LABORATORY = {name: levels[:1] for name, levels in ELECTRODE.items()} | {
     "dimension": ["2D", "3D"],
     "baselines": ["off", "on"],
 }
+# The supercapacitor with two electrodes.
+WHOLE_CELL = {
+    "layout": ["faces", "best pitch", "tabs", "coplanar"],
+    "pair": ["designed", "picture", "solids"],
+    "materials": ["alike", "by area", "by volume", "by mass"],
+    "beside": ["rules", "doubts", "experiments", "fit", "points"],
+    "dimension": ["2D", "3D"],
+}
 OPTIMISED = ("grey", "printable", "cut", "optimised")
 SHARP = ("printable", "fins", "printable fins", "printable solid", "printable lattice")
 GIVEN = ("fins", "printable fins", "image", "stored", "grooves", "holes", "depth map")
@@ -85,11 +93,17 @@ REFUSED = {
     (("design", "holes"), ("dimension", "2D")): "mesh.dimension",
     (("design", "printable lattice"), ("dimension", "2D")): "design.lattice",
     (("printing", "lattices"), ("dimension", "2D")): "compare.lattices",
+    **{
+        (("pair", each), ("layout", "best pitch")): "geometry.width"
+        for each in ("picture", "solids")
+    },
 }
 
 
 def _without_idle_factors(choice):
     idle = []
+    if "pair" in choice:
+        return choice
     if "physics" in choice:
         idle += [] if choice["physics"] in ("redox", "potential") else ["law"]
         idle += ["units", "membrane", "second"] if choice["physics"] == "own" else []
@@ -104,6 +118,8 @@ def _without_idle_factors(choice):
 
 def _is_slow(choice):
     """Whether three features together take minutes. Each pair of them is still covered."""
+    if "pair" in choice:
+        return False
     has_patterns = (
         choice["baselines"] == "on" or "best" in f"{choice.get('space')}{choice.get('width')}"
     )
@@ -123,6 +139,9 @@ def _is_slow(choice):
 
 def cost(choice):
     """Roughly, the seconds that a case takes on one core."""
+    if "pair" in choice:
+        is_quick = choice["dimension"] == "2D" and choice["layout"] != "best pitch"
+        return (40 if choice["pair"] == "designed" else 20) * (1 if is_quick else 4)
     is_solid, has_baselines = choice["dimension"] == "3D", choice["baselines"] == "on"
     if "physics" not in choice:
         factors = {
@@ -185,7 +204,7 @@ def choices():
     in_3d = {"dimension": "3D", "design": "printable", "baselines": "on"}
     driven = {"physics": "potential", "points": "worst", "space": "unit cell"}
     found.append(plainest(ELECTRODE) | in_3d | driven)
-    for factors in (PRINTED, LABORATORY):
+    for factors in (PRINTED, LABORATORY, WHOLE_CELL):
         found += list(_covering(factors, generator, found))
     return {f"c{number:02}": choice for number, choice in enumerate(found)}
 
@@ -454,9 +473,65 @@ def _cell(choice):
     return keys
 
 
+POSITIVE = {
+    "alike": {},
+    "by area": {
+        "porosity": 0.6,
+        "bruggeman": 0.2,
+        "solid_conductivity": "300 S/m",
+        "specific_area": "3e5 1/m",
+        "double_layer_capacitance": "0.12 F/m^2",
+    },
+    "by volume": {"volumetric_capacitance": "3e4 F/m^3", "tortuosity": 12.0},
+    "by mass": {
+        "gravimetric_capacitance": "50 F/kg",
+        "density": "300 kg/m^3",
+        "macmullin_number": 20.0,
+        "effective_solid_conductivity": "100 S/m",
+    },
+}
+LAYOUTS = {
+    "faces": {"width": 0.8, "repeat": True, "repeats": 2},
+    "best pitch": {"choose_width": True, "repeat": True},
+    "tabs": {"width": 0.8, "collector_width": 0.4, "depth": 0.5},
+    "coplanar": {"width": 0.8, "collectors": "coplanar", "collector_width": 0.2, "depth": 0.5},
+}
+
+
+def _whole_cell(choice):
+    is_coplanar, beside = choice["layout"] == "coplanar", choice["beside"]
+    keys = {"model": "supercapacitor-cell", "porosity": 0.55, "bruggeman": 0.1} | CAPACITOR_SHEET
+    keys |= {"cell.scan_rate": "1500 V/s", "cell.electrolyte_concentration": "0.1 mol/m^3"}
+    keys |= {"mesh.dimension": int(choice["dimension"][0]), "compare.curve": False}
+    keys |= {f"geometry.{key}": value for key, value in LAYOUTS[choice["layout"]].items()}
+    keys |= {f"positive.{key}": value for key, value in POSITIVE[choice["materials"]].items()}
+    keys |= {"manufacturing.min_feature": 0.2, "manufacturing.min_gap": 0.1}
+    name = "beside" if is_coplanar else "facing"
+    keys |= {
+        "designed": {"optimizer.iterations": 4},
+        "picture": {"design.file": f"{name}.png", "compare.fins": False},
+        "solids": {f"design.{side}": f"{name}-{side}.stl" for side in ("negative", "positive")},
+    }[choice["pair"]]
+    keys |= {"design.up": "+z", "compare.fins": False} if choice["pair"] == "solids" else {}
+    if beside in ("experiments", "fit"):
+        own = {"terms": "by volume", "physics": "ramp", "laboratory": beside}
+        return _in_a_laboratory(own, keys)
+    rules = {"max_overhang": 40.0, "shrinkage": 0.3, "base_plate": 0.22, "max_material": 0.6}
+    return (
+        keys
+        | {
+            "rules": {f"manufacturing.{k}": v for k, v in rules.items()} | {"min_efficiency": 0.1},
+            "doubts": {"manufacturing.tolerance": 0.03, "uncertainty": {"cell.scan_rate": 0.1}},
+            "points": {"operating_points": [{"cell.scan_rate": f"{v} V/s"} for v in (900, 2000)]},
+        }[beside]
+    )
+
+
 def keys_of(choice):
     """Return the keys of a study's case, with dots for their sections."""
     keys = {"name": "a", "notes": "a note", "ranks": 1, "choose_ranks": False}
+    if "pair" in choice:
+        return keys | _whole_cell(choice)
     has_baselines = choice["baselines"] == "on"
     keys |= {"compare.fins": has_baselines, "compare.curve": choice["dimension"] != "3D"}
     if "physics" not in choice:
@@ -599,6 +674,25 @@ def _write_solids(folder):
     write_stl(2 * rib[:, :, ::-1], folder / "rib.stl")
 
 
+def _write_pairs(folder):
+    """Two steps that face each other, and two walls side by side, in a cell that is 0.8 wide."""
+    from PIL import Image
+
+    spans = {
+        "facing": ([(-0.4, 0.4, 0, 0.25), (-0.1, 0.1, 0, 0.5)], [(-0.4, 0.4, 0.7, 1)]),
+        "beside": ([(-0.4, -0.15, 0, 1)], [(0.1, 0.4, 0, 0.8)]),
+    }
+    x, z = np.meshgrid(np.arange(-39.5, 40) / 100, np.arange(99.5, 0, -1) / 100)
+    for name, bodies in spans.items():
+        picture = np.full(x.shape, 255, np.uint8)
+        for side, tone, boxes in zip(("negative", "positive"), (0, 120), bodies, strict=True):
+            facets = [box([a, -0.25, c], [b, 0.25, d]) for a, b, c, d in boxes]
+            write_stl(np.concatenate(facets), folder / f"{name}-{side}.stl")
+            for a, b, c, d in boxes:
+                picture[(x > a) & (x < b) & (z > c) & (z < d)] = tone
+        Image.fromarray(picture).save(folder / f"{name}.png")
+
+
 def _write_cell(folder):
     times = np.linspace(0, 600, 31)
     steps = {"up": (0.004, 3.5 + times / 3000), "down": (-0.004, 3.9 - times / 3000)}
@@ -633,5 +727,6 @@ def write_inputs(folder):
         (folder / name).write_text(text)
     _write_designs(folder)
     _write_solids(folder)
+    _write_pairs(folder)
     _write_cell(folder)
     _write_sample(folder)
