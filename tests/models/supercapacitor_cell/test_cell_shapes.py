@@ -9,20 +9,22 @@ from poretop._models.registry import open_model
 from poretop._models.supercapacitor_cell.design.simulator import BlockSimulator
 from poretop._models.supercapacitor_cell.design.steps import sizes_of
 from poretop._models.supercapacitor_cell.shapes.free import FreeBlocks
-from poretop._models.supercapacitor_cell.shapes.plain import PlainCell
+from poretop._models.supercapacitor_cell.shapes.opposed import OpposedCell
 from poretop._models.supercapacitor_cell.shapes.room import Room
 from poretop._models.supercapacitor_cell.shapes.rules import BlockRules
+from poretop._models.supercapacitor_cell.shapes.upright import UprightCell
 from poretop._parts.clearances import clearances
 from poretop._pipeline.export import measured
 from poretop._shapes.plane import solid_outline
 
 COPLANAR = TABS | {"geometry": {"width": "2.4 mm", "collectors": "coplanar"}}
 IN_3D = TABS | {"mesh.dimension": 3}
+MARGIN, UPRIGHT = {"has_margin": True}, {"posture": UprightCell}
 
 
-def plain(keys, family, counts, **how):
+def plain(keys, family, counts, posture=OpposedCell, **how):
     case = cell(**keys)
-    layout = PlainCell(family, Room.of(case), counts, **how)
+    layout = posture(family, Room.of(case), counts, **how)
     assert layout.is_sound
     return case, layout, layout.start(sizes_of(case))
 
@@ -32,15 +34,15 @@ def solid_of(case, blocks):
 
 
 @pytest.mark.parametrize(
-    ("keys", "family", "counts"),
+    ("keys", "family", "counts", "how"),
     [
-        (TABS | {"min_efficiency": 0.5, "positive.porosity": 0.6}, "combs", (3,)),
-        (COPLANAR, "fins", (5,)),
-        pytest.param(IN_3D, "pins", (3, 3), marks=pytest.mark.long),
+        (TABS | {"min_efficiency": 0.5, "positive.porosity": 0.6}, "combs", (3,), MARGIN),
+        (COPLANAR, "fins", (3,), UPRIGHT),
+        pytest.param(IN_3D, "pins", (3, 3), MARGIN, marks=pytest.mark.long),
     ],
 )
-def test_gradients_agree_with_central_differences(keys, family, counts):
-    case, layout, start = plain(keys | {"solver.tolerance": 1e-9}, family, counts, has_margin=True)
+def test_gradients_agree_with_central_differences(keys, family, counts, how):
+    case, layout, start = plain(keys | {"solver.tolerance": 1e-9}, family, counts, **how)
     free = FreeBlocks(layout.blocks(start).split(0.4), layout.room)
     simulator, generator = BlockSimulator(case), np.random.default_rng(0)
     for own, at in ((layout, start), (free, np.zeros(free.size))):
@@ -72,7 +74,10 @@ def test_rules_have_their_slopes():
             (3,),
             {"has_base": False},
         ),
-        (COPLANAR, "combs", (8,), {}),
+        (COPLANAR, "combs", (8,), {"is_stacked": True}),
+        (COPLANAR, "fins", (4,), UPRIGHT),
+        (IN_3D | COPLANAR, "combs", (5, 1), MARGIN),
+        (IN_3D | COPLANAR, "pins", (3, 4), UPRIGHT),
         (IN_3D, "pillars", (5, 5), {}),
         (IN_3D, "pins", (5, 5), {}),
     ],
@@ -85,7 +90,7 @@ def test_plain_cell_starts_within_the_rules_as_measured(keys, family, counts, ho
     found = measured(solid) if case.dimension == 2 else clearances(solid)
     assert min(found["min_gap_mm"], found["min_collector_gap_mm"]) > 0.2 - 1e-6
     assert min(found.get(f"min_{phase}_feature_mm", 1) for phase in ("solid", "open")) > 0.24
-    assert found["loose_parts"] == (not layout.has_base)
+    assert found["loose_parts"] == ("has_base" in how)
     assert "xyz"[layout.room.through] in found["slides_along"]
 
 

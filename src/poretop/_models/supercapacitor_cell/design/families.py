@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 from poretop._cases.metrics import rank
 from poretop._meshes.arrays import Array
 from poretop._models.supercapacitor_cell.design.simulator import BlockSimulator
-from poretop._models.supercapacitor_cell.design.steps import BlockSteps, sizes_of
+from poretop._models.supercapacitor_cell.design.steps import SMALL_SHORTFALL, BlockSteps, sizes_of
 from poretop._models.supercapacitor_cell.shapes.blocks import Blocks
+from poretop._models.supercapacitor_cell.shapes.opposed import OpposedCell
 from poretop._models.supercapacitor_cell.shapes.pair import Pair
-from poretop._models.supercapacitor_cell.shapes.plain import KINDS, REACH, STRIDES, PlainCell
+from poretop._models.supercapacitor_cell.shapes.plain import KINDS, PlainCell
+from poretop._models.supercapacitor_cell.shapes.upright import UprightCell
 from poretop._optimization.proposals import Proposal
 
 log = logging.getLogger(__name__)
@@ -46,16 +48,16 @@ class PlainFamily:
         return None
 
     def _scout(self, cell: PlainCell, steps: int = 0, later: int = LATER) -> _Scouted | None:
-        if cell not in self._tried:
-            self._tried[cell], best = None, self._best
-            if (
-                cell.is_sound
-                and (start := self._start(cell, best and best.steps.variables)) is not None
-            ):
-                run = BlockSteps(cell, start, self._simulator)
-                run.run(steps or SCOUTING[self._dimension], later=later)
-                found = self._tried[cell] = _Scouted(rank(run.values[0], run.values[1:]), cell, run)
-                log.info("%s in %s columns: %.5f", self.name, cell.counts, found.rank[1])
+        if cell in self._tried:
+            return self._tried[cell]
+        self._tried[cell], best = None, self._best
+        if not cell.is_sound or (start := self._start(cell, best and best.steps.variables)) is None:
+            return None
+        run = BlockSteps(cell, start, self._simulator)
+        run.run(steps or SCOUTING[self._dimension], later=later)
+        if run.shortfall < SMALL_SHORTFALL:
+            self._tried[cell] = _Scouted(rank(run.values[0], run.values[1:]), cell, run)
+        log.info("%s in %s columns: %.5f", self.name, cell.counts, run.values[0])
         return self._tried[cell]
 
     @property
@@ -66,7 +68,7 @@ class PlainFamily:
         """Return it with so many columns along its first axis, and that pitch along both."""
         counts = [count, 1][: self._dimension - 1]
         if KINDS[self.name].axes == 2:
-            first, second = self._room.size[cell.lateral]
+            first, second = cell.extents
             counts[1] = max(round((count - 1) * second / first) + 1, 2)
             if not replace(cell, counts=tuple(counts)).is_sound:
                 counts[1] += 1 if counts[1] < 3 else -1
@@ -75,7 +77,7 @@ class PlainFamily:
     def _descend(self, like: PlainCell) -> None:
         """Scout ever fewer columns, from the most that fit, until they do worse."""
         sizes = self._sizes
-        count = int(self._room.size[like.lateral[0]] / min(sizes.feature, sizes.gap)) + 2
+        count = int(like.extents[0] / min(sizes.feature, sizes.gap)) + 2
         best, failures = None, 0
         while count > 1 and failures < PATIENCE[self._dimension]:
             if not (found := self._scout(self._with_count(like, count))):
@@ -90,39 +92,50 @@ class PlainFamily:
         centre = None
         while (best := self._best) and best is not centre:
             centre, cell = best, best.cell
-            spare = self._room.size[cell.lateral[0]] - (STRIDES * best.steps.variables)[REACH][0]
-            is_full = cell.has_margin and spare < WIDE_MARGIN * self._sizes.feature
             others = [cell] if self._dimension == 2 else []
-            others += [replace(cell, has_margin=False)] if is_full else []
-            for other in others:
+            is_full = cell.margin(best.steps.variables) < WIDE_MARGIN * self._sizes.feature
+            for other in others + (cell.filled() if is_full else []):
                 for change in (0, 2, -2, 1, -1) if self._dimension == 2 else (0,):
                     self._scout(self._with_count(other, max(cell.counts[0] + change, 1)))
             if self._dimension == 3:
                 return
 
-    def best(self, one_period: bool = False) -> Proposal[Pair] | None:
-        kind, self._tried = KINDS[self.name], {}
-        self._simulator.forget_meshes()
-        is_even = not any(map(self._room.is_uneven, range(self._dimension)))
-        plain = PlainCell(
-            self.name, self._room, (1,) * (self._dimension - 1), has_margin=not is_even
-        )
-        variants = [plain]
-        if is_even and kind.axes and not self._sizes.base:
-            variants.append(replace(plain, has_base=False))
+    def _postures(self) -> list[PlainCell]:
+        """Return a cell for each way in which the family can stand on the collectors."""
+        room, kind, counts = self._room, KINDS[self.name], (1,) * (self._dimension - 1)
+        has_margin = any(map(room.is_uneven, range(self._dimension)))
+        opposed = OpposedCell(self.name, room, counts, has_margin=has_margin)
+        if not (room.is_coplanar and kind.axes):
+            return [opposed]
+        found: list[PlainCell] = [] if kind.interlocks else [UprightCell(self.name, room, counts)]
+        has_walls = kind.axes == 1 and self._dimension == 3
+        found += [opposed] if has_walls else []
+        # Stacked plates have level undersides. Unless they interlock, walls do all that they do.
+        if (self._sizes.overhang or 90) >= 90 and (kind.interlocks or not has_walls):
+            found.append(replace(opposed, is_stacked=True))
+        return found
+
+    def _search(self, cell: PlainCell, one_period: bool) -> _Scouted | None:
+        self._tried, kind = {}, cell.kind
+        variants, fallbacks = cell.variants(self._sizes), cell.filled()
         if not kind.axes:
-            for cell in dict.fromkeys([plain, replace(plain, has_margin=False)]):
-                self._scout(cell)
+            for each in variants + fallbacks:
+                self._scout(each)
         elif one_period:
-            for cell in variants:
-                self._scout(self._with_count(cell, 2 + kind.interlocks), UNIT_CELL_STEPS, 0)
+            for each in variants:
+                self._scout(self._with_count(each, 2 + kind.interlocks), UNIT_CELL_STEPS, 0)
         else:
-            for cell in variants:
-                self._descend(cell)
-            if not self._best:
-                self._descend(replace(plain, has_margin=False))
+            for each in variants:
+                self._descend(each)
+            for each in [] if self._best else fallbacks:
+                self._descend(each)
             self._look_around()
-        if not (best := self._best):
+        return self._best
+
+    def best(self, one_period: bool = False) -> Proposal[Pair] | None:
+        self._simulator.forget_meshes()
+        found = filter(None, (self._search(each, one_period) for each in self._postures()))
+        if not (best := min(found, key=lambda each: each.rank, default=None)):
             return None
         run = BlockSteps(best.cell, best.steps.variables, self._simulator)
         run.run(UNIT_CELL_STEPS if one_period else POLISHING[self._dimension])

@@ -21,8 +21,9 @@ from poretop._models.supercapacitor_cell.design.steps import BlockSteps, sizes_o
 from poretop._models.supercapacitor_cell.shapes.blocks import Blocks
 from poretop._models.supercapacitor_cell.shapes.free import FreeBlocks
 from poretop._models.supercapacitor_cell.shapes.given import given_pair
+from poretop._models.supercapacitor_cell.shapes.opposed import OpposedCell
 from poretop._models.supercapacitor_cell.shapes.pair import Pair
-from poretop._models.supercapacitor_cell.shapes.plain import KINDS, SLABS, PlainCell
+from poretop._models.supercapacitor_cell.shapes.plain import KINDS, SLABS
 from poretop._models.supercapacitor_cell.shapes.room import Room
 from poretop._models.supercapacitor_cell.study.case import WholeCellCase
 from poretop._parts.design import Design, Step
@@ -88,7 +89,7 @@ class WholeCellMethod(DesignMethod[Pair]):
 
     @property
     def _even_slabs(self) -> Blocks:
-        cell = PlainCell(SLABS, self.room, (1,) * (self.case.dimension - 1))
+        cell = OpposedCell(SLABS, self.room, (1,) * (self.case.dimension - 1))
         start = cell.start(sizes_of(self.case))
         assert start is not None
         return cell.blocks(start)

@@ -19,7 +19,7 @@ from poretop._models.supercapacitor_cell.shapes.given import (
     stored_blocks,
 )
 from poretop._models.supercapacitor_cell.shapes.pair import Pair
-from poretop._models.supercapacitor_cell.shapes.room import BODIES, NEGATIVE, Room
+from poretop._models.supercapacitor_cell.shapes.room import BODIES, Room
 from poretop._models.supercapacitor_cell.study.case import WholeCellCase
 from poretop._parts import marching
 from poretop._parts.builder import DIGEST, repeats_of
@@ -73,7 +73,7 @@ class CellSpace:
         if not outline:
             solid = solid.as_original().simplify(1e-6)
             solid = marching.lightened(solid, repeats.copies if repeats else 1, case.feature, True)
-        up = np.eye(3)[room.through] * (1 if body == NEGATIVE else -1)
+        up = np.eye(3)[room.dimension - 1] * room.up(body)
         return Solid(
             solid.scale((scale,) * 3),
             outline and shapely.transform(outline, lambda points: scale * points),

@@ -23,7 +23,7 @@ class Room:
     high: Array
     is_mirror: Array  # for each axis, whether its low and its high side is one
     pads: dict[int, list[Array]]  # each body's collector, as the two corners of flat boxes
-    through: int  # the axis from the negative electrode's base to the positive one's
+    through: int  # the axis from the negative collector to the positive one
 
     @classmethod
     def of(cls, case: CellKeys, mirrored_axes: tuple[int, ...] | None = None) -> Self:
@@ -59,9 +59,17 @@ class Room:
         return np.asarray(self.high - self.low)
 
     @property
+    def is_coplanar(self) -> bool:
+        return self.through < self.dimension - 1
+
+    def up(self, body: int) -> int:
+        """Return the way along the last axis in which a body stands on its collector."""
+        return 1 if body == NEGATIVE or self.is_coplanar else -1
+
+    @property
     def contact_faces(self) -> list[int]:
         """The ends of the last axis that have a collector: 0, and perhaps -1."""
-        return [0] if self.through < self.dimension - 1 else [0, -1]
+        return [0] if self.is_coplanar else [0, -1]
 
     def edges(self, axis: int) -> list[float]:
         """Return where a collector ends within the box, along an axis."""
@@ -70,7 +78,7 @@ class Room:
 
     def is_uneven(self, axis: int) -> bool:
         """Whether some places along an axis are further from the collectors than others."""
-        return bool(self.edges(axis)) or (axis == self.dimension - 1 and axis != self.through)
+        return bool(self.edges(axis)) or (axis == self.dimension - 1 and self.is_coplanar)
 
     @property
     def order(self) -> float:

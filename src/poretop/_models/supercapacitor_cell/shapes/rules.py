@@ -29,7 +29,7 @@ _SIDE, _STEP = -1, 1e-20  # the label beyond the box; and the complex step for s
 class Sizes(NamedTuple):
     feature: float
     gap: float
-    base: float  # the least thickness of one
+    base: float  # the least thickness of what lies on a collector's face
     overhang: float | None  # in degrees
 
 
@@ -79,7 +79,7 @@ def _cosine(points: Array) -> Array:
 
 def _skew(points: Array) -> Array:
     cosines = _cosine(points)
-    return np.asarray(cosines * np.sign(cosines.real))
+    return np.where(cosines.real < -NEAR, -cosines, cosines)
 
 
 def _off_pad(low: Array, high: Array, share: float, ends: Array) -> Array:
@@ -147,8 +147,8 @@ class BlockRules:
         own, before, after = (padded[(*across, k)] for k in (start + 1, start, end + 1))
         at_side = np.c_[before, after] == _SIDE
         least = np.where((own == OPEN) & (before != after) & ~at_side.any(axis=1), gap, feature)
-        if axis == room.through:
-            least[(own != OPEN) & at_side.any(axis=1)] = max(feature, base)
+        if axis == room.dimension - 1:
+            least[(own != OPEN) & at_side[:, room.contact_faces].any(axis=1)] = max(feature, base)
         least[(at_side & room.is_mirror[axis]).any(axis=1)] /= 2
         is_at_wall = (at_side & ~room.is_mirror[axis]).any(axis=1)
         binds = ~(at_side.all(axis=1) | (is_at_wall & (own == OPEN)))
@@ -162,11 +162,11 @@ class BlockRules:
             yield from self._overhangs(stencil, signs, np.resize(own[is_surface], len(signs)))
 
     def _overhangs(self, stencil: Array, inwards: Array, bodies: Array) -> Iterator[_Rule]:
-        """Each electrode is printed on its own base."""
+        """Each electrode is printed on its own collector."""
         if degrees := self._sizes.overhang:
-            axis, ups = self._room.through, np.where(bodies == NEGATIVE, 1, -1)
+            ups = np.where(bodies == NEGATIVE, self._room.up(NEGATIVE), self._room.up(POSITIVE))
             least = -np.sin(np.radians(degrees))
-            yield _Rule(lambda points: _normal(points)[:, axis], stencil, -inwards * ups, least)
+            yield _Rule(lambda points: _normal(points)[:, -1], stencil, -inwards * ups, least)
 
     def _empty_layers(self) -> Iterator[_Rule]:
         """Staggered tips face no run's end, so an open layer between the two keeps the gap too."""

@@ -43,15 +43,16 @@ class Voxels:
 
     def _narrowest_bridge(self, is_solid: Array) -> Array:
         """Wear the material down until it parts, and mark the place between its sides."""
+        worn = is_solid
         for _ in range(min(is_solid.shape)):
-            is_solid = ndimage.minimum_filter(is_solid, 3, mode="nearest")
-            first, second = self._joined(is_solid)
+            worn = ndimage.minimum_filter(worn, 3, mode="nearest")
+            first, second = self._joined(worn)
             if not (first & second).any():
                 break
         if not (first.any() and second.any()) or (first & second).any():
             return np.zeros_like(is_solid)
         way = np.maximum(*(ndimage.distance_transform_edt(~each) for each in (first, second)))
-        return np.asarray(way == way.min())
+        return np.asarray(is_solid & (way == way[is_solid].min()))
 
     def labels(self, materials: list[Array], notes: list[str]) -> Array:
         """Return the body in each voxel. `materials` marks each that the user has told apart."""

@@ -161,7 +161,9 @@ class WholeCellCase(CellKeys):
 
         bases = f"on bases of {both('base')}" if sizes["negative_base"] else "with no base"
         text = f"{both('width')} wide on average, at a pitch of {length.text(sizes['pitch'], 3)}"
-        return f"{text}, {bases}" + ("" if length.unit else ", in thicknesses")
+        return f"{text} along {sizes['along']}, {bases}" + (
+            "" if length.unit else ", in thicknesses"
+        )
 
     def refinement_advice(self, report: Report, factor: float) -> str:
         return f"try a mesh.size of {self.surface_cell / factor**0.5:.2g}"

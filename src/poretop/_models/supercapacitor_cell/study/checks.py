@@ -9,6 +9,7 @@ from poretop._cases.settings import SOLID_SUFFIXES
 from poretop._models.supercapacitor_cell.study.keys import CellKeys, GivenPair
 
 MOST_SITES = {2: 200, 3: 900}  # fingers or pillars, in the part of the cell that is solved
+HIGHEST_BASE = 0.9  # of the thickness, over coplanar collectors
 _OF_DENSITIES = ("start_from", "from_rival", "move_limit", "tolerance", "snapshot_every")
 _CAPACITANCES = ("specific_area", "double_layer_capacitance")
 _MEASURED_CAPACITANCES = ("volumetric_capacitance", "gravimetric_capacitance")
@@ -65,8 +66,8 @@ def _geometry_faults(case: CellKeys) -> Iterator[Fault]:
 def _rule_faults(case: CellKeys) -> Iterator[Fault]:
     """Two slabs are the least that must fit."""
     rules, geometry, text = case.manufacturing, case.geometry, case.width_unit.text
-    base = max(case.feature, rules.base_plate)
-    key = "base_plate" if rules.base_plate > case.feature else "min_feature"
+    base = max(case.feature, 0 if case.is_coplanar else rules.base_plate)
+    key = "base_plate" if base > case.feature else "min_feature"
     room, name = (geometry.width, "geometry.width") if case.is_coplanar else (1, "cell.thickness")
     needed = 2 * base + case.gap * (2 if case.is_coplanar and geometry.repeat else 1)
     if needed > room:
@@ -75,6 +76,9 @@ def _rule_faults(case: CellKeys) -> Iterator[Fault]:
             f"two electrodes of manufacturing.{key}, and manufacturing.min_gap between them, take "
             f"{text(needed)}, which is more than {name}",
         )
+    if case.is_coplanar and max(case.feature, rules.base_plate) > HIGHEST_BASE:
+        key = "base_plate" if rules.base_plate > case.feature else "min_feature"
+        yield f"manufacturing.{key}", "takes nearly all of cell.thickness"
     across = [1 if case.is_coplanar else geometry.width, case.depth][: case.dimension - 1]
     if min(across) < case.feature and not geometry.repeat:
         yield "manufacturing.min_feature", "is more than the cell's width or depth"
