@@ -45,6 +45,13 @@ def _sliding_axes(solid: Solid) -> list[str]:
     ]
 
 
+def _is_loose(body: Solid) -> bool:
+    """Whether it is in more pieces than its collector is."""
+    assert body.collector
+    own, pads = (replace(body, body=each, foils=None) for each in (body.body, body.collector))
+    return count_bodies(own)[0] > len(pads.whole.decompose())
+
+
 def clearances(solid: Solid) -> Columns:
     """Return the least distance between its bodies, and from either to the other's collector."""
     first, second = solid.bodies.values()
@@ -57,7 +64,5 @@ def clearances(solid: Solid) -> Columns:
     }
     found: Columns = {name: size / solid.thickness for name, size in sizes.items()}
     found |= {f"{name}_mm": size for name, size in sizes.items() if solid.is_metric}
-    found["loose_parts"] = any(
-        count_bodies(replace(each, foils=None))[0] > 1 for each in (first, second)
-    )
+    found["loose_parts"] = _is_loose(first) or _is_loose(second)
     return found | {"slides_along": " or ".join(_sliding_axes(solid)) or "none"}

@@ -18,6 +18,7 @@ from poretop._solvers.domain.grid_domain import GridDomain
 from poretop._solvers.linearised import linearised
 
 SHIFTS_PER_DECADE = {2: 1.5, 3: 1.2}  # by dimension
+CLOSE_SHIFTS, FEW_CELLS = 3, 5_000  # A 2D mesh of so few cells affords so many for each decade.
 # How many cells the layer should be thick, and how many it takes for a number that is right to 2%.
 WANTED_CELLS, RESOLVING_CELLS = 5, 2
 MOST_CELLS = 30_000  # of a 2D mesh that is refined towards the layer
@@ -89,14 +90,10 @@ def _electrode(
 def electrode_of(name: str, simulation: Simulation, span: tuple[float, float]) -> Electrode:
     """Return what was simulated last, between two angular frequencies."""
     simulation, size = _resolving(simulation, span[1])
-    is_known = math.isfinite(simulation.electrode.diffusivity)
-    return _electrode(
-        name,
-        simulation,
-        span,
-        size,
-        SHIFTS_PER_DECADE[simulation.domain.dimension] if is_known else 3,
-    )
+    domain, is_known = simulation.domain, math.isfinite(simulation.electrode.diffusivity)
+    is_sparing = is_known and (domain.dimension == 3 or domain.densities.dim() > FEW_CELLS)
+    per_decade = SHIFTS_PER_DECADE[domain.dimension] if is_sparing else CLOSE_SHIFTS
+    return _electrode(name, simulation, span, size, per_decade)
 
 
 def flat_electrode(
@@ -112,4 +109,4 @@ def flat_electrode(
     )
     simulation = Simulation(physics, case, GridDomain.on(column, (0,), MPI.COMM_SELF))
     simulation.run(simulation.monolith)
-    return _electrode(name, simulation, span, 100 * float(np.diff(heights).min()), 3)
+    return _electrode(name, simulation, span, 100 * float(np.diff(heights).min()), CLOSE_SHIFTS)

@@ -56,7 +56,7 @@ def test_gradients_agree_with_central_differences(keys, family, counts, how):
 def test_rules_have_their_slopes():
     case, layout, start = plain(IN_3D | {"manufacturing.max_overhang": 30}, "pillars", (3, 3))
     free, generator = FreeBlocks(layout.blocks(start), layout.room), np.random.default_rng(0)
-    rules = BlockRules(layout.blocks(start), layout.room, sizes_of(case))
+    rules = BlockRules(layout.blocks(start), layout.room, sizes_of(case), may_kink=True)
     at, step = (size * generator.normal(size=free.size) for size in (3e-3, 1e-8))
     (slack, slopes), (after, _) = (rules.at(free.blocks(each)) for each in (at, at + step))
     assert after - slack == pytest.approx(slopes @ free.slopes(at) @ step, abs=1e-11)

@@ -26,6 +26,7 @@ from poretop._models.supercapacitor_cell.shapes.pair import Pair
 from poretop._models.supercapacitor_cell.shapes.plain import KINDS, SLABS
 from poretop._models.supercapacitor_cell.shapes.room import Room
 from poretop._models.supercapacitor_cell.study.case import WholeCellCase
+from poretop._optimization.shape.limited import CORRECTING_MOVE, CORRECTING_STEPS
 from poretop._parts.design import Design, Step
 from poretop._pipeline.assessment import features_of
 from poretop._pipeline.evaluation import confirm, evaluate
@@ -41,6 +42,7 @@ log = logging.getLogger(__name__)
 
 # By dimension: how long a design's blocks are at most, in features.
 LONGEST_BLOCK = {2: 1.5, 3: 2.5}
+RETREATS = 0.7, 0.4  # shares of the whole move, for a design whose solids break a rule
 EXPERIMENT_CELLS = {2: 15_000, 3: 120_000}  # Their curves are not extrapolated.
 
 
@@ -155,15 +157,22 @@ class WholeCellMethod(DesignMethod[Pair]):
         domain = Domain.of(
             None if world.rank else self._even_slabs.fitted(self.room, 0.5), (), world
         )
-        layout = FreeBlocks(blocks, self.room)
-        run = BlockSteps(
-            layout, np.zeros(layout.size), BlockSimulator(case), optimize.journal(case, domain)
-        )
+        layout, journal = FreeBlocks(blocks, self.room), optimize.journal(case, domain)
+        simulator = BlockSimulator(case)
+        run = shaped = BlockSteps(layout, np.zeros(layout.size), simulator, journal)
         run.run(case.optimizer.iterations)
-        best, solution = confirm(self, run.proposal())
-        if rule := broken_rule(
-            case, solution.metrics.including(features_of(self, best.part, solution))
-        ):
-            log.info("The shaped cell is passed over: it breaks %s.", rule)
-            return [start]
-        return [start, Trial(best.part, solution.metrics, run.history)]
+        for share in (1, *RETREATS):
+            if share < 1:
+                run = BlockSteps(layout, share * shaped.variables, simulator)
+                run.run(2 * CORRECTING_STEPS, 5 * CORRECTING_MOVE)
+            if not (rule := self._broken_rule(run.blocks)):
+                best, solution = confirm(self, run.proposal())
+                if best.part is run.blocks or not (rule := self._broken_rule(best.part)):
+                    return [start, Trial(best.part, solution.metrics, shaped.history)]
+            log.info("At %.0f%% of its move, the shaped cell breaks %s.", 100 * share, rule)
+        return [start]
+
+    def _broken_rule(self, part: Pair) -> str:
+        """Measure its solids, since the rules of the steps only approximate that."""
+        solution = self.solve(part)
+        return broken_rule(self.case, solution.metrics.including(features_of(self, part, solution)))

@@ -1,6 +1,6 @@
 """Shape steps on blocks: of a plain cell's sizes, or of every vertex."""
 
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 import scipy.sparse as sparse
@@ -27,6 +27,8 @@ def sizes_of(case: WholeCellCase) -> Sizes:
 class Layout(Protocol):
     """How blocks follow from variables."""
 
+    MAY_KINK: ClassVar[bool]  # whether its walls can bend
+
     def blocks(self, variables: Array) -> Blocks: ...
 
     def slopes(self, variables: Array) -> sparse.csr_array: ...
@@ -44,7 +46,7 @@ class BlockSteps(LimitedSteps):
     ) -> None:
         self.layout, self._variables, self._simulator = layout, start, simulator
         self.blocks, sizes = layout.blocks(start), sizes_of(simulator.case)
-        self._rules = BlockRules(self.blocks, simulator.room, sizes)
+        self._rules = BlockRules(self.blocks, simulator.room, sizes, layout.MAY_KINK)
         free = np.flatnonzero(abs(layout.slopes(start)).sum(axis=0))
         super().__init__(self.blocks.vertices.round(6).tolist(), journal, free, sizes.feature)
 

@@ -55,12 +55,23 @@ class Blocks(Pair):
         shape = self.vertices.shape[:-1]
         return np.arange(np.prod(shape)).reshape(shape)
 
-    def touches(self, body: int) -> Array:
-        """Mark the vertices of a body."""
-        marks = np.zeros(self.numbers.shape, dtype=bool)
-        for corner in corners_of(marks.ndim):
-            marks[at_corner(corner)] |= self.labels == body
-        return marks
+    def _edges_of(self, *marks: Array) -> Array:
+        """Return the ends of the edges that belong to a marked block of each of these sets."""
+        found, dimension = [], self.labels.ndim
+        for axis in range(dimension):
+            ends = np.stack([np.delete(self.numbers, k, axis) for k in (-1, 0)], axis=-1)
+            belongs = np.zeros((len(marks), *ends.shape[:-1]), dtype=bool)
+            for corner in corners_of(dimension - 1):
+                own = at_corner(corner)
+                belongs[:, *own[:axis], :, *own[axis:]] |= np.array(marks)
+            found.append(ends[belongs.all(axis=0)])
+        return np.concatenate(found)
+
+    def edges(self, body: int) -> Array:
+        return self._edges_of(self.labels == body)
+
+    def surface_edges(self, body: int) -> Array:
+        return self._edges_of(self.labels == body, self.labels == OPEN)
 
     def is_held(self) -> Array:
         """Mark the coordinates that keep a vertex on a side of the box."""

@@ -1,5 +1,7 @@
 """Blocks whose every vertex may move: the variables of a design."""
 
+from typing import ClassVar
+
 import numpy as np
 import scipy.sparse as sparse
 
@@ -11,6 +13,8 @@ from poretop._models.supercapacitor_cell.shapes.room import Room
 
 class FreeBlocks:
     """A variable is a move along one axis, away from the blocks that it starts from."""
+
+    MAY_KINK: ClassVar[bool] = True
 
     def __init__(self, start: Blocks, room: Room) -> None:
         self._start = start

@@ -5,7 +5,7 @@ Each electrode is a base with *sites* on it, which are fingers or pillars.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
@@ -42,6 +42,8 @@ class PlainCell(ABC):
     family: str
     room: Room
     counts: tuple[int, ...]  # of the columns along each lateral axis: sites and spaces in turn
+
+    MAY_KINK: ClassVar[bool] = False
 
     @property
     def kind(self) -> Kind:

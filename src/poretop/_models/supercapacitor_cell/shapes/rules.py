@@ -1,7 +1,8 @@
 """The rules that keep a pair of blocks printable and apart, for plain cells and designs alike.
 
 Along each axis, like blocks in a row make a *run*: a wall, a channel or a gap. Each corner at one
-end of a run must keep its distance from the face at the other end.
+end of a run must keep its distance from the face at the other end. Two electrodes can also come
+near across a diagonal, so each one's corners are held off the other's edges as well.
 """
 
 import itertools
@@ -11,13 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
+from scipy.spatial import KDTree
 
 from poretop._meshes.arrays import Array
 from poretop._models.supercapacitor_cell.shapes.blocks import Blocks, at_corner, corners_of
 from poretop._models.supercapacitor_cell.shapes.room import NEAR, NEGATIVE, OPEN, POSITIVE, Room
 from poretop._shapes.contour import LinearisedRules
 
-THINNEST_BLOCK = 0.08  # of a feature
+# Of a feature. Were an edge on a surface any shorter, it could hide a sharp corner from the rules.
+THINNEST_BLOCK, SHORTEST_EDGE = 0.08, 0.8
 # The cosines of the sharpest angles: of any block, and by dimension of a corner of the part.
 BLOCK_COSINE, CORNER_COSINE = 0.77, {2: 0.2, 3: 0.12}
 ANGLE_WEIGHT = 0.5  # features that a unit of cosine counts as
@@ -82,6 +85,18 @@ def _skew(points: Array) -> Array:
     return np.where(cosines.real < -NEAR, -cosines, cosines)
 
 
+def _length(points: Array) -> Array:
+    edges = points[:, 1] - points[:, 0]
+    return np.asarray(np.sqrt(_dot(edges, edges)))
+
+
+def _off_edge(points: Array) -> Array:
+    """Return the distance from the first point to the edge between the other two."""
+    away, edges = points[:, 0] - points[:, 1], points[:, 2] - points[:, 1]
+    away = away - (_dot(away, edges) / _dot(edges, edges)).real.clip(0, 1)[:, None] * edges
+    return np.asarray(np.sqrt(_dot(away, away)))
+
+
 def _off_pad(low: Array, high: Array, share: float, ends: Array) -> Array:
     """Return the distance from a point on each edge to a collector. On it, that is negative."""
     points = (1 - share) * ends[:, 0] + share * ends[:, 1]
@@ -95,23 +110,52 @@ def _off_pad(low: Array, high: Array, share: float, ends: Array) -> Array:
 class BlockRules:
     """They hold for any blocks with the same labels."""
 
-    def __init__(self, blocks: Blocks, room: Room, sizes: Sizes) -> None:
+    def __init__(self, blocks: Blocks, room: Room, sizes: Sizes, may_kink: bool = False) -> None:
         self._blocks, self._room, self._sizes = blocks, room, sizes
         self._places = np.indices(blocks.numbers.shape).reshape(room.dimension, -1).T.astype(float)
+        self._edges = [blocks.surface_edges(body) for body in (NEGATIVE, POSITIVE)]
         rules = [*self._angles(), *self._collectors(), *self._empty_layers()]
+        rules += [self._shortest_edges()] if may_kink else []
         for axis in range(room.dimension):
             rules += self._runs(axis)
-        self._rules = [rule for rule in rules if len(rule.stencil)]
+        self._lasting = rules
+
+    def _rules(self, points: Array) -> list[_Rule]:
+        return [rule for rule in (*self._lasting, *self._diagonals(points)) if len(rule.stencil)]
 
     def shortfall(self, blocks: Blocks) -> float:
         points = blocks.vertices.reshape(-1, self._room.dimension)
-        return -min(float(rule.slack(points).min()) for rule in self._rules)
+        return -min(float(rule.slack(points).min()) for rule in self._rules(points))
 
     def at(self, blocks: Blocks) -> LinearisedRules:
         """Return those that are near their limits, with slopes by the flattened vertices."""
         points = blocks.vertices.reshape(-1, self._room.dimension)
-        slacks, slopes = zip(*(rule.linearised(points) for rule in self._rules), strict=True)
+        found = (rule.linearised(points) for rule in self._rules(points))
+        slacks, slopes = zip(*found, strict=True)
         return LinearisedRules(np.concatenate(slacks), sparse.vstack(slopes, format="csr"))
+
+    def _shortest_edges(self) -> _Rule:
+        """An edge that starts shorter, as across a gap or at a mirror, may stay so."""
+        edges, feature = np.concatenate(self._edges), self._sizes.feature
+        first = _length(self._blocks.vertices.reshape(-1, self._room.dimension)[edges]) / feature
+        return _Rule(_length, edges, 1 / feature, np.minimum(SHORTEST_EDGE, first))
+
+    def _diagonals(self, points: Array) -> Iterator[_Rule]:
+        """Pair each electrode's corners with the other's edges that are now near them."""
+        feature, gap, *_ = self._sizes
+        for own, edges in itertools.permutations(self._edges):
+            corners, counts = np.unique(own), np.ceil(_length(points[edges]) / feature).astype(int)
+            edge = np.arange(len(edges)).repeat(counts)
+            shares = (np.arange(len(edge)) - (counts.cumsum() - counts)[edge] + 0.5) / counts[edge]
+            samples = points[edges[edge, 0]] * (1 - shares[:, None])
+            samples += points[edges[edge, 1]] * shares[:, None]
+            near = KDTree(points[corners]).sparse_distance_matrix(
+                KDTree(samples), gap + feature, output_type="ndarray"
+            )
+            corner, edge = np.divmod(
+                np.unique(near["i"] * len(edges) + edge[near["j"]]), len(edges)
+            )
+            yield _Rule(_off_edge, np.c_[corners[corner], edges[edge]], 1 / feature, gap / feature)
 
     def _faces(self, axis: int, across: Array, here: Array, there: Array) -> tuple[Array, Array]:
         """Return stencils at the corners of faces, and the signs that turn their normals inwards.
@@ -200,14 +244,9 @@ class BlockRules:
 
     def _collectors(self) -> Iterator[_Rule]:
         """Keep each electrode's edges off the other's collector."""
-        room, blocks, (feature, gap, *_) = self._room, self._blocks, self._sizes
+        room, (feature, gap, *_) = self._room, self._sizes
         for body, other in ((NEGATIVE, POSITIVE), (POSITIVE, NEGATIVE)):
-            own, edges = np.where(blocks.touches(body), blocks.numbers, -1), []
-            for axis in range(room.dimension):
-                lines = np.moveaxis(own, axis, 0)
-                edges.append(np.c_[lines[:-1].ravel(), lines[1:].ravel()])
-            stencil = np.concatenate(edges)
-            stencil = stencil[stencil.min(axis=1) >= 0]
+            stencil = self._blocks.edges(body)
             for low, high in room.pads[other]:
                 # Beyond a side of the box, a collector may as well go on.
                 reach = np.r_[np.ones(room.dimension - 1), 0]
