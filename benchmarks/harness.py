@@ -89,7 +89,7 @@ def print_machine():
     print(f"poretop {poretop.__version__} on {cpu.partition(': ')[2]}, {os.cpu_count()} cores")
 
 
-def print_audits(audit):
+def print_audits(audit, with_means=True):
     """Audit the cases that the command line names. A row is kept in its case's folder."""
     import numpy as np
     import pandas as pd
@@ -105,6 +105,8 @@ def print_audits(audit):
         rows[name] = json.loads(saved.read_text())
     table = pd.DataFrame.from_dict(rows, orient="index").drop(columns="stamp")
     print(table.to_markdown(floatfmt=".4g"))
+    if not with_means:
+        return
     for half, gains in table["audited_gain_%"].dropna().groupby(lambda name: name[:4]):
         mean = 1 - np.exp(np.log(1 - gains.astype(float) / 100).mean())
         print(f"{half}: geometric mean of the audited gain {mean:.1%}")

@@ -2,7 +2,7 @@
 
 Along each axis, like blocks in a row make a *run*: a wall, a channel or a gap. Each corner at one
 end of a run must keep its distance from the face at the other end. Two electrodes can also come
-near across a diagonal, so each one's corners are held off the other's edges as well.
+near across a diagonal, and a wall that bends can form a neck. So corners are also held off edges.
 """
 
 import itertools
@@ -19,8 +19,9 @@ from poretop._models.supercapacitor_cell.shapes.blocks import Blocks, at_corner,
 from poretop._models.supercapacitor_cell.shapes.room import NEAR, NEGATIVE, OPEN, POSITIVE, Room
 from poretop._shapes.contour import LinearisedRules
 
-# Of a feature. Were an edge on a surface any shorter, it could hide a sharp corner from the rules.
-THINNEST_BLOCK, SHORTEST_EDGE = 0.08, 0.8
+THINNEST_BLOCK = 0.08  # of a feature
+# Of a feature: how near a design's corners may come to the other edges of their electrode.
+NECK = 0.95
 # The cosines of the sharpest angles: of any block, and by dimension of a corner of the part.
 BLOCK_COSINE, CORNER_COSINE = 0.77, {2: 0.2, 3: 0.12}
 ANGLE_WEIGHT = 0.5  # features that a unit of cosine counts as
@@ -97,6 +98,19 @@ def _off_edge(points: Array) -> Array:
     return np.asarray(np.sqrt(_dot(away, away)))
 
 
+def _near_pairs(points: Array, corners: Array, edges: Array, reach: float, spacing: float) -> Array:
+    """Return each corner with the ends of each edge that is near it, and does not end at it."""
+    counts = np.ceil(_length(points[edges]) / spacing).astype(int)
+    edge = np.arange(len(edges)).repeat(counts)
+    shares = (np.arange(len(edge)) - (counts.cumsum() - counts)[edge] + 0.5) / counts[edge]
+    starts, ends = points[edges[edge].T]
+    samples = KDTree(starts + shares[:, None] * (ends - starts))
+    near = KDTree(points[corners]).sparse_distance_matrix(samples, reach, output_type="ndarray")
+    corner, edge = np.divmod(np.unique(near["i"] * len(edges) + edge[near["j"]]), len(edges))
+    stencil = np.c_[corners[corner], edges[edge]]
+    return np.asarray(stencil[(stencil[:, 1:] != stencil[:, :1]).all(axis=1)])
+
+
 def _off_pad(low: Array, high: Array, share: float, ends: Array) -> Array:
     """Return the distance from a point on each edge to a collector. On it, that is negative."""
     points = (1 - share) * ends[:, 0] + share * ends[:, 1]
@@ -111,11 +125,10 @@ class BlockRules:
     """They hold for any blocks with the same labels."""
 
     def __init__(self, blocks: Blocks, room: Room, sizes: Sizes, may_kink: bool = False) -> None:
-        self._blocks, self._room, self._sizes = blocks, room, sizes
+        self._blocks, self._room, self._sizes, self._may_kink = blocks, room, sizes, may_kink
         self._places = np.indices(blocks.numbers.shape).reshape(room.dimension, -1).T.astype(float)
         self._edges = [blocks.surface_edges(body) for body in (NEGATIVE, POSITIVE)]
         rules = [*self._angles(), *self._collectors(), *self._empty_layers()]
-        rules += [self._shortest_edges()] if may_kink else []
         for axis in range(room.dimension):
             rules += self._runs(axis)
         self._lasting = rules
@@ -134,28 +147,16 @@ class BlockRules:
         slacks, slopes = zip(*found, strict=True)
         return LinearisedRules(np.concatenate(slacks), sparse.vstack(slopes, format="csr"))
 
-    def _shortest_edges(self) -> _Rule:
-        """An edge that starts shorter, as across a gap or at a mirror, may stay so."""
-        edges, feature = np.concatenate(self._edges), self._sizes.feature
-        first = _length(self._blocks.vertices.reshape(-1, self._room.dimension)[edges]) / feature
-        return _Rule(_length, edges, 1 / feature, np.minimum(SHORTEST_EDGE, first))
-
     def _diagonals(self, points: Array) -> Iterator[_Rule]:
-        """Pair each electrode's corners with the other's edges that are now near them."""
         feature, gap, *_ = self._sizes
-        for own, edges in itertools.permutations(self._edges):
-            corners, counts = np.unique(own), np.ceil(_length(points[edges]) / feature).astype(int)
-            edge = np.arange(len(edges)).repeat(counts)
-            shares = (np.arange(len(edge)) - (counts.cumsum() - counts)[edge] + 0.5) / counts[edge]
-            samples = points[edges[edge, 0]] * (1 - shares[:, None])
-            samples += points[edges[edge, 1]] * shares[:, None]
-            near = KDTree(points[corners]).sparse_distance_matrix(
-                KDTree(samples), gap + feature, output_type="ndarray"
-            )
-            corner, edge = np.divmod(
-                np.unique(near["i"] * len(edges) + edge[near["j"]]), len(edges)
-            )
-            yield _Rule(_off_edge, np.c_[corners[corner], edges[edge]], 1 / feature, gap / feature)
+        for own, other in itertools.permutations(self._edges):
+            stencil = _near_pairs(points, np.unique(own), other, gap + feature, feature)
+            yield _Rule(_off_edge, stencil, 1 / feature, gap / feature)
+        for own in self._edges if self._may_kink else ():
+            stencil = _near_pairs(points, np.unique(own), own, 1.6 * feature, feature)
+            # What starts nearer, as at a mirror, may stay so.
+            first = _off_edge(self._blocks.vertices.reshape(points.shape)[stencil]) / feature
+            yield _Rule(_off_edge, stencil, 1 / feature, first.clip(max=NECK))
 
     def _faces(self, axis: int, across: Array, here: Array, there: Array) -> tuple[Array, Array]:
         """Return stencils at the corners of faces, and the signs that turn their normals inwards.
