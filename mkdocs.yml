@@ -24,6 +24,7 @@ nav:
   - How-to guides:
       - how-to/running.md
       - how-to/printable-parts.md
+      - how-to/whole-cell.md
       - how-to/operating-conditions.md
       - how-to/measurements.md
       - how-to/own-physics.md
@@ -39,6 +40,7 @@ nav:
       - reference/dependencies.md
   - Methods:
       - methods/models.md
+      - methods/whole-cell.md
       - methods/lithium-ion.md
       - methods/optimisation.md
       - methods/parts.md

@@ -1,4 +1,4 @@
-"""Audits the finished study `config/benchmark-cell.yaml`.
+"""Audits the finished study `config/benchmark-cell.yaml`, or its like in 3D.
 
     ./run python benchmarks/cell.py results/benchmark-cell [CASE...]
 

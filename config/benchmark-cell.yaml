@@ -1,5 +1,5 @@
-# Whole supercapacitors, which benchmarks/cell.py audits. The first six are unit cells in 2D, with
-# a good solid and a poor one, under each layout of the collectors.
+# Whole supercapacitors, which benchmarks/cell.py audits. They are unit cells in 2D, with a good
+# solid and a poor one, under each layout of the collectors.
 study: benchmark-cell
 
 defaults:
@@ -32,8 +32,3 @@ cases:
   - name: coplanar-poor
     cell: {effective_solid_conductivity: 3.5 S/m, scan_rate: 12.5 mV/s}
     geometry: {repeat: true, width: 8 mm, collectors: coplanar, collector_width: 2 mm}
-  # A whole cell of 4 × 4 × 3 mm, with a square tab on each face.
-  - name: tabs-3d
-    cell: {thickness: 3 mm, effective_solid_conductivity: 35 S/m, scan_rate: 25 mV/s}
-    mesh: {dimension: 3}
-    geometry: {width: 4 mm, collector_width: 1 mm}

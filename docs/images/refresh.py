@@ -19,6 +19,8 @@ COPIES = {
     "part.png": "benchmark-parts/cases/tune-r1/part.png",
     "part-3d.png": "benchmark-3d/cases/held-r1/part.png",
     "life-size.png": "life-size/cases/carbon/part.png",
+    "whole-cell.png": "benchmark-cell/cases/tabs-poor/part.png",
+    "combs.png": "benchmark-cell/cases/tabs-good/sheet.png",
     "fit.png": "from-a-spectrum/cases/carbon/fit.png",
     "experiments.png": "from-a-spectrum/cases/carbon/experiments.png",
     "own-model.png": "enzyme/cases/layer_saturation50molm3/sheet.png",  # a tutorial's
@@ -32,7 +34,9 @@ MAX_PIXELS = (1600, 1600)  # enough for a screen, and light in the repository
 
 def keep(source: Path | IO[bytes], name: str) -> None:
     with Image.open(source) as image:
-        if name.startswith(("part", "life")):  # The title is only the name of a benchmark's case.
+        if name.startswith(
+            ("part", "life", "whole")
+        ):  # The title is only the name of a benchmark's case.
             image = image.crop((0, TITLE_PIXELS, *image.size))
         image.thumbnail(MAX_PIXELS, Image.Resampling.LANCZOS)
         image.convert("RGB").save(Path(__file__).with_name(name), optimize=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import trimesh
 
+import cells
 import poretop
 from helpers import LITHIUM_ION, REDOX, ROOT, SUPERCAPACITOR
 from poretop._errors import Interrupted
@@ -13,7 +14,7 @@ from poretop._models.registry import MODELS, open_model
 from poretop._optimization.density.run import Run
 from poretop._optimization.proposals import Start
 from poretop._optimization.watching import unwatched
-from poretop._pipeline.baselines import Baselines
+from poretop._pipeline.baselines import Baselines, on_area_of
 from poretop._pipeline.evaluation import evaluate
 from poretop._pipeline.optimize import optimize
 from poretop._pipeline.verdict import verdict, warnings
@@ -29,11 +30,26 @@ UNIT_CELL = {
     "solver": {"tolerance": 1e-9},
 }
 THIN_FINS = {"design.fins": {"pitch": 0.35, "fill": 0.7, "base": 0.3, "height": 0.95}}
+
+
+def thin_channels(folder):
+    labels = np.zeros((20, 40), dtype=int)
+    labels[:, :16], labels[:, 24:] = 1, 2
+    labels[8:12, 8:16] = 0
+    return {"design": cells.write_picture(folder / "pair.png", labels), "geometry.width": 0.5}
+
+
 # For each model: a small unit cell that is too wide, and a design with channels of about half
 # its `min_feature`.
 KEYS = {
     "redox": (REDOX | UNIT_CELL, THIN_FINS),
     "supercapacitor": (SUPERCAPACITOR | UNIT_CELL, THIN_FINS),
+    "supercapacitor-cell": (
+        cells.KEYS
+        | {key: UNIT_CELL[key] for key in ("geometry", "manufacturing", "optimizer")}
+        | {"cell.thickness": "1 mm", "cell.scan_rate": "1 V/s", "manufacturing.min_gap": 0.1},
+        thin_channels,
+    ),
     "own": (
         {"model": f"{ROOT}/config/templates/my_model.py:MyModel", "cell": {"thickness": "1 mm"}}
         | UNIT_CELL,
@@ -70,8 +86,15 @@ def report(result):
     return result._analysed().report
 
 
+def densities_of(model):
+    opened = open_model(case_of(model))
+    if not opened.has_densities:
+        pytest.skip("It has only shape steps, which its own tests hold to the same.")
+    return opened.optimization(Start())
+
+
 def test_gradient_agrees_with_a_central_difference(model):
-    optimization = open_model(case_of(model)).optimization(Start())
+    optimization = densities_of(model)
     problem = optimization.level(0).problem
     problem.set_stage(optimization.stages[0])
     x = problem.domain.centroids[:, 0]
@@ -87,7 +110,7 @@ def test_gradient_agrees_with_a_central_difference(model):
 
 def test_stopped_run_resumes_to_the_same_digits(model, tmp_path):
     def run(folder, observe=lambda history: False):
-        return Run(open_model(case_of(model)).optimization(Start()), folder).finish(observe)
+        return Run(densities_of(model), folder).finish(observe)
 
     whole, lengths = run(None), []
     with pytest.raises(Interrupted):
@@ -101,11 +124,14 @@ def test_design_never_loses_to_its_baselines_and_is_what_evaluate_gives(result, 
     best = report.baselines[report.best_pattern(result.case.uncut)]
     assert report.gain > 0.05
     # The same pattern, built anew from its sizes, is what the design had to beat.
-    opened = open_model(result.case)
-    stored = Baselines.read(result._analysed().folder).trials(opened)
-    again = min((evaluate(opened, each.part).metrics for each in stored), key=lambda m: m.rank)
+    stored = Baselines.read(result._analysed().folder)
+    own, part = stored.member(open_model(result.case), report.best_pattern(result.case.uncut))
+    again = on_area_of(result.case, own.case, evaluate(own, part)).metrics
     assert again.objective == pytest.approx(best.objective, rel=1e-3)
-    assert report.design.gain_over(again) > -1e-3
+    if own.case.cell_width == result.case.cell_width:
+        assert report.design.gain_over(again) > -1e-3
+    elif again.clearly_beats(report.design):
+        assert "will do" in result.summary()["advice"]
     assert best.gain_over(report.monolith) > 0.05
     assert 0 < report.design.error < 0.02
     assert poretop.evaluate(result.case, result)["objective"] == pytest.approx(
@@ -115,7 +141,9 @@ def test_design_never_loses_to_its_baselines_and_is_what_evaluate_gives(result, 
 
 def test_reported_pitch_is_one_that_fits_the_cell(result, report):
     sizes = report.baselines["fins"].quantities
-    count = result.case.cell_width / (sizes.get("pitch") or 1e-6 * sizes["pitch_um"])
+    count = sizes.get("cell_width", result.case.cell_width) / (
+        sizes.get("pitch") or 1e-6 * sizes["pitch_um"]
+    )
     assert count == pytest.approx(round(count), abs=1e-9)
 
 
@@ -127,7 +155,7 @@ def test_best_pitch_is_no_worse_than_any_of_a_scan(result, report):
         metrics = evaluate(other, fins.part).metrics
         metrics = replace(metrics, objective=metrics.objective * case.area / other.case.area)
         if metrics.feasible:
-            gains.append(metrics.gain_over(report.any_pitch))
+            gains.append(metrics.gain_over(report.any_pitch or report.baselines["fins"]))
     assert gains
     assert max(gains) < 0.015
 
@@ -143,7 +171,8 @@ def test_part_and_best_plain_pattern_are_exported_as_simulated(result, report, t
     other, scale = report.other_pitch(result.case.uncut), result.case.width_unit.scale
     scale = 1e3 if scale == 1e6 else scale  # Files are in millimetres.
     own_width = scale * result.case.cell_width
-    pitch = scale * other.quantities["cell_width"] if other else own_width
+    other = other or report.baselines[report.best_pattern(result.case.uncut)]
+    pitch = scale * other.quantities.get("cell_width", result.case.cell_width)
     assert part.is_volume
     assert plain.is_volume
     assert 1.4 < part.extents[0] / own_width < 2.001  # Fins with no base end sooner.
@@ -160,8 +189,9 @@ def test_saved_design_can_be_given(model, result, report, tmp_path):
     )
 
 
-def test_given_design_that_breaks_a_rule_is_named_and_not_recommended(model):
-    case = case_of(model, **KEYS[model][1], compare={"fins": False})
+def test_given_design_that_breaks_a_rule_is_named_and_not_recommended(model, tmp_path):
+    thin = KEYS[model][1]
+    case = case_of(model, **thin(tmp_path) if callable(thin) else thin, compare={"fins": False})
     design = optimize(open_model(case), None, unwatched)
     _, advice, said, *_ = verdict(case, poretop.Result(design)._analysed().report)
     assert any(text.startswith("the thinnest channel has 5") for text in said)

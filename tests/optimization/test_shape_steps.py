@@ -1,31 +1,15 @@
 """Shape steps that are stopped go on where they were."""
 
-from contextlib import nullcontext
-
 import numpy as np
 import pytest
 
 from graded_parts import LIMITS, graded
-from helpers import small_case
+from helpers import Counter, small_case
 from poretop._errors import Interrupted
 from poretop._models.registry import open_model
 from poretop._optimization.shape.grading import Grading
 from poretop._optimization.shape.journal import Journal
 from poretop._pipeline.optimize import optimize
-
-
-class Counter:
-    """A watch that counts the shape steps, and asks to stop after some."""
-
-    def __init__(self, stop=None):
-        self.steps, self._stop = 0, stop
-
-    def __call__(self, iterations=None):
-        return nullcontext(self._observe if iterations else lambda history: False)
-
-    def _observe(self, history):
-        self.steps += 1
-        return self.steps == self._stop
 
 
 class Bowl:

@@ -5,11 +5,13 @@ import pytest
 import shapely
 import svgelements
 import trimesh
+from manifold3d import Manifold
 from trimesh.path.exchange.dxf import load_dxf
 
 import poretop
 from helpers import ROOT, model_on, small_case
 from poretop._files import read_record
+from poretop._parts import marching
 from poretop._parts.design import Design, Step
 from poretop._pipeline.analysis import write_as_built
 from poretop._pipeline.export import write_part
@@ -128,3 +130,10 @@ def test_part_in_a_geometry_with_slanted_walls_and_a_hole(build, tmp_path):
 def test_nothing_to_build(build):
     with pytest.raises(poretop.PoretopError, match="nothing can be built"):
         build(small_case("redox"), lambda x, y: y - 0.5)
+
+
+def test_lightened_solid_stays_within_its_box():
+    ball = Manifold.sphere(1, 600) ^ marching.block(np.full(3, -0.9), np.full(3, 0.9))
+    lighter = marching.lightened(ball, 1, 1.0, True)
+    assert lighter.num_tri() < ball.num_tri()
+    assert np.abs(lighter.bounding_box()).max() < 0.9002

@@ -22,8 +22,12 @@ def documented_defaults():
 
 
 def test_reference_lists_exactly_the_keys_of_the_schema():
-    keys = {re.sub(r"^(positive|separator)\.", "negative.", key) for key in all_keys()}
-    assert set(documented_defaults()) == {*keys, *STUDY_KEYS}
+    def once(key):
+        """The layers of a lithium-ion cell share their rows."""
+        shared = re.sub(r"^(positive|separator)\.", "negative.", key)
+        return shared if shared in all_keys() else key
+
+    assert set(map(once, documented_defaults())) == {*map(once, all_keys()), *STUDY_KEYS}
 
 
 def test_reference_gives_the_schemas_defaults():

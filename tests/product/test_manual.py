@@ -11,6 +11,7 @@ import yaml
 import poretop
 from helpers import BRIEF, REDOX, ROOT, SUMMARY, execute, write_study
 from own_models import own_case
+from poretop._models.registry import MODELS
 from poretop._reading.flat import flatten
 
 pytestmark = pytest.mark.long
@@ -29,6 +30,9 @@ def coarse(case):
         compare = compare.changed(fins=compare.fins and case.protocol.kind != "cc-cv")
         protocol, mesh = case.protocol.changed(steps=4), mesh.changed(layers=4, size=1.0)
         return case.changed(optimizer=optimizer, compare=compare, mesh=mesh, protocol=protocol)
+    if case.model == "supercapacitor-cell":
+        rules = rules.changed(min_feature=0.2)
+        return case.changed(optimizer=optimizer, mesh=mesh.changed(size=0.1), manufacturing=rules)
     size = min(0.1, case.geometry.width / 7) / (1 if optimizer.levels == 1 else 1.6)
     if not is_flat and rules.min_feature:  # A part in 3D costs by the features across it.
         size = case.geometry.width / 7
@@ -87,7 +91,7 @@ def test_shipped_study(tmp_path, study):
     run_study(tmp_path)
 
 
-@pytest.mark.parametrize("model", ["redox", "supercapacitor", "lithium-ion", "custom"])
+@pytest.mark.parametrize("model", [*MODELS, "custom"])
 def test_template(tmp_path, model):
     for words in (["init", "--model", model], ["check", "study.yaml"]):
         execute([sys.executable, "-m", "poretop", *words], tmp_path)

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -198,3 +199,17 @@ def warnings_of(case, design, **more):
     """What is said of a design with these metrics, beside an exact monolith that is worse."""
     monolith = Metrics(design.objective + abs(design.objective), design.quantities)
     return "; ".join(warnings(case, Report(design, monolith, **more)))
+
+
+class Counter:
+    """A watch that counts the shape steps, and asks to stop after some."""
+
+    def __init__(self, stop=None):
+        self.steps, self._stop = 0, stop
+
+    def __call__(self, iterations=None):
+        return nullcontext(self._observe if iterations else lambda history: False)
+
+    def _observe(self, history):
+        self.steps += 1
+        return self.steps == self._stop

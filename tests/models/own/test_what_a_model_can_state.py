@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 import poretop
 from helpers import FULL_CONTACTS, ROOT, problem_of, wavy
@@ -157,3 +158,23 @@ def test_multigrid_gives_what_a_factorisation_does(tmp_path, domain_of, caplog, 
     assert objective == pytest.approx(exact, rel=1e-5)
     assert np.linalg.norm(other - gradient) < 1e-4 * np.linalg.norm(gradient)
     assert ("using an LU factorisation" in caplog.text) == (body is SADDLE)
+
+
+def test_material_on_a_second_collector_is_no_island(tmp_path):
+    picture = np.full((10, 20), 255, np.uint8)
+    picture[:3] = picture[-2:] = 0
+    Image.fromarray(picture).save(tmp_path / "two.png")
+    keys = {"design": tmp_path / "two.png", "as_built": True, "geometry": FULL_CONTACTS}
+    keys |= {"compare": {"fins": False}, "mesh": {"size": 0.05}}
+    one, two = (
+        poretop.optimize(own_case(tmp_path, layer(before=line), **keys)).summary()
+        for line in ("", 'p.second_collector("top")')
+    )
+    assert (one["as_built_material"], two["as_built_material"]) == pytest.approx((0.2, 0.5), 0.05)
+    assert (one["islands_removed"], two["islands_removed"]) == (1, 0)
+
+
+def test_key_may_have_the_name_of_what_a_case_derives(tmp_path, monolith):
+    plain = monolith(own_case(tmp_path, layer("3 * rho * c")))
+    body = layer("self.voltage_window * rho * c", "voltage_window = poretop.Key(1.0)")
+    assert monolith(own_case(tmp_path, body, voltage_window=3)) == pytest.approx(plain)

@@ -4,7 +4,7 @@ import logging
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from poretop._cases.metrics import rank
+from poretop._cases.metrics import from_signed_log, rank
 from poretop._meshes.arrays import Array
 from poretop._models.supercapacitor_cell.design.simulator import BlockSimulator
 from poretop._models.supercapacitor_cell.design.steps import SMALL_SHORTFALL, BlockSteps, sizes_of
@@ -57,7 +57,7 @@ class PlainFamily:
         run.run(steps or SCOUTING[self._dimension], later=later)
         if run.shortfall < SMALL_SHORTFALL:
             self._tried[cell] = _Scouted(rank(run.values[0], run.values[1:]), cell, run)
-        log.info("%s in %s columns: %.5f", self.name, cell.counts, run.values[0])
+        log.info("%s in %s columns: %.5f", self.name, cell.counts, from_signed_log(run.values[0]))
         return self._tried[cell]
 
     @property
