@@ -36,6 +36,7 @@ class PlainFamily:
     def __init__(self, name: str, simulator: BlockSimulator) -> None:
         self.name, self._simulator, self._room = name, simulator, simulator.room
         self._sizes, self._dimension = sizes_of(simulator.case), simulator.case.dimension
+        self._scouting = simulator.for_scouting()
         self._tried: dict[PlainCell, _Scouted | None] = {}
 
     def part(self, record: dict[str, Any]) -> Pair:
@@ -53,7 +54,7 @@ class PlainFamily:
         self._tried[cell], best = None, self._best
         if not cell.is_sound or (start := self._start(cell, best and best.steps.variables)) is None:
             return None
-        run = BlockSteps(cell, start, self._simulator)
+        run = BlockSteps(cell, start, self._scouting)
         run.run(steps or SCOUTING[self._dimension], later=later)
         if run.shortfall < SMALL_SHORTFALL:
             self._tried[cell] = _Scouted(rank(run.values[0], run.values[1:]), cell, run)
@@ -134,6 +135,7 @@ class PlainFamily:
 
     def best(self, one_period: bool = False) -> Proposal[Pair] | None:
         self._simulator.forget_meshes()
+        self._scouting = self._simulator.for_scouting()
         found = filter(None, (self._search(each, one_period) for each in self._postures()))
         if not (best := min(found, key=lambda each: each.rank, default=None)):
             return None

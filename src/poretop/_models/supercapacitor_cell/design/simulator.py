@@ -15,14 +15,17 @@ from poretop._solvers.domain.distributed import release_memory
 
 KEPT_MESHES = {2: 8, 3: 2}  # by dimension
 SHARED_ABOVE = 30_000  # cells, from which all ranks work on one mesh
-EXTRAPOLATED_BELOW = {2: 30_000, 3: 12_000}  # cells of the coarser mesh, as a case estimates them
+# By dimension, the cells that the coarser of two meshes may have. To keep to that, its cells may
+# be so many times their usual size.
+AFFORDABLE, MOST_COARSENING = {2: 30_000, 3: 10_000}, 2.5
 
 
 class _OnOneMesh:
     """Moves a mesh along with the blocks, and divides them anew when they have changed much."""
 
-    def __init__(self, case: WholeCellCase, fineness: int) -> None:
+    def __init__(self, case: WholeCellCase, fineness: int, coarsening: float = 1.0) -> None:
         self.case, self.room, self._fineness = case, Room.of(case), fineness
+        self._size = coarsening * case.surface_cell
         self._subdivision: Subdivision | None = None
         self._meshes: dict[object, MovingMeshSimulator] = {}  # the last used at the end
 
@@ -32,9 +35,7 @@ class _OnOneMesh:
     def _follow(self, blocks: Blocks) -> tuple[Subdivision, MovingMeshSimulator]:
         own, case = self._subdivision, self.case
         if not (own and own.suits(blocks.labels, blocks.vertices)):
-            own = Subdivision(
-                blocks.labels, blocks.vertices, self.room, case.surface_cell, self._fineness
-            )
+            own = Subdivision(blocks.labels, blocks.vertices, self.room, self._size, self._fineness)
         if not (moving := self._meshes.pop(own.topology, None)):
             mesh = own.mesh(blocks.vertices)
             is_shared = case.dimension == 3 and len(mesh.grid.cells) > SHARED_ABOVE
@@ -61,15 +62,22 @@ class _OnOneMesh:
 class BlockSimulator:
     """It extrapolates from two meshes where that can be afforded.
 
-    One coarse mesh overstates the energy by some 5%, and an optimiser would learn to raise that.
+    One mesh overstates the energy by 5% to 15%, and an optimiser would learn to raise that.
     """
 
-    def __init__(self, case: WholeCellCase) -> None:
+    def __init__(self, case: WholeCellCase, is_rough: bool = False) -> None:
         self.case, self.room = case, Room.of(case)
-        self._meshes, self._weights = [_OnOneMesh(case, 1)], [1.0]
-        if case.work.cells < EXTRAPOLATED_BELOW[case.dimension]:
+        self._coarsening = max(case.work.cells / AFFORDABLE[case.dimension], 1) ** 0.5
+        if is_rough or self._coarsening > MOST_COARSENING:
+            self._meshes, self._weights = [_OnOneMesh(case, 1)], [1.0]
+        else:
             share = weight(1, 2, self.room.order)
-            self._meshes, self._weights = [*self._meshes, _OnOneMesh(case, 2)], [-share, 1 + share]
+            self._meshes = [_OnOneMesh(case, fineness, self._coarsening) for fineness in (1, 2)]
+            self._weights = [-share, 1 + share]
+
+    def for_scouting(self) -> "BlockSimulator":
+        """Return one that is good enough to choose the number of sites."""
+        return self if self._coarsening == 1 else BlockSimulator(self.case, is_rough=True)
 
     def forget_meshes(self) -> None:
         """Make the next evaluation depend on its blocks alone."""

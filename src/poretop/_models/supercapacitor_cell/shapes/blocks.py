@@ -73,6 +73,16 @@ class Blocks(Pair):
     def surface_edges(self, body: int) -> Array:
         return self._edges_of(self.labels == body, self.labels == OPEN)
 
+    def surface_faces(self, body: int) -> Array:
+        """Return the corners of each face between a body and open space."""
+        found = []
+        for axis in range(self.labels.ndim):
+            is_own = np.moveaxis(self.labels == body, axis, 0)
+            numbers, is_face = np.moveaxis(self.numbers, axis, 0)[1:-1], np.diff(is_own, axis=0)
+            corners = corners_of(self.labels.ndim - 1)
+            found.append(np.stack([numbers[:, *at_corner(c)][is_face] for c in corners], axis=1))
+        return np.concatenate(found)
+
     def is_held(self) -> Array:
         """Mark the coordinates that keep a vertex on a side of the box."""
         held = np.zeros(self.vertices.shape, dtype=bool)

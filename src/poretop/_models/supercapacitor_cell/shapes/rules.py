@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.spatial import KDTree
 
 from poretop._meshes.arrays import Array
+from poretop._models.supercapacitor_cell.shapes import measures
 from poretop._models.supercapacitor_cell.shapes.blocks import Blocks, at_corner, corners_of
-from poretop._models.supercapacitor_cell.shapes.room import NEAR, NEGATIVE, OPEN, POSITIVE, Room
+from poretop._models.supercapacitor_cell.shapes.room import NEGATIVE, OPEN, POSITIVE, Room
 from poretop._shapes.contour import LinearisedRules
 
 THINNEST_BLOCK = 0.08  # of a feature
@@ -44,81 +44,26 @@ class _Rule(NamedTuple):
     stencil: Array
     factor: Array | float
     least: Array | float  # in features
+    weights: Array | None = None  # with which a row mixes its points, before they are measured
+
+    def _measured(self, points: Array, rows: Array | slice) -> Array:
+        mixed = points if self.weights is None else self.weights[rows] @ points
+        return np.asarray(
+            np.broadcast_to(self.factor, len(self.stencil))[rows] * self.measure(mixed)
+        )
 
     def slack(self, points: Array) -> Array:
-        return np.asarray(self.factor * self.measure(points[self.stencil]) - self.least)
+        return np.asarray(self._measured(points[self.stencil], slice(None)) - self.least)
 
     def linearised(self, points: Array) -> LinearisedRules:
         near = np.flatnonzero((slack := self.slack(points)) < NEARBY)
-        stencil, factor = self.stencil[near], np.broadcast_to(self.factor, slack.shape)[near]
+        stencil = self.stencil[near]
         own, dimension = points[stencil], points.shape[1]
         steps = 1j * _STEP * np.eye(stencil.shape[1] * dimension).reshape(-1, *own.shape[1:])
-        slopes = np.transpose([factor * self.measure(own + step).imag / _STEP for step in steps])
+        slopes = np.transpose([self._measured(own + step, near).imag / _STEP for step in steps])
         columns = (dimension * stencil[:, :, None] + np.arange(dimension)).ravel()
         entries = slopes.ravel(), (np.arange(len(near)).repeat(len(steps)), columns)
         return LinearisedRules(slack[near], sparse.csr_array(entries, (len(near), points.size)))
-
-
-def _dot(one: Array, other: Array) -> Array:
-    return np.asarray((one * other).sum(axis=-1))
-
-
-def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / np.sqrt(_dot(vectors, vectors))[..., None])
-
-
-def _normal(points: Array) -> Array:
-    """Return the normal of the face through the first point and those after the second."""
-    edges = (points[:, 2:] - points[:, :1]).swapaxes(0, 1)
-    return _unit(np.cross(*edges) if len(edges) == 2 else edges[0][:, ::-1] * [1, -1])
-
-
-def _distance(points: Array) -> Array:
-    return _dot(_normal(points), points[:, 1] - points[:, 0])
-
-
-def _cosine(points: Array) -> Array:
-    return _dot(*_unit(points[:, 1:] - points[:, :1]).swapaxes(0, 1))
-
-
-def _skew(points: Array) -> Array:
-    cosines = _cosine(points)
-    return np.where(cosines.real < -NEAR, -cosines, cosines)
-
-
-def _length(points: Array) -> Array:
-    edges = points[:, 1] - points[:, 0]
-    return np.asarray(np.sqrt(_dot(edges, edges)))
-
-
-def _off_edge(points: Array) -> Array:
-    """Return the distance from the first point to the edge between the other two."""
-    away, edges = points[:, 0] - points[:, 1], points[:, 2] - points[:, 1]
-    away = away - (_dot(away, edges) / _dot(edges, edges)).real.clip(0, 1)[:, None] * edges
-    return np.asarray(np.sqrt(_dot(away, away)))
-
-
-def _near_pairs(points: Array, corners: Array, edges: Array, reach: float, spacing: float) -> Array:
-    """Return each corner with the ends of each edge that is near it, and does not end at it."""
-    counts = np.ceil(_length(points[edges]) / spacing).astype(int)
-    edge = np.arange(len(edges)).repeat(counts)
-    shares = (np.arange(len(edge)) - (counts.cumsum() - counts)[edge] + 0.5) / counts[edge]
-    starts, ends = points[edges[edge].T]
-    samples = KDTree(starts + shares[:, None] * (ends - starts))
-    near = KDTree(points[corners]).sparse_distance_matrix(samples, reach, output_type="ndarray")
-    corner, edge = np.divmod(np.unique(near["i"] * len(edges) + edge[near["j"]]), len(edges))
-    stencil = np.c_[corners[corner], edges[edge]]
-    return np.asarray(stencil[(stencil[:, 1:] != stencil[:, :1]).all(axis=1)])
-
-
-def _off_pad(low: Array, high: Array, share: float, ends: Array) -> Array:
-    """Return the distance from a point on each edge to a collector. On it, that is negative."""
-    points = (1 - share) * ends[:, 0] + share * ends[:, 1]
-    beyond = np.where((points.real < (low + high) / 2), low - points, points - high)
-    outside = np.where(beyond.real > 0, beyond, 0)
-    within = beyond[np.arange(len(beyond)), beyond.real[:, :-1].argmax(axis=1)]
-    is_on = (beyond.real[:, -1] < NEAR) & (within.real < 0)
-    return np.where(is_on, within, np.sqrt(_dot(outside, outside) + NEAR**2))
 
 
 class BlockRules:
@@ -150,13 +95,19 @@ class BlockRules:
     def _diagonals(self, points: Array) -> Iterator[_Rule]:
         feature, gap, *_ = self._sizes
         for own, other in itertools.permutations(self._edges):
-            stencil = _near_pairs(points, np.unique(own), other, gap + feature, feature)
-            yield _Rule(_off_edge, stencil, 1 / feature, gap / feature)
+            stencil = measures.near_pairs(points, np.unique(own), other, gap + feature, feature)
+            yield _Rule(measures.off_edge, stencil, 1 / feature, gap / feature)
+        if self._may_kink and self._room.dimension == 3:  # Edges can cross, and faces twist.
+            one, other = map(self._blocks.surface_faces, (NEGATIVE, POSITIVE))
+            stencil, weights = measures.near_faces(points, one, other, gap + feature / 2)
+            yield _Rule(measures.length, stencil, 1 / feature, gap / feature, weights)
         for own in self._edges if self._may_kink else ():
-            stencil = _near_pairs(points, np.unique(own), own, 1.6 * feature, feature)
+            stencil = measures.near_pairs(points, np.unique(own), own, 1.6 * feature, feature)
             # What starts nearer, as at a mirror, may stay so.
-            first = _off_edge(self._blocks.vertices.reshape(points.shape)[stencil]) / feature
-            yield _Rule(_off_edge, stencil, 1 / feature, first.clip(max=NECK))
+            first = (
+                measures.off_edge(self._blocks.vertices.reshape(points.shape)[stencil]) / feature
+            )
+            yield _Rule(measures.off_edge, stencil, 1 / feature, first.clip(max=NECK))
 
     def _faces(self, axis: int, across: Array, here: Array, there: Array) -> tuple[Array, Array]:
         """Return stencils at the corners of faces, and the signs that turn their normals inwards.
@@ -169,7 +120,7 @@ class BlockRules:
             places = [(corner, here), (corner, there), *beside]
             rows.append(np.stack([numbers[(*(across + c[:, None]), k)] for c, k in places], axis=1))
         stencil = np.concatenate(rows)
-        return stencil, np.sign(_distance(self._places[stencil]))
+        return stencil, np.sign(measures.distance(self._places[stencil]))
 
     def _apart(
         self, axis: int, across: Array, start: Array, end: Array, least: Array
@@ -177,7 +128,9 @@ class BlockRules:
         feature = self._sizes.feature
         for ends in ((start, end), (end, start)):
             stencil, signs = self._faces(axis, across, *ends)
-            yield _Rule(_distance, stencil, signs / feature, np.resize(least, len(signs)) / feature)
+            yield _Rule(
+                measures.distance, stencil, signs / feature, np.resize(least, len(signs)) / feature
+            )
 
     def _runs(self, axis: int) -> Iterator[_Rule]:
         room, (feature, gap, base, _) = self._room, self._sizes
@@ -211,7 +164,9 @@ class BlockRules:
         if degrees := self._sizes.overhang:
             ups = np.where(bodies == NEGATIVE, self._room.up(NEGATIVE), self._room.up(POSITIVE))
             least = -np.sin(np.radians(degrees))
-            yield _Rule(lambda points: _normal(points)[:, -1], stencil, -inwards * ups, least)
+            yield _Rule(
+                lambda points: measures.normal(points)[:, -1], stencil, -inwards * ups, least
+            )
 
     def _empty_layers(self) -> Iterator[_Rule]:
         """Staggered tips face no run's end, so an open layer between the two keeps the gap too."""
@@ -240,8 +195,8 @@ class BlockRules:
                 )
                 is_sharp.append((is_surface(corner, axes[0]) & is_surface(corner, axes[1])).ravel())
         stencil, limit = np.concatenate(stencils), CORNER_COSINE[labels.ndim]
-        yield _Rule(_skew, stencil, -ANGLE_WEIGHT, -ANGLE_WEIGHT * BLOCK_COSINE)
-        yield _Rule(_cosine, stencil[np.concatenate(is_sharp)], -1, -limit)
+        yield _Rule(measures.skew, stencil, -ANGLE_WEIGHT, -ANGLE_WEIGHT * BLOCK_COSINE)
+        yield _Rule(measures.cosine, stencil[np.concatenate(is_sharp)], -1, -limit)
 
     def _collectors(self) -> Iterator[_Rule]:
         """Keep each electrode's edges off the other's collector."""
@@ -253,5 +208,5 @@ class BlockRules:
                 reach = np.r_[np.ones(room.dimension - 1), 0]
                 low, high = low - reach * (low <= room.low), high + reach * (high >= room.high)
                 for share in ALONG_EDGE:
-                    measure = partial(_off_pad, low, high, share)
+                    measure = partial(measures.off_pad, low, high, share)
                     yield _Rule(measure, stencil, 1 / feature, gap / feature)

@@ -75,24 +75,22 @@ class WholeCellCase(CellKeys):
         """Fitted to the cells of `config/benchmark-cell.yaml`."""
         is_flat, pitch = self.dimension == 2, self.feature + self.gap
         across = [self.geometry.width, self.depth][: self.dimension - 1]
-        cells = 60 if is_flat else 110
+        cells, per_pitch = (60, 8) if is_flat else (90, 3.8)
         for axis, size in enumerate(across):
-            cells *= round(8 * size / pitch / (1 + (axis in self.mirrored_axes))) + 3
-        step = 0.02 + cells * (6e-6 if is_flat else 1.5e-5)
-        evaluating, pitches = 80 if is_flat else 25, 12 if self.cell_width and self.is_even else 1
-        tuning = self.compare.fins * pitches * (1 if pitches > 1 else 4) * 200 / (2 - is_flat)
+            cells *= round(per_pitch * size / pitch / (1 + (axis in self.mirrored_axes))) + 3
+        step = 0.02 + cells * (2e-5 if is_flat else 4e-5)
+        evaluating, pitches = 20 if is_flat else 15, 12 if self.cell_width and self.is_even else 1
+        tuning = self.compare.fins * pitches * (30 if pitches > 1 else 300 if is_flat else 220)
         counts = {
             "optimize": 1.0 if self.is_optimised else evaluating,
             "baseline": tuning + (3 if is_flat else 5) * evaluating,
             "finish": self.optimizer.iterations * 2 + 2 * evaluating,
             "as_built": 3 * evaluating,
-            "part": 10,
+            "part": 30,
             "metrics": 1 + 2 * evaluating * len(self.changes),
             "experiments": 8 * evaluating,
         }
-        return Work(
-            cells, 8, step * len(self.points()), counts, 600 + 0.012 * cells * self.dimension
-        )
+        return Work(cells, 8, step * len(self.points()), counts, 800 + 0.08 * cells)
 
     def in_units(self, results: Mapping[str, float]) -> dict[str, float]:
         cell, joules = self.cell, self.joules
