@@ -16,7 +16,7 @@ from poretop._models.lithium_ion.study.case import LithiumIonCase
 from poretop._models.own.case import OwnCase
 from poretop._models.redox.keys import RedoxCase
 from poretop._models.supercapacitor.keys import SupercapacitorCase
-from poretop._models.supercapacitor_cell.study.case import WholeCellCase
+from poretop._models.supercapacitor_cell.case import WholeCellCase
 from poretop._physics.goals import MODEL_GOALS, Goals
 
 if TYPE_CHECKING:

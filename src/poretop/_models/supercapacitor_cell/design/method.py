@@ -13,6 +13,7 @@ from poretop._cases.metrics import Metrics
 from poretop._errors import NothingToBuild
 from poretop._experiments.tables import Electrode
 from poretop._methods.electrode import solution_of
+from poretop._models.supercapacitor_cell.case import WholeCellCase
 from poretop._models.supercapacitor_cell.design.families import PlainFamily
 from poretop._models.supercapacitor_cell.design.physics import CellPhysics
 from poretop._models.supercapacitor_cell.design.simulator import BlockSimulator
@@ -25,7 +26,6 @@ from poretop._models.supercapacitor_cell.shapes.opposed import OpposedCell
 from poretop._models.supercapacitor_cell.shapes.pair import Pair
 from poretop._models.supercapacitor_cell.shapes.plain import KINDS, SLABS
 from poretop._models.supercapacitor_cell.shapes.room import Room
-from poretop._models.supercapacitor_cell.study.case import WholeCellCase
 from poretop._optimization.shape.limited import CORRECTING_MOVE, CORRECTING_STEPS
 from poretop._parts.design import Design, Step
 from poretop._pipeline.assessment import features_of

@@ -7,8 +7,8 @@ import numpy as np
 from ufl.core.expr import Expr
 
 from poretop._meshes.arrays import MeshArrays
+from poretop._models.supercapacitor_cell.case import WholeCellCase
 from poretop._models.supercapacitor_cell.shapes.room import NEGATIVE, POSITIVE, Room
-from poretop._models.supercapacitor_cell.study.case import WholeCellCase
 from poretop._physics import double_layer
 from poretop._physics.charging import Charging
 from poretop._physics.conduction import potential_gap

@@ -4,11 +4,11 @@ import numpy as np
 from mpi4py import MPI
 
 from poretop._meshes.arrays import Array
+from poretop._models.supercapacitor_cell.case import WholeCellCase
 from poretop._models.supercapacitor_cell.design.physics import CellPhysics
 from poretop._models.supercapacitor_cell.shapes.blocks import Blocks
 from poretop._models.supercapacitor_cell.shapes.room import Room
 from poretop._models.supercapacitor_cell.shapes.subdivision import Subdivision
-from poretop._models.supercapacitor_cell.study.case import WholeCellCase
 from poretop._simulators.extrapolation import weight
 from poretop._simulators.moving_mesh import MovingMeshSimulator
 from poretop._solvers.domain.distributed import release_memory

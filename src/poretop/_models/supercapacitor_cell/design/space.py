@@ -12,6 +12,7 @@ from poretop._cases.metrics import Columns, Metrics
 from poretop._errors import PoretopError
 from poretop._files import file_hash
 from poretop._meshes.arrays import MeshArrays
+from poretop._models.supercapacitor_cell.case import WholeCellCase
 from poretop._models.supercapacitor_cell.shapes.given import (
     BLOCKS,
     given_pair,
@@ -20,7 +21,6 @@ from poretop._models.supercapacitor_cell.shapes.given import (
 )
 from poretop._models.supercapacitor_cell.shapes.pair import Pair
 from poretop._models.supercapacitor_cell.shapes.room import BODIES, Room
-from poretop._models.supercapacitor_cell.study.case import WholeCellCase
 from poretop._parts import marching
 from poretop._parts.builder import DIGEST, repeats_of
 from poretop._parts.design import Design, Step

@@ -7,11 +7,11 @@ import scipy.sparse as sparse
 
 from poretop._cases.metrics import Columns
 from poretop._meshes.arrays import Array
+from poretop._models.supercapacitor_cell.case import WholeCellCase
 from poretop._models.supercapacitor_cell.design.simulator import BlockSimulator
 from poretop._models.supercapacitor_cell.shapes.blocks import Blocks
 from poretop._models.supercapacitor_cell.shapes.pair import Pair
 from poretop._models.supercapacitor_cell.shapes.rules import BlockRules, Sizes
-from poretop._models.supercapacitor_cell.study.case import WholeCellCase
 from poretop._optimization.proposals import Proposal
 from poretop._optimization.shape.journal import Journal
 from poretop._optimization.shape.limited import CORRECTING_MOVE, CORRECTING_STEPS, LimitedSteps

@@ -34,7 +34,7 @@ class UprightCell(PlainCell):
 
     def _is_site(self, axis: int) -> Array:
         """Each row ends in a site, so that one faces the other electrode."""
-        return np.arange(self.counts[axis])[::-1] % 2 == 0
+        return np.asarray(np.arange(self.counts[axis])[::-1] % 2 == 0)
 
     def _weights(self, axis: int) -> Array:
         """A column at a mirror is half of one."""
@@ -58,7 +58,7 @@ class UprightCell(PlainCell):
         if axis >= self.kind.axes:
             return np.array([0, reach])
         space = (reach - width * weights[is_site].sum()) / weights[~is_site].sum()
-        return np.r_[0, np.cumsum(weights * np.where(is_site, width, space))]
+        return np.asarray(np.r_[0, np.cumsum(weights * np.where(is_site, width, space))])
 
     def _vertices(self, sizes: Array, side: int) -> Array:
         """Return one electrode's, from the room's low corner, as if it were the negative."""

@@ -1,1 +1,1 @@
-"""Its keys, their checks, and the words for its results."""
+"""Its keys, and their checks."""
