@@ -42,7 +42,9 @@ log = logging.getLogger(__name__)
 
 # By dimension: how long a design's blocks are at most, in features.
 LONGEST_BLOCK = {2: 1.5, 3: 2.5}
-RETREATS = 0.7, 0.4  # shares of the whole move, for a design whose solids break a rule
+PLAY = {2: 0.0, 3: 0.01}  # of the gap, by dimension. Flat facets cut across twisted faces.
+# For a design whose solids break a rule: the shares of its move to try, and with how much play.
+RETREATS, RETREAT_PLAY = (1.0, 0.7, 0.4), 0.03
 EXPERIMENT_CELLS = {2: 15_000, 3: 120_000}  # Their curves are not extrapolated.
 
 
@@ -159,17 +161,23 @@ class WholeCellMethod(DesignMethod[Pair]):
         )
         layout, journal = FreeBlocks(blocks, self.room), optimize.journal(case, domain)
         simulator = BlockSimulator(case)
-        run = shaped = BlockSteps(layout, np.zeros(layout.size), simulator, journal)
-        run.run(case.optimizer.iterations)
-        for share in (1, *RETREATS):
-            if share < 1:
-                run = BlockSteps(layout, share * shaped.variables, simulator)
+        shaped = BlockSteps(layout, np.zeros(layout.size), simulator, journal, PLAY[case.dimension])
+        shaped.run(case.optimizer.iterations)
+
+        def candidates() -> Iterator[BlockSteps]:
+            yield shaped
+            for share in RETREATS:
+                run = BlockSteps(layout, share * shaped.variables, simulator, play=RETREAT_PLAY)
                 run.run(2 * CORRECTING_STEPS, 5 * CORRECTING_MOVE)
-            if not (rule := self._broken_rule(run.blocks)):
+                yield run
+
+        for run in candidates():
+            blocks = run.blocks
+            if not (rule := self._broken_rule(blocks)):
                 best, solution = confirm(self, run.proposal())
-                if best.part is run.blocks or not (rule := self._broken_rule(best.part)):
+                if best.part is blocks or not (rule := self._broken_rule(best.part)):
                     return [start, Trial(best.part, solution.metrics, shaped.history)]
-            log.info("At %.0f%% of its move, the shaped cell breaks %s.", 100 * share, rule)
+            log.info("The shaped cell breaks %s, and so retreats.", rule)
         return [start]
 
     def _broken_rule(self, part: Pair) -> str:

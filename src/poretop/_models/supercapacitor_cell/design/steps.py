@@ -43,9 +43,12 @@ class BlockSteps(LimitedSteps):
         start: Array,
         simulator: BlockSimulator,
         journal: Journal | None = None,
+        play: float = 0.0,
     ) -> None:
+        """`play` is the share by which the gap is to be wider than it must."""
         self.layout, self._variables, self._simulator = layout, start, simulator
         self.blocks, sizes = layout.blocks(start), sizes_of(simulator.case)
+        sizes = sizes._replace(gap=(1 + play) * sizes.gap)
         self._rules = BlockRules(self.blocks, simulator.room, sizes, layout.MAY_KINK)
         free = np.flatnonzero(abs(layout.slopes(start)).sum(axis=0))
         super().__init__(self.blocks.vertices.round(6).tolist(), journal, free, sizes.feature)

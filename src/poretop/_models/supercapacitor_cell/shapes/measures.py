@@ -75,6 +75,22 @@ def _bilinear(u: Array, v: Array) -> Array:
     return np.stack([(1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v], axis=-1)
 
 
+def _starts(corners: Array, reach: float) -> tuple[Array, Array]:
+    """Return pairs of faces by their rows, with places on both from which to seek their nearest.
+
+    Twisted faces can be near in several places, so each quarter of the first one has a start.
+    """
+    quarters = np.linspace(0, 1, 6).reshape(2, 3)
+    grid = np.array([(u, v) for us in quarters for vs in quarters for u in us for v in vs]).T
+    here, there = (_bilinear(*grid) @ each for each in (corners[:, :4], corners[:, 4:]))
+    squares = _dot(here, here)[:, :, None] + _dot(there, there)[:, None] - 2 * here @ there.mT
+    count = grid.shape[1]
+    squares = squares.reshape(len(corners), 4, count**2 // 4)
+    rows, quarter = np.nonzero(squares.min(axis=2) < reach**2)
+    nearest = quarter * count**2 // 4 + squares[rows, quarter].argmin(axis=1)
+    return rows, np.concatenate([grid[:, each] for each in np.divmod(nearest, count)])
+
+
 def near_faces(points: Array, one: Array, other: Array, reach: float) -> tuple[Array, Array]:
     """Return the corners of the pairs of faces that are within reach of each other.
 
@@ -89,7 +105,8 @@ def near_faces(points: Array, one: Array, other: Array, reach: float) -> tuple[A
         is_near &= low[1][:, k] < high[0][:, k, None] + reach
     first, second = np.nonzero(is_near)
     stencil = np.c_[one[first], other[second]]
-    corners, places = points[stencil], np.full((4, len(stencil)), 0.5)
+    rows, places = _starts(points[stencil], reach)
+    stencil, corners = stencil[rows], points[stencil[rows]]
 
     def chord(number: int, place: float) -> Array:
         u, v, s, t = (np.full_like(p, place) if k == number else p for k, p in enumerate(places))
