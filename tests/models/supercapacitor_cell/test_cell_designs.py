@@ -26,7 +26,8 @@ def section(stl):
 
 
 def test_files_from_two_ranks_keep_the_gap_and_store_what_is_reported(tmp_path):
-    snakemake(write_study(tmp_path, [cells.KEYS | SMALL | {"name": "a", "ranks": 2}]), "-c2")
+    own = {"name": "a", "ranks": 2, "manufacturing.max_overhang": 40}
+    snakemake(write_study(tmp_path, [cells.KEYS | SMALL | own]), "-c2")
     (row,) = pd.read_csv(tmp_path / SUMMARY).to_dict("records")
     folder = tmp_path / "results/test/cases/a"
     files = {name: folder / f"{name}.stl" for name in ("negative", "positive")}

@@ -38,7 +38,7 @@ def solid_of(case, blocks):
     [
         (TABS | {"min_efficiency": 0.5, "positive.porosity": 0.6}, "combs", (3,), MARGIN),
         (COPLANAR, "fins", (3,), UPRIGHT),
-        pytest.param(IN_3D, "pins", (3, 3), MARGIN, marks=pytest.mark.long),
+        pytest.param(IN_3D, "pins", (3, 3), MARGIN, marks=[pytest.mark.long, pytest.mark.longest]),
     ],
 )
 def test_gradients_agree_with_central_differences(keys, family, counts, how):
