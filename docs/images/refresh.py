@@ -20,7 +20,6 @@ COPIES = {
     "part-3d.png": "benchmark-3d/cases/held-r1/part.png",
     "life-size.png": "life-size/cases/carbon/part.png",
     "whole-cell.png": "benchmark-cell/cases/tabs-poor/part.png",
-    "combs.png": "benchmark-cell/cases/tabs-good/sheet.png",
     "fit.png": "from-a-spectrum/cases/carbon/fit.png",
     "experiments.png": "from-a-spectrum/cases/carbon/experiments.png",
     "own-model.png": "enzyme/cases/layer_saturation50molm3/sheet.png",  # a tutorial's
