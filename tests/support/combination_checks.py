@@ -85,9 +85,11 @@ class Run:
         fields = self.result._analysed().grid()
         volumes = {name: volume_of(folder / name) for name in files if name.endswith(".stl")}
         volumes |= {k: np.ptp(read_solid(folder / k).corners) for k in files if k.endswith(".3mf")}
-        tables = self.result.experiments().values() if hasattr(self.case, "experiments") else ()
+        tables = self.result.experiments() if hasattr(self.case, "experiments") else {}
+        sums = {
+            name: each.select_dtypes("number").abs().sum().sum() for name, each in tables.items()
+        }
         more = {
-            "experiments": sum(each.select_dtypes("number").abs().sum().sum() for each in tables),
             "labels": [self.row[key] for key in LABELS],
             "files": sorted(files),
             "curves": (folder / "curve.csv").read_text().count("\n"),
@@ -96,7 +98,7 @@ class Run:
             "iterations": len(history),
             "snapshots": len(self.result._design.snapshots),
         }
-        return self.row | volumes | more
+        return self.row | volumes | sums | more
 
 
 def volume_of(stl):
@@ -218,6 +220,8 @@ def edit_faults(run, numbers, key):
         removed = (run.row.get(f"{layer}_removed", 0) for layer in ("negative", "positive"))
         if key == "manufacturing.max_removed" and max(removed) < keys[key]:
             return  # The design takes less than either bound.
+        if key.startswith("manufacturing.m") and case.BODIES and case.design:
+            return  # A given pair that keeps the rule either way is only measured against it.
         if key == "operating_points" and keys.get("kinetics") == "linear":
             return  # Its resistance is the same at every potential.
         if key == "design.fins.height" and "geometry.regions" in keys:

@@ -141,7 +141,9 @@ def cost(choice):
     """Roughly, the seconds that a case takes on one core."""
     if "pair" in choice:
         is_quick = choice["dimension"] == "2D" and choice["layout"] != "best pitch"
-        return (40 if choice["pair"] == "designed" else 20) * (1 if is_quick else 4)
+        return {"picture": 30, "designed": 45, "solids": 90}[choice["pair"]] * (
+            1 if is_quick else 4
+        )
     is_solid, has_baselines = choice["dimension"] == "3D", choice["baselines"] == "on"
     if "physics" not in choice:
         factors = {
