@@ -8,6 +8,7 @@ from cells import RULES, TABS, cell
 from poretop._models.registry import open_model
 from poretop._models.supercapacitor_cell.design.simulator import BlockSimulator
 from poretop._models.supercapacitor_cell.design.steps import sizes_of
+from poretop._models.supercapacitor_cell.shapes.blocks import Blocks
 from poretop._models.supercapacitor_cell.shapes.free import FreeBlocks
 from poretop._models.supercapacitor_cell.shapes.opposed import OpposedCell
 from poretop._models.supercapacitor_cell.shapes.room import Room
@@ -116,6 +117,12 @@ def test_over_print_narrows_the_gap_by_as_much(keys, family, counts, by):
     case, layout, start = plain(keys, family, counts)
     thicker = layout.blocks(start).thickened(layout.room, by)
     assert clearances(solid_of(case, thicker))["min_gap"] == pytest.approx(case.gap - by, rel=1e-3)
+
+
+def test_over_print_pushes_a_thin_block_along():
+    lines = [np.array([0, 0.6]), np.array([0, 0.3, 0.301, 0.7, 1])]
+    thicker = Blocks.between(lines, np.array([[1, 0, 0, 2]])).thickened(Room.of(cell(**TABS)), 0.05)
+    assert thicker.vertices[0, [1, 3], 1] == pytest.approx([0.325, 0.675], rel=1e-4)
 
 
 def test_hooked_electrodes_slide_only_along_their_depth():

@@ -11,8 +11,9 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
+from poretop._errors import ConvergenceError
 from poretop._meshes.arrays import Array
 from poretop._meshes.tagged import TaggedMesh
 from poretop._models.supercapacitor_cell.shapes.pair import Pair
@@ -22,6 +23,8 @@ from poretop._models.supercapacitor_cell.shapes.subdivision import (
     interpolation,
     through,
 )
+
+LEAST_THICKENING = 0.9  # of what is asked for, over all surfaces
 
 
 def corners_of(dimension: int) -> Iterator[tuple[int, ...]]:
@@ -158,14 +161,27 @@ class Blocks(Pair):
                 sums[tuple(own)] += normals
         return np.where(held, 0, np.linalg.solve(products, sums[..., None])[..., 0])
 
+    def _followed(self, moves: Array) -> Array:
+        """Let each vertex that is on no surface move with its neighbours, the nearest the most."""
+        dimension, points = self.labels.ndim, self.vertices.reshape(self.numbers.size, -1)
+        one, other = self._edges_of(np.ones(self.labels.shape, dtype=bool)).T
+        weights = 1 / np.linalg.norm(points[one] - points[other], axis=1)
+        links = sparse.csr_array((weights, (one, other)), shape=(len(points),) * 2)
+        links, is_free = links + links.T, ~self.is_held().reshape(-1, dimension)
+        is_free[self._edges_of(self.labels != OPEN, self.labels == OPEN)] = False
+        found = moves.reshape(-1, dimension)
+        for _ in range(10):
+            found = np.where(is_free, links @ found / links.sum(axis=1)[:, None], found)
+        return found.reshape(moves.shape)
+
     def thickened(self, room: Room, by: float) -> Self:
         """A surface stops short where it would pass through the next layer of vertices."""
-        moves = by / 2 * self._outward_moves()
-        for _ in range(30):
+        moves = self._followed(wanted := by / 2 * self._outward_moves())
+        while np.sum(moves * wanted) >= LEAST_THICKENING * np.sum(wanted**2):
             moved = replace(self, vertices=self.vertices + moves)
             is_crushed = (moved.corner_volumes() < 0.02 * self.corner_volumes()).any(axis=0)
             if not is_crushed.any():
                 return moved
             marks = ndimage.maximum_filter(np.pad(is_crushed, (0, 1)), 2, mode="constant")
             moves[marks] *= 0.7
-        return self
+        raise ConvergenceError("the walls cannot be moved that far")
