@@ -54,7 +54,15 @@ rule part:
         **_asks.of("part"),
     params:
         script=_SCRIPTS / "part.py",
-        may_write=["electrode.3mf", "negative.*", "positive.*", "outline.*", "pattern.dxf", "depth_map*", "best_*/*"],
+        may_write=[
+            "electrode.3mf",
+            "negative.*",
+            "positive.*",
+            "outline.*",
+            "pattern.dxf",
+            "depth_map*",
+            "best_*/*",
+        ],
         python=_asks.python,
         job=_asks.job,
     message:
