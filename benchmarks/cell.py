@@ -32,15 +32,14 @@ def audit(folder):
     case, numbers, report = files.case, files.numbers, files.report
     family = report.best_pattern(case.uncut)
     part = energy_share(case, folder)
-    is_plain = numbers["part_source"] != "design" or case.geometry.choose_width
-    audited = None if is_plain else energy_share(case, folder / "best_plain")
+    audited = energy_share(case, folder / "best_plain")
     jobs = [
         pd.read_csv(f, sep="\t") for f in folder.parents[1].glob(f"benchmarks/*/{folder.name}.tsv")
     ]
     shares = {"slabs": report.monolith} | report.baselines | {"design": report.design}
     return {name: 100 * each.quantities["energy_share"] for name, each in shares.items()} | {
         "gain_%": 100 * report.gain_over(family),
-        "audited_gain_%": audited and 100 * (part / audited - 1),
+        "audited_gain_%": 100 * (part / audited - 1),
         "energy_off_%": 100 * (100 * numbers["energy_share"] / part - 1),
         "gap_%": 100 * numbers["min_gap"] / case.gap,
         "feature_%": 100
