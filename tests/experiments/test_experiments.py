@@ -1,6 +1,7 @@
 """Predicted spectra, voltammograms and cycles, against closed forms and separate solvers."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from laboratory import (
     write_spectrum,
     write_trace,
 )
+from poretop._presentation.figures.laboratory import experiment_plots
 
 UNIT_CELL = {"geometry.repeat": True, "geometry.width": "0.5 mm", "compare.fins": False}
 FINS = {"pitch": "0.5 mm", "fill": 0.5, "base": "0.1 mm", "height": "1.9 mm"}
@@ -221,6 +223,21 @@ def test_measured_curves_are_compared_and_a_wrong_area_is_doubted(tmp_path, fins
     assert right.summary()["measured_voltammetry_rms"] == pytest.approx(0.05 / 1.05, abs=0.005)
     assert "measured" in set(right.experiments()["voltammetry"].electrode)
     assert "electrode_area" in compared("10 cm^2").summary()["status"]
+
+
+@pytest.mark.long
+def test_curve_of_a_baseline_that_misses_a_bound_says_so():
+    keys = CARBON | FINNED | {"compare.fins": True, "experiments.impedance": ALL["impedance"]}
+    result = poretop.optimize(poretop.make_case(**keys | {"mesh.size": 0.04}))
+    result.experiments()
+    files = result._analysed()
+
+    def names():
+        return [line.name for line in next(experiment_plots(files)).lines]
+
+    assert "plain fins" in names()
+    files.report.baselines["fins"] = replace(files.report.baselines["fins"], missed="too heavy")
+    assert "plain fins, missing a bound" in names()
 
 
 @pytest.mark.long

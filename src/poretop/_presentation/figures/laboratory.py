@@ -39,9 +39,9 @@ class _Lines:
     """Makes a line for each electrode in a table."""
 
     def __init__(self, files: CaseFiles) -> None:
-        names = files.compared | {
-            f"{k}_": files.case.baseline_names[k] for k in files.report.baselines
-        }
+        names = files.compared
+        for family in files.report.baselines:
+            names.setdefault(f"{family}_", f"{files.case.baseline_names[family]}, missing a bound")
         names["measured_"] = "measured"
         own = {"": "design", "monolithic_": "monolith"}
         colours = style.colours(names)
