@@ -50,7 +50,8 @@ def _keys_by_heading(kinds: tuple[type[Case], ...]) -> dict[str, str]:
         "kind": "protocol.kind",
     } | dict.fromkeys(("case", "case_name", "parameter"), "name")
     table |= dict.fromkeys(("note", "comment", "comments", "remarks", "description"), "notes")
-    return table | {key.replace(".", "_"): key for key in keys}
+    synonyms = {name: key for kind in kinds for name, key in kind.SYNONYMS.items()}
+    return synonyms | table | {key.replace(".", "_"): key for key in keys}
 
 
 def tidy_unit(text: str) -> str:

@@ -22,6 +22,13 @@ from poretop._models.own.statement import Description, WrittenUnit
 from poretop._reading import units
 
 ENTRY_POINTS = "poretop.models"  # the group in which a package registers its models
+# This list never grows. What a release adds to a case must not take a user's key away.
+_TAKEN = (
+    *("name", "notes", "model", "mesh", "geometry", "manufacturing"),
+    *("optimizer", "compare", "ranks", "choose_ranks", "cell", "filter_radius"),
+    *("design", "as_built", "solver", "operating_points", "combine", "source"),
+    *("description", "sheet"),
+)
 
 
 @cache
@@ -81,10 +88,7 @@ def _number(name: str, key: Key) -> _ReadKey:
 
 
 def _read(name: str, key: Key) -> _ReadKey:
-    # Each release gives a case more properties, and none of those may take a user's key away.
-    is_method = not isinstance(getattr(OwnCase, name, property()), property)
-    is_taken = name == "sheet" or is_method or name in OwnCase.model_fields
-    if is_taken or name != tidy_key(name):
+    if name in _TAKEN or name != tidy_key(name):
         raise PoretopError(
             f"the key '{name}' needs another name: that is taken, or not in lower case"
         )
@@ -126,9 +130,10 @@ def _case_type(name: str, source: Source, digest: str, model: Any) -> type[Case]
         "description": (Annotated[Description, DERIVED], description),
         "written_units": (Annotated[dict[str, WrittenUnit], DERIVED], written),
     }
-    fields |= {key: each.field for key, each in keys.items()}
+    fields |= {OwnCase.held_as(key): each.field for key, each in keys.items()}
     with warnings.catch_warnings(action="ignore"):  # that a key shadows a property
         kind: type[Case] = create_model(source.name, __base__=_AsWritten, **fields)
+    kind.SYNONYMS = {key: OwnCase.held_as(key) for key in keys}
     return kind
 
 

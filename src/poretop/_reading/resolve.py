@@ -25,6 +25,7 @@ from poretop._reading.keys import (
     REGIONS,
     UNCERTAINTY,
     all_keys,
+    case_type,
     fields_of,
     find_model,
     key_hint,
@@ -73,7 +74,8 @@ def _point(
     if not other:
         raise KeyFault(*faults[0])
     ours, theirs = (flatten(each.model_dump(), []) for each in (case, other))
-    for key in own:
+    kind = case_type(flat["model"]) or type(case)
+    for key in (kind.SYNONYMS.get(key, key) for key in own):
         is_operating = "." not in key or (key.startswith("cell.") and key != "cell.thickness")
         if not (is_operating and isinstance(theirs.get(key), float)) or key == "filter_radius":
             raise KeyFault(key, "is the same at every operating point, so give it for the case")

@@ -8,6 +8,7 @@ from PIL import Image
 import poretop
 from helpers import FULL_CONTACTS, ROOT, problem_of, wavy
 from own_models import CONTACT, DRIFTING, assert_gradients_are_right, layer, own_case
+from poretop._models.registry import stored_case
 
 TEMPLATE = f"{ROOT}/config/templates/my_model.py:MyModel"
 # The reactant is held at the membrane. A solid block then converts √(k D) tanh √(k / D).
@@ -174,7 +175,19 @@ def test_material_on_a_second_collector_is_no_island(tmp_path):
     assert (one["islands_removed"], two["islands_removed"]) == (1, 0)
 
 
-def test_key_may_have_the_name_of_what_a_case_derives(tmp_path, monolith):
+@pytest.mark.parametrize("name", ["voltage_window", "under", "fit", "uncertainty", "experiments"])
+def test_key_may_have_the_name_of_what_a_later_release_gave_a_case(tmp_path, monolith, name):
     plain = monolith(own_case(tmp_path, layer("3 * rho * c")))
-    body = layer("self.voltage_window * rho * c", "voltage_window = poretop.Key(1.0)")
-    assert monolith(own_case(tmp_path, body, voltage_window=3)) == pytest.approx(plain)
+    body = layer(f"self.{name} * rho * c", f"{name} = poretop.Key(1.0)")
+    case = own_case(tmp_path, body, **{name: 3})
+    assert monolith(case) == pytest.approx(plain)
+    at_points = own_case(tmp_path, body, operating_points=[{name: 3}])
+    assert dict(at_points.main_point.posing.keys) == {name: 3}
+    (tmp_path / "cases.csv").write_text(f"name,model,{name}\na,model.py:M,3\n")
+    assert poretop.read_study(tmp_path / "cases.csv").cases["a"].posing.keys == ((name, 3),)
+
+    # As a release with no such attribute stored it, and made its jobs' keys of it.
+    record = case.model_dump(mode="json")
+    record[name] = record.pop(case.held_as(name))
+    assert stored_case(record) == case
+    assert case.identity()[name] == 3

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from poretop._cases.constants import SIDES
 from poretop._cases.display import Curve, Display, Shown
@@ -58,6 +58,27 @@ class OwnCase(ElectrodeCase):
     def is_in_si(cls, key: str) -> bool:
         return super().is_in_si(key) or key.partition(".")[0] not in OwnCase.model_fields
 
+    @staticmethod
+    def held_as(key: str) -> str:
+        """Return the attribute for a model's key, which gives way to a case's own of that name."""
+        is_method = not isinstance(getattr(OwnCase, key, property()), property)
+        return f"own_{key}" if is_method or key in OwnCase.model_fields else key
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_keys_held(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        """A record may be older than the attribute that shares a name with one of its keys."""
+        described = settings.get("description")
+        keys = described["keys"] if isinstance(described, dict) else ()
+        moved = {key: cls.held_as(key) for key in keys if cls.held_as(key) not in settings}
+        return {moved.get(key, key): value for key, value in settings.items()}
+
+    def identity(self) -> dict[str, Any]:
+        """A job's key stays as it is when a release moves one of the model's keys aside."""
+        found = super().identity()
+        names = {self.held_as(key): key for key in self.description.keys if key not in found}
+        return {names.get(key, key): value for key, value in found.items()}
+
     @property
     def posing(self) -> Posing:
         return Posing(
@@ -94,7 +115,7 @@ class OwnCase(ElectrodeCase):
 
     def _key(self, name: str) -> Any:
         """Return one of the model's keys, even if a case has a property of that name."""
-        return (vars(self) | (self.model_extra or {}))[name]
+        return (vars(self) | (self.model_extra or {}))[self.held_as(name)]
 
     def faults(self) -> Iterator[Fault]:
         described, geometry = self.description, self.geometry

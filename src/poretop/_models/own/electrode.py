@@ -152,7 +152,8 @@ class OwnPhysics(Physics[OwnCase]):
         if not curve:
             return
         for value in curve.values:
-            other = OwnPhysics(self.case.changed(**{curve.key: value}), self.domain)
+            case = self.case.changed(**{self.case.held_as(curve.key): value})
+            other = OwnPhysics(case, self.domain)
             other.user_objective = replace(other.objective(), check=None)
             if other._layout == before._layout:
                 other.solver.recall(before.solver.memory())
