@@ -104,10 +104,10 @@ cases:
         "studdy: unknown key. Did you mean 'study'?",
         "case 'a': tua: unknown key. Did you mean 'tau'?",
         "case 'a': tau: should be a finite number",
-        "case 'a': xi: belongs to the supercapacitor model",
+        "case 'a': xi: belongs to the supercapacitor and supercapacitor-cell models",
         "case 'a': delta: should be greater than",
-        "case 'A': model: should be 'redox' or 'supercapacitor' or 'lithium-ion', not 'redux'. "
-        "Did you mean 'redox'",
+        "case 'A': model: should be 'redox' or 'supercapacitor' or 'lithium-ion' or "
+        "'supercapacitor-cell', not 'redux'. Did you mean 'redox'",
         "case 'A': mesh.sise: unknown key. Did you mean 'mesh.size'?",
         "case 'A': name: 'A' is the name of another case too",
         "Did you mean 'thorough'?",

@@ -138,8 +138,9 @@ class Resolver:
         if inner := [k.rpartition(".")[2] for k in self.fields if k.rpartition(".")[0] == key]:
             raise ValueError(f"should be a section with keys such as {', '.join(inner[:3])}")
         if is_value:
-            owners = [name_of(kind) for kind in known_types() if key in fields_of(kind)]
-            raise ValueError(f"belongs to the {' and the '.join(owners)} model")
+            *others, last = (name_of(kind) for kind in known_types() if key in fields_of(kind))
+            owners = f"{', '.join(others)} and {last} models" if others else f"{last} model"
+            raise ValueError(f"belongs to the {owners}")
         raise ValueError("unknown key." + key_hint(key, self.fields.keys() - {key}))
 
     def _number(self, key: str, field: FieldInfo, value: Any) -> float | str:

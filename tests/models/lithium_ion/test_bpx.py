@@ -134,7 +134,7 @@ def test_rate_follows_the_overridden_capacity():
         ({"protocol.cutoff": "3 V"}, "the cell rests at"),
         ({"protocol.plating_margin": "0.9 V"}, "not met even at rest"),
         ({"negative.particle_radius": "12 µm"}, "would fill"),
-        ({"tau": 1}, "belongs to the redox and the supercapacitor model"),
+        ({"tau": 1}, "belongs to the redox, supercapacitor and supercapacitor-cell models"),
     ],
 )
 def test_impossible_case_is_refused(keys, message):
