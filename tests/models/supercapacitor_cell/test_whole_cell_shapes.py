@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 import shapely
+from scipy.spatial import KDTree
 
 from cells import RULES, TABS, cell
 from poretop._models.registry import open_model
 from poretop._models.supercapacitor_cell.design.simulator import BlockSimulator
 from poretop._models.supercapacitor_cell.design.steps import sizes_of
+from poretop._models.supercapacitor_cell.shapes import measures
 from poretop._models.supercapacitor_cell.shapes.blocks import Blocks
 from poretop._models.supercapacitor_cell.shapes.free import FreeBlocks
 from poretop._models.supercapacitor_cell.shapes.opposed import OpposedCell
@@ -54,13 +56,35 @@ def test_gradients_agree_with_central_differences(keys, family, counts, how):
         assert (ahead - behind) / 2 == pytest.approx(slopes, rel=2e-3)
 
 
-def test_rules_have_their_slopes():
+def test_rules_have_their_slopes(monkeypatch):
     case, layout, start = plain(IN_3D | {"manufacturing.max_overhang": 30}, "pillars", (3, 3))
     free, generator = FreeBlocks(layout.blocks(start), layout.room), np.random.default_rng(0)
     rules = BlockRules(layout.blocks(start), layout.room, sizes_of(case), may_kink=True)
     at, step = (size * generator.normal(size=free.size) for size in (3e-3, 1e-8))
+    # Within one step, the rule for two faces holds the same two places on them apart.
+    search, found = measures.near_faces, []
+
+    def first_places(*given):
+        found.append(search(*given))
+        return found[0]
+
+    monkeypatch.setattr(measures, "near_faces", first_places)
     (slack, slopes), (after, _) = (rules.at(free.blocks(each)) for each in (at, at + step))
     assert after - slack == pytest.approx(slopes @ free.slopes(at) @ step, abs=1e-11)
+
+
+# The search can miss the nearest place of faces that twist much, so solids are measured as well.
+@pytest.mark.parametrize(("twist", "within"), [(0.003, 0.01), (0.03, 0.01), (0.1, 0.05)])
+def test_nearest_places_of_two_faces_are_those_of_a_search_by_brute_force(twist, within):
+    square = np.array([(x, y, 0) for x in (0, 1) for y in (0, 1)])
+    flat, generator = np.r_[square, square + np.array([0.2, 0.1, 0.4])], np.random.default_rng(0)
+    u, v = (each.ravel() for each in np.mgrid[0:1:41j, 0:1:41j])
+    mixes = np.c_[(1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v]
+    for _ in range(10):
+        points = flat + twist * generator.normal(size=(8, 3))
+        stencil, weights = measures.near_faces(points, *np.arange(8).reshape(2, 1, 4), reach=1)
+        exact = KDTree(mixes @ points[:4]).query(mixes @ points[4:])[0].min()
+        assert measures.length(weights @ points[stencil]).min() == pytest.approx(exact, rel=within)
 
 
 @pytest.mark.parametrize(
