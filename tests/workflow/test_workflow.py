@@ -190,7 +190,8 @@ def test_papers_figures_and_tables_on_a_coarse_mesh(tmp_path):
     figures = [f"figure_{number}" for number in (3, 4, 8, 9, 14)]
     printed = snakemake(study, *figures, "table_2", "comparison")
     assert re.search(r"Redox designs, Figures 4 to 7 +5 +0.\d+ to ", printed)
-    assert "a_delta1_mu5: " not in printed
+    # A slow job may print its progress, but a case of the paper gets no verdict.
+    assert not re.findall(r"a_delta1_mu5: (?!iteration).*", printed)
     page = (tmp_path / "results/test/index.html").read_text()
     assert page.index('id="agreement"') < page.index("Figure 3.") < page.index('id="cases"')
     assert {path.stem for path in tmp_path.glob("results/test/figures/*.pdf")} == {
