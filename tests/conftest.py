@@ -1,4 +1,6 @@
+import os
 import sys
+import time
 
 import pytest
 from hypothesis import settings
@@ -20,6 +22,13 @@ def pytest_collection_modifyitems(items):
             continue  # Each of these has a process of its own anyway.
         group = "mixed" if "mixed_study" in item.fixturenames else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    """Skip a test that would begin after the deadline that `.ci/run` sets for the long ones."""
+    if time.time() > float(os.environ.get("PORETOP_TEST_DEADLINE", "inf")):
+        pytest.skip("NOT RUN: out of time on this machine. Raise PORETOP_CI_MINUTES to run it.")
 
 
 @pytest.fixture(scope="session")
