@@ -56,7 +56,8 @@ def picture(
     }
     if field is MATERIAL:
         return drawn
-    ends = [f"{field.scale * (end or 0):.3g}" for end in (scale.vmin, scale.vmax)]
+    rounded = (float(f"{field.scale * (end or 0):.3g}") for end in (scale.vmin, scale.vmax))
+    ends = [f"{end:g}" for end in rounded]  # 1000, and not 1e+03
     return drawn | {"colours": [to_hex(colours(x)) for x in np.linspace(0, 1, 9)], "ends": ends}
 
 
