@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,9 @@ from poretop._cases.metrics import Metrics, Report
 from poretop._cli import main
 from poretop._formats.solid_file import read_solid
 from poretop._pipeline.verdict import verdict
-from solids import IN_3D, cross, write_stl
+from poretop._shapes.solids.given_solid import GivenSolid
+from poretop._shapes.thickening import thickened
+from solids import IN_3D, box, cross, write_stl
 
 SHEET = {"electrolyte_conductivity": "370 mS/cm", "solid_conductivity": "2 S/cm"}
 SHEET |= {"specific_area": "300 m²/cm³", "double_layer_capacitance": "10 µF/cm²"}
@@ -271,3 +274,14 @@ def test_design_of_a_release_without_plates_stays_until_it_is_asked_for(tmp_path
     assert "optimize" in jobs
     assert "base plate" not in anew["status"]
     assert not run()[0]
+
+
+@pytest.mark.parametrize("by", [0.08, -0.08])
+def test_given_solid_is_thickened_however_finely_it_is_sampled(by):
+    """A wall from x = −0.06 to 0.06, in a narrow cell whose samples lie 0.003 apart."""
+    low, high = np.array([-0.15, -0.05, 0]), np.array([0.15, 0.05, 1])
+    wall = GivenSolid(box([-0.06, -0.05, 0], [0.06, 0.05, 0.8]), low, high, 0.01, ())
+    space = SimpleNamespace(is_flat=False)
+    x = np.linspace(0, 0.15, 1501)
+    cover = thickened(wall, space, by).cover(np.c_[x, 0 * x, 0 * x + 0.4], 1e-6)
+    assert x[cover > 0.5].max() == pytest.approx(0.06 + by / 2, abs=5e-4)

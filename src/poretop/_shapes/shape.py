@@ -84,6 +84,10 @@ class WalledShape(Shape):
     def signed_distances_on(self, lines: Sequence[Array]) -> list[Array]:
         """Return `signed_distances` at the crossings of three sets of lines, as a 3D array each."""
 
+    def reaching(self, distance: float) -> Self:
+        """Return it with signed distances that hold at least this far from its surface."""
+        return self
+
     def shares_on(self, lines: Sequence[Array]) -> Shares | None:
         """Return its shares of a grid, if it knows them better than its depths would give them."""
         return None

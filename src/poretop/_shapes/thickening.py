@@ -62,4 +62,6 @@ def thickened(part: Shape, space: MeshedSpace, by: float) -> Shape:
     if space.is_flat:
         has_cells = part.densities is None or len(part.densities.cells)
         return _outline(part, space, by) if has_cells else part
-    return Thickened(part.walls, by) if part.walls else _densities(part, space, by)
+    if part.walls:
+        return Thickened(part.walls.reaching(abs(by) / 2), by)
+    return _densities(part, space, by)

@@ -7,8 +7,10 @@ from scipy import ndimage
 import cells
 import poretop
 from cells import RULES, TABS, cell, write_picture
+from poretop._errors import NothingToBuild
 from poretop._models.registry import open_model
 from poretop._models.supercapacitor_cell.shapes.blocks import Blocks
+from poretop._models.supercapacitor_cell.shapes.given import given_pair
 from solids import box, write_stl
 
 COMB = {"geometry": {"width": "0.5 mm", "depth": "10 mm"}}
@@ -97,3 +99,34 @@ def test_design_needs_a_feature_and_its_own_model():
         cell()
     with pytest.raises(poretop.PoretopError, match="no objective or constraints"):
         poretop.optimize(cell(**RULES), objective=lambda fields: fields.objective)
+
+
+def slabs_of(folder, thickness):
+    """The model of a 4 mm cell that is given two slabs as solids, and its pair."""
+    file = folder / f"{thickness}.stl"
+    negative, positive = (
+        box([0, 0, 0], [0.5, thickness, 10]),
+        box([0, 4 - thickness, 0], [0.5, 4, 10]),
+    )
+    write_stl(np.r_[negative, positive], file)
+    case = cell(design=file, **COMB | {"cell.scan_rate": "1 mV/s"})
+    return open_model(case), given_pair(case).pair
+
+
+@pytest.mark.parametrize("by", [0.2, -0.2])
+def test_solids_that_are_printed_off_equal_solids_that_are_drawn_so(tmp_path, by):
+    model, pair = slabs_of(tmp_path, 1)
+    printed = model.solve(model.thickened(pair, by / 4)).metrics
+    drawn = model.solve(slabs_of(tmp_path, 1 + by / 2)[1]).metrics
+    assert printed.objective == pytest.approx(drawn.objective, rel=0.002)
+
+
+def test_under_print_that_removes_an_electrode_leaves_nothing_to_build(tmp_path):
+    model, pair = slabs_of(tmp_path, 0.1)
+    with pytest.raises(NothingToBuild):
+        model.solve(model.thickened(pair, -0.1))
+
+
+def test_given_pair_says_that_it_gets_no_base_plate(tmp_path):
+    keys = COMB | RULES | {"design": fingers(tmp_path), "manufacturing.base_plate": "300 um"}
+    assert "base_plate is not added to a given pair" in " ".join(cell(**keys).notices())

@@ -67,6 +67,8 @@ class WholeCellCase(CellKeys):
             yield from self._given()[1]
             if not self.manufacturing.min_feature:
                 yield "manufacturing.min_feature is not given, so no plain cells are tuned"
+            if self.manufacturing.base_plate:
+                yield "manufacturing.base_plate is not added to a given pair, and binds its rivals"
         elif not self.manufacturing.min_gap:
             yield "manufacturing.min_gap is not given, and is taken to be min_feature"
 

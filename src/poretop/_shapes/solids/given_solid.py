@@ -1,9 +1,9 @@
 """A solid that is given by its facets, as a shape."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 import shapely
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 FLUSH = 2e-4  # A face that is so near to a side of the electrode lies in it.
 LEAST_SAMPLES, MOST_SAMPLES = 1_000_000, 6_000_000
-REACH = 6  # in samples: a depth counts as at most this
+REACH = 6  # in samples: how far depths are kept, beyond a solid's own `reach`
 _LEAST_COSINE = 3**-0.5  # A plane is met at least as squarely along one of the axes.
 
 
@@ -39,6 +39,7 @@ class GivenSolid(WalledShape):
     spacing: float  # at which its depth is sampled, if that can be afforded
     mirror_planes: tuple[int, ...]  # the axes along which it is symmetric
     up: str | None = None  # of the case's mesh
+    reach: float = 0.0  # how far its surface may be moved
 
     @property
     def curvature(self) -> float:
@@ -46,6 +47,9 @@ class GivenSolid(WalledShape):
 
     def is_mirrored_in(self, axes: tuple[int, ...]) -> bool:
         return set(axes) <= set(self.mirror_planes)
+
+    def reaching(self, distance: float) -> Self:
+        return replace(self, reach=distance)
 
     def _within(self, lines: Sequence[Array]) -> list[Array]:
         return list(map(np.clip, lines, self.low + FLUSH, self.high - FLUSH))
@@ -56,7 +60,8 @@ class GivenSolid(WalledShape):
         spacing = min(self.spacing, (np.prod(self.high - self.low) / LEAST_SAMPLES) ** (1 / 3))
         lines = even_lines(self.low, self.high, spacing, MOST_SAMPLES)
         inner = self._within(lines)
-        ways = np.full(list(map(len, lines)), REACH * (lines[0][1] - lines[0][0]), np.float32)
+        longest = self.reach / _LEAST_COSINE + REACH * (lines[0][1] - lines[0][0])
+        ways = np.full(list(map(len, lines)), longest, np.float32)
         cosines = np.ones_like(ways)
         for axis in range(3):
             rays = Rays(self.corners, axis, inner)

@@ -6,6 +6,7 @@ import firedrake as fd
 import numpy as np
 from ufl.core.expr import Expr
 
+from poretop._errors import NothingToBuild
 from poretop._meshes.arrays import MeshArrays
 from poretop._models.supercapacitor_cell.case import WholeCellCase
 from poretop._models.supercapacitor_cell.shapes.room import NEGATIVE, POSITIVE, Room
@@ -21,6 +22,7 @@ from poretop._solvers.domain.distributed import Domain
 from poretop._solvers.equations import Terminal
 
 TIME_STEPS = 4000  # Their number costs no solve, and leaves an error of about 0.01%.
+LEAST_SHARE = 1e-9  # of the cell's volume, that counts as an electrode
 
 
 class CellPhysics(Charging[WholeCellCase]):
@@ -78,6 +80,8 @@ class CellPhysics(Charging[WholeCellCase]):
 
     def measure(self) -> Results:
         (stored, lost, charge), shares = (total() for total in self._totals), self._shares
+        if min(shares) < LEAST_SHARE:  # An under-print can remove an electrode.
+            raise NothingToBuild
         solids = [1 - each.porosity for each in self.case.materials]
         return {
             "xi": float(self.xi),

@@ -104,12 +104,13 @@ class SolidPair(Pair):
         mesh, low, high = self._grid(room, size, fineness), room.low, room.high
         if room.dimension == 2:
             low, high = np.insert(low, 1, -SLICE), np.insert(high, 1, SLICE)
-        solids = [GivenSolid(each, low, high, size / fineness / 3, ()) for each in self.corners]
+        solids = [
+            GivenSolid(each, low, high, size / fineness / 3, (), reach=abs(self.growth))
+            for each in self.corners
+        ]
         for _ in range(HALVINGS[room.dimension]):
-            inside = np.any(
-                [each.signed_distances(mesh.grid.points)[0] > 0 for each in solids], axis=0
-            )
-            marks = inside[mesh.grid.cells]
+            depths = [_depths(each, self.growth, mesh.grid.points) for each in solids]
+            marks = (np.max(depths, axis=0) > 0)[mesh.grid.cells]
             mesh = mesh.refined(marks.any(axis=1) & ~marks.all(axis=1))
 
         def cut(offset: float) -> tuple[TaggedMesh, Array]:
