@@ -222,6 +222,8 @@ def edit_faults(run, numbers, key):
             return  # The design takes less than either bound.
         if key.startswith("manufacturing.m") and case.BODIES and case.design:
             return  # A given pair that keeps the rule either way is only measured against it.
+        if key == "manufacturing.base_plate" and any(key in each for each in case.notices()):
+            return  # A given pair says that it gets none, and its rivals may be thicker anyway.
         if key == "operating_points" and keys.get("kinetics") == "linear":
             return  # Its resistance is the same at every potential.
         if key == "design.fins.height" and "geometry.regions" in keys:
