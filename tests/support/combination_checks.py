@@ -234,7 +234,14 @@ def edit_faults(run, numbers, key):
                 return
         except NothingToBuild:  # The edit has moved the collector away from the design.
             return
+        except poretop.PoretopError as error:
+            if key == "geometry.choose_width" and "made for a geometry.width" in str(error):
+                return  # The width has changed, and a whole cell's design fits only its own.
+            raise
         before, after = run.everything(), Run(keys).everything()
+        losses = ("no design beat" in each["status"] for each in (before, after))
+        if key == "optimizer.iterations" and case.BODIES and all(losses):
+            return  # Both runs say that the plain cell is the part, and that takes no such steps.
         if before.keys() == after.keys() and not differences(before, after, 1e-6):
             yield f"{key}: {run.keys[key]} and {keys[key]} give the same, with no note"
 
